@@ -1,0 +1,33 @@
+cmake_minimum_required(VERSION 3.21)
+project(isoflow VERSION 0.1.0 LANGUAGES CXX
+        DESCRIPTION "Batch ensemble integrator with invariant-preserving projection")
+
+option(ISOFLOW_BUILD_PROGRAM "Build the isoflow program" ${PROJECT_IS_TOP_LEVEL})
+option(ISOFLOW_BUILD_TESTS "Build the tests, examples and benchmark" ${PROJECT_IS_TOP_LEVEL})
+option(ISOFLOW_USE_MPI "Let ranks share a run, if MPI is found" ON)
+option(ISOFLOW_WARNINGS_AS_ERRORS "Fail on a compiler warning" OFF)
+option(ISOFLOW_UNITY_BUILD "Compile the host layer in a few large pieces, which is quicker" ON)
+set(ISOFLOW_ARCH native CACHE STRING "The processor to compile kernels for, as for -march")
+
+if(PROJECT_IS_TOP_LEVEL)
+  if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+  endif()
+  # -O3 takes longer to compile these kernels and does not make them faster.
+  string(REPLACE "-O3" "-O2" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
+  set(CMAKE_CXX_EXTENSIONS OFF)
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+endif()
+
+include(cmake/Dependencies.cmake)
+include(cmake/Library.cmake)
+if(ISOFLOW_BUILD_PROGRAM)
+  add_subdirectory(src)
+  include(cmake/Install.cmake)
+endif()
+if(ISOFLOW_BUILD_PROGRAM AND ISOFLOW_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(examples)
+  add_subdirectory(bench)
+  add_subdirectory(tests)
+endif()

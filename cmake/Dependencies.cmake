@@ -1,0 +1,28 @@
+find_package(Kokkos REQUIRED)
+if(Kokkos_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "isoflow needs Kokkos 3.4 or later; ${Kokkos_DIR} has ${Kokkos_VERSION}")
+endif()
+find_package(fmt REQUIRED)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+# Not find_package: Debian's xsimd target asks for a library that it does not bring.
+find_path(ISOFLOW_XSIMD_INCLUDE xsimd/xsimd.hpp REQUIRED)
+find_library(ISOFLOW_SLEEF_LIBRARY sleef REQUIRED)
+find_path(ISOFLOW_SLEEF_INCLUDE sleef.h REQUIRED)
+
+if(ISOFLOW_BUILD_PROGRAM)
+  find_package(nlohmann_json 3.10 REQUIRED)
+  find_package(CLI11 2 REQUIRED)
+  find_package(Threads REQUIRED)
+  find_path(ISOFLOW_RANDOM123_INCLUDE Random123/philox.h REQUIRED)
+  find_path(ISOFLOW_XXHASH_INCLUDE xxhash.h REQUIRED)
+  find_library(ISOFLOW_XXHASH_LIBRARY xxhash REQUIRED)
+  find_file(ISOFLOW_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED
+            DOC "Chart.js 3, which reports embed")
+  if(NOT Kokkos_ENABLE_CUDA)  # nvcc brings its own Thrust
+    find_path(ISOFLOW_THRUST_INCLUDE thrust/sort.h REQUIRED)
+  endif()
+  if(ISOFLOW_USE_MPI)
+    set(MPI_CXX_SKIP_MPICXX ON)
+    find_package(MPI COMPONENTS CXX)
+  endif()
+endif()

@@ -1,0 +1,51 @@
+# isoflow::isoflow: the headers, the kernels' flags, and the planner, which is compiled.
+
+# kernels/ is included as <isoflow/kernels/...>, as it is once installed.
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include/isoflow)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/kernels ${PROJECT_BINARY_DIR}/include/isoflow/kernels SYMBOLIC)
+
+function(isoflow_warnings target)
+  target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow)
+  if(ISOFLOW_WARNINGS_AS_ERRORS)
+    target_compile_options(${target} PRIVATE -Werror)
+  endif()
+endfunction()
+
+# For code whose speed does not matter: it halves the time to compile it.
+function(isoflow_compile_quickly target)
+  target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O1>)
+endfunction()
+
+add_library(isoflow_planner STATIC
+  src/planner/automatic.cpp src/planner/event_order.cpp src/planner/method.cpp
+  src/planner/projection.cpp src/planner/survey.cpp src/planner/symmetry.cpp)
+target_compile_features(isoflow_planner PUBLIC cxx_std_17)
+target_include_directories(isoflow_planner
+  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
+         $<INSTALL_INTERFACE:include>
+  PRIVATE src)
+target_link_libraries(isoflow_planner PRIVATE fmt::fmt $<BUILD_INTERFACE:Eigen3::Eigen>)
+set_target_properties(isoflow_planner PROPERTIES POSITION_INDEPENDENT_CODE ON EXPORT_NAME planner
+  UNITY_BUILD ${ISOFLOW_UNITY_BUILD})
+isoflow_warnings(isoflow_planner)
+isoflow_compile_quickly(isoflow_planner)
+
+if(Kokkos_ENABLE_CUDA)
+  set(isoflow_kernel_flags --Werror=cross-execution-space-call$<COMMA>ext-lambda-captures-this)
+else()
+  # Contraction turns a*b + c in a system's formulas into one instruction.
+  set(isoflow_kernel_flags -ffp-contract=fast -fno-math-errno)
+  if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+    list(APPEND isoflow_kernel_flags -mprefer-vector-width=512)
+  endif()
+  if(ISOFLOW_ARCH)
+    list(APPEND isoflow_kernel_flags -march=${ISOFLOW_ARCH})
+  endif()
+endif()
+
+add_library(isoflow INTERFACE)
+add_library(isoflow::isoflow ALIAS isoflow)
+target_link_libraries(isoflow INTERFACE isoflow_planner Kokkos::kokkos ${ISOFLOW_SLEEF_LIBRARY})
+target_include_directories(isoflow SYSTEM INTERFACE 
+  $<BUILD_INTERFACE:${ISOFLOW_SLEEF_INCLUDE}> $<BUILD_INTERFACE:${ISOFLOW_XSIMD_INCLUDE}>)
+target_compile_options(isoflow INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${isoflow_kernel_flags}>")

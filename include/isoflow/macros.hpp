@@ -1,0 +1,23 @@
+// Function annotations. Systems need no Kokkos header, so the host layer can call them too.
+#pragma once
+
+/// Marks a function that kernels call, on the host and on a GPU.
+#ifdef __CUDACC__
+#define ISOFLOW_FUNCTION __host__ __device__ inline
+#else
+#define ISOFLOW_FUNCTION inline
+#endif
+
+/// As ISOFLOW_FUNCTION, for one too long to copy into each of a stepper's stages.
+#ifdef __CUDACC__
+#define ISOFLOW_OUTLINED __host__ __device__ __noinline__
+#else
+#define ISOFLOW_OUTLINED __attribute__((noinline, flatten))
+#endif
+
+// Compilers give up inlining long before a step's stages are unrolled, unless told.
+#ifdef __CUDACC__
+#define ISOFLOW_FLATTEN
+#else
+#define ISOFLOW_FLATTEN __attribute__((flatten))
+#endif

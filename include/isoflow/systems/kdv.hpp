@@ -1,0 +1,84 @@
+#pragma once
+
+#include <isoflow/systems/periodic_field.hpp>
+
+namespace isoflow::systems {
+
+/// The Korteweg–de Vries equation, u′ = −D(3u² + D₂u), with centred differences of order 8.
+/// It conserves H1 = Δx Σu and H3 = Δx Σ(u³ + ½u·D₂u) exactly, and H2 = Δx Σu² approximately.
+struct Kdv : detail::PeriodicField {
+  static constexpr int invariants = 3;
+  static constexpr int work_vectors = 3;
+  static constexpr bool vectorise_components = true;
+  enum : int { H1, H2, H3 };
+
+  explicit Kdv(int points = 64, double length = 40) : PeriodicField(points, length) {}
+
+  Description describe() const {
+    return describe_field(
+        "Korteweg-de Vries waves on a periodic grid; starts as a soliton of speed c at x0",
+        {{"H1", isotropic()}, {"H2", isotropic(), false, true}, {"H3"}},
+        {{"u", "c/2/cosh(sqrt(c)/2*(x - x0))^2"}, {"c", "2"}, {"x0", "20"}});
+  }
+
+  template <class T, class Team>
+  ISOFLOW_FUNCTION void rhs(Team team, T /*t*/, const T* x, const T* /*p*/, T* dx) const {
+    const T* u = with_halo<4, T>(team, [&](int i) { return x[i]; });
+    const SecondDifference<T> bend(spacing);
+    const T* flux = with_halo<4, T>(team, [&](int i) { return T(3) * u[i] * u[i] + bend(u + i); });
+    const T a(-4 / (5 * spacing)), b(1 / (5 * spacing)), c(-4 / (105 * spacing)),
+        d(1 / (280 * spacing));
+    team.for_each([&](int i) {
+      const T* f = flux + i;
+      dx[i] = a * (f[1] - f[-1]) + b * (f[2] - f[-2]) + c * (f[3] - f[-3]) + d * (f[4] - f[-4]);
+    });
+  }
+
+  template <class T, class Team>
+  ISOFLOW_FUNCTION T invariant(Team team, int which, T /*t*/, const T* x, const T* /*p*/) const {
+    if (which == H1) return T(spacing) * team.sum([&](int i) { return x[i]; });
+    if (which == H2) return T(spacing) * team.sum([&](int i) { return x[i] * x[i]; });
+    const T* u = with_halo<4, T>(team, [&](int i) { return x[i]; });
+    const SecondDifference<T> bend(spacing);
+    return T(spacing) *
+           team.sum([&](int i) { return u[i] * (u[i] * u[i] + T(0.5) * bend(u + i)); });
+  }
+
+  template <class T, class Team>
+  ISOFLOW_FUNCTION T gradient(Team team, int which, T t, const T* x, const T* p, T* g) const {
+    const T dx(spacing);
+    if (which != H3) {
+      const T offset = which == H1 ? dx : T(0);
+      const T slope = which == H1 ? T(0) : dx + dx;
+      team.for_each([&](int i) { g[i] = offset + slope * x[i]; });
+      return invariant(team, which, t, x, p);
+    }
+    const T* u = with_halo<4, T>(team, [&](int i) { return x[i]; });
+    const SecondDifference<T> bend(spacing);
+    return dx * team.sum([&](int i) {
+      const T curvature = bend(u + i);
+      g[i] = dx * (T(3) * u[i] * u[i] + curvature);
+      return u[i] * (u[i] * u[i] + T(0.5) * curvature);
+    });
+  }
+
+ private:
+  template <class T>
+  struct SecondDifference {
+    T centre, a, b, c, d;
+
+    ISOFLOW_FUNCTION explicit SecondDifference(double dx)
+        : centre(-205 / (72 * dx * dx)),
+          a(8 / (5 * dx * dx)),
+          b(-1 / (5 * dx * dx)),
+          c(8 / (315 * dx * dx)),
+          d(-1 / (560 * dx * dx)) {}
+
+    ISOFLOW_FUNCTION T operator()(const T* u) const {
+      return centre * u[0] + a * (u[1] + u[-1]) + b * (u[2] + u[-2]) + c * (u[3] + u[-3]) +
+             d * (u[4] + u[-4]);
+    }
+  };
+};
+
+}  // namespace isoflow::systems

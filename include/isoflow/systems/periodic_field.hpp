@@ -1,0 +1,53 @@
+// What fields on a periodic grid share.
+#pragma once
+
+#include <isoflow/kernels/scalar.hpp>
+#include <isoflow/method.hpp>
+
+namespace isoflow::detail {
+
+struct PeriodicField {
+  static constexpr bool large = true;
+  static constexpr int min_points = 16;
+  static constexpr int max_points = 4096;
+  int variables;
+  double spacing;
+
+  PeriodicField(int points, double length) : variables(points), spacing(length / points) {
+    if (points < min_points || points > max_points) {
+      throw InputError("points: " + std::to_string(points) + " is not between " +
+                       std::to_string(min_points) + " and " + std::to_string(max_points));
+    }
+    if (!(length > 0 && length < infinity))
+      throw InputError("length: it must be positive and finite");
+  }
+
+ protected:
+  Description describe_field(const char* summary, std::vector<Invariant> invariants,
+                             std::map<std::string, std::string> defaults) const {
+    Description description{summary,     {},     {}, std::move(invariants), std::move(defaults),
+                            {"c", "x0"}, spacing};
+    for (int i = 0; i < variables; ++i) description.variables.push_back("u" + std::to_string(i));
+    return description;
+  }
+
+  Symmetry isotropic() const { return {std::vector<double>(variables, 1.0)}; }
+
+  // value(i) in the team's work space, with Halo periodic images beyond each end, so that a
+  // stencil needs no test of its index.
+  template <int Halo, class T, class Team, class Value>
+  ISOFLOW_FUNCTION const T* with_halo(Team& team, Value value) const {
+    const int n = variables;
+    T* field = team.template block<T, 1>(n + 2 * Halo)[0] + Halo;
+    team.for_each([&](int i) { field[i] = value(i); });
+    team.sync();
+    team.for_each(Halo, [&](int i) {
+      field[i - Halo] = field[n - Halo + i];
+      field[n + i] = field[i];
+    });
+    team.sync();
+    return field;
+  }
+};
+
+}  // namespace isoflow::detail

@@ -1,0 +1,47 @@
+// Runs a body once per worker, giving it a model of its own: body(model, worker).
+#pragma once
+
+#include <algorithm>
+#include <isoflow/kernels/memory.hpp>
+#include <isoflow/kernels/model.hpp>
+
+#ifdef ISOFLOW_HAS_LANES
+#include <isoflow/kernels/simd/pack.hpp>
+#endif
+
+namespace isoflow::detail {
+
+template <class T, class Loops, class System, class Body>
+struct Worker {
+  System system;
+  Body body;
+  char* arena;
+  std::size_t arena_bytes;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t worker) const {
+    body(serial_model<Loops>(system, reinterpret_cast<T*>(arena + worker * arena_bytes)), worker);
+  }
+};
+
+template <class T, class Loops = SerialLoops, class Exec, class System, class Body>
+void run_workers(const char* label, const Exec& exec, const System& system, std::int64_t workers,
+                 const Body& body) {
+  constexpr std::size_t line = 64;
+  const std::size_t bytes = (arena_scalars(system) * sizeof(T) + line - 1) / line * line;
+  Kokkos::View<char*, typename Exec::memory_space> arena;
+  if (bytes > 0) arena = allocate<char>(exec, "arena", bytes * workers + line);
+  char* aligned =
+      arena.data() + (line - reinterpret_cast<std::uintptr_t>(arena.data()) % line) % line;
+  Kokkos::parallel_for(label,
+                       Kokkos::RangePolicy<Exec, Kokkos::IndexType<std::int64_t>>(exec, 0, workers),
+                       Worker<T, Loops, System, Body>{system, body, aligned, bytes});
+  exec.fence();  // the arena ends here
+}
+
+// As many workers as the device runs at once, but no more than there are tasks.
+template <class Exec>
+std::int64_t worker_count(const Exec& exec, std::int64_t tasks) {
+  return std::min<std::int64_t>(exec.concurrency(), tasks);
+}
+
+}  // namespace isoflow::detail

@@ -1,0 +1,142 @@
+// Quantities that only the system can compute from sampled states: invariants' errors, observables
+// and exact solutions. Always in double, and apart from the step loop, where lanes would be idle.
+#pragma once
+
+#include <isoflow/kernels/launchers/launch.hpp>
+
+namespace isoflow::detail {
+
+// All tables have the member index varying fastest.
+struct MeasureJob {
+  enum class Task { anchors, quantities, exact };
+  Task task = Task::anchors;
+  std::int64_t members = 0;
+  int rows = 0;  // the outputs, and then the final state
+  double start = 0;
+  const double* times = nullptr;        // of each row
+  const double* final_times = nullptr;  // per member, in place of the last row's; may be null
+  Table<const double> initial;
+  Table<const double> parameters;
+  Table<double> anchors;  // the invariants' initial values
+  Table<double> states;   // column = row·variables + variable; written by Task::exact
+  Table<double> derived;  // column = row·(invariants + observables) + quantity
+};
+
+// `count` neighbouring members' values, as one scalar.
+template <class T, class Stored>
+ISOFLOW_FUNCTION T load_members(const Stored* source, [[maybe_unused]] int count) {
+  if constexpr (ScalarTraits<T>::width == 1) {
+    return *source;
+  } else {
+    if (count == T::width) return T::load(source);
+    T value(not_a_number);
+    for (int at = 0; at < count; ++at) set_lane(value, at, source[at]);
+    return value;
+  }
+}
+
+template <class T>
+ISOFLOW_FUNCTION void store_members(const T& value, [[maybe_unused]] int count, double* target) {
+  if constexpr (ScalarTraits<T>::width == 1) {
+    *target = value;
+  } else {
+    if (count == T::width) return value.store(target);
+    for (int at = 0; at < count; ++at) target[at] = lane(value, at);
+  }
+}
+
+struct Measurer {
+  MeasureJob job;
+  std::int64_t workers;
+  bool interleaved;  // neighbouring GPU threads take neighbouring members; a core takes a stretch
+
+  template <class M>
+  ISOFLOW_FLATTEN ISOFLOW_FUNCTION void operator()(const M& model, std::int64_t worker) const {
+    constexpr int width = ScalarTraits<typename M::Scalar>::width;
+    const std::int64_t packs = (job.members + width - 1) / width;
+    const std::int64_t tasks = packs * (job.task == MeasureJob::Task::anchors ? 1 : job.rows);
+    const std::int64_t share = (tasks + workers - 1) / workers;
+    for (std::int64_t turn = 0; turn < share; ++turn) {
+      const std::int64_t task = interleaved ? turn * workers + worker : worker * share + turn;
+      if (task >= tasks) return;
+      const std::int64_t first = task % packs * width;
+      measure(model, first, static_cast<int>(min<std::int64_t>(job.members - first, width)),
+              task / packs);
+    }
+  }
+
+ private:
+  template <class M>
+  ISOFLOW_FUNCTION void measure(M model, std::int64_t first, int count, std::int64_t row) const {
+    using T = typename M::Scalar;
+    using System = typename M::System;
+    constexpr int derived = M::invariants + observable_count<System>;
+    const auto load = [&](const auto& table, std::int64_t column) {
+      return load_members<T>(&table(first, column), count);
+    };
+    const auto store = [&](const T& value, const Table<double>& table, std::int64_t column) {
+      model.once([&] { store_members(value, count, &table(first, column)); });
+    };
+    auto p = model.parameter_vector();
+    auto x = model.vector();
+    model.p = p;
+    model.for_each_parameter([&](int i) { p[i] = load(job.parameters, i); });
+    const bool sampled = job.task == MeasureJob::Task::quantities;
+    model.for_each([&](int i) {
+      x[i] = sampled ? load(job.states, row * model.size() + i) : load(job.initial, i);
+    });
+    T t(job.start);
+    if (job.task != MeasureJob::Task::anchors)
+      t = row + 1 < job.rows || job.final_times == nullptr
+              ? T(job.times[row])
+              : load_members<T>(job.final_times + first, count);
+
+    if constexpr (has_exact<System>) {
+      if (job.task == MeasureJob::Task::exact) {
+        auto solution = model.vector();
+        model.system->exact(t - T(job.start), static_cast<const T*>(x), model.p,
+                            static_cast<T*>(solution));
+        return model.for_each(
+            [&](int i) { store(solution[i], job.states, row * model.size() + i); });
+      }
+    }
+    // A formula need not involve the state, but a member that did not get here has no value.
+    const T missing = sampled ? T(0) * model.sum([&](int i) { return T(0) * x[i]; }) : T(0);
+    if constexpr (M::invariants > 0) {
+      FixedShape<M::invariants>{}.for_each([&](int j) {
+        const T value = model.invariant(j, t, x);
+        if (!sampled) return store(value, job.anchors, j);
+        store(abs(value - model.target(j, t, load(job.anchors, j))) + missing, job.derived,
+              row * derived + j);
+      });
+    }
+    if constexpr (observable_count < System >> 0) {
+      if (!sampled) return;
+      Array<T, observable_count<System>> values;
+      model.system->observe(t, static_cast<const T*>(x), model.p, values.data);
+      for (int j = 0; j < observable_count<System>; ++j)
+        store(values[j] + missing, job.derived, row * derived + M::invariants + j);
+    }
+  }
+};
+
+template <class Exec, class System>
+void launch_measure(const Exec& exec, const System& system, const MeasureJob& job) {
+  if constexpr (invariant_count<System> + observable_count < System >> 0 || has_exact<System>) {
+#ifdef ISOFLOW_HAS_LANES
+    using T = std::conditional_t<runs_on_host<Exec>, LanesFor<double, System>, double>;
+#else
+    using T = double;
+#endif
+    const std::int64_t workers = worker_count(exec, job.members * job.rows);
+    if constexpr (is_large<System> && !runs_on_host<Exec>) {
+      const std::int64_t teams = std::min<std::int64_t>(workers, 4096);
+      run_teams<double>("isoflow::measure", exec, system, teams, Measurer{job, teams, true});
+    } else {
+      run_workers<T>("isoflow::measure", exec, system, workers,
+                     Measurer{job, workers, !runs_on_host<Exec>});
+    }
+  }
+}
+
+}  // namespace isoflow::detail

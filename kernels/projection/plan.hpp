@@ -1,0 +1,35 @@
+// A projection as data, so that one compiled kernel serves every kind.
+#pragma once
+
+#include <isoflow/method.hpp>
+
+namespace isoflow::detail {
+
+inline constexpr int max_invariants = 32;
+
+struct ProjectionStage {
+  ProjectionKind kind;  // linear, conjugate, nonlinear or newton
+  int count;
+  int invariants[max_invariants];
+  int order;  // of the nonlinear correction, which is also the other kinds' fallback
+  int iterations;
+  bool guard;
+  bool diagonal;
+
+  // Places in ProjectionPlan::numbers, or -1. With A_j scaled so that invariant i has degree δ_ij:
+  int generators;  // each A_j, as its diagonal or row by row
+  int centre;
+  int series;  // one diagonal A and no centre: three coefficients of (1 + d)^(−A_ii) − 1 for each i
+  double series_reach;  // the series is exact for d⁴ below epsilon times this
+};
+
+struct ProjectionPlan {
+  int stages = 0;  // members cycle through them, one per accepted step
+  const ProjectionStage* stage = nullptr;
+  const double* numbers = nullptr;
+  unsigned used = 0;     // bit i: some stage holds invariant i
+  bool dilates = false;  // some stage is linear or conjugate
+  bool simple = true;    // at most one stage, of one invariant, with no matrix and no map
+};
+
+}  // namespace isoflow::detail

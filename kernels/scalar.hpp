@@ -1,0 +1,109 @@
+// What the kernels ask of a scalar beyond arithmetic. These are the one-lane forms; simd/ overloads
+// each for packs.
+#pragma once
+
+#include <isoflow/math.hpp>
+#include <limits>
+#include <type_traits>
+
+namespace isoflow::detail {
+
+using namespace math;  // NOLINT(google-build-using-namespace)
+
+template <class T>
+struct ScalarTraits {
+  using Real = T;
+  using Mask = bool;
+  // Times and counters. Single precision would lose small steps and stop counting at 2^24.
+  using Wide = std::conditional_t<std::is_same_v<T, float>, double, T>;
+  static constexpr int width = 1;
+};
+
+template <class T>
+using RealOf = typename ScalarTraits<T>::Real;
+template <class T>
+using MaskOf = typename ScalarTraits<T>::Mask;
+template <class T>
+using WideOf = typename ScalarTraits<T>::Wide;
+
+// Variables, because device code may not call numeric_limits.
+inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
+inline constexpr double infinity = std::numeric_limits<double>::infinity();
+template <class Real>
+inline constexpr Real machine_epsilon = std::numeric_limits<Real>::epsilon();
+template <class Real>
+inline constexpr Real smallest_normal = std::numeric_limits<Real>::min();
+
+template <class T>
+ISOFLOW_FUNCTION RealOf<T> epsilon() {
+  if constexpr (std::is_floating_point_v<RealOf<T>>) {
+    return machine_epsilon<RealOf<T>>;
+  } else {
+    return std::numeric_limits<RealOf<T>>::epsilon();
+  }
+}
+
+// A floor that keeps a divisor from zero and is lost in any ordinary sum.
+template <class T>
+ISOFLOW_FUNCTION T tiny() {
+  if constexpr (std::is_floating_point_v<RealOf<T>>) {
+    return T(smallest_normal<RealOf<T>>);
+  } else {
+    return std::numeric_limits<RealOf<T>>::min();
+  }
+}
+
+ISOFLOW_FUNCTION bool any(bool mask) { return mask; }
+
+template <class Visit>
+ISOFLOW_FUNCTION void for_each_lane(bool mask, Visit visit) {
+  if (mask) visit(0);
+}
+
+template <class T>
+ISOFLOW_FUNCTION T lane(const T& value, int /*index*/) {
+  return value;
+}
+
+template <class T, class Value>
+ISOFLOW_FUNCTION void set_lane(T& target, int /*index*/, const Value& value) {
+  target = static_cast<T>(value);
+}
+
+// Between T and WideOf<T>, and between their masks.
+template <class To, class From>
+ISOFLOW_FUNCTION To convert(const From& value) {
+  if constexpr (std::is_constructible_v<To, From>) {
+    return static_cast<To>(value);
+  } else {
+    return To::converted(value);
+  }
+}
+
+template <class T>
+ISOFLOW_FUNCTION MaskOf<T> is_finite(const T& x) {
+  return abs(x) < T(infinity);
+}
+
+template <class T>
+ISOFLOW_FUNCTION T square(const T& x) {
+  return x * x;
+}
+
+// Good to three digits for x within the range of float, which is all that step control needs.
+template <class T>
+ISOFLOW_FUNCTION T rough_inverse_sqrt(const T& x) {
+#ifdef __CUDA_ARCH__
+  return ::rsqrtf(static_cast<float>(x));
+#else
+  return inverse_sqrt(x);
+#endif
+}
+
+// Good to three digits for any normal x.
+template <class T>
+ISOFLOW_FUNCTION T rough_inverse(const T& x) {
+  return T(1) / x;
+}
+
+}  // namespace isoflow::detail

@@ -1,0 +1,118 @@
+// What steppers share. A stepper is a struct with
+//
+//   name, summary, order     for listings
+//   Control                  how step sizes are chosen (control.hpp)
+//   rows                     vectors of work space k; on entry k[0] is f at the start of the step
+//   end_row                  where the loop puts f at the end of the step, or -1 if none is needed
+//   evaluations              of f per attempt, that last one included
+//   attempt(model, step, k, y) → Trial      writes the trial state y
+//   interpolant(model, step, k, y)          for an accepted step: at(model, θ, state) → evaluations
+#pragma once
+
+#include <isoflow/kernels/member.hpp>
+
+namespace isoflow::detail {
+
+template <class T>
+struct Step {
+  T t;
+  T h;      // signed
+  T t_end;  // t + h might round to a time past the end of the run
+  const T* x;
+  MaskOf<T> active;
+  const StepSettings* settings;
+};
+
+template <class T>
+struct Trial {
+  T squared_error = T(0);  // in units of the tolerance
+  MaskOf<T> converged = MaskOf<T>(true);
+  T evaluations = T(0);  // beyond the fixed number
+};
+
+// Defaults for the less common traits.
+struct StepperBase {
+  static constexpr bool first_same_as_last = false;  // attempt() fills end_row itself
+  static constexpr bool iterates = false;            // Trial::converged and evaluations matter
+  static constexpr bool symplectic = false;
+  static constexpr bool splits = false;  // needs a separable system
+  static constexpr int interpolant_evaluations = 0;
+};
+
+template <class Tableau, int Row, int Column>
+inline constexpr double coefficient = Tableau::a[Row][Column];
+template <class Tableau, int Row>
+inline constexpr double node = Tableau::c[Row];
+
+template <class Tableau, int Row>
+constexpr int find_first_nonzero() {
+  int column = 0;
+  while (Tableau::a[Row][column] == 0) ++column;
+  return column;
+}
+template <class Tableau, int Row>
+inline constexpr int first_nonzero = find_first_nonzero<Tableau, Row>();
+
+template <class Tableau, int Row, int Column, class T, class K>
+ISOFLOW_FUNCTION void add_term(T& sum, const K& k, int i) {
+  constexpr double weight = coefficient<Tableau, Row, Column>;
+  if constexpr (Column == first_nonzero<Tableau, Row>) {
+    sum = T(weight) * k[Column][i];
+  } else if constexpr (weight != 0) {
+    sum += T(weight) * k[Column][i];
+  }
+}
+
+template <class Tableau, int Row, class T, class K, int... Column>
+ISOFLOW_FUNCTION T combine_columns(const K& k, int i,
+                                   std::integer_sequence<int, Column...> /*columns*/) {
+  T sum(0);
+  (add_term<Tableau, Row, Column>(sum, k, i), ...);
+  return sum;
+}
+
+// Component i of Σ_j a[Row][j]·k[j], unrolled with the zeros skipped. The newest stage comes last,
+// so the rest of the sum need not wait for it.
+template <class Tableau, int Row, class T, class K>
+ISOFLOW_FUNCTION T combine(const K& k, int i) {
+  constexpr int columns = std::extent_v<decltype(Tableau::a), 1>;
+  return combine_columns<Tableau, Row, T>(k, i, std::make_integer_sequence<int, columns>{});
+}
+
+// state = x + h·Σ_j a[Row][j]·k[j]
+template <class Tableau, int Row, class M, class K>
+ISOFLOW_FUNCTION void advance(const M& model, const Step<typename M::Scalar>& step, const K& k,
+                              Out<M> state) {
+  using T = typename M::Scalar;
+  model.for_each([&](int i) { state[i] = step.x[i] + step.h * combine<Tableau, Row, T>(k, i); });
+}
+
+template <class Tableau, int Row, class T>
+ISOFLOW_FUNCTION T stage_time(const Step<T>& step) {
+  if constexpr (node<Tableau, Row> == 1) {
+    return step.t_end;
+  } else {
+    return step.t + T(node<Tableau, Row>) * step.h;
+  }
+}
+
+// Stages [First, Last) of an explicit Runge–Kutta method; `state` is work space.
+template <class Tableau, int First, int Last, class M, class K>
+ISOFLOW_FUNCTION void explicit_stages(const M& model, const Step<typename M::Scalar>& step, K& k,
+                                      Out<M> state) {
+  if constexpr (First < Last) {
+    advance<Tableau, First>(model, step, k, state);
+    model.rhs(stage_time<Tableau, First>(step), state, k[First]);
+    explicit_stages<Tableau, First + 1, Last>(model, step, k, state);
+  }
+}
+
+// h / (atol + rtol·max(|x|, |y|)) for component i. With h inside, squares of errors stay in range
+// whatever the units.
+template <class T>
+ISOFLOW_FUNCTION T error_weight(const Step<T>& step, const T* y, int i) {
+  const T size = max(abs(step.x[i]), abs(y[i]));
+  return step.h * rough_inverse(T(step.settings->atol[i]) + T(step.settings->rtol) * size);
+}
+
+}  // namespace isoflow::detail

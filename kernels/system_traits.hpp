@@ -1,0 +1,97 @@
+// Reads the optional parts of a system. docs/cpp.md has the contract.
+#pragma once
+
+#include <isoflow/kernels/shape.hpp>
+#include <type_traits>
+
+namespace isoflow::detail {
+
+template <class Void, template <class> class Expression, class System>
+struct Detector : std::false_type {};
+template <template <class> class Expression, class System>
+struct Detector<std::void_t<Expression<System>>, Expression, System> : std::true_type {};
+
+// constant_name<System>: the system's static member of that name, or zero.
+#define ISOFLOW_OPTIONAL_CONSTANT(constant_name, member)                               \
+  template <class System, class = void>                                                \
+  inline constexpr int constant_name = 0;                                              \
+  template <class System>                                                              \
+  inline constexpr int constant_name<System, std::enable_if_t<(System::member > 0)>> = \
+      System::member;
+
+// trait_name<System>: whether the system has a function template of that name.
+#define ISOFLOW_OPTIONAL_FUNCTION(trait_name, member) \
+  template <class System, class = void>               \
+  inline constexpr bool trait_name = false;           \
+  template <class System>                             \
+  inline constexpr bool                               \
+      trait_name<System, std::void_t<decltype(&System::template member<double>)>> = true;
+
+ISOFLOW_OPTIONAL_CONSTANT(is_large, large)
+ISOFLOW_OPTIONAL_CONSTANT(vectorises_components, vectorise_components)
+ISOFLOW_OPTIONAL_CONSTANT(is_separable, separable)
+ISOFLOW_OPTIONAL_CONSTANT(fixed_parameters, parameters)
+ISOFLOW_OPTIONAL_CONSTANT(invariant_count, invariants)
+ISOFLOW_OPTIONAL_CONSTANT(event_count, events)
+ISOFLOW_OPTIONAL_CONSTANT(observable_count, observables)
+ISOFLOW_OPTIONAL_CONSTANT(work_vectors, work_vectors)
+ISOFLOW_OPTIONAL_FUNCTION(has_target, target)
+ISOFLOW_OPTIONAL_FUNCTION(has_map, map)
+ISOFLOW_OPTIONAL_FUNCTION(has_exact, exact)
+ISOFLOW_OPTIONAL_FUNCTION(has_step_density, step_density)
+#undef ISOFLOW_OPTIONAL_CONSTANT
+#undef ISOFLOW_OPTIONAL_FUNCTION
+
+template <class System>
+using SmallRhs = decltype(&System::template rhs<double>);
+template <class System>
+using LargeRhs = decltype(&System::template rhs<double, ArenaShape<SerialLoops>>);
+template <class System>
+using SmallGradient = decltype(&System::template gradient<double>);
+template <class System>
+using LargeGradient = decltype(&System::template gradient<double, ArenaShape<SerialLoops>>);
+template <class System>
+using LargeForce = decltype(&System::template force<double, ArenaShape<SerialLoops>>);
+template <class System>
+using MomentumTest = decltype(System::is_momentum(0));
+template <class System>
+using Describe = decltype(std::declval<const System&>().describe());
+template <class System>
+using ParameterCount = decltype(std::declval<const System&>().parameters);
+
+template <template <class> class Expression, class System>
+inline constexpr bool provides = Detector<void, Expression, System>::value;
+
+template <class System>
+inline constexpr bool has_rhs =
+    std::conditional_t<is_large<System> != 0, Detector<void, LargeRhs, System>,
+                       Detector<void, SmallRhs, System>>::value;
+template <class System>
+inline constexpr bool has_gradient =
+    std::conditional_t<is_large<System> != 0, Detector<void, LargeGradient, System>,
+                       Detector<void, SmallGradient, System>>::value;
+
+template <class System>
+ISOFLOW_FUNCTION int parameter_count(const System& system) {
+  if constexpr (provides<ParameterCount, System>) {
+    return system.parameters;
+  } else {
+    return 0;
+  }
+}
+
+template <class System>
+constexpr void check_system() {
+  static_assert(std::is_trivially_copyable_v<System>,
+                "isoflow: a system is copied to the device, so it must be trivially copyable");
+  static_assert(
+      has_rhs<System>,
+      "isoflow: a system needs `template <class T> void rhs(T t, const T* x, const T* p, "
+      "T* dx) const`; a large one takes `Team team` first, as `template <class T, class Team>`");
+  static_assert(invariant_count<System> <= 32, "isoflow: a system has at most 32 invariants");
+  static_assert(!is_large<System> ||
+                    (event_count<System> == 0 && observable_count<System> == 0 && !has_map<System>),
+                "isoflow: large systems cannot have events, observables or conjugating maps");
+}
+
+}  // namespace isoflow::detail
