@@ -1,0 +1,232 @@
+// From a requested projection to the stages that a kernel runs.
+#include "planner/projection.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "planner/symmetry.hpp"
+#include "planner/text.hpp"
+
+namespace isoflow::detail {
+namespace {
+
+using Kind = ProjectionKind;
+constexpr int newton_iterations = 20;
+constexpr std::size_t longest_cycle = 64;
+
+bool dilates(Kind kind) { return kind == Kind::linear || kind == Kind::conjugate; }
+
+class ProjectionPlanner {
+ public:
+  ProjectionPlanner(const Survey& survey, PlannedProjection& plan)
+      : survey_(survey), probe_(survey.probe), plan_(plan) {}
+
+  // Returns its description.
+  std::string add(const Projection& request, const std::string& setting) {
+    if (request.kind == Kind::none) return "none";
+    if (probe_.invariants() == 0)
+      throw SettingError(setting, "the system has no invariants to project on; use \"none\"");
+    return request.kind == Kind::alternating ? add_cycle(request, setting)
+                                             : add_stage(request, setting);
+  }
+
+ private:
+  std::string add_cycle(const Projection& request, const std::string& setting) {
+    std::vector<Projection> cycle = request.cycle;
+    if (cycle.empty()) {
+      for (const int which : chosen_invariants(request, setting))
+        cycle.push_back({Kind::nonlinear, {which}, request.order, request.iterations});
+    }
+    if (cycle.size() > longest_cycle)
+      throw SettingError(setting + ".cycle", fmt::format("it has {} entries; the limit is {}",
+                                                         cycle.size(), longest_cycle));
+    std::vector<std::string> parts;
+    for (const Projection& entry : cycle) {
+      const std::string place = fmt::format("{}.cycle[{}]", setting, parts.size());
+      if (entry.kind == Kind::automatic || entry.kind == Kind::none ||
+          entry.kind == Kind::alternating) {
+        throw SettingError(
+            place, "a cycle holds only linear, conjugate, nonlinear and newton projections");
+      }
+      parts.push_back(add_stage(entry, place));
+    }
+    return fmt::format("alternating: {}", fmt::join(parts, "; "));
+  }
+
+  std::string add_stage(const Projection& request, const std::string& setting) {
+    if (request.order != 1 && request.order != 2 && request.order != 4)
+      throw SettingError(setting + ".order", fmt::format("{} is not 1, 2 or 4", request.order));
+    if (request.iterations < 1 || request.iterations > 1000)
+      throw SettingError(setting + ".iterations",
+                         fmt::format("{} is not between 1 and 1000", request.iterations));
+    const std::vector<int> invariants = chosen_invariants(request, setting);
+    const bool newton = request.kind == Kind::newton;
+    ProjectionStage stage{request.kind,
+                          static_cast<int>(invariants.size()),
+                          {},
+                          newton ? 1 : request.order,
+                          newton ? newton_iterations : request.iterations,
+                          request.guard,
+                          true,
+                          -1,
+                          -1,
+                          -1,
+                          0};
+    std::copy(invariants.begin(), invariants.end(), stage.invariants);
+    if (dilates(request.kind)) store(generators(request, invariants, setting), stage);
+    plan_.stages.push_back(stage);
+
+    const std::string names = names_of(probe_, invariants);
+    if (request.kind == Kind::linear) return "linear on " + names;
+    if (request.kind == Kind::conjugate)
+      return "conjugate on " + names + (request.guard ? "" : " (unguarded)");
+    if (newton) return "newton on " + names;
+    const bool usual = request.order == Projection{}.order && request.iterations == 1;
+    return "nonlinear on " + names +
+           (usual ? "" : fmt::format(" (order {}, x{})", request.order, request.iterations));
+  }
+
+  // Unless named: the first that a scaling kind can hold, or all that are conserved.
+  std::vector<int> chosen_invariants(const Projection& request, const std::string& setting) const {
+    std::set<int> seen;
+    for (const int which : request.invariants) {
+      if (which < 0 || which >= probe_.invariants())
+        throw SettingError(setting + ".invariants",
+                           fmt::format("there is no invariant number {}; the system has {}", which,
+                                       probe_.invariants()));
+      if (!seen.insert(which).second)
+        throw SettingError(setting + ".invariants", probe_.name(which) + " is named twice");
+    }
+    if (!request.invariants.empty()) return request.invariants;
+
+    std::vector<int> candidates;
+    for (const bool must_be_conserved : {true, false}) {
+      for (int which = 0; which < probe_.invariants(); ++which) {
+        if (survey_.conserved[which] || !must_be_conserved) candidates.push_back(which);
+      }
+      if (!candidates.empty()) break;
+    }
+    if (!dilates(request.kind)) return candidates;
+    const auto suits = [&](int which) {
+      if (!request.symmetries.empty()) return true;
+      return request.kind == Kind::conjugate ? probe_.description.invariants[which].has_map
+                                             : symmetry_of(survey_, which, false).has_value();
+    };
+    const auto first = std::find_if(candidates.begin(), candidates.end(), suits);
+    return {first == candidates.end() ? candidates.front() : *first};
+  }
+
+  // One per invariant, scaling it with degree 1 and leaving the others alone.
+  std::vector<Symmetry> generators(const Projection& request, const std::vector<int>& invariants,
+                                   const std::string& setting) const {
+    const bool mapped = request.kind == Kind::conjugate;
+    if (mapped && invariants.size() > 1)
+      throw SettingError(setting,
+                         "conjugate holds one invariant at a time; use alternating for several");
+    if (mapped && !probe_.description.invariants[invariants[0]].has_map) {
+      throw SettingError(
+          setting,
+          fmt::format(
+              "conjugate needs a map and its inverse for {}, and there is none; use nonlinear",
+              probe_.name(invariants[0])));
+    }
+    if (!request.symmetries.empty() && request.symmetries.size() != invariants.size()) {
+      throw SettingError(setting, fmt::format("there are {} symmetries for {} invariants",
+                                              request.symmetries.size(), invariants.size()));
+    }
+
+    std::vector<Symmetry> symmetries;
+    bool declared = true;
+    for (const int which : invariants) {
+      const Invariant& invariant = probe_.description.invariants[which];
+      if (!request.symmetries.empty()) {
+        if (!has_generator(request.symmetries[symmetries.size()]))
+          throw SettingError(setting, "a symmetry given here needs weights or a generator");
+        symmetries.push_back(checked_symmetry(survey_, which, mapped,
+                                              request.symmetries[symmetries.size()], setting));
+      } else if (const auto symmetry = symmetry_of(survey_, which, mapped)) {
+        symmetries.push_back(*symmetry);
+        declared = declared && has_generator(invariant.symmetry);
+      } else {
+        throw SettingError(setting,
+                           fmt::format("{} is not homogeneous under any diagonal weights{}, so "
+                                       "scaling cannot hold it; use {}nonlinear",
+                                       invariant.name, mapped ? " in its map's coordinates" : "",
+                                       invariant.has_map && !mapped ? "conjugate or " : ""));
+      }
+    }
+    std::string obstacle;
+    auto decoupled = decouple(survey_, invariants, mapped, symmetries, obstacle);
+    // Weights found for each invariant alone may clash where others would not.
+    if (!decoupled && !declared)
+      decoupled = discover_symmetries(survey_, invariants, mapped, symmetries[0].centre);
+    if (!decoupled)
+      throw SettingError(
+          setting,
+          fmt::format("linear cannot hold {} at once, because {}; use alternating or nonlinear",
+                      names_of(probe_, invariants), obstacle));
+    return *decoupled;
+  }
+
+  int append(const std::vector<double>& values) {
+    plan_.numbers.insert(plan_.numbers.end(), values.begin(), values.end());
+    return static_cast<int>(plan_.numbers.size() - values.size());
+  }
+
+  void store(const std::vector<Symmetry>& generators, ProjectionStage& stage) {
+    const Symmetry& first = generators.front();
+    stage.diagonal = first.generator.empty();
+    stage.generators = static_cast<int>(plan_.numbers.size());
+    for (const Symmetry& symmetry : generators)
+      append(stage.diagonal ? symmetry.weights : symmetry.generator);
+    if (!first.centre.empty()) stage.centre = append(first.centre);
+    if (generators.size() > 1 || !stage.diagonal || !first.centre.empty()) return;
+
+    stage.series = static_cast<int>(plan_.numbers.size());
+    double largest_omitted = 1;
+    for (const double weight : first.weights) {
+      double binomial = 1;
+      for (int power = 1; power <= 4; ++power) {
+        binomial *= (-weight - (power - 1)) / power;
+        if (power < 4) plan_.numbers.push_back(binomial);
+      }
+      largest_omitted = std::max(largest_omitted, std::abs(binomial));
+    }
+    stage.series_reach = 0.25 / largest_omitted;
+  }
+
+  const Survey& survey_;
+  const Probe& probe_;
+  PlannedProjection& plan_;
+};
+
+}  // namespace
+
+PlannedProjection plan_projection(const Survey& survey, const StepperInfo& stepper,
+                                  const Projection& request) {
+  PlannedProjection plan;
+  ProjectionPlanner planner(survey, plan);
+  if (request.kind != Kind::automatic) {
+    plan.description = planner.add(request, "projection");
+    return plan;
+  }
+  std::string reason;
+  const Projection choice = choose_projection(survey, stepper, reason);
+  plan.description =
+      "auto: " + planner.add(choice, "projection") + (reason.empty() ? "" : " (" + reason + ")");
+  return plan;
+}
+
+ProjectionPlan summarise(const PlannedProjection& projection) {
+  ProjectionPlan plan;
+  plan.stages = static_cast<int>(projection.stages.size());
+  for (const ProjectionStage& stage : projection.stages) {
+    for (int j = 0; j < stage.count; ++j) plan.used |= 1U << stage.invariants[j];
+    plan.dilates = plan.dilates || dilates(stage.kind);
+    plan.simple =
+        plan.stages == 1 && stage.count == 1 && stage.diagonal && stage.kind != Kind::conjugate;
+  }
+  return plan;
+}
+
+}  // namespace isoflow::detail
