@@ -1,0 +1,28 @@
+# Records how to compile a kernel at run time: with this build's compiler, flags and Kokkos.
+
+# isoflow_write_kernel_command(FILE INCLUDE_FOLDER...): one argument to a line, "--" for the source.
+function(isoflow_write_kernel_command file)
+  set(compiler ${CMAKE_CXX_COMPILER})
+  if(Kokkos_ENABLE_CUDA AND Kokkos_CXX_COMPILER_ID STREQUAL "NVIDIA")
+    find_program(ISOFLOW_NVCC_WRAPPER nvcc_wrapper HINTS ${Kokkos_DIR}/../../../bin REQUIRED)
+    set(compiler ${ISOFLOW_NVCC_WRAPPER})
+  endif()
+  set(standard 17)
+  if(Kokkos_CXX_STANDARD GREATER 17)
+    set(standard ${Kokkos_CXX_STANDARD})
+  endif()
+  string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
+  separate_arguments(flags UNIX_COMMAND "${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_${build_type}}")
+  list(TRANSFORM ARGN PREPEND -I OUTPUT_VARIABLE includes)
+  set(other_includes ${ISOFLOW_SLEEF_INCLUDE} ${ISOFLOW_XSIMD_INCLUDE})
+  list(REMOVE_ITEM other_includes ${CMAKE_CXX_IMPLICIT_INCLUDE_DIRECTORIES})
+  list(TRANSFORM other_includes PREPEND -I)
+
+  # Kokkos's symbols come from the running program. -Bsymbolic-functions keeps a kernel from calling
+  # the program's copy of a template, which may have been compiled for another processor.
+  set(words ${compiler} -std=c++${standard} ${flags} -fPIC -shared -w
+    "$<JOIN:$<TARGET_PROPERTY:isoflow,INTERFACE_COMPILE_OPTIONS>,\n>" ${includes} ${other_includes}
+    -- -Wl,-Bsymbolic-functions ${ISOFLOW_SLEEF_LIBRARY})
+  list(JOIN words "\n" lines)
+  file(GENERATE OUTPUT ${file} CONTENT "${lines}\n" CONDITION $<COMPILE_LANGUAGE:CXX> TARGET isoflow_engine)
+endfunction()

@@ -1,0 +1,74 @@
+# shellcheck shell=bash
+# Each entry is "Debian package:what it provides", the latter being a command or a header.
+
+build_packages=(
+  g++:g++ cmake:cmake ninja-build:ninja
+  nlohmann-json3-dev:nlohmann/json.hpp libthrust-dev:thrust/version.h libxsimd-dev:xsimd/xsimd.hpp
+  libsleef-dev:sleef.h librandom123-dev:Random123/philox.h
+  libeigen3-dev:eigen3/signature_of_eigen3_matrix_library libcli11-dev:CLI/Version.hpp
+  libfmt-dev:fmt/core.h libxxhash-dev:xxhash.h
+  libjs-chart.js:/usr/share/javascript/chart.js/chart.min.js
+)
+mpi_packages=(libopenmpi-dev:mpicxx openmpi-bin:mpirun)
+test_packages=(
+  libgtest-dev:gtest/gtest.h libboost-dev:boost/version.hpp python3-venv:python3
+)
+lint_packages=(clang-format:clang-format clang-tidy:clang-tidy libomp-dev:omp.h shellcheck:shellcheck)
+
+has_apt() { command -v apt-get >/dev/null && command -v dpkg-query >/dev/null; }
+
+is_installed() {
+  local package=${1%%:*} provides=${1#*:}
+  if has_apt; then
+    [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]]
+  elif [[ $provides == */* || $provides == *.h ]]; then
+    printf '#if !__has_include(<%s>)\n#error\n#endif\n' "$provides" |
+      "${CXX:-c++}" -E -x c++ - >/dev/null 2>&1
+  else
+    command -v "$provides" >/dev/null
+  fi
+}
+
+as_root() {
+  if ((EUID == 0)); then
+    "$@"
+  else
+    command -v sudo >/dev/null || die "this needs root, and there is no sudo: $*"
+    sudo "$@"
+  fi
+}
+
+install_packages() {
+  [[ -z ${ISOFLOW_NO_INSTALL:-} ]] || return 0
+  local entry missing=()
+  for entry in "$@"; do
+    is_installed "$entry" || missing+=("$entry")
+  done
+  ((${#missing[@]})) || return 0
+
+  if ! has_apt; then
+    say "these are missing; install them with your package manager (the names are Debian's):"
+    for entry in "${missing[@]}"; do
+      printf '  %-22s for %s\n' "${entry%%:*}" "${entry#*:}" >&2
+    done
+    die "if CMake can find them already, set ISOFLOW_NO_INSTALL=1"
+  fi
+  say "installing ${missing[*]%%:*}"
+  # One unreachable third-party source must not stop the installation.
+  as_root apt-get update >/dev/null 2>&1 || true
+  quietly "$deps/apt.log" as_root env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y --no-install-recommends "${missing[@]%%:*}"
+}
+
+# python_environment NAME PACKAGE...: prints the folder of a private environment that has them.
+python_environment() {
+  local folder=$deps/$1
+  shift
+  if [[ $(cat "$folder/packages" 2>/dev/null) != "$*" ]]; then
+    say "installing $* into $folder"
+    quietly "$deps/pip.log" python3 -m venv "$folder"
+    quietly "$deps/pip.log" "$folder/bin/pip" install --only-binary :all: "$@"
+    echo "$*" >"$folder/packages"
+  fi
+  echo "$folder"
+}

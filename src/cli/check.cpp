@@ -1,0 +1,91 @@
+#include <fmt/format.h>
+
+#include "cli/commands.hpp"
+#include "compile/modules.hpp"
+#include "support/log.hpp"
+#include "sweep/chunk_size.hpp"
+#include "sweep/recorder.hpp"
+
+namespace isoflow::host {
+namespace {
+
+std::string abridged(const Names& names) {
+  if (names.size() <= 12) return fmt::format("{}", fmt::join(names, ", "));
+  return fmt::format("{}, {}, ... {}", names[0], names[1], names.back());
+}
+
+std::string invariant_facts(const detail::Survey& survey, int which) {
+  const Invariant& invariant = survey.probe.description.invariants[which];
+  std::string text = invariant.name;
+  if (const auto symmetry = detail::symmetry_of(survey, which, false)) {
+    text += " is homogeneous of " + detail::describe(*symmetry);
+  } else if (survey.probe.variables() > detail::max_discovered_variables) {
+    text += " has no declared symmetry, and the system is too large to search";
+  } else {
+    text += " is not homogeneous under any diagonal weights";
+  }
+  if (const auto mapped =
+          invariant.has_map ? detail::symmetry_of(survey, which, true) : std::nullopt)
+    text += "; through its map it has " + detail::describe(*mapped);
+  if (invariant.approximate) text += "; it is conserved only approximately";
+  return survey.conserved[which] ? text : text + "; it is NOT conserved";
+}
+
+std::string method_facts(const MethodSpec& spec) {
+  const bool adaptive = spec.stepper->info.kind == detail::StepKind::adaptive;
+  return fmt::format(
+      "{}: {}, {} {}{}; projection {}", spec.name, spec.stepper->info.name,
+      adaptive ? "tolerance" : "step", adaptive ? spec.method.rtol : spec.method.step,
+      spec.single_precision ? ", single precision" : "", spec.plan.projection.description);
+}
+
+}  // namespace
+
+void check_command(const RunOptions& options) {
+  const Experiment experiment = load_experiment(options.file, options.overrides);
+  for (const std::string& warning : experiment.warnings) warn(warning);
+  const Layout layout(experiment);
+  const double disk = Recorder::disk_bytes(experiment, MemberFiles(experiment, layout, {}));
+  check_disk_space(options.results_folder(), disk);
+  const DeviceSession session(options.threads, 0);
+  const std::int64_t chunk =
+      std::min(ChunkSize(experiment, layout, options.chunk, 1).largest(), experiment.ensemble.size);
+
+  std::vector<Names> lines;
+  const auto line = [&](const char* label, const std::string& text) {
+    lines.push_back({label, text});
+  };
+  const SystemModel& system = experiment.system;
+  line("system",
+       fmt::format("{}, with {}: {}", system.name, counted(experiment.variables(), "variable"),
+                   abridged(system.description().variables)));
+  for (int which = 0; which < system.probe.invariants(); ++which)
+    line("invariant", invariant_facts(experiment.survey, which));
+  if (!system.events.empty()) line("events", abridged(system.events));
+  if (!system.observables.empty()) line("observables", abridged(system.observables));
+  line("time", fmt::format("{:g} to {:g}, {}", experiment.time.start, experiment.time.end,
+                           counted(experiment.rows() - 1, "output")));
+  line("ensemble", counted(experiment.ensemble.size, "member"));
+  for (const MethodSpec& method : experiment.methods) line("method", method_facts(method));
+  if (experiment.has_reference())
+    line("reference", experiment.reference
+                          ? method_facts(*experiment.reference).substr(sizeof "reference:")
+                          : "exact");
+  line("device",
+       fmt::format("{}, {}", build_facts().back_end, counted(device_concurrency(), "thread")));
+  line("memory", fmt::format("about {} for a chunk of {}",
+                             bytes_text(layout.bytes_per_member * static_cast<double>(chunk)),
+                             counted(chunk, "member")));
+  line("disk", fmt::format("about {} in {}{}", bytes_text(disk), options.results_folder().string(),
+                           system.events.empty() ? "" : ", and the events"));
+  line("quantiles",
+       layout.exact_quantiles
+           ? "exact"
+           : fmt::format("from sketches of {} buckets; summary.json bounds their error",
+                         layout.sketch_buckets));
+  fmt::print("{}", aligned_table(lines, 2));
+  std::fflush(stdout);
+  compile_modules(experiment);
+}
+
+}  // namespace isoflow::host

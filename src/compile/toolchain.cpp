@@ -1,0 +1,79 @@
+#include "compile/toolchain.hpp"
+
+#include <fmt/format.h>
+
+#include <set>
+#include <sstream>
+
+#include "engine/device.hpp"
+#include "support/installation.hpp"
+
+namespace isoflow::host {
+namespace {
+
+std::string processor_identity() {
+  std::string identity;
+  if (!fs::exists("/proc/cpuinfo")) return identity;
+  std::istringstream lines(read_file("/proc/cpuinfo", 16384));
+  for (std::string line; std::getline(lines, line) && !line.empty();) {
+    for (const char* key : {"model", "flags", "Features", "CPU part"}) {
+      if (line.rfind(key, 0) == 0) identity += line;
+    }
+  }
+  return identity;
+}
+
+// isoflow's own headers in full, and Kokkos's configuration.
+std::string header_identity(const Names& command) {
+  std::set<fs::path> headers;
+  for (const std::string& word : command) {
+    const fs::path folder = word.rfind("-I", 0) == 0 ? word.substr(2) : "";
+    if (folder.empty()) continue;
+    if (fs::exists(folder / "KokkosCore_config.h")) headers.insert(folder / "KokkosCore_config.h");
+    if (!fs::is_directory(folder / "isoflow")) continue;
+    for (const auto& entry : fs::recursive_directory_iterator(
+             folder / "isoflow", fs::directory_options::follow_directory_symlink)) {
+      if (entry.path().extension() == ".hpp") headers.insert(entry.path());
+    }
+  }
+  std::string content;
+  for (const fs::path& header : headers) content += read_file(header);
+  return fingerprint(content);
+}
+
+// A compiler that has gone missing gives a constant, and then fails when it is needed.
+std::string compiler_identity(const fs::path& compiler) {
+  std::error_code ignored;
+  return fmt::format("{} {}", fs::file_size(compiler, ignored),
+                     fs::last_write_time(compiler, ignored).time_since_epoch().count());
+}
+
+}  // namespace
+
+Toolchain load_toolchain() {
+  // One argument to a line; "--" stands for the source.
+  const fs::path prefix = installation_prefix();
+  std::istringstream lines(read_file(prefix / "lib/isoflow/kernel-command.txt"));
+  Toolchain toolchain;
+  Names* part = &toolchain.compile;
+  for (std::string word; std::getline(lines, word);) {
+    constexpr std::string_view placeholder = "{prefix}";
+    if (const std::size_t at = word.find(placeholder); at != std::string::npos)
+      word.replace(at, placeholder.size(), prefix.string());
+    if (word == "--") {
+      part = &toolchain.link;
+    } else if (!word.empty()) {
+      part->push_back(word);
+    }
+  }
+  if (toolchain.compile.empty())
+    throw std::runtime_error(
+        "the installation is damaged: lib/isoflow/kernel-command.txt names no compiler");
+  toolchain.identity = fmt::format(
+      "{}\n{}\n{}\n{}\n{}\n{}\n", fmt::join(toolchain.compile, "\n"),
+      fmt::join(toolchain.link, "\n"), compiler_identity(toolchain.compile[0]),
+      header_identity(toolchain.compile), build_facts().kokkos_version, processor_identity());
+  return toolchain;
+}
+
+}  // namespace isoflow::host

@@ -1,0 +1,54 @@
+// What comes back from the device for one stretch of members. Tables have a row per member.
+#pragma once
+
+#include <isoflow/records.hpp>
+#include <vector>
+
+#include "ensemble/distribution.hpp"
+
+namespace isoflow::host {
+
+// Sums over members: one for each status, and then these.
+enum Total : int {
+  total_accepted = status_count,
+  total_rejected,
+  total_evaluations,
+  total_fallbacks,
+  total_dropped,
+  total_slots,
+  total_count
+};
+
+struct MethodChunk {
+  double seconds = 0;
+  std::vector<std::int64_t> totals;
+  std::vector<Moments> moments;  // rows × quantities
+  std::vector<double> final;     // these four only if saved
+  std::vector<MemberRecord> records;
+  std::vector<double> trajectories;
+  std::vector<double> events;    // sorted rows of member, event, t and the state
+  std::vector<double> values;    // quantities × members, if quantiles are exact
+  std::vector<Sketch> sketches;  // otherwise
+  std::vector<double> mapped;    // the report's map: its members × the shown quantities
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(seconds, totals, moments, final, records, trajectories, events, values, sketches,
+            mapped);
+  }
+};
+
+struct Chunk {
+  std::int64_t first = 0;
+  std::int64_t count = 0;
+  std::vector<double> initial;
+  std::vector<double> parameters;
+  std::vector<MethodChunk> methods;
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(first, count, initial, parameters, methods);
+  }
+};
+
+}  // namespace isoflow::host

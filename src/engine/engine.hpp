@@ -1,0 +1,36 @@
+// Runs an experiment's methods on a stretch of its members: draw, integrate, measure, reduce.
+#pragma once
+
+#include "engine/chunk.hpp"
+#include "engine/device.hpp"
+#include "engine/layout.hpp"
+
+namespace isoflow::host {
+
+// One for each method, then the reference's if that is a method.
+using Modules = std::vector<const detail::KernelModule*>;
+
+struct Trace {
+  std::vector<double> states;      // members × outputs × variables
+  std::vector<double> step_sizes;  // members × outputs; NaN at the ends
+};
+
+// Needs a DeviceSession, and keeps references to its arguments.
+class Engine {
+ public:
+  Engine(const Experiment& experiment, const Layout& layout, Modules modules);
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  ~Engine();
+
+  Chunk run(std::int64_t first, std::int64_t count);
+
+  // The first members again, at other times.
+  Trace trace(int method, std::int64_t members, const Time& time);
+
+ private:
+  class OnDevice;
+  std::unique_ptr<OnDevice> device_;
+};
+
+}  // namespace isoflow::host

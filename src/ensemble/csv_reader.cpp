@@ -1,0 +1,247 @@
+// Delimited text with named columns. The system's names are known, so the header is the line that
+// has them, and the delimiter is whatever separates them there.
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <isoflow/method.hpp>
+
+#include "ensemble/csv_number.hpp"
+#include "ensemble/member_table.hpp"
+#include "support/encoding.hpp"
+
+namespace isoflow::host {
+namespace {
+
+using Cells = std::vector<std::string_view>;
+constexpr char no_delimiter = '\n';
+constexpr std::string_view csv_delimiters = ",;\t| ";  // a space stands for any run of blanks
+
+// No number or name holds a quote or a line break, so quotes only need to hide delimiters.
+void split_cells(std::string_view line, char delimiter, Cells& cells) {
+  cells.clear();
+  const auto add = [&](std::string_view cell) {
+    cell = trimmed(cell);
+    if (cell.empty() && delimiter == ' ') return;
+    if (cell.size() >= 2 && (cell[0] == '"' || cell[0] == '\'') && cell.back() == cell[0])
+      cell = trimmed(cell.substr(1, cell.size() - 2));
+    cells.push_back(cell);
+  };
+  bool in_quote = false;
+  std::size_t start = 0;
+  for (std::size_t at = 0; at < line.size(); ++at) {
+    const char c = line[at];
+    in_quote = in_quote != (c == '"');
+    if (in_quote || !(c == delimiter || (delimiter == ' ' && c == '\t'))) continue;
+    add(line.substr(start, at - start));
+    start = at + 1;
+  }
+  add(line.substr(start));
+}
+
+std::size_t filled_cells(const Cells& cells) {
+  return cells.size() - std::count(cells.begin(), cells.end(), std::string_view());
+}
+
+class CsvReader {
+ public:
+  CsvReader(std::string_view text, const KnownColumns& known) : rest_(text), known_(known) {}
+
+  MemberTable read() {
+    read_header();
+    auto values = std::make_shared<std::vector<double>>();
+    while (next_line()) {
+      if (is_comment()) continue;
+      split_cells(line_.substr(0, line_.find('#') == std::string_view::npos ? line_.size()
+                                                                            : line_.find(" #")),
+                  delimiter_, cells_);
+      if (filled_cells(cells_) > 0 && !repeats_header()) read_row(*values);
+    }
+    if (table_.rows == 0)
+      throw InputError(
+          fmt::format("no row of numbers follows the header on line {}", header_line_));
+    // In a file without decimal commas, 1.234 is an ordinary number.
+    if (!doubt_[1].empty() && mark_ != ',') throw InputError(doubt_[1]);
+    if (!doubt_[0].empty() && mark_ == ',') throw InputError(doubt_[0]);
+    const auto width = static_cast<std::int64_t>(table_.columns.size());
+    table_.value = [values, width](std::int64_t row, std::int64_t column) {
+      return (*values)[row * width + column];
+    };
+    return table_;
+  }
+
+ private:
+  static constexpr int unnamed = -1;  // must be empty
+  static constexpr int labels = -2;   // an index that pandas or R added
+
+  bool next_line() {
+    if (rest_.empty()) return false;
+    const std::size_t end =
+        std::find_if(rest_.begin(), rest_.end(), [](char c) { return c == '\n' || c == '\r'; }) -
+        rest_.begin();
+    line_ = rest_.substr(0, end);
+    rest_.remove_prefix(std::min(rest_.size(), end + (rest_.substr(end, 2) == "\r\n" ? 2 : 1)));
+    ++line_number_;
+    return true;
+  }
+
+  bool is_comment() const { return trimmed(line_).substr(0, 1) == "#"; }
+  bool repeats_header() const { return cells_.size() == header_.size() && cells_ == header_; }
+
+  std::string place(std::size_t cell) const {
+    return fmt::format("line {}, column {}", line_number_, cell + 1);
+  }
+
+  std::size_t known_cells(const Cells& cells) const {
+    return std::count_if(cells.begin(), cells.end(),
+                         [&](std::string_view cell) { return known_.find(cell) >= 0; });
+  }
+
+  // Data, as opposed to a title: it has no word outside the label column.
+  bool is_numeric_line() {
+    return std::any_of(csv_delimiters.begin(), csv_delimiters.end(), [&](char delimiter) {
+      split_cells(line_, delimiter, cells_);
+      const auto numbers = static_cast<std::size_t>(
+          std::count_if(cells_.begin(), cells_.end(),
+                        [](std::string_view cell) { return parse_csv_number(cell).has_value(); }));
+      return numbers > 0 && numbers == filled_cells(cells_);
+    });
+  }
+
+  // Of the lines before the first row of numbers, the one with most known names; the later of
+  // equals.
+  void read_header() {
+    constexpr int most_title_lines = 1000;
+    std::size_t best = 0;
+    std::string_view after_header;
+    std::string_view last_text;
+    while (line_number_ < most_title_lines && next_line()) {
+      if (!is_comment() && is_numeric_line() && best > 0) break;
+      std::string_view text = line_;
+      if (is_comment() || trimmed(text).substr(0, 1) == "%") text = trimmed(text).substr(1);
+      if (!is_numeric_line() && !trimmed(text).empty()) last_text = text;
+      for (auto delimiter = csv_delimiters.rbegin(); delimiter != csv_delimiters.rend();
+           ++delimiter) {
+        split_cells(text, *delimiter, cells_);
+        const std::size_t score = known_cells(cells_);
+        if (score == 0 || score < best ||
+            (score == best && header_line_ == line_number_ && cells_.size() == 1))
+          continue;
+        best = score;
+        header_ = cells_;
+        header_line_ = line_number_;
+        delimiter_ = *delimiter;
+        after_header = rest_;
+      }
+    }
+    if (best == 0) {
+      split_cells(last_text, ',', cells_);
+      throw InputError(
+          "no line names the columns; the header needs the system's variables or parameters" +
+          suggestion(cells_[0], known_.names));
+    }
+    if (header_.size() == 1) delimiter_ = no_delimiter;
+    rest_ = after_header;
+    line_number_ = header_line_;
+    assign_columns();
+  }
+
+  void assign_columns() {
+    for (std::size_t i = 0; i < header_.size(); ++i) {
+      const std::string_view name = header_[i];
+      int role = known_.find(name);
+      if (role < 0) {
+        const bool is_index = name.substr(0, 8) == "Unnamed:" || lower_case(name) == "index" ||
+                              (name.empty() && i == 0);
+        if (!is_index && !name.empty())
+          throw InputError(fmt::format("{}: {} is no variable or parameter of the system{}",
+                                       place(i), in_quotes(name), suggestion(name, known_.names)));
+        role = is_index ? labels : unnamed;
+      } else if (std::count(roles_.begin(), roles_.end(), role) > 0) {
+        throw InputError(fmt::format("{}: {} has a column already", place(i), known_.names[role]));
+      } else {
+        table_.columns.push_back(role);
+      }
+      roles_.push_back(role);
+    }
+  }
+
+  // R's write.table and a printed DataFrame number their rows, under no heading.
+  bool starts_with_row_number() const {
+    const bool from_r = line_.substr(0, 1) == "\"" && line_.back() != '"' &&
+                        cells_[0] == std::to_string(table_.rows + 1);
+    const bool from_pandas = delimiter_ == ' ' && cells_[0] == std::to_string(table_.rows) &&
+                             header_[0].data()[-1] == ' ';
+    return cells_.size() == roles_.size() + 1 && !cells_.back().empty() && (from_r || from_pandas);
+  }
+
+  void read_row(std::vector<double>& values) {
+    if (cells_.size() != roles_.size()) {
+      const bool numbered = starts_with_row_number();
+      if (table_.rows == 0) rows_are_numbered_ = numbered;
+      if (numbered && rows_are_numbered_) cells_.erase(cells_.begin());
+    } else if (rows_are_numbered_) {
+      throw InputError(place(cells_.size()) + ": a value is missing");
+    }
+    cells_.resize(std::max(cells_.size(), roles_.size()));
+    for (std::size_t i = 0; i < cells_.size(); ++i) {
+      const int role = i < roles_.size() ? roles_[i] : unnamed;
+      if (role >= 0) values.push_back(number_in(i, known_.names[role]));
+      if (role == unnamed && !cells_[i].empty()) {
+        throw InputError(fmt::format(
+            "{}: {} stands under no name in the header on line {}{}", place(i),
+            in_quotes(cells_[i]), header_line_,
+            delimiter_ == ',' ? "; decimal commas need quotes, or ; between the columns" : ""));
+      }
+    }
+    ++table_.rows;
+  }
+
+  double number_in(std::size_t i, const std::string& name) {
+    const std::string_view cell = cells_[i];
+    if (cell.empty())
+      throw InputError(fmt::format("{}: the value of {} is missing", place(i), name));
+    const auto number = parse_csv_number(cell);
+    if (!number)
+      throw InputError(
+          fmt::format("{}: {} is not a number, as {} must be", place(i), in_quotes(cell), name));
+    if (number->might_be_grouped) {
+      std::string& doubt = doubt_[number->decimal_mark == ',' ? 1 : 0];
+      if (doubt.empty()) {
+        doubt = fmt::format(
+            "{}: in {} the \"{}\" may mark decimals or thousands; save the file without thousands "
+            "separators, and with decimal points",
+            place(i), in_quotes(cell), number->decimal_mark);
+      }
+    } else if (number->decimal_mark != 0) {
+      if (mark_ != 0 && mark_ != number->decimal_mark)
+        throw InputError(fmt::format("{}: {} has another decimal mark than the numbers before it",
+                                     place(i), in_quotes(cell)));
+      mark_ = number->decimal_mark;
+    }
+    return number->value;
+  }
+
+  std::string_view rest_;
+  const KnownColumns& known_;
+  std::string_view line_;
+  long line_number_ = 0;
+  long header_line_ = 0;
+  char delimiter_ = ',';
+  Cells header_;
+  Cells cells_;
+  std::vector<int> roles_;  // per cell: a known column, `unnamed` or `labels`
+  bool rows_are_numbered_ = false;
+  char mark_ = 0;         // the decimal mark, once a cell has shown it beyond doubt
+  std::string doubt_[2];  // about the first cell like 1.234, and like 1,234
+  MemberTable table_;
+};
+
+}  // namespace
+
+MemberTable parse_csv(std::string_view bytes, const KnownColumns& known) {
+  // The leading line break lets the reader look at the character before any cell.
+  const std::string text = "\n" + decoded_text(bytes);
+  return CsvReader(std::string_view(text).substr(1), known).read();
+}
+
+}  // namespace isoflow::host

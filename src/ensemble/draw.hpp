@@ -1,0 +1,90 @@
+// A member's values as a pure function of its index, on the host or in a kernel.
+#pragma once
+
+#include <Random123/philox.h>
+
+#include <isoflow/kernels/job.hpp>
+
+#include "formula/tape.hpp"
+
+namespace isoflow::host {
+
+inline constexpr int max_draw_slots = 256;
+
+// How one column of values is made.
+struct ValueRule {
+  enum class Kind { constant, uniform, normal, loguniform, grid, list, file, formula };
+  Kind kind = Kind::constant;
+  int column = 0;
+  double a = 0;
+  double b = 0;
+  std::uint64_t stream = 0;  // from the name, so that other values do not affect this one's draws
+  std::int64_t count = 0;    // of a grid's points, a list's numbers or a formula's instructions
+  std::int64_t stride = 1;   // members from one point to the next
+  std::int64_t offset = 0;   // into the numbers or the instructions; the column of a file
+  int result = 0;            // a formula's slot
+};
+
+// Rules stand in an order in which formulas follow what they use.
+struct DrawProgram {
+  const ValueRule* rules;
+  int rule_count;
+  const Instruction* instructions;
+  const double* numbers;
+  std::uint64_t seed;
+};
+
+// Two independent uniforms in (0, 1).
+ISOFLOW_FUNCTION void draw_uniforms(std::uint64_t seed, std::uint64_t stream, std::uint64_t member,
+                                    double& u, double& v) {
+  const auto low = [](std::uint64_t word) { return static_cast<std::uint32_t>(word); };
+  const philox4x32_ctr_t counter = {
+      {low(member), low(member >> 32U), low(stream), low(stream >> 32U)}};
+  const philox4x32_key_t key = {{low(seed), low(seed >> 32U)}};
+  const philox4x32_ctr_t bits = philox4x32_R(10, counter, key);
+  const auto unit = [](std::uint64_t high, std::uint64_t rest) {
+    return (static_cast<double>((high << 32U | rest) >> 12U) + 0.5) * 0x1p-52;
+  };
+  u = unit(bits.v[0], bits.v[1]);
+  v = unit(bits.v[2], bits.v[3]);
+}
+
+ISOFLOW_FUNCTION double drawn_value(const DrawProgram& program, const ValueRule& rule,
+                                    std::int64_t member) {
+  using Kind = ValueRule::Kind;
+  if (rule.kind == Kind::constant) return rule.a;
+  if (rule.kind == Kind::grid || rule.kind == Kind::list) {
+    const std::int64_t point = member / rule.stride % rule.count;
+    if (rule.kind == Kind::list) return program.numbers[rule.offset + point];
+    if (point == 0 || point == rule.count - 1) return point == 0 ? rule.a : rule.b;
+    return rule.a +
+           (rule.b - rule.a) * static_cast<double>(point) / static_cast<double>(rule.count - 1);
+  }
+  double u = 0;
+  double v = 0;
+  draw_uniforms(program.seed, rule.stream, member, u, v);
+  if (rule.kind == Kind::normal)
+    return rule.a + rule.b * math::sqrt(-2 * math::log(u)) * math::cos(2 * math::pi * v);
+  const double value = rule.kind == Kind::uniform
+                           ? rule.a + (rule.b - rule.a) * u
+                           : rule.a * math::exp((math::log(rule.b) - math::log(rule.a)) * u);
+  return math::min(value, rule.b);
+}
+
+// Fills row `row` of `values`, whose columns from a file are there already.
+ISOFLOW_FUNCTION void draw_member(const DrawProgram& program, std::int64_t member,
+                                  const detail::Table<double>& values, std::int64_t row) {
+  double slots[max_draw_slots];
+  for (const ValueRule* rule = program.rules; rule != program.rules + program.rule_count; ++rule) {
+    if (rule->kind == ValueRule::Kind::formula) {
+      const Instruction* first = program.instructions + rule->offset;
+      run_tape(
+          first, first + rule->count, [&](int column) { return values(row, column); }, slots);
+      values(row, rule->column) = slots[rule->result];
+    } else if (rule->kind != ValueRule::Kind::file) {
+      values(row, rule->column) = drawn_value(program, *rule, member);
+    }
+  }
+}
+
+}  // namespace isoflow::host

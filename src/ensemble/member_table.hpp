@@ -1,0 +1,37 @@
+// A file with a row per member.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "support/files.hpp"
+#include "support/text.hpp"
+
+namespace isoflow::host {
+
+struct KnownColumns {
+  Names names;  // the variables come first
+  int variables;
+
+  // Matches exactly, or else in any letter case if only one does; -1 if none does.
+  int find(std::string_view name) const;
+};
+
+struct MemberTable {
+  std::int64_t rows = 0;
+  std::vector<int> columns;  // places in KnownColumns::names
+  std::function<double(std::int64_t row, std::int64_t column)> value;
+  std::string fingerprint;
+};
+
+std::shared_ptr<const MemberTable> read_member_table(const fs::path& path,
+                                                     const KnownColumns& known);
+
+// Both throw an InputError that says where the file is wrong. The table from parse_npy reads
+// `bytes`, which must outlive it.
+MemberTable parse_csv(std::string_view bytes, const KnownColumns& known);
+MemberTable parse_npy(std::string_view bytes, const KnownColumns& known);
+
+inline constexpr std::string_view npy_magic = "\x93NUMPY";
+
+}  // namespace isoflow::host

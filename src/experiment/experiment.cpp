@@ -1,0 +1,210 @@
+#include "experiment/experiment.hpp"
+
+#include <fmt/format.h>
+
+#include <nlohmann/json.hpp>
+#include <set>
+
+namespace isoflow::host {
+namespace {
+
+SystemModel read_system(const Setting& setting) {
+  if (setting.is_text()) return read_built_in(setting);
+  if (!setting.is_object()) setting.reject("must be a system's name, or an object");
+  for (const char* key : {"variables", "equations", "coordinates", "momenta", "hamiltonian"}) {
+    if (setting.find(key)) return read_own_equations(setting);
+  }
+  return setting.find("name") ? read_built_in(setting) : read_own_equations(setting);
+}
+
+Time read_time(const Setting& setting, Json& resolved) {
+  setting.allow_only({"start", "end", "outputs"});
+  const auto start = setting.find("start");
+  Time time{start ? start->number() : 0, setting.require("end").number()};
+  detail::check_time(time);
+  const auto outputs = setting.find("outputs");
+  resolved = {{"start", time.start}, {"end", time.end}};
+  if (outputs && outputs->is_list()) {
+    time.outputs = outputs->numbers();
+    if (time.outputs.empty() || time.outputs.size() > max_outputs)
+      outputs->reject(fmt::format("must hold from 1 to {} times", max_outputs));
+    // A list computed elsewhere, as by arange, may overshoot the end by rounding.
+    const double slack = 4 * detail::machine_epsilon<double> * std::abs(time.end - time.start);
+    if (std::abs(time.outputs.back() - time.end) <= slack) time.outputs.back() = time.end;
+    resolved["outputs"] = time.outputs;
+  } else {
+    const std::int64_t count = outputs ? outputs->whole_number(1, max_outputs) : 101;
+    time.outputs = evenly_spaced(time.start, time.end, count);
+    resolved["outputs"] = count;
+  }
+  detail::check_time(time);
+  return time;
+}
+
+Saved read_save(const std::optional<Setting>& setting, Json& resolved) {
+  const Names names = {"initial", "final", "members", "trajectories", "events"};
+  Saved save;
+  bool* const flags[] = {&save.initial, &save.final, &save.members, &save.trajectories,
+                         &save.events};
+  if (setting) {
+    for (bool* flag : flags) *flag = false;
+    for (const Setting& item : setting->items())
+      *flags[item.one_of(names, "result to save")] = true;
+    // Events are asked for by defining them; only "statistics alone" drops them.
+    save.events = !setting->items().empty();
+  }
+  resolved = Json::array();
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    if (*flags[i]) resolved.push_back(names[i]);
+  }
+  return save;
+}
+
+// A method's name is also its folder's, beside the other results.
+std::string checked_method_name(const Setting& setting) {
+  std::string name = setting.text();
+  const bool printable = std::none_of(name.begin(), name.end(),
+                                      [](char c) { return static_cast<unsigned char>(c) < ' '; });
+  if (trimmed(name).empty() || name.size() > 100 || !printable || name[0] == '.' ||
+      name.find_first_of("/\\") != std::string::npos) {
+    setting.reject(
+        "cannot name a folder: use 1 to 100 printable characters, with no slash and no dot first");
+  }
+  const Names reserved = {"summary.json",   "report.html", "plots.json",        "initial.npy",
+                          "parameters.npy", "times.npy",   "isoflow-unfinished"};
+  if (index_of(reserved, lower_case(name)) >= 0)
+    setting.reject("is the name of another result file");
+  return name;
+}
+
+void read_all_methods(const Setting& list, Experiment& experiment, Json& resolved) {
+  const std::vector<Setting> items = list.items();
+  if (items.empty())
+    list.reject("must hold at least one method; leave the key out for the default");
+  std::set<std::string> taken;
+  for (const Setting& item : items) {
+    const auto given = item.find("name");
+    const std::string name = given               ? checked_method_name(*given)
+                             : items.size() == 1 ? "default"
+                                                 : fmt::format("method{}", resolved.size() + 1);
+    for (MethodSpec& spec : read_methods(item, name, experiment, resolved.emplace_back())) {
+      if (!taken.insert(lower_case(spec.name)).second)
+        item.fail(
+            fmt::format("two methods are named {}; names must differ in more than letter case",
+                        in_quotes(spec.name)));
+      experiment.methods.push_back(std::move(spec));
+    }
+    if (experiment.methods.size() > max_methods)
+      list.fail(fmt::format("there are more than {} methods, which is the limit", max_methods));
+  }
+}
+
+void read_reference(const Setting& setting, Experiment& experiment, Json& resolved) {
+  if (setting.is_object()) {
+    std::vector<MethodSpec> specs = read_methods(setting, "reference", experiment, resolved);
+    if (specs.size() > 1)
+      setting.fail("the reference is one method, so it takes one tolerance or step");
+    experiment.reference = std::move(specs[0]);
+    return;
+  }
+  if (setting.json() != "exact")
+    setting.reject(R"(must be "exact", or a method such as {"tolerance": 1e-13})");
+  if (!experiment.system.has_exact)
+    setting.reject(R"(is known only for kepler; use a tight method, such as {"tolerance": 1e-13})");
+  experiment.exact_reference = true;
+  resolved = "exact";
+}
+
+// Declared symmetries are checked even if no method uses them.
+void check_declarations(const Experiment& experiment) {
+  const auto& invariants = experiment.system.description().invariants;
+  for (std::size_t which = 0; which < invariants.size(); ++which) {
+    const Symmetry& symmetry = invariants[which].symmetry;
+    if (symmetry.weights.empty() && symmetry.generator.empty() && !invariants[which].has_map)
+      continue;
+    detail::symmetry_of(experiment.survey, static_cast<int>(which), invariants[which].has_map);
+  }
+}
+
+void name_quantities(Experiment& experiment) {
+  Names& names = experiment.quantities;
+  names = experiment.system.description().variables;
+  for (const std::string& name : experiment.system.invariant_names())
+    names.push_back(name + ".error");
+  names.insert(names.end(), experiment.system.observables.begin(),
+               experiment.system.observables.end());
+  if (experiment.has_reference()) {
+    if (index_of(names, "error") >= 0)
+      throw InputError(
+          "reference: it adds the quantity \"error\", and the system already uses that name");
+    names.emplace_back("error");
+  }
+  const double rows = static_cast<double>(experiment.time.outputs.size()) *
+                      static_cast<double>(names.size() * experiment.methods.size());
+  if (rows > max_statistics_rows) {
+    throw InputError(
+        fmt::format("time.outputs: {} outputs of {} quantities for {} make {:.3g} rows of "
+                    "statistics; the limit is {:g}",
+                    experiment.time.outputs.size(), names.size(),
+                    counted(static_cast<long long>(experiment.methods.size()), "method"), rows,
+                    max_statistics_rows));
+  }
+}
+
+}  // namespace
+
+Experiment read_experiment(const Json& document, const fs::path& folder) {
+  const Setting root(document, "");
+  root.allow_only(
+      {"system", "time", "ensemble", "methods", "reference", "save", "description", "$schema"});
+  const Json defaults = {{"time", Json::object()},
+                         {"ensemble", Json::object()},
+                         {"methods", Json::array({Json::object()})}};
+  const auto section = [&](const char* key) {
+    return root.find(key).value_or(Setting(defaults[key], key));
+  };
+
+  Experiment experiment;
+  Json resolved;
+  if (const auto description = root.find("description"))
+    resolved["description"] = description->text();
+  const Setting system = root.require("system");
+  experiment.system = read_system(system);
+  resolved["system"] = system.json();
+  experiment.time = read_time(section("time"), resolved["time"]);
+  experiment.ensemble = read_ensemble(section("ensemble"), experiment.system, folder);
+  Json& ensemble = resolved["ensemble"] = section("ensemble").json();
+  ensemble["size"] = experiment.ensemble.size;
+  ensemble["seed"] = experiment.ensemble.seed;
+  if (experiment.ensemble.file) ensemble["file"] = experiment.ensemble.file_path.string();
+
+  experiment.survey =
+      detail::survey(experiment.system.probe, experiment.ensemble.sample_starts(), experiment.time);
+  experiment.warnings = experiment.survey.warnings;
+  if (system.find("invariants")) check_declarations(experiment);
+  read_all_methods(section("methods"), experiment, resolved["methods"]);
+  if (const auto reference = root.find("reference"))
+    read_reference(*reference, experiment, resolved["reference"]);
+  experiment.save = read_save(root.find("save"), resolved["save"]);
+  name_quantities(experiment);
+  experiment.resolved = std::make_shared<Json>(std::move(resolved));
+  return experiment;
+}
+
+Experiment load_experiment(const fs::path& path, const Names& overrides) try {
+  const std::string bytes = read_file(path, max_experiment_bytes + 1);
+  if (bytes.size() > max_experiment_bytes) {
+    throw InputError(
+        fmt::format("it is larger than the limit of {}; long lists of members go in ensemble.file",
+                    bytes_text(max_experiment_bytes)));
+  }
+  Json document = parse_json(bytes);
+  for (const std::string& assignment : overrides) apply_override(document, assignment);
+  return read_experiment(document, path.parent_path());
+} catch (const InputError& error) {
+  throw InputError(fmt::format("{}: {}", path.string(), error.what()));
+} catch (const std::system_error& error) {
+  throw InputError(error.what());
+}
+
+}  // namespace isoflow::host

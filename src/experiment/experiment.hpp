@@ -1,0 +1,69 @@
+// An experiment file, checked and planned: whatever is wrong with it is found here, before any
+// work.
+#pragma once
+
+#include <isoflow/kernels/planner.hpp>
+
+#include "ensemble/ensemble.hpp"
+
+namespace isoflow::host {
+
+inline constexpr std::int64_t max_outputs = 1'000'000;
+inline constexpr std::size_t max_methods = 1000;
+inline constexpr double max_statistics_rows = 2e7;
+
+struct StepperEntry {
+  detail::StepperInfo info;
+  std::string type;  // in C++
+};
+
+const std::vector<StepperEntry>& steppers();
+Names stepper_names();
+const Names& projection_names();  // in the order of ProjectionKind
+
+struct MethodSpec {
+  std::string name;
+  std::string series;  // the name in the file; several methods share it if that gave a list
+  const StepperEntry* stepper = nullptr;
+  bool single_precision = false;
+  Method method;
+  detail::MethodPlan plan;
+};
+
+struct Saved {
+  bool initial = true;
+  bool final = true;
+  bool members = true;
+  bool trajectories = false;
+  bool events = true;
+};
+
+struct Experiment {
+  std::shared_ptr<const Json> resolved;  // with defaults filled in; itself a valid experiment
+  SystemModel system;
+  Time time;
+  Ensemble ensemble;
+  detail::Survey survey;
+  std::vector<MethodSpec> methods;
+  bool exact_reference = false;
+  std::optional<MethodSpec> reference;
+  Saved save;
+  Names quantities;  // the variables, the invariants' errors, the observables, and `error`
+  Names warnings;
+
+  bool has_reference() const { return exact_reference || reference; }
+  int variables() const { return ensemble.variables; }
+  // Of statistics: the outputs, and then the final state.
+  int rows() const { return static_cast<int>(time.outputs.size()) + 1; }
+};
+
+Experiment read_experiment(const Json& document, const fs::path& folder);
+
+// `overrides` are as for --set. Messages start with the file's name.
+Experiment load_experiment(const fs::path& path, const Names& overrides);
+
+// One method for each tolerance or step that the object lists. Writes the object back, resolved.
+std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,
+                                     const Experiment& experiment, Json& resolved);
+
+}  // namespace isoflow::host

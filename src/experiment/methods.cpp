@@ -1,0 +1,184 @@
+#include <fmt/format.h>
+
+#include <isoflow/steppers.hpp>
+#include <nlohmann/json.hpp>
+
+#include "experiment/experiment.hpp"
+
+namespace isoflow::host {
+namespace {
+
+template <class Stepper>
+StepperEntry entry_for() {
+  // suzuki8_adaptive is isoflow::Suzuki8Adaptive.
+  std::string type = "isoflow::";
+  for (const char* c = Stepper::name; *c != 0; ++c) {
+    if (*c != '_')
+      type += c == Stepper::name || c[-1] == '_' ? static_cast<char>(std::toupper(*c)) : *c;
+  }
+  return {detail::stepper_info<Stepper>(), type};
+}
+
+void reject_keys(const Setting& setting, const Names& keys, const std::string& reason) {
+  for (const std::string& key : keys) {
+    if (const auto found = setting.find(key)) found->reject(reason);
+  }
+}
+
+// NOLINTNEXTLINE(misc-no-recursion): bounded by the depth of the JSON
+Projection read_projection(const Setting& setting, const SystemModel& system) {
+  using Kind = ProjectionKind;
+  if (!setting.is_text())
+    setting.allow_only({"kind", "invariants", "order", "iterations", "guard", "cycle", "weights",
+                        "generator", "centre", "degree"});
+  Projection projection;
+  projection.kind = static_cast<Kind>((setting.is_text() ? setting : setting.require("kind"))
+                                          .one_of(projection_names(), "projection"));
+  const std::string misplaced =
+      fmt::format("has no meaning for the kind {}",
+                  in_quotes(projection_names()[static_cast<int>(projection.kind)]));
+  if (projection.kind == Kind::automatic || projection.kind == Kind::none)
+    reject_keys(setting, {"invariants", "order", "iterations"}, misplaced);
+  if (projection.kind != Kind::alternating) reject_keys(setting, {"cycle"}, misplaced);
+  if (projection.kind != Kind::conjugate) reject_keys(setting, {"guard"}, misplaced);
+  if (projection.kind != Kind::conjugate && projection.kind != Kind::linear)
+    reject_keys(setting, {"weights", "generator", "centre", "degree"}, misplaced);
+
+  if (const auto invariants = setting.find("invariants")) {
+    if (invariants->items().empty())
+      invariants->reject("must name an invariant; for no projection write \"none\"");
+    for (const Setting& item : invariants->items())
+      projection.invariants.push_back(item.one_of(system.invariant_names(), "invariant"));
+  }
+  if (const auto order = setting.find("order"))
+    projection.order = static_cast<int>(order->whole_number(1, 4));
+  if (const auto iterations = setting.find("iterations"))
+    projection.iterations = static_cast<int>(iterations->whole_number(1, 1000));
+  if (const auto guard = setting.find("guard")) projection.guard = guard->boolean();
+  if (setting.find("weights") || setting.find("generator") || setting.find("centre") ||
+      setting.find("degree")) {
+    projection.symmetries = {read_symmetry(setting, system.description().variables)};
+  }
+  if (const auto cycle = setting.find("cycle")) {
+    reject_keys(setting, {"invariants", "order", "iterations"}, "belongs in the cycle's entries");
+    if (cycle->items().empty()) cycle->reject("must hold at least one projection");
+    for (const Setting& item : cycle->items())
+      projection.cycle.push_back(read_projection(item, system));
+  }
+  return projection;
+}
+
+// The values of a key that takes one number or a series of them.
+std::vector<double> read_series(const Setting& setting) {
+  std::vector<double> values;
+  for (const Setting& item : setting.is_list() ? setting.items() : std::vector{setting})
+    values.push_back(item.positive_number());
+  if (values.empty() || values.size() > max_methods)
+    setting.reject(fmt::format("must hold from 1 to {} numbers", max_methods));
+  return values;
+}
+
+void read_step_limits(const Setting& setting, Method& method) {
+  if (const auto first = setting.find("first_step")) method.first_step = first->positive_number();
+  if (const auto longest = setting.find("max_step")) method.max_step = longest->positive_number();
+  if (const auto most = setting.find("max_steps"))
+    method.max_steps = most->whole_number(1, INT64_MAX);
+}
+
+Method with_tolerance(Method method, double tolerance, const Setting& setting,
+                      const Names& variables) {
+  const auto rtol = setting.find("rtol");
+  const auto atol = setting.find("atol");
+  method.rtol = rtol ? rtol->positive_number() : tolerance;
+  method.atol = {tolerance};
+  if (atol)
+    method.atol = atol->is_list() || atol->is_object()
+                      ? read_per_variable(*atol, variables, tolerance)
+                      : std::vector{atol->number()};
+  return method;
+}
+
+void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment) try {
+  spec.plan = detail::plan_method(experiment.survey, spec.stepper->info, spec.single_precision,
+                                  experiment.time, spec.method);
+} catch (const detail::SettingError& error) {
+  if (error.setting().rfind("system.", 0) == 0) throw;
+  const std::string key =
+      error.setting() == "rtol" && !setting.find("rtol") ? "tolerance" : error.setting();
+  throw InputError(fmt::format("{}.{}: {}", setting.path(), key, error.problem()));
+}
+
+}  // namespace
+
+const std::vector<StepperEntry>& steppers() {
+  static const auto all =
+      std::apply([](auto... stepper) { return std::vector{entry_for<decltype(stepper)>()...}; },
+                 detail::AllSteppers{});
+  return all;
+}
+
+Names stepper_names() {
+  Names names;
+  for (const StepperEntry& entry : steppers()) names.emplace_back(entry.info.name);
+  return names;
+}
+
+const Names& projection_names() {
+  static const Names names = {"auto",      "none",        "linear", "conjugate",
+                              "nonlinear", "alternating", "newton"};
+  return names;
+}
+
+std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,
+                                     const Experiment& experiment, Json& resolved) {
+  setting.allow_only({"name", "stepper", "tolerance", "rtol", "atol", "step", "first_step",
+                      "max_step", "max_steps", "precision", "projection"});
+  MethodSpec common;
+  common.series = name;
+  const auto stepper = setting.find("stepper");
+  common.stepper = &steppers()[stepper ? stepper->one_of(stepper_names(), "stepper") : 0];
+  const detail::StepperInfo& info = common.stepper->info;
+  if (const auto precision = setting.find("precision"))
+    common.single_precision = precision->one_of({"double", "single"}, "precision") == 1;
+  if (const auto projection = setting.find("projection"))
+    common.method.projection = read_projection(*projection, experiment.system);
+
+  const bool adaptive = info.kind == detail::StepKind::adaptive;
+  if (adaptive) {
+    reject_keys(setting, {"step"},
+                fmt::format("has no meaning for {}, which chooses its own steps; set tolerance, or "
+                            "choose a fixed-step stepper such as rk4",
+                            info.name));
+  } else {
+    reject_keys(
+        setting, {"tolerance", "rtol", "atol", "first_step", "max_step"},
+        fmt::format("has no meaning for {}, which has no error control; set step", info.name));
+  }
+  read_step_limits(setting, common.method);
+  const char* series_key = adaptive ? "tolerance" : "step";
+  const std::optional<Setting> series =
+      adaptive ? setting.find(series_key) : setting.require(series_key);
+  const std::vector<double> values = series ? read_series(*series) : std::vector{Method{}.rtol};
+  const bool is_series = series && series->is_list();
+
+  std::vector<MethodSpec> specs;
+  for (const double value : values) {
+    MethodSpec& spec = specs.emplace_back(common);
+    spec.name = is_series ? fmt::format("{}_{}", name, value) : name;
+    if (adaptive)
+      spec.method =
+          with_tolerance(spec.method, value, setting, experiment.system.description().variables);
+    spec.method.step = adaptive ? 0 : value;
+    plan(spec, setting, experiment);
+  }
+  resolved = {{"name", name},
+              {"stepper", info.name},
+              {series_key, nullptr},
+              {"precision", "double"},
+              {"projection", "auto"}};
+  resolved.update(setting.json());
+  resolved[series_key] = is_series ? Json(values) : Json(values[0]);
+  return specs;
+}
+
+}  // namespace isoflow::host

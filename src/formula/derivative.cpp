@@ -1,0 +1,137 @@
+// Reverse-mode differentiation, so that a gradient costs a small multiple of its function.
+//
+// Passing a zero adjoint into the branch that an `if` does not take would multiply it by that
+// branch's NaN. So each `if` is a leaf here, whose own gradient selects between its branches'.
+#include "formula/derivative.hpp"
+
+#include <set>
+
+namespace isoflow::host {
+namespace {
+
+using SparseGradient = std::map<int, NodeId>;
+
+class Differentiator {
+ public:
+  Differentiator(Graph& graph, NodeId root, int count) : graph_(graph) {
+    for (const NodeId id : graph.reachable({root})) {
+      const Node node = graph[id];
+      bool depends = node.op == Op::input && node.value < count;
+      for (const NodeId argument : node.args) depends = depends || varies_.count(argument) > 0;
+      if (!depends || is_condition(node.op) || node.op == Op::sign || node.op == Op::floor)
+        continue;
+      varies_.insert(id);
+      if (node.op == Op::select) selects_[id] = selected(node);
+    }
+  }
+
+  SparseGradient gradient(NodeId root) {
+    SparseGradient result;
+    std::map<NodeId, NodeId, std::greater<>> adjoints;
+    if (varies_.count(root) > 0) adjoints[root] = graph_.constant(1);
+    while (!adjoints.empty()) {
+      const auto [id, adjoint] = *adjoints.begin();
+      adjoints.erase(adjoints.begin());
+      const Node node = graph_[id];
+      if (node.op == Op::input) {
+        accumulate(result, static_cast<int>(node.value), adjoint);
+      } else if (node.op == Op::select) {
+        for (const auto& [input, slope] : selects_[id])
+          accumulate(result, input, times(adjoint, slope));
+      } else {
+        for (int side = 0; side < 2; ++side) {
+          if (varies_.count(node.args[side]) > 0)
+            accumulate(adjoints, node.args[side], times(adjoint, partial(id, side)));
+        }
+      }
+    }
+    return result;
+  }
+
+ private:
+  template <class Map>
+  void accumulate(Map& sums, int key, NodeId term) {
+    const auto [place, is_new] = sums.try_emplace(key, term);
+    if (!is_new) place->second = graph_.make(Op::add, place->second, term);
+  }
+
+  SparseGradient selected(const Node& node) {
+    const NodeId zero = graph_.constant(0);
+    SparseGradient taken = gradient(node.args[1]);
+    SparseGradient other = gradient(node.args[2]);
+    for (const auto& entry : other) taken.try_emplace(entry.first, zero);
+    for (auto& [input, slope] : taken)
+      slope = graph_.make(Op::select, node.args[0], slope,
+                          other.try_emplace(input, zero).first->second);
+    return taken;
+  }
+
+  NodeId times(NodeId a, NodeId b) { return graph_.make(Op::multiply, a, b); }
+
+  // offset + factor·a²
+  NodeId quadratic(double offset, double factor, NodeId a) {
+    const NodeId term = graph_.scaled(factor, graph_.power(a, 2));
+    return graph_.make(Op::add, graph_.constant(offset), term);
+  }
+
+  // ∂node/∂argument[side]
+  NodeId partial(NodeId id, int side) {
+    Graph& g = graph_;
+    const Node node = g[id];
+    const NodeId a = node.args[0];
+    const NodeId b = node.args[1];
+    switch (node.op) {
+      case Op::add: return g.constant(1);
+      case Op::subtract: return g.constant(side == 0 ? 1 : -1);
+      case Op::multiply: return node.args[1 - side];
+      case Op::divide: return side == 0 ? g.power(b, -1) : g.scaled(-1, g.make(Op::divide, id, b));
+      case Op::small_power: return g.scaled(node.value, g.power(a, node.value - 1));
+      case Op::pow:
+        return side == 0 ? times(b, g.make(Op::pow, a, g.make(Op::subtract, b, g.constant(1))))
+                         : times(id, g.make(Op::log, a));
+      case Op::atan2: {
+        const NodeId first = g.power(a, 2);
+        const NodeId radius_squared = g.make(Op::add, first, g.power(b, 2));
+        return g.make(Op::divide, side == 0 ? b : g.scaled(-1, a), radius_squared);
+      }
+      case Op::sqrt: return g.scaled(0.5, g.power(id, -1));
+      case Op::inverse_sqrt: return g.scaled(-0.5, g.power(id, 3));
+      case Op::cbrt: return g.scaled(1.0 / 3, g.power(id, -2));
+      case Op::sin: return g.make(Op::cos, a);
+      case Op::cos: return g.scaled(-1, g.make(Op::sin, a));
+      case Op::tan: return quadratic(1, 1, id);
+      case Op::asin: return g.power(quadratic(1, -1, a), -0.5);
+      case Op::acos: return g.scaled(-1, g.power(quadratic(1, -1, a), -0.5));
+      case Op::atan: return g.power(quadratic(1, 1, a), -1);
+      case Op::sinh: return g.make(Op::cosh, a);
+      case Op::cosh: return g.make(Op::sinh, a);
+      case Op::tanh: return quadratic(1, -1, id);
+      case Op::asinh: return g.power(quadratic(1, 1, a), -0.5);
+      case Op::acosh: return g.power(quadratic(-1, 1, a), -0.5);
+      case Op::atanh: return g.power(quadratic(1, -1, a), -1);
+      case Op::exp: return id;
+      case Op::expm1: return g.make(Op::exp, a);
+      case Op::log: return g.power(a, -1);
+      case Op::log1p: return g.power(g.make(Op::add, g.constant(1), a), -1);
+      case Op::log10: return g.scaled(1 / std::log(10.0), g.power(a, -1));
+      case Op::abs: return g.make(Op::sign, a);
+      case Op::erf: return g.scaled(2 / std::sqrt(math::pi), g.make(Op::exp, quadratic(0, -1, a)));
+      default: return g.constant(0);  // piecewise constant
+    }
+  }
+
+  Graph& graph_;
+  std::set<NodeId> varies_;
+  std::map<NodeId, SparseGradient> selects_;
+};
+
+}  // namespace
+
+std::vector<NodeId> derivatives(Graph& graph, NodeId root, int count) {
+  std::vector<NodeId> dense(count, graph.constant(0));
+  for (const auto& [input, slope] : Differentiator(graph, root, count).gradient(root))
+    dense[input] = slope;
+  return dense;
+}
+
+}  // namespace isoflow::host

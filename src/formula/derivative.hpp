@@ -1,0 +1,10 @@
+#pragma once
+
+#include "formula/graph.hpp"
+
+namespace isoflow::host {
+
+// The derivatives of `root` by inputs 0 to count − 1, as nodes of the same graph.
+std::vector<NodeId> derivatives(Graph& graph, NodeId root, int count);
+
+}  // namespace isoflow::host

@@ -1,0 +1,67 @@
+// Formulas as one graph in which equal sub-expressions are one node. A node's arguments always
+// have smaller numbers, so every pass is a loop and none recurses.
+#pragma once
+
+#include <array>
+#include <map>
+#include <tuple>
+#include <vector>
+
+#include "formula/operations.hpp"
+
+namespace isoflow::host {
+
+using NodeId = int;
+inline constexpr NodeId no_node = -1;
+inline constexpr std::size_t max_graph_nodes = 200'000;
+
+struct Node {
+  Op op;
+  std::array<NodeId, 3> args;
+  double value;  // a constant, an input's number or a small power's exponent
+};
+
+class Graph {
+ public:
+  enum class Mode {
+    literal,  // rounds exactly as written
+    fast,     // may regroup small factors and share reciprocals, which moves the last bits
+  };
+
+  explicit Graph(Mode mode = Mode::literal) : mode_(mode) {}
+
+  const Node& operator[](NodeId id) const { return nodes_[id]; }
+  bool is_constant(NodeId id) const { return nodes_[id].op == Op::constant; }
+  bool is_constant(NodeId id, double value) const {
+    return is_constant(id) && nodes_[id].value == value;
+  }
+
+  NodeId constant(double value);
+  NodeId input(int number);
+  NodeId make(Op op, NodeId a, NodeId b = no_node, NodeId c = no_node);
+  NodeId scaled(double factor, NodeId a) { return make(Op::multiply, constant(factor), a); }
+  NodeId power(NodeId base, double exponent) { return make(Op::pow, base, constant(exponent)); }
+
+  // The nodes that `roots` need, themselves included, in ascending order.
+  std::vector<NodeId> reachable(const std::vector<NodeId>& roots) const;
+
+  // The same values, with small powers written as products, roots and reciprocals.
+  std::vector<NodeId> lowered(const std::vector<NodeId>& roots);
+
+ private:
+  NodeId intern(Op op, NodeId a = no_node, NodeId b = no_node, NodeId c = no_node,
+                double value = 0);
+  std::pair<double, NodeId> small_factor_of(NodeId id) const;
+  std::pair<NodeId, double> base_and_exponent(NodeId id) const;
+  NodeId with_factor(double factor, NodeId core);
+  NodeId sum(NodeId a, NodeId b, double sign);
+  NodeId product(NodeId a, NodeId b);
+  NodeId small_power(NodeId base, double exponent);
+  NodeId expanded_power(NodeId base, double exponent);
+
+  Mode mode_;
+  std::vector<Node> nodes_;
+  std::map<std::tuple<Op, NodeId, NodeId, NodeId, std::uint64_t>, NodeId> known_;
+};
+
+}  // namespace isoflow::host

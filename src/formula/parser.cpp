@@ -1,0 +1,321 @@
+#include "formula/parser.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <charconv>
+#include <isoflow/method.hpp>
+
+#include "formula/tokens.hpp"
+
+namespace isoflow::host {
+namespace {
+
+struct FunctionSignature {
+  Op op;
+  std::size_t arguments;  // 0: two or more
+};
+
+const std::map<std::string, FunctionSignature, std::less<>>& formula_functions() {
+#define ISOFLOW_ENTRY(name) {#name, {Op::name, 1}},
+  static const std::map<std::string, FunctionSignature, std::less<>> table = {
+      ISOFLOW_FORMULA_FUNCTIONS(ISOFLOW_ENTRY){"pow", {Op::pow, 2}},
+      {"atan2", {Op::atan2, 2}},
+      {"if", {Op::select, 3}},
+      {"min", {Op::less, 0}},
+      {"max", {Op::less, 0}}};
+#undef ISOFLOW_ENTRY
+  return table;
+}
+
+// Recursive descent, from the loosest operator to the tightest. Every rule gives a number: a
+// comparison is select(condition, 1, 0) until something asks for it as a condition.
+class Parser {
+ public:
+  Parser(std::string_view text, const Scope& scope, Graph& graph)
+      : text_(text), tokens_(tokens_of(text)), scope_(scope), graph_(graph) {}
+
+  NodeId whole() {
+    const NodeId result = disjunction();
+    if (next().kind != Token::Kind::end) fail_after_operand("an operator");
+    return result;
+  }
+
+ private:
+  const Token& next() const { return tokens_[position_]; }
+
+  bool take(std::string_view symbol) {
+    const bool found = next().kind == Token::Kind::symbol && next().text == symbol;
+    position_ += found ? 1 : 0;
+    return found;
+  }
+
+  [[noreturn]] void fail(const Token& token, const std::string& problem) const {
+    const auto boundary = [&](std::size_t at) {
+      while (at > 0 && at < text_.size() && text_width(text_.substr(at, 1)) == 0) --at;
+      return std::min(at, text_.size());
+    };
+    constexpr std::size_t context = 40;
+    const std::size_t from = boundary(token.offset - std::min(token.offset, context));
+    std::string excerpt(text_.substr(from, boundary(token.offset + context) - from));
+    std::replace_if(
+        excerpt.begin(), excerpt.end(), [](char c) { return static_cast<unsigned char>(c) < ' '; },
+        ' ');
+    throw InputError(fmt::format(
+        "column {}: {}\n    {}\n    {}^", text_width(text_.substr(0, token.offset)) + 1, problem,
+        excerpt, std::string(text_width(text_.substr(from, token.offset - from)), ' ')));
+  }
+
+  [[noreturn]] void fail_after_operand(const char* expected) const {
+    const Token& token = next();
+    const char* hint = "";
+    if (token.kind == Token::Kind::name || token.kind == Token::Kind::number || token.text == "(")
+      hint = "; write * for a product";
+    if (token.text == "²" || token.text == "³") hint = "; write ^ for a power";
+    if (token.text == "=")
+      hint = "; write == to compare, and give an equation's right-hand side alone";
+    if (token.text == ",") hint = "; the decimal mark is a point";
+    fail(token,
+         fmt::format("expected {}, but found {}{}", expected,
+                     token.kind == Token::Kind::end ? "the end" : in_quotes(token.text), hint));
+  }
+
+  NodeId as_number(NodeId condition) {
+    const NodeId one = graph_.constant(1);
+    return graph_.make(Op::select, condition, one, graph_.constant(0));
+  }
+
+  NodeId as_condition(NodeId number) {
+    const Node node = graph_[number];
+    if (node.op == Op::select && graph_.is_constant(node.args[1], 1) &&
+        graph_.is_constant(node.args[2], 0))
+      return node.args[0];
+    return graph_.make(Op::not_equal, number, graph_.constant(0));
+  }
+
+  NodeId logical(Op op, NodeId left, NodeId right) {
+    const NodeId first = as_condition(left);
+    return as_number(graph_.make(op, first, as_condition(right)));
+  }
+
+  // NOLINTBEGIN(misc-no-recursion): signed_power() bounds the depth
+  NodeId disjunction() {
+    NodeId result = conjunction();
+    while (take("||")) result = logical(Op::either, result, conjunction());
+    return result;
+  }
+
+  NodeId conjunction() {
+    NodeId result = comparison();
+    while (take("&&")) result = logical(Op::both, result, comparison());
+    return result;
+  }
+
+  NodeId comparison() {
+    static const std::map<std::string_view, Op> operators = {
+        {"<", Op::less},        {">", Op::less},   {"<=", Op::less_equal},
+        {">=", Op::less_equal}, {"==", Op::equal}, {"!=", Op::not_equal}};
+    NodeId left = sum();
+    const auto found = operators.find(next().text);
+    if (found == operators.end()) return left;
+    ++position_;
+    NodeId right = sum();
+    if (operators.count(next().text) > 0)
+      fail(next(), "comparisons do not chain; write a < b && b < c");
+    if (found->first[0] == '>') std::swap(left, right);
+    return as_number(graph_.make(found->second, left, right));
+  }
+
+  NodeId sum() {
+    NodeId result = product();
+    for (bool plus = false; (plus = take("+")) || take("-");)
+      result = graph_.make(plus ? Op::add : Op::subtract, result, product());
+    return result;
+  }
+
+  NodeId product() {
+    NodeId result = signed_power();
+    for (bool times = false; (times = take("*")) || take("/");)
+      result = graph_.make(times ? Op::multiply : Op::divide, result, signed_power());
+    return result;
+  }
+
+  // A sign binds more loosely than the power after it, and powers group to the right.
+  NodeId signed_power() {
+    if (++depth_ > max_formula_depth)
+      fail(next(), fmt::format("the formula is nested more than {} deep, which is the limit",
+                               max_formula_depth));
+    NodeId result = no_node;
+    if (take("-")) {
+      result = graph_.scaled(-1, signed_power());
+    } else if (take("+")) {
+      result = signed_power();
+    } else {
+      result = operand();
+      if (take("^")) result = graph_.make(Op::pow, result, signed_power());
+    }
+    --depth_;
+    return result;
+  }
+
+  NodeId operand() {
+    const Token& token = next();
+    if (take("(")) {
+      const NodeId inner = disjunction();
+      if (!take(")")) fail_after_operand("an operator or )");
+      return inner;
+    }
+    if (token.kind == Token::Kind::end)
+      fail(token, "expected a number, a name or (, but found the end");
+    if (token.kind == Token::Kind::symbol)
+      fail(token, "expected a number, a name or (, but found " + in_quotes(token.text));
+    ++position_;
+    if (token.kind == Token::Kind::number) return number(token);
+    return take("(") ? call(token) : named(token);
+  }
+
+  NodeId call(const Token& name) {
+    const auto found = formula_functions().find(name.text);
+    if (found == formula_functions().end()) fail(name, unknown_function(name.text));
+    std::vector<NodeId> args{disjunction()};
+    while (take(",")) args.push_back(disjunction());
+    if (!take(")")) fail_after_operand("an operator, a comma or )");
+    const auto [op, wanted] = found->second;
+    if (wanted == 0 ? args.size() < 2 : args.size() != wanted) {
+      fail(name, fmt::format("{} takes {}, not {}", name.text,
+                             wanted == 0 ? "two or more arguments"
+                                         : counted(static_cast<long long>(wanted), "argument"),
+                             args.size()));
+    }
+    if (op == Op::select) return graph_.make(op, as_condition(args[0]), args[1], args[2]);
+    if (wanted > 0) return graph_.make(op, args[0], wanted > 1 ? args[1] : no_node);
+    NodeId best = args[0];
+    for (std::size_t i = 1; i < args.size(); ++i) {
+      const NodeId wins = name.text == "min" ? graph_.make(Op::less, args[i], best)
+                                             : graph_.make(Op::less, best, args[i]);
+      best = graph_.make(Op::select, wins, args[i], best);
+    }
+    return best;
+  }
+  // NOLINTEND(misc-no-recursion)
+
+  std::string unknown_function(std::string_view name) const {
+    if (scope_.find(name) || name == "pi")
+      return in_quotes(name) + " is not a function; write * for a product";
+    if (name == "ln") return "unknown function \"ln\"; did you mean \"log\"?";
+    Names known;
+    for (const auto& entry : formula_functions()) known.push_back(entry.first);
+    const std::string numpy_style =
+        name.substr(0, 3) == "arc" ? "a" + std::string(name.substr(3)) : std::string(name);
+    return "unknown function " + in_quotes(name) + suggestion(numpy_style, known);
+  }
+
+  NodeId named(const Token& token) {
+    if (const auto node = scope_.find(token.text)) return *node;
+    if (token.text == "pi" || token.text == "π") return graph_.constant(math::pi);
+    if (formula_functions().count(token.text) > 0)
+      fail(token, fmt::format("{0} is a function; write {0}(...)", token.text));
+    Names known = scope_.names();
+    known.emplace_back("pi");
+    fail(token, "unknown name " + in_quotes(token.text) +
+                    (token.text == "e" ? "; write exp(1) for Euler's number"
+                                       : suggestion(token.text, known)));
+  }
+
+  NodeId number(const Token& token) {
+    double value = 0;
+    if (std::from_chars(token.text.data(), token.text.data() + token.text.size(), value).ec !=
+        std::errc{}) {
+      fail(token, in_quotes(token.text) + " is out of the range of double precision");
+    }
+    return graph_.constant(value);
+  }
+
+  std::string_view text_;
+  std::vector<Token> tokens_;
+  const Scope& scope_;
+  Graph& graph_;
+  std::size_t position_ = 0;
+  int depth_ = 0;
+};
+
+}  // namespace
+
+std::optional<NodeId> Scope::find(std::string_view name) const {
+  const auto found = nodes_.find(name);
+  return found == nodes_.end() ? std::nullopt : std::optional(found->second);
+}
+
+Names Scope::names() const {
+  Names result;
+  for (const auto& entry : nodes_) result.push_back(entry.first);
+  return result;
+}
+
+NodeId parse_formula(std::string_view text, const Scope& scope, Graph& graph) {
+  if (text.size() > max_formula_length) {
+    throw InputError(fmt::format("the formula has {} characters; the limit is {}", text.size(),
+                                 max_formula_length));
+  }
+  return Parser(text, scope, graph).whole();
+}
+
+double constant_formula(std::string_view text) {
+  Graph graph;
+  return graph[parse_formula(text, {}, graph)].value;
+}
+
+Names names_in(std::string_view text) {
+  const std::vector<Token> tokens = tokens_of(text.substr(0, max_formula_length));
+  Names names;
+  for (std::size_t i = 0; i + 1 < tokens.size(); ++i) {
+    if (tokens[i].kind == Token::Kind::name && tokens[i + 1].text != "(")
+      names.emplace_back(tokens[i].text);
+  }
+  return names;
+}
+
+bool is_identifier(std::string_view text) {
+  const Token first = tokens_of(text).front();
+  return first.kind == Token::Kind::name && first.text == text;
+}
+
+std::vector<std::size_t> dependency_order(const Names& names, const Names& formulas) {
+  std::map<std::string_view, std::size_t> place;
+  for (std::size_t i = 0; i < names.size(); ++i) place[names[i]] = i;
+  std::vector<std::vector<std::size_t>> needs(names.size());
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    for (const std::string& name : names_in(formulas[i])) {
+      if (const auto found = place.find(name); found != place.end())
+        needs[i].push_back(found->second);
+    }
+  }
+
+  enum class Mark { fresh, open, done };
+  std::vector<Mark> marks(names.size(), Mark::fresh);
+  std::vector<std::size_t> order;
+  for (std::size_t root = 0; root < names.size(); ++root) {
+    std::vector<std::size_t> path;
+    if (marks[root] == Mark::fresh) path.push_back(root);
+    while (!path.empty()) {
+      const std::size_t top = path.back();
+      marks[top] = needs[top].empty() ? Mark::done : Mark::open;
+      if (marks[top] == Mark::done) {
+        order.push_back(top);
+        path.pop_back();
+        continue;
+      }
+      const std::size_t needed = needs[top].back();
+      needs[top].pop_back();
+      if (marks[needed] == Mark::fresh) path.push_back(needed);
+      if (marks[needed] != Mark::open) continue;
+      std::string circle;
+      for (auto at = std::find(path.begin(), path.end(), needed); at != path.end(); ++at)
+        circle += names[*at] + " -> ";
+      throw InputError("these are defined by each other in a circle: " + circle + names[needed]);
+    }
+  }
+  return order;
+}
+
+}  // namespace isoflow::host

@@ -1,0 +1,39 @@
+// Formulas from text. docs/equations.md has the syntax.
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "formula/graph.hpp"
+#include "support/text.hpp"
+
+namespace isoflow::host {
+
+inline constexpr std::size_t max_formula_length = 100'000;
+inline constexpr int max_formula_depth = 200;
+
+// The names that a formula may use, besides `pi`.
+class Scope {
+ public:
+  void define(const std::string& name, NodeId node) { nodes_[name] = node; }
+  std::optional<NodeId> find(std::string_view name) const;
+  Names names() const;
+
+ private:
+  std::map<std::string, NodeId, std::less<>> nodes_;
+};
+
+// Throws an InputError that gives the column and shows the place.
+NodeId parse_formula(std::string_view text, const Scope& scope, Graph& graph);
+
+double constant_formula(std::string_view text);
+
+// The names in a formula that are not called as functions. Never throws.
+Names names_in(std::string_view text);
+
+bool is_identifier(std::string_view text);
+
+// An order in which each formula follows those that it names. Throws if they form a circle.
+std::vector<std::size_t> dependency_order(const Names& names, const Names& formulas);
+
+}  // namespace isoflow::host

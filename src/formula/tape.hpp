@@ -1,0 +1,42 @@
+// Formulas as instructions for a small interpreter, which runs on the host or in a kernel. It
+// serves wherever speed does not: drawing members and examining a system.
+#pragma once
+
+#include "formula/graph.hpp"
+
+namespace isoflow::host {
+
+struct Instruction {
+  Op op;
+  int target;   // a slot
+  int args[3];  // slots
+  double value;
+};
+
+struct Tape {
+  std::vector<Instruction> instructions;
+  std::vector<int> results;  // the slot of each root
+  int slots = 0;
+};
+
+Tape make_tape(const Graph& graph, const std::vector<NodeId>& roots);
+
+template <class Input>
+ISOFLOW_FUNCTION void run_tape(const Instruction* first, const Instruction* last, Input input,
+                               double* slots) {
+  for (const Instruction* at = first; at != last; ++at) {
+    if (at->op == Op::constant) {
+      slots[at->target] = at->value;
+    } else if (at->op == Op::input) {
+      slots[at->target] = input(static_cast<int>(at->value));
+    } else {
+      slots[at->target] =
+          apply(at->op, slots[at->args[0]],
+                at->op == Op::small_power ? at->value : slots[at->args[1]], slots[at->args[2]]);
+    }
+  }
+}
+
+std::vector<double> evaluate(const Tape& tape, const std::vector<double>& inputs);
+
+}  // namespace isoflow::host

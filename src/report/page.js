@@ -1,0 +1,188 @@
+// The report's sections. Each draws only if the run has what it shows.
+const data = JSON.parse(document.getElementById('data').textContent);
+const summary = data.summary;
+const series = [...new Set(summary.methods.map((method) => method.series))];
+const colourOf = (method) => PALETTE[series.indexOf(method.series) % PALETTE.length];
+const shown = data.methods.map((entry) => ({...entry, name: summary.methods[entry.index].name, colour: colourOf(summary.methods[entry.index])}));
+const FAILURES = ['invalid_start', 'step_underflow', 'max_steps', 'non_finite', 'no_convergence'];
+const failuresOf = (method) => FAILURES.reduce((sum, status) => sum + method.status[status], 0);
+const whole = (count) => count.toLocaleString('en');
+const points = (xs, ys) => xs.map((x, i) => ({x, y: ys[i]}));
+
+function section(title, note) {
+  const box = element(document.body, 'section');
+  element(box, 'h2', title);
+  element(box, 'p', note);
+  return element(box, 'div', '', 'figures');
+}
+
+// The shown methods' items under `key`, grouped by quantity: [[quantity, [[method, item], ...]], ...].
+function byQuantity(key, wanted = () => true) {
+  const groups = new Map();
+  for (const method of shown) {
+    for (const item of (method[key] || []).filter(wanted)) groups.set(item.quantity, [...(groups.get(item.quantity) || []), [method, item]]);
+  }
+  return [...groups];
+}
+
+function heading() {
+  document.title = `${data.system} – isoflow`;
+  element(document.body, 'h1', data.system);
+  if (summary.description) element(document.body, 'p', summary.description);
+  element(document.body, 'p', `${whole(summary.members)} member${summary.members === 1 ? '' : 's'}; isoflow ${summary.version} on ${summary.backend}`);
+  summary.warnings.forEach((warning) => element(document.body, 'p', `Warning: ${warning}`, 'warning'));
+
+  const columns = [
+    ['method', (m) => m.name],
+    ['stepper', (m) => `${m.stepper}, ${formatted(m.tolerance || m.step)}${m.precision === 'single' ? ', single' : ''}`],
+    ['projection', (m) => m.projection],
+    ['seconds', (m) => formatted(m.seconds, 3)],
+    ['steps/member', (m) => whole(Math.round(m.steps.accepted / summary.members))],
+    ['failed', (m) => whole(failuresOf(m))],
+    ...['events', 'fallbacks', 'dropped'].filter((key) => summary.methods.some((m) => m[key] > 0)).map((key) => [key, (m) => whole(m[key])]),
+    ...Object.keys(summary.methods[0].invariants).slice(0, 4).map((name) => [`max ${name} error`, (m) => formatted(m.invariants[name].max_error, 2)]),
+    ...('error' in summary.methods[0] ? [['median error', (m) => formatted(m.error, 2)]] : []),
+  ];
+  const table = element(element(document.body, 'div', '', 'table'), 'table');
+  const titles = element(table, 'tr');
+  columns.forEach(([title]) => element(titles, 'th', title));
+  for (const method of summary.methods) {
+    const row = element(table, 'tr');
+    columns.forEach(([, cell]) => element(row, 'td', cell(method)));
+    const swatch = element(row.firstChild, 'span', '', 'swatch');
+    swatch.style.background = colourOf(method);
+    row.firstChild.prepend(swatch);
+  }
+}
+
+function curves(log, title, note) {
+  const groups = byQuantity('curves', (curve) => curve.log === log && curve.mean.some((v) => v !== null && (!log || v > 0)));
+  if (groups.length === 0) return;
+  const figures = section(title, note);
+  for (const [quantity, items] of groups) {
+    const datasets = items.flatMap(([method, curve]) => {
+      const rows = data.t.map((x, i) => ({x, y: curve.mean[i], std: curve.std[i]})).filter(({y}) => y !== null && (!log || y > 0));
+      const edge = (sign) => rows.map(({x, y, std}) => ({x, y: log ? Math.max(y + sign * std, y / 3) : y + sign * std}));
+      return [line(method.name, method.colour, rows, {pointRadius: rows.length < 12 ? 3 : 0}),
+        line('', `${method.colour}2a`, edge(-1), {borderWidth: 0}), line('', `${method.colour}2a`, edge(1), {borderWidth: 0, fill: '-1'})];
+    });
+    plot(figure(figures, quantity), axis('t', false, {bounds: 'data'}), axis(quantity, log), datasets);
+  }
+}
+
+function costs() {
+  const measured = summary.methods.filter((method) => method.error > 0 && method.seconds > 0);
+  if (measured.length < 2) return;
+  const figures = section('Cost against error', 'The median final error. Down and to the left is better.');
+  for (const [title, cost] of [['seconds', (m) => m.seconds], ['evaluations per member', (m) => m.steps.evaluations / summary.members]]) {
+    const datasets = series.map((name) => measured.filter((m) => m.series === name)).filter((methods) => methods.length > 0).map((methods) =>
+      line(methods[0].series, colourOf(methods[0]), methods.map((m) => ({x: cost(m), y: m.error, label: m.name})), {pointRadius: 4, clip: false}));
+    plot(figure(figures, title), axis(title, true), axis('error', true), datasets);
+  }
+}
+
+function orbits() {
+  const traced = shown.filter((method) => method.trace && method.trace.orbits);
+  if (traced.length === 0) return;
+  const {orbits: [first], bodies, t} = traced[0].trace;
+  const names = Object.keys(first);
+  const figures = section('Sample orbits', `The first ${bodies ? 'member' : 'members'}, from t = ${formatted(t[0])} to ${formatted(t[t.length - 1])}.`);
+  const draw = (x, y, paths) => traced.map((method) => plot(figure(figures, method.name), axis(x), axis(y),
+    paths(method).map(([label, xs, ys], k) => line(label, method.colour + (bodies || k === 0 ? '' : '80'), points(xs, ys).filter((p) => p.x !== null && p.y !== null), {borderWidth: 1})), false));
+  if (bodies) {
+    draw('x', 'y', ({trace}) => names.filter((_, k) => k % 2 === 0).map((name, k) => [`body ${k + 1}`, trace.orbits[0][name], trace.orbits[0][names[2 * k + 1]]]));
+    return;
+  }
+  withAxisMenus(figures, ['t', ...names], names.length > 1 ? names.slice(0, 2) : ['t', names[0]], (x, y) =>
+    draw(x, y, ({trace}) => trace.orbits.map((orbit, k) => [`member ${k}`, ...[x, y].map((name) => (name === 't' ? trace.t : orbit[name]))])));
+}
+
+function fields() {
+  const methods = shown.filter((method) => method.field);
+  if (methods.length === 0) return;
+  const figures = section('The field', 'The first member in space and time. Colours span the range that it starts with; grey is past a failure.');
+  for (const {name, field, trace} of methods) {
+    const start = extent(field.u.slice(0, field.x.length));
+    heatMap(figure(figures, name), ['x', 't', 'u'], field.x, trace.t, (i, j) => field.u[j * field.x.length + i], false, start[1] > start[0] ? start : null);
+  }
+}
+
+function eventSection() {
+  if (!data.section) return;
+  const {columns, names, event, member, total} = data.section;
+  const figures = section('Events', `${whole(event.length)} of the ${whole(total)} events of ${shown[0].name}, coloured by member.`);
+  // A variable that the events pin down, as a Poincaré section's does, makes no axis.
+  const width = (name) => extent(columns[name]).reduce((low, high) => high - low);
+  const variables = Object.keys(columns).filter((name) => name !== 't');
+  const widest = Math.max(...variables.map(width));
+  const free = variables.filter((name) => width(name) > 1e-6 * widest);
+  const conjugates = free.length === 3 && variables.length === 4 ? free.filter((name) => free.includes(variables[(variables.indexOf(name) + 2) % 4])) : [];
+  const chosen = conjugates.length === 2 ? conjugates : free.length > 1 ? free.slice(0, 2) : ['t', free[0] || variables[0]];
+  withAxisMenus(figures, Object.keys(columns), chosen, (x, y) => names.flatMap((name, which) => {
+    const groups = PALETTE.map((colour) => line(name, colour, [], {showLine: false, borderWidth: 0, pointRadius: event.length > 2000 ? 1.1 : 3}));
+    event.forEach((e, i) => e === which && groups[member[i] % groups.length].data.push({x: columns[x][i], y: columns[y][i], label: `member ${member[i]}`}));
+    return event.includes(which) ? [plot(figure(figures, name, names.length === 1 ? 'large' : ''), axis(x), axis(y), groups, false)] : [];
+  }));
+}
+
+function maps() {
+  const groups = byQuantity('maps');
+  if (groups.length === 0) return;
+  const {axes, ticks} = data.grid;
+  const figures = section(`Final values over ${axes.join(' and ')}`, axes.length === 2 ? 'Grey marks members that failed.' : 'Members that failed leave gaps.');
+  for (const [quantity, items] of groups) {
+    const log = items[0][1].log;
+    if (axes.length === 1) {
+      const datasets = items.map(([method, map]) => line(method.name, method.colour, points(ticks[0], map.values.map((v) => (log && v === 0 ? null : v))).sort((a, b) => a.x - b.x), {pointRadius: 1.5}));
+      plot(figure(figures, quantity), axis(axes[0]), axis(quantity, log), datasets);
+      continue;
+    }
+    for (const [method, map] of items) {
+      heatMap(figure(figures, `${quantity}, ${method.name}`), [...axes, quantity], ...ticks, (i, j) => map.values[i * ticks[1].length + j], log);
+    }
+  }
+}
+
+function histograms() {
+  const groups = byQuantity('histograms');
+  if (groups.length === 0) return;
+  const figures = section('Final distributions', 'Over the members that did not fail.');
+  for (const [quantity, items] of groups) {
+    const datasets = items.map(([method, {edges, counts}]) => line(method.name, method.colour,
+      [{x: edges[0], y: 0}, ...counts.flatMap((y, i) => [{x: edges[i], y}, {x: edges[i + 1], y}]), {x: edges[counts.length], y: 0}],
+      {fill: 'origin', backgroundColor: `${method.colour}2a`}));
+    plot(figure(figures, quantity), axis(`final ${quantity}`, items[0][1].log), axis('members', false, {min: 0}), datasets);
+  }
+}
+
+function stepSizes() {
+  const datasets = shown.filter((method) => method.trace).map(({name, colour, trace}) => line(name, colour, points(trace.t, trace.steps).filter(({y}) => y > 0)));
+  if (datasets.every((dataset) => dataset.data.length === 0)) return;
+  plot(figure(section('Step sizes', 'Of the first member.'), 'step size'), axis('t', false, {bounds: 'data'}), axis('step', true), datasets);
+}
+
+function failures() {
+  const methods = summary.methods.filter((method) => failuresOf(method) > 0).slice(0, 20);
+  if (methods.length === 0) return;
+  new Chart(figure(section('Failures', "Each method's members.npy says which members failed, and when."), 'members by status'), {
+    type: 'bar',
+    data: {labels: FAILURES, datasets: methods.map((m) => ({label: m.name, backgroundColor: colourOf(m), data: FAILURES.map((status) => m.status[status])}))},
+    options: {indexAxis: 'y', scales: {x: {title: {display: true, text: 'members'}, ticks: {precision: 0}}, y: {title: {display: true, text: 'status'}}}},
+  });
+}
+
+heading();
+costs();
+curves(true, 'Errors against time', 'The mean over members, in a band of one standard deviation. On these log axes the band stops at a third of the mean.');
+fields();
+eventSection();
+maps();
+orbits();
+curves(false, 'Means against time', 'The mean over members, in a band of one standard deviation.');
+histograms();
+stepSizes();
+failures();
+const listing = element(document.body, 'details');
+element(listing, 'summary', 'The experiment');
+element(listing, 'pre', summary.experiment);
+document.body.dataset.drawn = Object.keys(Chart.instances).length;

@@ -1,0 +1,217 @@
+#include <fmt/format.h>
+
+#include <charconv>
+#include <nlohmann/json.hpp>
+
+#include "report/report.hpp"
+#include "results/formats.hpp"
+
+namespace isoflow::host {
+namespace {
+
+// value(0) … value(count − 1), with the digits that a picture can show. NaN becomes null.
+template <class Value>
+Json plotted(std::size_t count, Value value) {
+  std::vector<double> values(count);
+  double low = detail::infinity;
+  double high = -detail::infinity;
+  for (std::size_t i = 0; i < count; ++i) {
+    values[i] = value(i);
+    if (std::isfinite(values[i])) low = std::min(low, values[i]), high = std::max(high, values[i]);
+  }
+  const double offset =
+      high > low ? std::log10(std::max(std::abs(low), std::abs(high)) / (high - low)) : 0;
+  const int digits = 5 + static_cast<int>(std::clamp(offset, 0.0, 10.0));
+  for (double& v : values) {
+    const std::string text = fmt::format("{:.{}g}", v, digits);
+    std::from_chars(text.data(), text.data() + text.size(), v);
+  }
+  return values;
+}
+
+Json plotted(const std::vector<double>& values) {
+  return plotted(values.size(), [&](std::size_t i) { return values[i]; });
+}
+
+// Up to `most` of [0, count), evenly, with both ends.
+std::vector<std::size_t> spread_over(std::size_t count, std::size_t most) {
+  std::vector<std::size_t> picks(std::min(count, most));
+  for (std::size_t i = 1; i < picks.size(); ++i) picks[i] = i * (count - 1) / (picks.size() - 1);
+  return picks;
+}
+
+bool is_field(const Experiment& experiment) {
+  return experiment.system.description().field_spacing > 0;
+}
+
+Json curves_of(const Experiment& experiment, const std::vector<Moments>& moments) {
+  const std::vector<std::size_t> rows = spread_over(experiment.time.outputs.size(), 250);
+  const std::size_t quantities = experiment.quantities.size();
+  Json curves = Json::array();
+  const auto add = [&](std::size_t first, std::size_t count, bool is_error) {
+    for (std::size_t q = first; q < first + std::min<std::size_t>(count, 4); ++q) {
+      const auto cell = [&](std::size_t i) -> const Moments& {
+        return moments[rows[i] * quantities + q];
+      };
+      curves.push_back(
+          {{"quantity", experiment.quantities[q]},
+           {"log", is_error},
+           {"mean", plotted(rows.size(),
+                            [&](std::size_t i) {
+                              return cell(i).count > 0 ? cell(i).mean : detail::not_a_number;
+                            })},
+           {"std",
+            plotted(rows.size(), [&](std::size_t i) { return std::sqrt(cell(i).variance()); })}});
+    }
+  };
+  const std::size_t variables = experiment.variables();
+  const std::size_t invariants = experiment.system.probe.invariants();
+  if (experiment.has_reference()) add(quantities - 1, 1, true);
+  add(variables, invariants, true);
+  add(variables + invariants, experiment.system.observables.size(), false);
+  if (!experiment.system.is_large) add(0, variables, false);
+  return curves;
+}
+
+// The start of the run, short enough to draw smoothly and to cost little, and the same for all
+// methods.
+Time orbit_window(const Experiment& experiment, const Tally& tally, std::int64_t points) {
+  double fewest_steps = detail::infinity;
+  for (const MethodTally& method : tally.methods)
+    fewest_steps = std::min(fewest_steps, static_cast<double>(method.totals[total_accepted]) /
+                                              static_cast<double>(tally.done));
+  const Time& time = experiment.time;
+  const double share = static_cast<double>(points) / 4 / std::max(fewest_steps, 1.0);
+  const double end = share < 1 ? time.start + share * (time.end - time.start) : time.end;
+  return {time.start, end, evenly_spaced(time.start, end, points)};
+}
+
+// The variables to keep of a sample orbit: each body's x and y, or else the first few.
+std::vector<int> orbit_variables(const Experiment& experiment) {
+  std::vector<int> kept;
+  const bool bodies = experiment.system.is_large;
+  for (int i = 0;
+       i < std::min(bodies ? experiment.variables() / 2 : experiment.variables(), bodies ? 24 : 6);
+       ++i) {
+    if (!bodies || i % 3 < 2) kept.push_back(i);
+  }
+  return kept;
+}
+
+void add_orbits(Json& entry, const Experiment& experiment, const Layout& layout, const Tally& tally,
+                int method, Engine& engine) {
+  const std::vector<int> kept = orbit_variables(experiment);
+  const std::int64_t members =
+      std::min<std::int64_t>(experiment.ensemble.size,
+                             layout.shown_methods.size() > 3 || experiment.system.is_large ? 1 : 3);
+  const auto points = std::clamp<std::size_t>(
+      50'000 / (members * kept.size() * layout.shown_methods.size()), 200, 1200);
+  const Time window = orbit_window(experiment, tally, static_cast<std::int64_t>(points));
+  const Trace trace = engine.trace(method, members, window);
+  Json orbits = Json::array();
+  for (std::size_t member = 0; member < static_cast<std::size_t>(members); ++member) {
+    Json& orbit = orbits.emplace_back();
+    for (const int variable : kept) {
+      orbit[experiment.quantities[variable]] = plotted(points, [&](std::size_t i) {
+        return trace.states[(member * points + i) * experiment.variables() + variable];
+      });
+    }
+  }
+  entry["trace"] = {
+      {"t", plotted(window.outputs)},
+      {"steps", plotted(points, [&](std::size_t i) { return std::abs(trace.step_sizes[i]); })},
+      {"orbits", orbits},
+      {"bodies", experiment.system.is_large}};
+}
+
+void add_field(Json& entry, const Experiment& experiment, int method, Engine& engine) {
+  constexpr std::size_t times = 120;
+  const std::size_t n = experiment.variables();
+  const std::vector<std::size_t> places = spread_over(n, 128);
+  const Time time{experiment.time.start, experiment.time.end,
+                  evenly_spaced(experiment.time.start, experiment.time.end, times)};
+  const Trace trace = engine.trace(method, 1, time);
+  const double spacing = experiment.system.description().field_spacing;
+  entry["field"] = {
+      {"x", plotted(places.size(),
+                    [&](std::size_t i) { return spacing * static_cast<double>(places[i]); })},
+      {"u", plotted(times * places.size(), [&](std::size_t i) {
+         return trace.states[i / places.size() * n + places[i % places.size()]];
+       })}};
+  entry["trace"] = {
+      {"t", plotted(time.outputs)},
+      {"steps", plotted(times, [&](std::size_t i) { return std::abs(trace.step_sizes[i]); })}};
+}
+
+Json section_of(const Experiment& experiment, const EventSample& sample) {
+  const std::size_t width = EventSample::width(experiment.variables());
+  const std::vector<std::size_t> rows = spread_over(sample.rows.size() / width, 120'000 / width);
+  const auto column = [&](std::size_t c) {
+    return plotted(rows.size(), [&](std::size_t i) { return sample.rows[rows[i] * width + c]; });
+  };
+  Json section = {{"names", experiment.system.events},
+                  {"total", sample.seen},
+                  {"member", Json::array()},
+                  {"event", Json::array()}};
+  for (const std::size_t row : rows) {
+    section["member"].push_back(static_cast<std::int64_t>(sample.rows[row * width + 1]));
+    section["event"].push_back(static_cast<int>(sample.rows[row * width + 2]));
+  }
+  for (std::size_t c = 4; c < width; ++c)
+    section["columns"][experiment.quantities[c - 4]] = column(c);
+  section["columns"]["t"] = column(3);
+  return section;
+}
+
+}  // namespace
+
+Json plot_frame(const Experiment& experiment, const Layout& layout, const Tally& tally) {
+  const std::vector<double>& times = experiment.time.outputs;
+  const std::vector<std::size_t> rows = spread_over(times.size(), 250);
+  Json plots = {{"format", results_format},
+                {"version", ISOFLOW_VERSION},
+                {"system", experiment.system.name},
+                {"t", plotted(rows.size(), [&](std::size_t i) { return times[rows[i]]; })},
+                {"methods", Json::array()}};
+  if (!layout.map.axes.empty())
+    plots["grid"] = {{"axes", layout.map.axes}, {"ticks", layout.map.ticks}};
+  const EventSample& events = tally.methods[layout.shown_methods.front()].events;
+  if (!events.rows.empty()) plots["section"] = section_of(experiment, events);
+  return plots;
+}
+
+void add_method_plots(Json& plots, const Experiment& experiment, const Layout& layout,
+                      const Tally& tally, std::size_t method, const MethodOutcome& outcome,
+                      Engine& engine) {
+  const auto index = static_cast<int>(method);
+  if (std::count(layout.shown_methods.begin(), layout.shown_methods.end(), index) == 0) return;
+  Json entry = {{"index", method},
+                {"curves", curves_of(experiment, outcome.moments)},
+                {"histograms", Json::array()},
+                {"maps", Json::array()}};
+  const std::vector<double>& mapped = tally.methods[method].mapped;
+  const std::size_t shown = layout.shown_quantities.size();
+  for (std::size_t q = 0; q < shown; ++q) {
+    const std::string& name = experiment.quantities[layout.shown_quantities[q]];
+    const MethodOutcome::Histogram& histogram = outcome.histograms[q];
+    if (!histogram.counts.empty())
+      entry["histograms"].push_back({{"quantity", name},
+                                     {"log", histogram.logarithmic},
+                                     {"edges", plotted(histogram.edges)},
+                                     {"counts", histogram.counts}});
+    if (mapped.empty()) continue;
+    entry["maps"].push_back({{"quantity", name},
+                             {"log", histogram.logarithmic},
+                             {"values", plotted(mapped.size() / shown, [&](std::size_t i) {
+                                return mapped[i * shown + q];
+                              })}});
+  }
+  if (is_field(experiment)) {
+    add_field(entry, experiment, index, engine);
+  } else {
+    add_orbits(entry, experiment, layout, tally, index, engine);
+  }
+  plots["methods"].push_back(std::move(entry));
+}
+
+}  // namespace isoflow::host

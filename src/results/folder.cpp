@@ -1,0 +1,217 @@
+#include "results/folder.hpp"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+
+#include <nlohmann/json.hpp>
+
+#include "engine/device.hpp"
+#include "results/formats.hpp"
+#include "support/log.hpp"
+
+namespace isoflow::host {
+namespace {
+
+constexpr const char* summary_name = "summary.json";
+constexpr const char* identity_name = ".run.json";
+constexpr const char* replaced_name = ".replaced.json";
+
+// What a summary lists as written. A path that leads out of the folder is not of our writing.
+Names files_listed_in(const fs::path& summary) {
+  Names names;
+  if (!fs::exists(summary)) return names;
+  for (const Json& entry : read_stored_json(summary).value("files", Json::array())) {
+    const fs::path name = entry.is_string() ? entry.get<std::string>() : "";
+    if (!name.empty() && name.is_relative() && std::count(name.begin(), name.end(), "..") == 0)
+      names.push_back(name.string());
+  }
+  return names;
+}
+
+double bytes_in(const fs::path& folder, const Names& names) {
+  double total = 0;
+  for (const std::string& name : names)
+    total +=
+        fs::is_regular_file(folder / name) ? static_cast<double>(fs::file_size(folder / name)) : 0;
+  return total;
+}
+
+// The order of keys can matter, as that of grids does, so it counts as a difference.
+// NOLINTNEXTLINE(misc-no-recursion): bounded by the depth of the JSON
+std::string first_difference(const Json& before, const Json& now, const std::string& path) {
+  if (before == now) return {};
+  const auto shown = [](const Json& value) {
+    return value.is_null() ? "absent" : value.dump(-1, ' ', true).substr(0, 80);
+  };
+  if (before.is_array() && now.is_array() && before.size() == now.size()) {
+    for (std::size_t i = 0; i < now.size(); ++i) {
+      if (std::string found = first_difference(before[i], now[i], fmt::format("{}[{}]", path, i));
+          !found.empty())
+        return found;
+    }
+    return {};
+  }
+  if (!before.is_object() || !now.is_object())
+    return fmt::format("{} was {}, and is now {}", path, shown(before), shown(now));
+  for (const Json* side : {&before, &now}) {
+    for (const auto& item : side->items()) {
+      // A file of members is known by its content, so it may move.
+      if (item.key() == "description" || (path == "ensemble" && item.key() == "file")) continue;
+      std::string found =
+          first_difference(before.value(item.key(), Json()), now.value(item.key(), Json()),
+                           path + (path.empty() ? "" : ".") + item.key());
+      if (!found.empty()) return found;
+    }
+  }
+  const bool ordered = path == "ensemble.values" || path.rfind("system.", 0) == 0;
+  return ordered ? "the order of the keys in " + path + " is different" : "";
+}
+
+}  // namespace
+
+Json read_stored_json(const fs::path& path) {
+  const auto too_deep = [](int depth, Json::parse_event_t /*event*/, Json& /*value*/) {
+    return depth <= static_cast<int>(2 * max_json_depth);
+  };
+  Json stored = Json::parse(read_file(path), too_deep, false);
+  if (!stored.is_object() || !stored["format"].is_number_integer() ||
+      !stored["version"].is_string()) {
+    throw InputError(
+        fmt::format("{} is damaged, or was not written by isoflow; move it away, or choose another "
+                    "folder with -o",
+                    path.string()));
+  }
+  if (stored["format"] > results_format) {
+    throw InputError(fmt::format("{} has format {}, and this version of isoflow knows up to {}",
+                                 path.string(), stored["format"].dump(), results_format));
+  }
+  return stored;
+}
+
+Json run_identity(const Experiment& experiment) {
+  const BuildFacts facts = build_facts();
+  Json identity = {{"format", results_format},           {"version", ISOFLOW_VERSION},
+                   {"backend", facts.back_end},          {"kokkos", facts.kokkos_version},
+                   {"vector_width", facts.vector_width}, {"experiment", *experiment.resolved}};
+  if (experiment.ensemble.file)
+    identity["ensemble_file_checksum"] = experiment.ensemble.file->fingerprint;
+  return identity;
+}
+
+void check_disk_space(const fs::path& path, double bytes) {
+  fs::path existing = fs::absolute(path);
+  std::error_code problem;
+  while (!fs::exists(existing, problem) && existing.has_relative_path())
+    existing = existing.parent_path();
+  const auto available = static_cast<double>(fs::space(existing, problem).available);
+  if (!problem && bytes > available) {
+    throw InputError(
+        fmt::format("save: the results need {} of disk, and {} has {} free; save less (\"save\": "
+                    "[] keeps statistics only), or choose another folder with -o",
+                    bytes_text(bytes), existing.string(), bytes_text(available)));
+  }
+}
+
+ResultsFolder::ResultsFolder(fs::path path, const Experiment& experiment, OnExisting policy,
+                             const Names& files, double bytes)
+    : path_(std::move(path)), staging_(staging_of(path_)), experiment_(experiment) {
+  std::error_code problem;
+  if (!fs::exists(path_, problem)) check_disk_space(path_, bytes);
+  fs::create_directories(path_, problem);
+  if (problem)
+    throw InputError(
+        fmt::format("cannot make the results folder {}: {}", path_.string(), problem.message()));
+  lock_.emplace(path_, O_RDONLY | O_DIRECTORY);
+  if (!lock_->lock(false))
+    throw InputError(
+        fmt::format("another run is writing to {}; wait for it, or choose another folder with -o",
+                    path_.string()));
+
+  const bool finished = fs::exists(path_ / summary_name);
+  const bool started = !finished && fs::exists(staging_ / identity_name);
+  if ((finished || started) && policy == OnExisting::refuse) {
+    throw InputError(fmt::format(
+        "{} already holds {}; pass {}--force to replace {}, or choose another folder with -o",
+        path_.string(), finished ? "results" : "an unfinished run",
+        finished ? "" : "--resume to continue it or ", finished ? "them" : "it"));
+  }
+  resumes_ = (finished || started) && policy == OnExisting::resume;
+  if (resumes_)
+    check_same_experiment(
+        read_stored_json(finished ? path_ / summary_name : staging_ / identity_name));
+  complete_ = resumes_ && (finished || fs::exists(staging_ / summary_name));
+  if (complete_) return;
+
+  Names ours = {summary_name};
+  for (const fs::path& summary :
+       {path_ / summary_name, staging_ / summary_name, staging_ / replaced_name}) {
+    for (const std::string& name : files_listed_in(summary)) ours.push_back(name);
+  }
+  check_nothing_foreign(files, ours);
+  check_disk_space(path_, bytes - bytes_in(path_, ours) - bytes_in(staging_, files));
+}
+
+void ResultsFolder::check_same_experiment(const Json& earlier) const {
+  const Json now = run_identity(experiment_);
+  std::string change = first_difference(earlier.value("experiment", Json()), now["experiment"], "");
+  if (change.empty() && earlier.value("ensemble_file_checksum", Json()) !=
+                            now.value("ensemble_file_checksum", Json()))
+    change = "the content of ensemble.file is different";
+  if (!change.empty()) {
+    throw InputError(
+        fmt::format("cannot resume {}, because the experiment has changed: {}; undo that, or start "
+                    "afresh with --force",
+                    path_.string(), change));
+  }
+  for (const char* key : {"version", "backend", "vector_width"}) {
+    const std::string difference = first_difference(earlier.value(key, Json()), now[key], key);
+    if (!difference.empty())
+      warn(difference + "; the last bits may differ from those of an uninterrupted run");
+  }
+}
+
+void ResultsFolder::check_nothing_foreign(const Names& files, const Names& ours) const {
+  for (const std::string& name : files) {
+    const fs::path parent = (path_ / name).parent_path();
+    const bool blocked = fs::exists(parent) && !fs::is_directory(parent);
+    if (blocked || (index_of(ours, name) < 0 && fs::exists(fs::symlink_status(path_ / name)))) {
+      throw InputError(
+          fmt::format("{} is in the way, and isoflow did not write it; move it, or choose another "
+                      "folder with -o",
+                      (blocked ? parent : path_ / name).string()));
+    }
+  }
+}
+
+void ResultsFolder::prepare() {
+  if (resumes_) return;
+  fs::create_directories(staging_);
+  fs::remove(staging_ / identity_name);
+  // The old summary goes first, so that what is left cannot pass for finished.
+  if (fs::exists(path_ / summary_name)) fs::rename(path_ / summary_name, staging_ / replaced_name);
+  for (const char* summary : {replaced_name, summary_name}) {
+    for (const std::string& name : files_listed_in(staging_ / summary)) {
+      fs::remove(path_ / name);
+      std::error_code not_empty;
+      if (fs::path(name).has_parent_path()) fs::remove((path_ / name).parent_path(), not_empty);
+    }
+  }
+  fs::remove_all(staging_);
+  fs::create_directories(staging_);
+  write_atomically(staging_ / identity_name,
+                   run_identity(experiment_).dump(-1, ' ', false, Json::error_handler_t::replace));
+}
+
+void ResultsFolder::publish() const {
+  if (fs::exists(staging_ / summary_name)) {
+    for (const std::string& name : files_listed_in(staging_ / summary_name)) {
+      fs::create_directories((path_ / name).parent_path());
+      if (fs::exists(staging_ / name)) fs::rename(staging_ / name, path_ / name);
+    }
+    fs::rename(staging_ / summary_name, path_ / summary_name);
+    lock_->sync();
+  }
+  fs::remove_all(staging_);
+}
+
+}  // namespace isoflow::host

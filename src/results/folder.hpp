@@ -1,0 +1,51 @@
+// A results folder. Work goes on in its subfolder isoflow-unfinished/, and moves up when all is
+// done, summary.json last: results are finished exactly when that file is there.
+#pragma once
+
+#include "experiment/experiment.hpp"
+
+namespace isoflow::host {
+
+enum class OnExisting { refuse, resume, replace };
+
+class ResultsFolder {
+ public:
+  // Locks the folder and decides what to do with it, or refuses; changes nothing in it yet.
+  // `files` are the relative paths that the run will write, and `bytes` their size.
+  ResultsFolder(fs::path path, const Experiment& experiment, OnExisting policy, const Names& files,
+                double bytes);
+
+  static fs::path staging_of(const fs::path& path) { return path / "isoflow-unfinished"; }
+
+  // There is nothing to resume but, perhaps, the moving up.
+  bool is_complete() const { return complete_; }
+  bool resumes() const { return resumes_; }
+
+  // Removes what is being replaced, and records the experiment.
+  void prepare();
+
+  // Moves the results up, once the staging folder has its summary.json.
+  void publish() const;
+
+ private:
+  void check_same_experiment(const Json& earlier) const;
+  void check_nothing_foreign(const Names& files, const Names& ours) const;
+
+  fs::path path_;
+  fs::path staging_;
+  const Experiment& experiment_;
+  std::optional<File> lock_;
+  bool complete_ = false;
+  bool resumes_ = false;
+};
+
+// Throws, with both sizes, unless `bytes` more fit where `path` is or would be.
+void check_disk_space(const fs::path& path, double bytes);
+
+// Of isoflow's own making, in a format that this version knows.
+Json read_stored_json(const fs::path& path);
+
+// What identifies a run, as the first keys of summary.json.
+Json run_identity(const Experiment& experiment);
+
+}  // namespace isoflow::host

@@ -1,0 +1,164 @@
+#include "results/summary.hpp"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+
+#include <nlohmann/json.hpp>
+
+#include "engine/device.hpp"
+#include "results/formats.hpp"
+
+namespace isoflow::host {
+namespace {
+
+bool is_an_error(const Experiment& experiment, int quantity) {
+  const int past_variables = quantity - experiment.variables();
+  return (past_variables >= 0 && past_variables < experiment.system.probe.invariants()) ||
+         (experiment.has_reference() &&
+          quantity + 1 == static_cast<int>(experiment.quantities.size()));
+}
+
+// Errors span decades, so their bins do; an error of exactly zero joins the lowest.
+MethodOutcome::Histogram histogram_of(const Sketch& sketch, const Moments& moments,
+                                      bool logarithmic) {
+  constexpr int bins = 40;
+  if (moments.count < 2 || !(moments.max > moments.min) ||
+      !std::isfinite(moments.max - moments.min))
+    return {};
+  double lowest = moments.min;
+  if (logarithmic && lowest <= 0) {
+    lowest = moments.max;
+    for (const auto& estimate : sketch.quantiles(evenly_spaced(0, 1, 101)))
+      lowest = estimate.value > 1e-300 ? std::min(lowest, estimate.value) : lowest;
+    lowest /= 2;
+  }
+  std::vector<double> edges = logarithmic
+                                  ? evenly_spaced(std::log(lowest), std::log(moments.max), bins + 1)
+                                  : evenly_spaced(lowest, moments.max, bins + 1);
+  for (double& edge : edges) edge = logarithmic ? std::exp(edge) : edge;
+  return {edges, sketch.histogram(edges), logarithmic};
+}
+
+double unless_empty(const Moments& moments, double value) {
+  return moments.count > 0 ? value : detail::not_a_number;
+}
+
+// Adding key by key would search the object each time, and fields have thousands of quantities.
+void append_key(Json& object, const std::string& key, Json value) {
+  object.get_ref<Json::object_t&>().emplace_back(key, std::move(value));
+}
+
+}  // namespace
+
+const std::vector<double>& quantile_levels() {
+  static const std::vector<double> levels = {0, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 1};
+  return levels;
+}
+
+MethodOutcome conclude(const Experiment& experiment, const Layout& layout, const MemberFiles& files,
+                       const Tally& tally, std::size_t method) {
+  const std::size_t quantities = experiment.quantities.size();
+  MethodOutcome outcome{tally.methods[method].moments.total(),
+                        {},
+                        std::vector<MethodOutcome::Histogram>(layout.shown_quantities.size())};
+  for (std::size_t q = 0; q < quantities; ++q) {
+    const Moments& final = outcome.moments[outcome.moments.size() - quantities + q];
+    const Sketch sketch = layout.exact_quantiles
+                              ? Sketch(sorted_keys(files.final_values(method, q)), 0, SIZE_MAX)
+                              : tally.methods[method].sketches[q];
+    auto& estimates = outcome.quantiles.emplace_back(sketch.quantiles(quantile_levels()));
+    if (final.count == 0) continue;
+    for (auto& estimate : estimates)
+      estimate.value = std::clamp(estimate.value, final.min, final.max);
+    estimates.front() = {final.min, 0};
+    estimates.back() = {final.max, 0};
+    const auto& shown = layout.shown_quantities;
+    const auto place = std::find(shown.begin(), shown.end(), static_cast<int>(q));
+    if (place != shown.end())
+      outcome.histograms[place - shown.begin()] =
+          histogram_of(sketch, final, is_an_error(experiment, *place));
+  }
+  return outcome;
+}
+
+void write_statistics(const fs::path& path, const Experiment& experiment,
+                      const std::vector<Moments>& moments) {
+  const File file(path, O_WRONLY | O_CREAT | O_TRUNC);
+  std::string text = "t,quantity,count,mean,std,min,max\n";
+  std::uint64_t written = 0;
+  const auto flush = [&] {
+    file.write_at(written, text);
+    written += text.size();
+    text.clear();
+  };
+  const Moments* cell = moments.data();
+  for (const double t : experiment.time.outputs) {
+    for (const std::string& quantity : experiment.quantities) {
+      const Moments& m = *cell++;
+      fmt::format_to(std::back_inserter(text), "{},{},{},{},{},{},{}\n", t, csv_cell(quantity),
+                     static_cast<std::int64_t>(m.count), unless_empty(m, m.mean),
+                     std::sqrt(m.variance()), unless_empty(m, m.min), unless_empty(m, m.max));
+    }
+    if (text.size() > 1U << 20U) flush();
+  }
+  flush();
+  file.sync();
+}
+
+Json method_summary(const Experiment& experiment, std::size_t method, const MethodTally& tally,
+                    const MethodOutcome& outcome) {
+  const MethodSpec& spec = experiment.methods[method];
+  const std::vector<std::int64_t>& totals = tally.totals;
+  const bool adaptive = spec.stepper->info.kind == detail::StepKind::adaptive;
+  Json summary = {{"name", spec.name},
+                  {"series", spec.series},
+                  {"stepper", spec.stepper->info.name},
+                  {adaptive ? "tolerance" : "step", adaptive ? spec.method.rtol : spec.method.step},
+                  {"precision", spec.single_precision ? "single" : "double"},
+                  {"projection", spec.plan.projection.description},
+                  {"seconds", tally.seconds}};
+  for (int status = 0; status < status_count; ++status)
+    summary["status"][name_of(static_cast<Status>(status))] = totals[status];
+  summary["steps"] = {{"accepted", totals[total_accepted]},
+                      {"rejected", totals[total_rejected]},
+                      {"evaluations", totals[total_evaluations]}};
+  summary["fallbacks"] = totals[total_fallbacks];
+  summary["dropped"] = totals[total_dropped];
+  if (!experiment.system.events.empty()) summary["events"] = tally.events.seen;
+
+  const std::size_t quantities = experiment.quantities.size();
+  Json invariants = Json::object();
+  std::size_t column = experiment.variables();
+  for (const std::string& name : experiment.system.invariant_names()) {
+    Moments all;
+    for (std::size_t at = column++; at < outcome.moments.size(); at += quantities)
+      all = merged(all, outcome.moments[at]);
+    invariants[name] = {{"max_error", unless_empty(all, all.max)}};
+  }
+  summary["invariants"] = invariants;
+
+  Json final = Json::object(), quantiles = Json::object(), bounds = Json::object();
+  for (std::size_t q = 0; q < quantities; ++q) {
+    const Moments& m = outcome.moments[outcome.moments.size() - quantities + q];
+    append_key(final, experiment.quantities[q],
+               {{"count", static_cast<std::int64_t>(m.count)},
+                {"mean", unless_empty(m, m.mean)},
+                {"std", std::sqrt(m.variance())},
+                {"standard_error", std::sqrt(m.variance() / m.count)}});
+    Json levels;
+    double bound = 0;
+    for (std::size_t i = 0; i < quantile_levels().size(); ++i) {
+      levels[fmt::format("{}", quantile_levels()[i])] = outcome.quantiles[q][i].value;
+      bound = std::max(bound, outcome.quantiles[q][i].error);
+    }
+    append_key(quantiles, experiment.quantities[q], levels);
+    append_key(bounds, experiment.quantities[q], bound);
+  }
+  summary["final"] = std::move(final);
+  summary["quantiles"] = std::move(quantiles);
+  summary["quantiles_exact"] = tally.sketches.empty();
+  if (!tally.sketches.empty()) summary["quantile_error"] = std::move(bounds);
+  return summary;
+}
+
+}  // namespace isoflow::host

@@ -1,0 +1,57 @@
+#include "sweep/chunk_size.hpp"
+
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include "engine/device.hpp"
+
+namespace isoflow::host {
+namespace {
+
+std::int64_t power_of_two_within(double limit, std::int64_t least) {
+  while (static_cast<double>(2 * least) <= std::min(limit, 0x1p30)) least *= 2;
+  return least;
+}
+
+}  // namespace
+
+ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, std::int64_t requested,
+                     int ranks)
+    : members_(experiment.ensemble.size),
+      leaf_(layout.leaf),
+      ranks_(ranks),
+      adapts_(requested == 0) {
+  const double affordable =
+      adapts_ ? device_chunk_bytes() / layout.bytes_per_member : static_cast<double>(requested);
+  largest_ =
+      power_of_two_within(std::min(affordable, 2 * static_cast<double>(members_) - 1), leaf_);
+  // A large system's member has work for many lanes or threads by itself.
+  const double saturating =
+      static_cast<double>(device_saturating_members()) / (experiment.system.is_large ? 8 : 1);
+  wanted_ = adapts_ ? std::min(largest_, power_of_two_within(saturating, leaf_)) : largest_;
+
+  const double bytes = layout.bytes_per_member * static_cast<double>(std::min(largest_, members_));
+  const double memory =
+      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  if (bytes > memory) {
+    throw InputError(fmt::format("{}: a chunk of {} needs {} of memory, and this machine has {}",
+                                 adapts_ ? "time.outputs" : "--chunk", counted(largest_, "member"),
+                                 bytes_text(bytes), bytes_text(memory)));
+  }
+}
+
+std::int64_t ChunkSize::next(std::int64_t done) const {
+  std::int64_t size = wanted_;
+  // Near the end, smaller chunks keep every rank at work.
+  while (size > leaf_ && (done % size != 0 || (ranks_ - 1) * size >= members_ - done)) size /= 2;
+  return size;
+}
+
+void ChunkSize::observe(std::int64_t size, double seconds, double event_bytes) {
+  if (!adapts_ || size < wanted_) return;
+  constexpr double roomy_events = 8e6;
+  if (seconds < 0.5 && event_bytes < roomy_events) wanted_ = std::min(2 * wanted_, largest_);
+  if (event_bytes > 4 * roomy_events) wanted_ = std::max(wanted_ / 2, leaf_);
+}
+
+}  // namespace isoflow::host

@@ -1,0 +1,100 @@
+// Examines a typed-in system on the host, so that bad input is found before any compiling.
+#include "formula/derivative.hpp"
+#include "formula/tape.hpp"
+#include "systems/formula_system.hpp"
+
+namespace isoflow::host {
+namespace {
+
+struct InvariantTapes {
+  Tape value_and_rate;
+  Tape gradient;
+  Tape target_and_rate;
+  Tape map;
+  Tape inverse;
+};
+
+std::vector<double> evaluate_at(const Tape& tape, const detail::Point& point, double initial = 0,
+                                const std::vector<double>& image = {}) {
+  std::vector<double> inputs{point.t};
+  inputs.insert(inputs.end(), point.x.begin(), point.x.end());
+  inputs.insert(inputs.end(), point.p.begin(), point.p.end());
+  inputs.push_back(initial);
+  inputs.insert(inputs.end(), image.begin(), image.end());
+  return evaluate(tape, inputs);
+}
+
+}  // namespace
+
+std::optional<std::vector<bool>> find_momenta(const FormulaSystem& system) {
+  std::vector<std::vector<int>> linked(system.variables);
+  for (int i = 0; i < system.variables; ++i) {
+    for (const NodeId id : system.graph.reachable({system.rhs[i]})) {
+      const Node& node = system.graph[id];
+      const int other =
+          node.op == Op::input ? static_cast<int>(node.value) - FormulaSystem::state_input(0) : -1;
+      if (other < 0 || other >= system.variables) continue;
+      linked[i].push_back(other);
+      linked[other].push_back(i);
+    }
+  }
+  // Colours the graph of dependencies with two colours.
+  std::vector<bool> momentum(system.variables);
+  std::vector<bool> seen(system.variables);
+  for (int root = 0; root < system.variables; ++root) {
+    std::vector<int> open(seen[root] ? 0 : 1, root);
+    seen[root] = true;
+    while (!open.empty()) {
+      const int i = open.back();
+      open.pop_back();
+      for (const int other : linked[i]) {
+        if (seen[other] && momentum[other] == momentum[i]) return std::nullopt;
+        if (!seen[other]) open.push_back(other);
+        seen[other] = true;
+        momentum[other] = !momentum[i];
+      }
+    }
+  }
+  return momentum;
+}
+
+void interpret(FormulaSystem& system, detail::Probe& probe) {
+  using detail::Point;
+  Graph& graph = system.graph;
+  auto tapes = std::make_shared<std::vector<InvariantTapes>>();
+  for (const FormulaInvariant& invariant : system.invariants) {
+    const Nodes slopes = derivatives(graph, invariant.value, 1 + system.variables);
+    const NodeId target =
+        invariant.target == no_node ? graph.input(system.initial_input()) : invariant.target;
+    const NodeId target_rate = derivatives(graph, target, 1)[0];
+    tapes->push_back({make_tape(graph, {invariant.value, slopes[0]}),
+                      make_tape(graph, {slopes.begin() + 1, slopes.end()}),
+                      make_tape(graph, {target, target_rate}), make_tape(graph, invariant.map),
+                      make_tape(graph, invariant.inverse)});
+  }
+  const auto pair_of = [](const std::vector<double>& values) {
+    return detail::ValueAndRate{values[0], values[1]};
+  };
+  probe.separable = find_momenta(system).has_value();
+  probe.has_step_density = system.step_density != no_node;
+  probe.rhs = [tape = make_tape(graph, system.rhs)](const Point& point) {
+    return evaluate_at(tape, point);
+  };
+  probe.invariant = [=](int which, const Point& point) {
+    return pair_of(evaluate_at((*tapes)[which].value_and_rate, point));
+  };
+  probe.gradient = [=](int which, const Point& point) {
+    return evaluate_at((*tapes)[which].gradient, point);
+  };
+  probe.target = [=](int which, const Point& point, double initial) {
+    return pair_of(evaluate_at((*tapes)[which].target_and_rate, point, initial));
+  };
+  probe.map = [=](int which, const Point& point) {
+    return evaluate_at((*tapes)[which].map, point);
+  };
+  probe.inverse = [=](int which, const Point& before, const std::vector<double>& image) {
+    return evaluate_at((*tapes)[which].inverse, before, 0, image);
+  };
+}
+
+}  // namespace isoflow::host
