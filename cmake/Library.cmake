@@ -30,17 +30,17 @@ set_target_properties(isoflow_planner PROPERTIES POSITION_INDEPENDENT_CODE ON EX
 isoflow_warnings(isoflow_planner)
 isoflow_compile_quickly(isoflow_planner)
 
+# Contraction turns a*b + c in a system's formulas into one instruction.
+set(isoflow_cpu_flags -ffp-contract=fast -fno-math-errno)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  list(APPEND isoflow_cpu_flags -mprefer-vector-width=512)
+endif()
+if(ISOFLOW_ARCH)
+  list(APPEND isoflow_cpu_flags -march=${ISOFLOW_ARCH})
+endif()
+set(isoflow_kernel_flags ${isoflow_cpu_flags})
 if(Kokkos_ENABLE_CUDA)
-  set(isoflow_kernel_flags --Werror=cross-execution-space-call$<COMMA>ext-lambda-captures-this)
-else()
-  # Contraction turns a*b + c in a system's formulas into one instruction.
-  set(isoflow_kernel_flags -ffp-contract=fast -fno-math-errno)
-  if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-    list(APPEND isoflow_kernel_flags -mprefer-vector-width=512)
-  endif()
-  if(ISOFLOW_ARCH)
-    list(APPEND isoflow_kernel_flags -march=${ISOFLOW_ARCH})
-  endif()
+  set(isoflow_kernel_flags "")
 endif()
 
 add_library(isoflow INTERFACE)

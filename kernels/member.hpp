@@ -23,6 +23,8 @@ struct Member {
   decltype(std::declval<M&>().vector()) x;
   decltype(std::declval<M&>().vector()) f;  // the right-hand side at x
   decltype(std::declval<M&>().parameter_vector()) p;
+  decltype(std::declval<M&>()
+               .vector()) pace;  // each variable's greatest rate, for the scaled metric
   Anchors<T, M::invariants> anchors;
   Array<T, M::events> event_values;
   T growth;  // the most that the next step may grow by
@@ -42,7 +44,7 @@ struct Member {
 
   // Takes its storage from `model`, and starts idle.
   ISOFLOW_FUNCTION explicit Member(M& model)
-      : x(model.vector()), f(model.vector()), p(model.parameter_vector()) {
+      : x(model.vector()), f(model.vector()), p(model.parameter_vector()), pace(model.vector()) {
     for_each_field(model, *this, *this, [](const auto& /*same*/, auto& field) { field = 0; });
   }
 
@@ -54,6 +56,7 @@ struct Member {
     model.for_each([&](int i) {
       visit(a.x[i], b.x[i]);
       visit(a.f[i], b.f[i]);
+      if constexpr (M::invariants > 0) visit(a.pace[i], b.pace[i]);
     });
     model.for_each_parameter([&](int i) { visit(a.p[i], b.p[i]); });
     FixedShape<M::invariants>{}.for_each([&](int j) {

@@ -179,7 +179,7 @@ std::size_t arena_scalars(const System& system) {
     const int projection = invariant_count<System> > 0 ? invariant_count<System> + 5 : 0;
     const int differentiation =
         has_gradient<System> || invariant_count<System> == 0 ? 0 : 2 + work_vectors<System>;
-    const int vectors = 4 + 17 + 8 + 1 + projection + work_vectors<System> + differentiation;
+    const int vectors = 6 + 17 + 8 + 1 + projection + work_vectors<System> + differentiation;
     return static_cast<std::size_t>(vectors) * system.variables +
            5 * static_cast<std::size_t>(parameter_count(system));
   } else {

@@ -30,6 +30,7 @@ struct Probe {
   std::function<std::vector<double>(int which, const Point&)> gradient;
   std::function<ValueAndRate(int which, const Point&, double initial)> target;
   std::function<std::vector<double>(int which, const Point&)> map;
+  std::function<std::vector<double>(int which, const Point&)> map_jacobian;  // row by row
   std::function<std::vector<double>(int which, const Point& before,
                                     const std::vector<double>& image)>
       inverse;
@@ -117,6 +118,19 @@ Probe make_probe(const System& system) {
       return filled(point, [&](auto& model, double t, const double* x, double* y) {
         model.system->map(which, t, x, model.p, y);
       });
+    };
+    probe.map_jacobian = [system](int which, const Point& point) {
+      const std::size_t n = point.x.size();
+      const std::vector<D> p(point.p.begin(), point.p.end());
+      std::vector<D> image(n);
+      Vector jacobian(n * n);
+      for (std::size_t along = 0; along < n; ++along) {
+        std::vector<D> x(point.x.begin(), point.x.end());
+        x[along].slope = 1;
+        system.map(which, D(point.t), x.data(), p.data(), image.data());
+        for (std::size_t i = 0; i < n; ++i) jacobian[i * n + along] = image[i].slope;
+      }
+      return jacobian;
     };
     probe.inverse = [=](int which, const Point& before, const Vector& image) {
       return filled(before, [&](auto& model, double t, const double* x, double* after) {

@@ -28,7 +28,10 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int
   for (int i = 0; i < parameter_count(*model.system); ++i) poison += T(0) * member.p[i];
   const auto valid = wanted && poison == T(0);
 
-  if constexpr (M::invariants > 0) set_anchors(model, job.projection, t, member.x, member.anchors);
+  if constexpr (M::invariants > 0) {
+    set_anchors(model, job.projection, t, member.x, member.anchors);
+    model.for_each([&](int i) { member.pace[i] = T(0); });
+  }
   if constexpr (M::events > 0)
     model.system->event_values(t, static_cast<const T*>(member.x), model.p,
                                member.event_values.data);
@@ -78,6 +81,12 @@ ISOFLOW_FUNCTION MaskOf<typename M::Wide> attempt(M model, const Job& job, Membe
   const Trial<T> trial = Stepper::attempt(model, step, k, y);
   Mask accepted = step.active && trial.squared_error < T(1) && trial.converged;
 
+  if (M::invariants > 0 && job.projection.scaled) {
+    const T per_time = select(accepted, rough_inverse(step.h), T(0));
+    // A rejected trial may be NaN, which max ignores in its first argument.
+    model.for_each(
+        [&](int i) { member.pace[i] = max(abs((y[i] - step.x[i]) * per_time), member.pace[i]); });
+  }
   const Mishaps<Mask> mishaps =
       project<Lean>(model, job.projection, member, step.t_end, accepted, y);
   T poison;

@@ -33,6 +33,8 @@ struct Description {
       {};  ///< shape the default start; no function sees them
   /// Above 0, the variables u0, u1, … are a field `u` at x = 0, Δx, 2Δx, …, and this is Δx.
   double field_spacing = 0;
+  std::vector<int> automatic = {};  ///< the invariants that automatic projection holds; empty: all
+  bool mixed_scales = false;        ///< its variables differ in size by orders of magnitude
 };
 
 /// Which zero crossings of an event function count, and whether they end the member's run.

@@ -25,6 +25,13 @@ std::vector<double> evenly_spaced(double start, double end, std::int64_t count);
 
 enum class ProjectionKind { automatic, none, linear, conjugate, nonlinear, alternating, newton };
 
+/// How a correction along gradients measures its own length.
+enum class Metric {
+  usual,      ///< euclidean, unless the system's description asks for scaled
+  euclidean,  ///< as in the paper; suits variables of like size
+  scaled      ///< each variable in units of its own greatest rate so far, so units do not matter
+};
+
 struct Projection {
   ProjectionKind kind = ProjectionKind::automatic;
   std::vector<int> invariants = {};  ///< by number; empty means all that the kind can hold
@@ -33,6 +40,7 @@ struct Projection {
   bool guard = true;                 ///< conjugate: use nonlinear where the map is ill-conditioned
   std::vector<Symmetry> symmetries = {};  ///< one per invariant, in place of the system's
   std::vector<Projection> cycle = {};     ///< alternating
+  Metric metric = Metric::usual;
 };
 
 struct Method {

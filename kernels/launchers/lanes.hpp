@@ -12,7 +12,7 @@ namespace isoflow::detail {
 template <class System>
 constexpr int interleaved_vectors() {
   if constexpr (is_large<System>) {
-    return 1;
+    return 2;
   } else {
     return System::variables <= unrolled_components ? 2 : 1;
   }

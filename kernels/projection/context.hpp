@@ -11,6 +11,7 @@ struct Goal {
   const ProjectionStage& stage;
   const double* numbers;
   const Anchors<T, M::invariants>& anchors;
+  const T* pace;
   T t;
 
   template <int Capacity>

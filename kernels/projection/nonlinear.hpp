@@ -44,6 +44,22 @@ class GradientFlow {
  private:
   ISOFLOW_FUNCTION int count() const { return goal_.template count<Capacity>(); }
 
+  // The scaled metric is the Euclidean one in the variables xᵢ/paceᵢ.
+  template <class Gradients>
+  ISOFLOW_FUNCTION void solve(const M& model, Gradients& gradient, Array<T, Capacity>& weight,
+                              T* move) const {
+    const bool scaled = goal_.stage.scaled;
+    for (int j = 0; scaled && j < count(); ++j)
+      model.for_each([&](int i) { gradient[j][i] *= goal_.pace[i]; });
+    if constexpr (Capacity == 1) {
+      weight[0] = T(1);
+      shortest_move(model, gradient[0], rate_[0], move);
+    } else {
+      shortest_move(model, count(), gradient, rate_, weight, move);
+    }
+    if (scaled) model.for_each([&](int i) { move[i] *= goal_.pace[i]; });
+  }
+
   // Sets the rates and takes Newton's step. Returns where its second-order terms are below
   // round-off.
   ISOFLOW_FUNCTION Mask first_move(M model, const T* x, T* move, Mask& pending) {
@@ -59,7 +75,7 @@ class GradientFlow {
       if (newton) converged = converged && abs(rate_[j]) <= T(1e-13) * min(size, T(1));
     }
     pending = pending && !converged;
-    shortest_move<Capacity>(model, count(), gradient, rate_, weight_, move);
+    solve(model, gradient, weight_, move);
     const auto length = [&](const T* v) { return model.sum([&](int i) { return abs(v[i]); }); };
     // Nearly dependent gradients make a long move of a small residual, and NaN must not pass.
     return small && length(move) <= T(4) * threshold * length(x);
@@ -77,7 +93,7 @@ class GradientFlow {
       const T reach(stage < 3 ? 0.5 : 1);
       model.for_each([&](int i) { point[i] = x[i] + reach * move[i]; });
       for (int j = 0; j < count(); ++j) model.gradient(goal_.which(j), goal_.t, point, gradient[j]);
-      shortest_move<Capacity>(model, count(), gradient, rate_, unused, move);
+      solve(model, gradient, unused, move);
       if (classical) model.for_each([&](int i) { sum[i] += T(stage < 3 ? 2 : 1) * move[i]; });
     }
     if (classical) model.for_each([&](int i) { move[i] = sum[i] / T(6); });

@@ -15,6 +15,7 @@ struct ProjectionStage {
   int iterations;
   bool guard;
   bool diagonal;
+  bool scaled;  // the metric
 
   // Places in ProjectionPlan::numbers, or -1. With A_j scaled so that invariant i has degree δ_ij:
   int generators;  // each A_j, as its diagonal or row by row
@@ -28,6 +29,7 @@ struct ProjectionPlan {
   const ProjectionStage* stage = nullptr;
   const double* numbers = nullptr;
   unsigned used = 0;     // bit i: some stage holds invariant i
+  bool scaled = false;   // some stage has the scaled metric
   bool dilates = false;  // some stage is linear or conjugate
   bool simple = true;    // at most one stage, of one invariant, with no matrix and no map
 };

@@ -71,8 +71,9 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project([[maybe_unused]] const M& mod
     for (int s = 0; s < plan.stages; ++s) {
       const auto due = plan.stages == 1 ? wanted : wanted && member.turn == T(s);
       if (plan.stages > 1 && !any(due)) continue;
-      project_stage<Lean>(model, Goal<M>{plan.stage[s], plan.numbers, member.anchors, t}, due, x,
-                          mishaps);
+      project_stage<Lean>(model,
+                          Goal<M>{plan.stage[s], plan.numbers, member.anchors, member.pace, t}, due,
+                          x, mishaps);
     }
   }
   return mishaps;

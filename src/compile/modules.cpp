@@ -91,7 +91,7 @@ class CachedKernel {
     Names command = toolchain_.compile;
     command.insert(command.end(), {"kernel.cpp", "-o", "kernel.so"});
     command.insert(command.end(), toolchain_.link.begin(), toolchain_.link.end());
-    if (!run_process(command, folder, folder / "log")) {
+    if (!run_process(command, folder, folder / "log").succeeded) {
       throw std::runtime_error(
           fmt::format("compiling the {} failed; the source and the log are in {}\n{}", description_,
                       folder.string(), read_file(folder / "log", 2000)));

@@ -2,12 +2,13 @@
 
 #include <fcntl.h>
 #include <spawn.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 namespace isoflow::host {
 
-bool run_process(const Names& command, const fs::path& folder, const fs::path& log) {
+ProcessOutcome run_process(const Names& command, const fs::path& folder, const fs::path& log) {
   std::vector<char*> arguments;
   for (const std::string& word : command) arguments.push_back(const_cast<char*>(word.c_str()));
   arguments.push_back(nullptr);
@@ -27,10 +28,12 @@ bool run_process(const Names& command, const fs::path& folder, const fs::path& l
   if (refusal != 0) throw_system_error("start the compiler", command[0]);
 
   int status = 0;
-  while (waitpid(child, &status, 0) < 0) {
+  rusage usage{};
+  while (wait4(child, &status, 0, &usage) < 0) {
     if (errno != EINTR) throw_system_error("wait for", command[0]);
   }
-  return WIFEXITED(status) && WEXITSTATUS(status) == 0;
+  return {WIFEXITED(status) && WEXITSTATUS(status) == 0,
+          1024 * static_cast<double>(usage.ru_maxrss)};
 }
 
 }  // namespace isoflow::host

@@ -5,8 +5,13 @@
 
 namespace isoflow::host {
 
-// Runs a command in `folder`, with no shell, and with both its outputs going to `log`. Returns
-// whether it succeeded; throws if it cannot be started.
-bool run_process(const Names& command, const fs::path& folder, const fs::path& log);
+struct ProcessOutcome {
+  bool succeeded;
+  double peak_bytes;  // of resident memory
+};
+
+// Runs a command in `folder`, with no shell, and with both its outputs going to `log`. Throws if it
+// cannot be started.
+ProcessOutcome run_process(const Names& command, const fs::path& folder, const fs::path& log);
 
 }  // namespace isoflow::host

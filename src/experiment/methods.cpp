@@ -29,8 +29,8 @@ void reject_keys(const Setting& setting, const Names& keys, const std::string& r
 Projection read_projection(const Setting& setting, const SystemModel& system) {
   using Kind = ProjectionKind;
   if (!setting.is_text())
-    setting.allow_only({"kind", "invariants", "order", "iterations", "guard", "cycle", "weights",
-                        "generator", "centre", "degree"});
+    setting.allow_only({"kind", "invariants", "order", "iterations", "metric", "guard", "cycle",
+                        "weights", "generator", "centre", "degree"});
   Projection projection;
   projection.kind = static_cast<Kind>((setting.is_text() ? setting : setting.require("kind"))
                                           .one_of(projection_names(), "projection"));
@@ -38,7 +38,7 @@ Projection read_projection(const Setting& setting, const SystemModel& system) {
       fmt::format("has no meaning for the kind {}",
                   in_quotes(projection_names()[static_cast<int>(projection.kind)]));
   if (projection.kind == Kind::automatic || projection.kind == Kind::none)
-    reject_keys(setting, {"invariants", "order", "iterations"}, misplaced);
+    reject_keys(setting, {"invariants", "order", "iterations", "metric"}, misplaced);
   if (projection.kind != Kind::alternating) reject_keys(setting, {"cycle"}, misplaced);
   if (projection.kind != Kind::conjugate) reject_keys(setting, {"guard"}, misplaced);
   if (projection.kind != Kind::conjugate && projection.kind != Kind::linear)
@@ -54,13 +54,17 @@ Projection read_projection(const Setting& setting, const SystemModel& system) {
     projection.order = static_cast<int>(order->whole_number(1, 4));
   if (const auto iterations = setting.find("iterations"))
     projection.iterations = static_cast<int>(iterations->whole_number(1, 1000));
+  if (const auto metric = setting.find("metric"))
+    projection.metric =
+        metric->one_of({"euclidean", "scaled"}, "metric") == 0 ? Metric::euclidean : Metric::scaled;
   if (const auto guard = setting.find("guard")) projection.guard = guard->boolean();
   if (setting.find("weights") || setting.find("generator") || setting.find("centre") ||
       setting.find("degree")) {
     projection.symmetries = {read_symmetry(setting, system.description().variables)};
   }
   if (const auto cycle = setting.find("cycle")) {
-    reject_keys(setting, {"invariants", "order", "iterations"}, "belongs in the cycle's entries");
+    reject_keys(setting, {"invariants", "order", "iterations", "metric"},
+                "belongs in the cycle's entries");
     if (cycle->items().empty()) cycle->reject("must hold at least one projection");
     for (const Setting& item : cycle->items())
       projection.cycle.push_back(read_projection(item, system));

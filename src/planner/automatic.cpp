@@ -1,4 +1,6 @@
 // The rule behind `auto`. docs/methods.md has the measurements that it rests on.
+#include <algorithm>
+
 #include "planner/projection.hpp"
 
 namespace isoflow::detail {
@@ -6,9 +8,12 @@ namespace isoflow::detail {
 Projection choose_projection(const Survey& survey, const StepperInfo& stepper,
                              std::string& reason) {
   const Probe& probe = survey.probe;
+  const std::vector<int>& listed = probe.description.automatic;
   Projection choice{ProjectionKind::nonlinear};
   for (int which = 0; which < probe.invariants(); ++which) {
-    if (survey.conserved[which]) choice.invariants.push_back(which);
+    const bool offered = listed.empty() ? !probe.description.invariants[which].approximate
+                                        : std::count(listed.begin(), listed.end(), which) > 0;
+    if (survey.conserved[which] && offered) choice.invariants.push_back(which);
   }
   if (choice.invariants.empty()) {
     reason = probe.invariants() == 0 ? "the system has no invariant" : "no invariant is conserved";
@@ -18,7 +23,10 @@ Projection choose_projection(const Survey& survey, const StepperInfo& stepper,
     reason = "projection would undo the stepper's symplecticity";
     return {ProjectionKind::none};
   }
-  choice.invariants.resize(1);
+  // Under error control corrections are so small that one Newton step is all they need.
+  if (stepper.kind == StepKind::adaptive) choice.order = 1;
+  // A system that lists its invariants has been measured. Of any other the units are unknown.
+  if (listed.empty()) choice.metric = Metric::scaled;
   return choice;
 }
 

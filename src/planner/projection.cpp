@@ -34,8 +34,12 @@ class ProjectionPlanner {
   std::string add_cycle(const Projection& request, const std::string& setting) {
     std::vector<Projection> cycle = request.cycle;
     if (cycle.empty()) {
-      for (const int which : chosen_invariants(request, setting))
-        cycle.push_back({Kind::nonlinear, {which}, request.order, request.iterations});
+      for (const int which : chosen_invariants(request, setting)) {
+        Projection& entry = cycle.emplace_back(request);
+        entry.kind = Kind::nonlinear;
+        entry.invariants = {which};
+        entry.symmetries.clear();
+      }
     }
     if (cycle.size() > longest_cycle)
       throw SettingError(setting + ".cycle", fmt::format("it has {} entries; the limit is {}",
@@ -61,6 +65,8 @@ class ProjectionPlanner {
                          fmt::format("{} is not between 1 and 1000", request.iterations));
     const std::vector<int> invariants = chosen_invariants(request, setting);
     const bool newton = request.kind == Kind::newton;
+    const bool scaled = request.metric == Metric::usual ? probe_.description.mixed_scales
+                                                        : request.metric == Metric::scaled;
     ProjectionStage stage{request.kind,
                           static_cast<int>(invariants.size()),
                           {},
@@ -68,6 +74,7 @@ class ProjectionPlanner {
                           newton ? newton_iterations : request.iterations,
                           request.guard,
                           true,
+                          scaled,
                           -1,
                           -1,
                           -1,
@@ -81,9 +88,10 @@ class ProjectionPlanner {
     if (request.kind == Kind::conjugate)
       return "conjugate on " + names + (request.guard ? "" : " (unguarded)");
     if (newton) return "newton on " + names;
-    const bool usual = request.order == Projection{}.order && request.iterations == 1;
-    return "nonlinear on " + names +
-           (usual ? "" : fmt::format(" (order {}, x{})", request.order, request.iterations));
+    return fmt::format(
+        "nonlinear on {} (order {}{}{})", names, request.order,
+        request.iterations > 1 ? fmt::format(", {} iterations", request.iterations) : "",
+        scaled ? ", scaled metric" : "");
   }
 
   // Unless named: the first that a scaling kind can hold, or all that are conserved.
@@ -222,6 +230,7 @@ ProjectionPlan summarise(const PlannedProjection& projection) {
   plan.stages = static_cast<int>(projection.stages.size());
   for (const ProjectionStage& stage : projection.stages) {
     for (int j = 0; j < stage.count; ++j) plan.used |= 1U << stage.invariants[j];
+    plan.scaled = plan.scaled || stage.scaled;
     plan.dilates = plan.dilates || dilates(stage.kind);
     plan.simple =
         plan.stages == 1 && stage.count == 1 && stage.diagonal && stage.kind != Kind::conjugate;

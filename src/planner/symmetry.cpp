@@ -28,23 +28,16 @@ struct Sample {
   double value;
 };
 
-// ∇H = Dφᵀ∇G, with Dφ from five-point differences; hence the looser tolerance under a map.
+// From ∇H = Dφᵀ∇G. Read column by column, the Jacobian is its transpose.
 VectorXd mapped_gradient(const Probe& probe, int which, const Point& point,
                          const VectorXd& gradient) {
-  MatrixXd transposed(gradient.size(), gradient.size());
-  for (Index i = 0; i < gradient.size(); ++i) {
-    const double h = 1e-4 * std::abs(point.x[i]);
-    const auto shifted = [&](double by) {
-      Point moved = point;
-      moved.x[i] += by * h;
-      return to_eigen(probe.map(which, moved));
-    };
-    transposed.row(i) = (8 * (shifted(1) - shifted(-1)) - (shifted(2) - shifted(-2))) / (12 * h);
-  }
+  const MatrixXd transposed = Eigen::Map<const MatrixXd>(probe.map_jacobian(which, point).data(),
+                                                         gradient.size(), gradient.size());
   return transposed.partialPivLu().solve(gradient);
 }
 
-double tolerance(bool mapped) { return mapped ? 1e-6 : 1e-10; }
+// A map may be ill-conditioned at some of the points.
+double tolerance(bool mapped) { return mapped ? 1e-8 : 1e-10; }
 
 std::vector<Sample> samples_of(const Survey& survey, int which, bool mapped,
                                const std::vector<double>& centre) {

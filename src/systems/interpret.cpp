@@ -11,6 +11,7 @@ struct InvariantTapes {
   Tape gradient;
   Tape target_and_rate;
   Tape map;
+  Tape map_jacobian;
   Tape inverse;
 };
 
@@ -67,10 +68,15 @@ void interpret(FormulaSystem& system, detail::Probe& probe) {
     const NodeId target =
         invariant.target == no_node ? graph.input(system.initial_input()) : invariant.target;
     const NodeId target_rate = derivatives(graph, target, 1)[0];
+    Nodes jacobian;
+    for (const NodeId coordinate : invariant.map) {
+      const Nodes row = derivatives(graph, coordinate, 1 + system.variables);
+      jacobian.insert(jacobian.end(), row.begin() + 1, row.end());
+    }
     tapes->push_back({make_tape(graph, {invariant.value, slopes[0]}),
                       make_tape(graph, {slopes.begin() + 1, slopes.end()}),
                       make_tape(graph, {target, target_rate}), make_tape(graph, invariant.map),
-                      make_tape(graph, invariant.inverse)});
+                      make_tape(graph, jacobian), make_tape(graph, invariant.inverse)});
   }
   const auto pair_of = [](const std::vector<double>& values) {
     return detail::ValueAndRate{values[0], values[1]};
@@ -91,6 +97,9 @@ void interpret(FormulaSystem& system, detail::Probe& probe) {
   };
   probe.map = [=](int which, const Point& point) {
     return evaluate_at((*tapes)[which].map, point);
+  };
+  probe.map_jacobian = [=](int which, const Point& point) {
+    return evaluate_at((*tapes)[which].map_jacobian, point);
   };
   probe.inverse = [=](int which, const Point& before, const std::vector<double>& image) {
     return evaluate_at((*tapes)[which].inverse, before, 0, image);

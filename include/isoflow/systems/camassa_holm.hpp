@@ -17,10 +17,12 @@ struct CamassaHolm : detail::PeriodicField {
   }
 
   Description describe() const {
-    return describe_field(
-        "Camassa-Holm waves on a periodic grid; starts as a peakon of speed c at x0",
-        {{"H1", isotropic(), false, true}, {"H2", isotropic()}},
-        {{"u", "c*exp(-abs(x - x0))"}, {"c", "0.2"}, {"x0", "40"}});
+    Description description =
+        describe_field("Camassa-Holm waves on a periodic grid; starts as a peakon of speed c at x0",
+                       {{"H1", isotropic(), false, true}, {"H2", isotropic()}},
+                       {{"u", "c*exp(-abs(x - x0))"}, {"c", "0.2"}, {"x0", "40"}});
+    description.automatic = {H2};
+    return description;
   }
 
   template <class T, class Team>

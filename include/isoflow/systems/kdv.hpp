@@ -15,10 +15,12 @@ struct Kdv : detail::PeriodicField {
   explicit Kdv(int points = 64, double length = 40) : PeriodicField(points, length) {}
 
   Description describe() const {
-    return describe_field(
+    Description description = describe_field(
         "Korteweg-de Vries waves on a periodic grid; starts as a soliton of speed c at x0",
         {{"H1", isotropic()}, {"H2", isotropic(), false, true}, {"H3"}},
         {{"u", "c/2/cosh(sqrt(c)/2*(x - x0))^2"}, {"c", "2"}, {"x0", "20"}});
+    description.automatic = {H3};  // every stepper keeps H1, which is linear
+    return description;
   }
 
   template <class T, class Team>

@@ -13,13 +13,15 @@ struct Kepler {
   enum : int { H, L, Ax, Ay };
 
   static Description describe() {
-    return {
+    Description description{
         "two bodies under gravity, with period 2 pi; starts at perihelion",
         {"q1", "q2", "p1", "p2"},
         {},
         {{"H", {{-2, -2, 1, 1}}}, {"L", {{1, 1, 1, 1}}}, {"Ax"}, {"Ay"}},
         {{"q1", "1 - e"}, {"q2", "0"}, {"p1", "0"}, {"p2", "sqrt((1 + e)/(1 - e))"}, {"e", "0.5"}},
         {"e"}};
+    description.automatic = {H};
+    return description;
   }
 
   template <class T>

@@ -41,6 +41,8 @@ struct Nbody {
     for (int body = 0; body < bodies; ++body)
       description.parameters.push_back("m" + std::to_string(body + 1));
     description.parameters.emplace_back("G");
+    description.automatic = {H};
+    description.mixed_scales = true;  // momenta go with the masses
     add_ring(description.defaults);
     return description;
   }

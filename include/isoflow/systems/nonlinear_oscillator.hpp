@@ -13,11 +13,13 @@ struct NonlinearOscillator {
   static constexpr bool separable = true;
 
   static Description describe() {
-    return {"two coupled quartic oscillators on a rippled potential",
-            {"q1", "q2", "p1", "p2"},
-            {},
-            {{"H"}},
-            {{"q1", "0.3"}, {"q2", "-0.2"}, {"p1", "1"}, {"p2", "0.5"}}};
+    Description description{"two coupled quartic oscillators on a rippled potential",
+                            {"q1", "q2", "p1", "p2"},
+                            {},
+                            {{"H"}},
+                            {{"q1", "0.3"}, {"q2", "-0.2"}, {"p1", "1"}, {"p2", "0.5"}}};
+    description.automatic = {0};
+    return description;
   }
 
   template <class T>

@@ -13,11 +13,13 @@ struct DoublePendulum {
   static constexpr int invariants = 1;
 
   static Description describe() {
-    return {Joints::summary,
-            {"q1", "q2", "p1", "p2"},
-            {},
-            {{"H", Joints::symmetry(), true}},
-            {{"q1", "0"}, {"q2", "0"}, {"p1", "1"}, {"p2", "-1"}}};
+    Description description{Joints::summary,
+                            {"q1", "q2", "p1", "p2"},
+                            {},
+                            {{"H", Joints::symmetry(), true}},
+                            {{"q1", "0"}, {"q2", "0"}, {"p1", "1"}, {"p2", "-1"}}};
+    description.automatic = {0};
+    return description;
   }
 
   template <class T>

@@ -1,0 +1,30 @@
+// Takes Google Benchmark's options (--benchmark_filter, --benchmark_out, ...) and --threads=N.
+#include <cstring>
+
+#include "comparison.hpp"
+#include "engine/device.hpp"
+#include "sweep/ranks.hpp"
+
+int main(int count, char** words) try {
+  using namespace isoflow;  // NOLINT(google-build-using-namespace)
+  benchmark::Initialize(&count, words);
+  int threads = 1;
+  if (count > 1 && std::strncmp(words[count - 1], "--threads=", 10) == 0)
+    threads = std::stoi(words[--count] + 10);
+  if (benchmark::ReportUnrecognizedArguments(count, words)) return 2;
+  const host::BuildFacts facts = host::build_facts();
+  if (facts.gpu && !host::gpu_obstacle().empty()) throw std::runtime_error(host::gpu_obstacle());
+
+  const host::DeviceSession session(threads, 0);
+  benchmark::AddCustomContext("isoflow",
+                              facts.back_end + ", vectors: " + facts.vectors +
+                                  ", threads: " + std::to_string(host::device_concurrency()));
+  bench::add_kernel_targets();
+  bench::add_curves();
+  bench::add_program_targets();
+  benchmark::RunSpecifiedBenchmarks();
+  benchmark::Shutdown();
+  return 0;
+} catch (...) {
+  return isoflow::host::report_current_exception();
+}

@@ -1,0 +1,138 @@
+// program/...: whole runs of `isoflow`, for what only a process shows.
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <nlohmann/json.hpp>
+
+#include "comparison.hpp"
+#include "compile/process.hpp"
+#include "results/folder.hpp"
+#include "support/installation.hpp"
+#include "timing.hpp"
+
+namespace isoflow::bench {
+namespace {
+
+namespace fs = std::filesystem;
+
+struct ProgramRun {
+  double seconds;
+  double integration_seconds;
+  double peak_bytes;
+};
+
+class Scratch {
+ public:
+  Scratch() : folder_(fs::temp_directory_path() / "isoflow-bench-XXXXXX") {
+    if (mkdtemp(folder_.data()) == nullptr) host::throw_system_error("create", folder_);
+  }
+  Scratch(const Scratch&) = delete;
+  Scratch& operator=(const Scratch&) = delete;
+  ~Scratch() {
+    std::error_code ignored;
+    fs::remove_all(folder_, ignored);
+  }
+
+  fs::path operator/(const char* name) const { return fs::path(folder_) / name; }
+
+  // `launcher` is whatever comes before the program's name.
+  ProgramRun run(const Json& experiment, int threads, host::Names launcher = {}) const {
+    host::write_atomically(*this / "experiment.json", experiment.dump());
+    fs::remove_all(*this / "results");
+    launcher.insert(launcher.end(),
+                    {host::program_path().parent_path() / "isoflow", "run", "experiment.json", "-o",
+                     "results", "--threads", std::to_string(threads)});
+    host::ProcessOutcome outcome{};
+    const double seconds =
+        seconds_for([&] { outcome = host::run_process(launcher, folder_, *this / "log"); });
+    if (!outcome.succeeded) throw std::runtime_error(host::read_file(*this / "log", 500));
+    return {seconds,
+            host::read_stored_json(*this / "results/summary.json")["methods"][0]["seconds"],
+            outcome.peak_bytes};
+  }
+
+ private:
+  std::string folder_;
+};
+
+Json kepler_of(std::int64_t members) {
+  Json experiment = workload("kepler").document();
+  experiment["ensemble"]["size"] = members;
+  experiment["methods"] = Json::parse(R"([{"tolerance": 1e-10}])");
+  experiment.erase("save");
+  return experiment;
+}
+
+Counters speedup_on_two(int threads, const host::Names& launcher) {
+  const Scratch scratch;
+  const Json experiment = kepler_of(1 << 19);
+  const auto timed = [&](int count, const host::Names& prefix) {
+    Run run;
+    run.seconds = scratch.run(experiment, count, prefix).seconds;
+    return run;
+  };
+  const std::vector<Run> runs =
+      best_runs({[&] { return timed(1, {}); }, [&] { return timed(threads, launcher); }});
+  return {{"speedup", runs[0].seconds / runs[1].seconds}, {"at_least", 1.8}};
+}
+
+Counters scaling_with_members() {
+  const Scratch scratch;
+  Json experiment = workload("lorenz").document();
+  experiment["save"] = Json::array();
+  std::vector<ProgramRun> runs;
+  for (const double members : {1e7, 1e8}) {
+    experiment["ensemble"]["values"]["rho"]["grid"][2] = members;
+    runs.push_back(scratch.run(experiment, 2));
+  }
+  return {{"time_ratio", runs[1].seconds / runs[0].seconds},
+          {"at_most", 10.5},
+          {"MB_1e7", runs[0].peak_bytes / 1e6},
+          {"MB_1e8", runs[1].peak_bytes / 1e6}};
+}
+
+Counters reading_csv() {
+  const Scratch scratch;
+  std::string text = "x,y,z,rho\n";
+  for (int row = 1; row <= 1'000'000; ++row)
+    text += fmt::format("{},{},{},{}\n", std::sin(row), std::cos(row), 1.0 / row, 21e-6 * row);
+  host::write_atomically(scratch / "members.csv", text);
+  const host::KnownColumns known{{"x", "y", "z", "rho"}, 3};
+  return {
+      {"seconds", seconds_for([&] { host::read_member_table(scratch / "members.csv", known); })},
+      {"MB", static_cast<double>(text.size()) / 1e6}};
+}
+
+Counters first_and_cached_start() {
+  const Scratch scratch;
+  const Json experiment = Json::parse(R"json({
+    "system": {"coordinates": ["q1", "q2"], "momenta": ["p1", "p2"], "hamiltonian":
+      "(p1^2 + 2*p2^2 - 2*cos(q1 - q2)*p1*p2)/(2*(2 - cos(q1 - q2)^2)) + (q1^2 + q2^2)/2"},
+    "time": {"end": 1}, "ensemble": {"values": {"q1": 0, "q2": 0, "p1": 1, "p2": -1}}})json");
+  const host::Names fresh_cache = {"env", "ISOFLOW_CACHE=" + (scratch / "cache").string()};
+  const double first = scratch.run(experiment, 1, fresh_cache).seconds;
+  return {{"first_s", first},
+          {"first_at_most", 20},
+          {"cached_s", scratch.run(experiment, 1, fresh_cache).seconds},
+          {"cached_at_most", 0.2}};
+}
+
+}  // namespace
+
+void add_program_targets() {
+  add_row("program/two_threads", [] { return speedup_on_two(2, {}); });
+  add_row("program/two_ranks", [] {
+    return speedup_on_two(
+        1, {"env", "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
+            "OMPI_MCA_btl=self,vader", "OMPI_MCA_oob_tcp_if_include=lo", "mpirun", "-n", "2"});
+  });
+  add_row("program/million_members", []() -> Counters {
+    const ProgramRun run = Scratch().run(kepler_of(1'000'000), 1);
+    return {{"over_integration", run.seconds / run.integration_seconds}, {"at_most", 1.15}};
+  });
+  add_row("program/ten_times_the_members", scaling_with_members);
+  add_row("program/million_row_csv", reading_csv);
+  add_row("program/own_equations_start", first_and_cached_start);
+}
+
+}  // namespace isoflow::bench
