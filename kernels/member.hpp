@@ -50,12 +50,12 @@ struct Member {
 
   ISOFLOW_FUNCTION auto running() const { return status < Wide(0); }
 
+  // visit(a's, b's) for the fields that writing an output reads.
   template <class Visit>
-  ISOFLOW_FUNCTION static void for_each_field(const M& model, const Member& a, Member& b,
-                                              Visit visit) {
+  ISOFLOW_FUNCTION static void for_each_output_field(const M& model, const Member& a, Member& b,
+                                                     Visit visit) {
     model.for_each([&](int i) {
       visit(a.x[i], b.x[i]);
-      visit(a.f[i], b.f[i]);
       if constexpr (M::invariants > 0) visit(a.pace[i], b.pace[i]);
     });
     model.for_each_parameter([&](int i) { visit(a.p[i], b.p[i]); });
@@ -63,22 +63,36 @@ struct Member {
       visit(a.anchors.initial[j], b.anchors.initial[j]);
       visit(a.anchors.inverse[j], b.anchors.inverse[j]);
     });
-    FixedShape<M::events>{}.for_each([&](int j) { visit(a.event_values[j], b.event_values[j]); });
-    visit(a.growth, b.growth);
     visit(a.turn, b.turn);
     visit(a.index, b.index);
-    visit(a.status, b.status);
     visit(a.t, b.t);
+    visit(a.next_output, b.next_output);
+    visit(a.next_output_time, b.next_output_time);
+  }
+
+  template <class Visit>
+  ISOFLOW_FUNCTION static void for_each_field(const M& model, const Member& a, Member& b,
+                                              Visit visit) {
+    for_each_output_field(model, a, b, visit);
+    model.for_each([&](int i) { visit(a.f[i], b.f[i]); });
+    FixedShape<M::events>{}.for_each([&](int j) { visit(a.event_values[j], b.event_values[j]); });
+    visit(a.growth, b.growth);
+    visit(a.status, b.status);
     visit(a.control, b.control);
     visit(a.accepted, b.accepted);
     visit(a.attempts, b.attempts);
     visit(a.evaluations, b.evaluations);
     visit(a.fallbacks, b.fallbacks);
     visit(a.dropped, b.dropped);
-    visit(a.next_output, b.next_output);
-    visit(a.next_output_time, b.next_output_time);
   }
 };
+
+template <class M>
+ISOFLOW_OUTLINED void move_lane(const M& model, const Member<M>& source, int from,
+                                Member<M>& target, int to) {
+  Member<M>::for_each_field(model, source, target,
+                            [&](const auto& a, auto& b) { set_lane(b, to, lane(a, from)); });
+}
 
 template <class Wide>
 ISOFLOW_FUNCTION Wide status_code(Status status) {

@@ -174,14 +174,14 @@ using Out = typename M::Scalar*;
 // the stages, the interpolant, a projection with every gradient, and the system's own work space,
 // twice over in case it is differentiated.
 template <class System>
-std::size_t arena_scalars(const System& system) {
+std::size_t arena_scalars(const System& system, [[maybe_unused]] bool serial = true) {
   if constexpr (is_large<System>) {
     const int projection = invariant_count<System> > 0 ? invariant_count<System> + 5 : 0;
     const int differentiation =
         has_gradient<System> || invariant_count<System> == 0 ? 0 : 2 + work_vectors<System>;
     const int vectors = 6 + 17 + 8 + 1 + projection + work_vectors<System> + differentiation;
-    return static_cast<std::size_t>(vectors) * system.variables +
-           5 * static_cast<std::size_t>(parameter_count(system));
+    return static_cast<std::size_t>(vectors) * padded_length(system.variables, serial) +
+           5 * static_cast<std::size_t>(padded_length(parameter_count(system), serial));
   } else {
     return 0;
   }

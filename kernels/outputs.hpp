@@ -73,4 +73,13 @@ ISOFLOW_FUNCTION MaskOf<T> look_inside(M model, const Job& job, Member<M>& membe
   }
 }
 
+template <class Stepper>
+struct LookAtOnce {
+  template <class M, class Job, class K, class T, class Wide>
+  ISOFLOW_FUNCTION MaskOf<T> operator()(const M& model, const Job& job, Member<M>& member,
+                                        const Step<T>& step, K& k, Out<M> y, Wide& t_new) const {
+    return look_inside<Stepper>(model, job, member, step, k, y, t_new);
+  }
+};
+
 }  // namespace isoflow::detail

@@ -70,6 +70,13 @@ ISOFLOW_FUNCTION void set_lane(T& target, int /*index*/, const Value& value) {
   target = static_cast<T>(value);
 }
 
+template <class T>
+ISOFLOW_FUNCTION T lane_numbers() {
+  T numbers(0);
+  for (int at = 0; at < ScalarTraits<T>::width; ++at) set_lane(numbers, at, at);
+  return numbers;
+}
+
 // Between T and WideOf<T>, and between their masks.
 template <class To, class From>
 ISOFLOW_FUNCTION To convert(const From& value) {

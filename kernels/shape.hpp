@@ -61,7 +61,7 @@ struct VectorLoops : SerialLoops {
   template <class Visit>
   void for_each(int count, Visit visit) const {
 #ifdef _OPENMP
-#pragma omp simd simdlen(16)
+#pragma omp simd
 #endif
     for (int i = 0; i < count; ++i) visit(i);
   }
@@ -70,7 +70,7 @@ struct VectorLoops : SerialLoops {
     if constexpr (std::is_arithmetic_v<decltype(term(0))>) {
       decltype(term(0)) total = 0;
 #ifdef _OPENMP
-#pragma omp simd simdlen(16) reduction(+ : total)
+#pragma omp simd reduction(+ : total)
 #endif
       for (int i = 0; i < count; ++i) total += term(i);
       return total;
@@ -132,6 +132,12 @@ struct FixedShape : SerialLoops {
   }
 };
 
+// On a CPU rows start on cache lines, and an odd number of lines apart, or they would all compete
+// for the same cache sets.
+ISOFLOW_FUNCTION int padded_length(int length, bool serial) {
+  return serial ? (length + 15) / 16 * 16 + 8 : length;
+}
+
 // A size known at run time, with storage cut from an arena that the launcher provides.
 template <class Loops>
 struct ArenaShape : Loops {
@@ -153,8 +159,8 @@ struct ArenaShape : Loops {
 
   template <class T, int Rows>
   ISOFLOW_FUNCTION Block<T> block(int length) {
-    const Block<T> storage{reinterpret_cast<T*>(unused), length};
-    unused += sizeof(T) * Rows * length;
+    const Block<T> storage{reinterpret_cast<T*>(unused), padded_length(length, Loops::serial)};
+    unused += sizeof(T) * Rows * storage.length;
     return storage;
   }
   template <class T, int Rows>

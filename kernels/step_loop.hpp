@@ -54,8 +54,9 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int
 
 // Tries one step on every running lane, and returns the lanes that are now finished. A lean kernel
 // has no outputs between the ends, no events and a simple projection.
-template <class Stepper, bool Lean, class M, class Job>
-ISOFLOW_FUNCTION MaskOf<typename M::Wide> attempt(M model, const Job& job, Member<M>& member) {
+template <class Stepper, bool Lean, class M, class Job, class Inside = LookAtOnce<Stepper>>
+ISOFLOW_FUNCTION MaskOf<typename M::Wide> attempt(M model, const Job& job, Member<M>& member,
+                                                  Inside&& inside = {}) {
   using T = typename M::Scalar;
   using Mask = typename M::Mask;
   using Wide = typename M::Wide;
@@ -67,13 +68,7 @@ ISOFLOW_FUNCTION MaskOf<typename M::Wide> attempt(M model, const Job& job, Membe
   const Wide length = t_new - member.t;
   const WideMask running = member.running();
   const WideMask moving = running && length > Wide(0);
-  const Wide direction(job.schedule.direction);
-  const Step<T> step{convert<T>(direction * member.t),
-                     convert<T>(direction * length),
-                     convert<T>(direction * t_new),
-                     member.x,
-                     convert<Mask>(moving),
-                     &job.settings};
+  const Step<T> step = step_to(job, member, t_new, convert<Mask>(moving));
 
   auto k = model.template vectors<Stepper::rows>();
   auto y = model.vector();
@@ -109,7 +104,7 @@ ISOFLOW_FUNCTION MaskOf<typename M::Wide> attempt(M model, const Job& job, Membe
     if (any(M::events > 0 ? committed : committed && member.next_output_time <= t_new)) {
       Step<T> taken = step;
       taken.active = accepted;
-      stopped = convert<WideMask>(look_inside<Stepper>(model, job, member, taken, k, y, t_new));
+      stopped = convert<WideMask>(inside(model, job, member, taken, k, y, t_new));
     }
   }
 

@@ -1,6 +1,7 @@
 // A SIMD lane per member, for CPUs. A lane that finishes is refilled at once.
 #pragma once
 
+#include <isoflow/kernels/launchers/output_pool.hpp>
 #include <isoflow/kernels/launchers/workers.hpp>
 #include <isoflow/kernels/step_loop.hpp>
 
@@ -8,13 +9,14 @@
 
 namespace isoflow::detail {
 
-// Two vectors hide latency in a small system. A larger one has independent work enough of its own.
+// Interleaved vectors hide latency. A stage's running sums, one per variable and vector, should
+// fill about twelve registers.
 template <class System>
 constexpr int interleaved_vectors() {
   if constexpr (is_large<System>) {
-    return 2;
+    return vectorises_components<System> ? 1 : 2;
   } else {
-    return System::variables <= unrolled_components ? 2 : 1;
+    return System::variables > unrolled_components ? 1 : std::clamp(12 / System::variables, 2, 3);
   }
 }
 
@@ -31,6 +33,7 @@ struct LaneQueue {
     // Members are started a whole pack at a time and wait here, so that no start is scalar work.
     Member<M> waiting(model);
     Member<M> member(model);
+    OutputPool<Stepper, M> pool(model);
     std::uint64_t ready = 0;
     std::uint64_t turns = 0;
     bool exhausted = false;
@@ -42,8 +45,9 @@ struct LaneQueue {
         ready &= ready - 1;
       });
       if (!any(member.running())) break;
-      turns += run_until_one_finishes(model, member);
+      turns += run_until_one_finishes(model, member, pool);
     }
+    pool.flush(model, job);
     Kokkos::atomic_add(&job.counters->slots, static_cast<unsigned long long>(turns) * Wide::width);
   }
 
@@ -55,9 +59,8 @@ struct LaneQueue {
     const auto first = static_cast<std::int64_t>(Kokkos::atomic_fetch_add(
         &job.counters->claimed, static_cast<unsigned long long>(T::width)));
     if (first >= job.members) return false;
-    T number;
-    for (int at = 0; at < T::width; ++at) set_lane(number, at, at);
-    const auto wanted = number < T(std::min<std::int64_t>(job.members - first, T::width));
+    const auto wanted =
+        lane_numbers<T>() < T(std::min<std::int64_t>(job.members - first, T::width));
     start<Stepper>(model, job, waiting, first, wanted);
     for_each_lane(wanted && !convert<typename M::Mask>(waiting.running()),
                   [&](int at) { retire<Stepper>(model, job, waiting, at); });
@@ -66,16 +69,10 @@ struct LaneQueue {
   }
 
   template <class M>
-  ISOFLOW_FLATTEN static void move_lane(const M& model, const Member<M>& source, int from,
-                                        Member<M>& target, int to) {
-    Member<M>::for_each_field(model, source, target,
-                              [&](const auto& a, auto& b) { set_lane(b, to, lane(a, from)); });
-  }
-
-  template <class M>
-  ISOFLOW_OUTLINED std::uint64_t run_until_one_finishes(const M& model, Member<M>& member) const {
+  ISOFLOW_OUTLINED std::uint64_t run_until_one_finishes(const M& model, Member<M>& member,
+                                                        OutputPool<Stepper, M>& pool) const {
     for (std::uint64_t turns = 1;; ++turns) {
-      const auto finished = attempt<Stepper, false>(model, job, member);
+      const auto finished = attempt<Stepper, false>(model, job, member, pool);
       if (!any(finished)) continue;
       for_each_lane(finished, [&](int at) { retire<Stepper>(model, job, member, at); });
       return turns;

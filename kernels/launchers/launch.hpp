@@ -39,10 +39,11 @@ struct FastestLauncher {
     if constexpr (runs_on_host<Exec>) {
 #ifdef ISOFLOW_HAS_LANES
       if constexpr (vectorises_components<System>) {
-        launch_threads<Stepper, Real, VectorLoops>(exec, system, job);
-      } else {
-        launch_lanes<Stepper, Real>(exec, system, job);
+        // Beyond this, a pack of members no longer fits the second-level cache.
+        if (system.variables > 256)
+          return launch_threads<Stepper, Real, VectorLoops>(exec, system, job);
       }
+      launch_lanes<Stepper, Real>(exec, system, job);
 #else
       launch_threads<Stepper, Real>(exec, system, job);
 #endif

@@ -69,7 +69,7 @@ template <class T, class Exec, class System, class Body>
 void run_teams(const char* label, const Exec& exec, const System& system, std::int64_t teams,
                const Body& body, int team_size = 0) {
   using Policy = Kokkos::TeamPolicy<Exec>;
-  const std::size_t bytes = arena_scalars(system) * sizeof(T);
+  const std::size_t bytes = arena_scalars(system, false) * sizeof(T);
   const std::size_t request = bytes + sizeof(double);
   const auto limit = [](int level) {
     return static_cast<std::size_t>(Policy::scratch_size_max(level));

@@ -16,6 +16,7 @@ struct Dop853 : StepperBase {
   static constexpr int end_row = 12;
   static constexpr int evaluations = 12;
   static constexpr int interpolant_evaluations = 3;
+  static constexpr bool interpolant_reads(int row) { return row == 0 || row >= 5; }
 
   template <class M, class K, class T>
   ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<T>& step, K& k, Out<M> y) {

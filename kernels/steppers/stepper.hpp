@@ -23,6 +23,19 @@ struct Step {
   const StepSettings* settings;
 };
 
+template <class M, class Job>
+ISOFLOW_FUNCTION auto step_to(const Job& job, const Member<M>& member,
+                              const typename M::Wide& t_new, const typename M::Mask& active) {
+  using T = typename M::Scalar;
+  const typename M::Wide direction(job.schedule.direction);
+  return Step<T>{convert<T>(direction * member.t),
+                 convert<T>(direction * (t_new - member.t)),
+                 convert<T>(direction * t_new),
+                 member.x,
+                 active,
+                 &job.settings};
+}
+
 template <class T>
 struct Trial {
   T squared_error = T(0);  // in units of the tolerance
@@ -96,11 +109,66 @@ ISOFLOW_FUNCTION T stage_time(const Step<T>& step) {
   }
 }
 
+// A tableau's nonzero entries, row after row.
+template <class Tableau>
+struct SparseTableau {
+  static constexpr int rows = std::extent_v<decltype(Tableau::a), 0>;
+  static constexpr int columns = std::extent_v<decltype(Tableau::a), 1>;
+  int row_start[rows + 1] = {};
+  int column[rows * columns] = {};
+  double weight[rows * columns] = {};
+
+  constexpr SparseTableau() {
+    for (int row = 0, count = 0; row < rows; row_start[++row] = count) {
+      for (int j = 0; j < columns; ++j) {
+        if (Tableau::a[row][j] == 0) continue;
+        column[count] = j;
+        weight[count++] = Tableau::a[row][j];
+      }
+    }
+  }
+};
+
+// On lanes a dozen stages outgrow the registers, and unrolled they outgrow the instruction cache. A
+// loop keeps only the running sums in registers, which leaves room to interleave more vectors.
+template <class M, int Stages>
+ISOFLOW_FUNCTION constexpr bool loops_over_stages() {
+  if constexpr (M::large) {
+    return false;
+  } else {
+    return ScalarTraits<typename M::Scalar>::width > 1 &&
+           M::System::variables <= unrolled_components && Stages > 7;
+  }
+}
+
+template <class Tableau, int First, int Last, class M, class K>
+void looped_stages(M model, const Step<typename M::Scalar>& step, K& k) {
+  using T = typename M::Scalar;
+  static constexpr SparseTableau<Tableau> sparse;
+  for (int row = First; row < Last; ++row) {
+    auto sum = model.vector();
+    int term = sparse.row_start[row];
+    const T first(sparse.weight[term]);
+    const T* stage = k[sparse.column[term]];
+    model.for_each([&](int i) { sum[i] = first * stage[i]; });
+    for (++term; term < sparse.row_start[row + 1]; ++term) {
+      const T weight(sparse.weight[term]);
+      stage = k[sparse.column[term]];
+      model.for_each([&](int i) { sum[i] += weight * stage[i]; });
+    }
+    model.for_each([&](int i) { sum[i] = step.x[i] + step.h * sum[i]; });
+    model.rhs(Tableau::c[row] == 1 ? step.t_end : step.t + T(Tableau::c[row]) * step.h, sum,
+              k[row]);
+  }
+}
+
 // Stages [First, Last) of an explicit Runge–Kutta method; `state` is work space.
 template <class Tableau, int First, int Last, class M, class K>
 ISOFLOW_FUNCTION void explicit_stages(const M& model, const Step<typename M::Scalar>& step, K& k,
                                       Out<M> state) {
-  if constexpr (First < Last) {
+  if constexpr (loops_over_stages<M, Last>()) {
+    looped_stages<Tableau, First, Last>(model, step, k);
+  } else if constexpr (First < Last) {
     advance<Tableau, First>(model, step, k, state);
     model.rhs(stage_time<Tableau, First>(step), state, k[First]);
     explicit_stages<Tableau, First + 1, Last>(model, step, k, state);

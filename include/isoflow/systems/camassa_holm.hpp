@@ -9,7 +9,7 @@ namespace isoflow::systems {
 /// approximately.
 struct CamassaHolm : detail::PeriodicField {
   static constexpr int invariants = 2;
-  static constexpr int work_vectors = 4;
+  static constexpr int work_vectors = 5;
   enum : int { H1, H2 };
 
   explicit CamassaHolm(int points = 128, double length = 80) : PeriodicField(points, length) {
@@ -26,7 +26,7 @@ struct CamassaHolm : detail::PeriodicField {
   }
 
   template <class T, class Team>
-  ISOFLOW_FUNCTION void rhs(Team team, T /*t*/, const T* x, const T* /*p*/, T* dx) const {
+  ISOFLOW_OUTLINED void rhs(Team team, T /*t*/, const T* x, const T* /*p*/, T* dx) const {
     // The passes alternate between two vectors, starting so that they end in dx.
     T* spare = team.template block<T, 1>()[0];
     T* from = passes_ % 2 == 0 ? dx : spare;

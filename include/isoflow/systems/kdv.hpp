@@ -8,11 +8,12 @@ namespace isoflow::systems {
 /// It conserves H1 = Δx Σu and H3 = Δx Σ(u³ + ½u·D₂u) exactly, and H2 = Δx Σu² approximately.
 struct Kdv : detail::PeriodicField {
   static constexpr int invariants = 3;
-  static constexpr int work_vectors = 3;
+  static constexpr int work_vectors = 4;
   static constexpr bool vectorise_components = true;
   enum : int { H1, H2, H3 };
 
-  explicit Kdv(int points = 64, double length = 40) : PeriodicField(points, length) {}
+  explicit Kdv(int points = 64, double length = 40)
+      : PeriodicField(points, length), density_(points / length) {}
 
   Description describe() const {
     Description description = describe_field(
@@ -24,12 +25,12 @@ struct Kdv : detail::PeriodicField {
   }
 
   template <class T, class Team>
-  ISOFLOW_FUNCTION void rhs(Team team, T /*t*/, const T* x, const T* /*p*/, T* dx) const {
+  ISOFLOW_OUTLINED void rhs(Team team, T /*t*/, const T* x, const T* /*p*/, T* dx) const {
     const T* u = with_halo<4, T>(team, [&](int i) { return x[i]; });
-    const SecondDifference<T> bend(spacing);
+    const SecondDifference<T> bend(density_ * density_);
     const T* flux = with_halo<4, T>(team, [&](int i) { return T(3) * u[i] * u[i] + bend(u + i); });
-    const T a(-4 / (5 * spacing)), b(1 / (5 * spacing)), c(-4 / (105 * spacing)),
-        d(1 / (280 * spacing));
+    const T a(-4.0 / 5 * density_), b(1.0 / 5 * density_), c(-4.0 / 105 * density_),
+        d(1.0 / 280 * density_);
     team.for_each([&](int i) {
       const T* f = flux + i;
       dx[i] = a * (f[1] - f[-1]) + b * (f[2] - f[-2]) + c * (f[3] - f[-3]) + d * (f[4] - f[-4]);
@@ -41,7 +42,7 @@ struct Kdv : detail::PeriodicField {
     if (which == H1) return T(spacing) * team.sum([&](int i) { return x[i]; });
     if (which == H2) return T(spacing) * team.sum([&](int i) { return x[i] * x[i]; });
     const T* u = with_halo<4, T>(team, [&](int i) { return x[i]; });
-    const SecondDifference<T> bend(spacing);
+    const SecondDifference<T> bend(density_ * density_);
     return T(spacing) *
            team.sum([&](int i) { return u[i] * (u[i] * u[i] + T(0.5) * bend(u + i)); });
   }
@@ -56,7 +57,7 @@ struct Kdv : detail::PeriodicField {
       return invariant(team, which, t, x, p);
     }
     const T* u = with_halo<4, T>(team, [&](int i) { return x[i]; });
-    const SecondDifference<T> bend(spacing);
+    const SecondDifference<T> bend(density_ * density_);
     return dx * team.sum([&](int i) {
       const T curvature = bend(u + i);
       g[i] = dx * (T(3) * u[i] * u[i] + curvature);
@@ -65,16 +66,18 @@ struct Kdv : detail::PeriodicField {
   }
 
  private:
+  double density_;  // 1/Δx
+
   template <class T>
   struct SecondDifference {
     T centre, a, b, c, d;
 
-    ISOFLOW_FUNCTION explicit SecondDifference(double dx)
-        : centre(-205 / (72 * dx * dx)),
-          a(8 / (5 * dx * dx)),
-          b(-1 / (5 * dx * dx)),
-          c(8 / (315 * dx * dx)),
-          d(-1 / (560 * dx * dx)) {}
+    ISOFLOW_FUNCTION explicit SecondDifference(double scale)
+        : centre(-205.0 / 72 * scale),
+          a(8.0 / 5 * scale),
+          b(-1.0 / 5 * scale),
+          c(8.0 / 315 * scale),
+          d(-1.0 / 560 * scale) {}
 
     ISOFLOW_FUNCTION T operator()(const T* u) const {
       return centre * u[0] + a * (u[1] + u[-1]) + b * (u[2] + u[-2]) + c * (u[3] + u[-3]) +

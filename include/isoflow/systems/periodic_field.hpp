@@ -38,14 +38,14 @@ struct PeriodicField {
   template <int Halo, class T, class Team, class Value>
   ISOFLOW_FUNCTION const T* with_halo(Team& team, Value value) const {
     const int n = variables;
-    T* field = team.template block<T, 1>(n + 2 * Halo)[0] + Halo;
+    constexpr int margin = 8;  // keeps the field on a cache line
+    static_assert(Halo <= margin);
+    T* field = team.template block<T, 1>(n + 2 * margin)[0] + margin;
     team.for_each([&](int i) { field[i] = value(i); });
-    team.sync();
-    team.for_each(Halo, [&](int i) {
-      field[i - Halo] = field[n - Halo + i];
-      field[n + i] = field[i];
+    team.once([&] {
+      for (int i = 0; i < Halo; ++i) field[i - Halo] = field[n - Halo + i];
+      for (int i = 0; i < Halo; ++i) field[n + i] = field[i];
     });
-    team.sync();
     return field;
   }
 };
