@@ -13,7 +13,9 @@ endfunction()
 
 # For code whose speed does not matter: it halves the time to compile it.
 function(isoflow_compile_quickly target)
-  target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O1>)
+  if(CMAKE_CXX_FLAGS_RELEASE MATCHES "-O[23]")
+    target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O1>)
+  endif()
 endfunction()
 
 add_library(isoflow_planner STATIC
@@ -36,7 +38,9 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   list(APPEND isoflow_cpu_flags -mprefer-vector-width=512)
 endif()
 if(ISOFLOW_ARCH)
-  list(APPEND isoflow_cpu_flags -march=${ISOFLOW_ARCH})
+  # A target that links isoflow may name another processor in its own ISOFLOW_ARCH property.
+  set(own_arch $<TARGET_PROPERTY:ISOFLOW_ARCH>)
+  list(APPEND isoflow_cpu_flags -march=$<IF:$<BOOL:${own_arch}>,${own_arch},${ISOFLOW_ARCH}>)
 endif()
 set(isoflow_kernel_flags ${isoflow_cpu_flags})
 if(Kokkos_ENABLE_CUDA)

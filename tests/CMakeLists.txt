@@ -1,0 +1,74 @@
+find_package(GTest REQUIRED)
+set(ISOFLOW_PYTHON ${PROJECT_SOURCE_DIR}/.deps/python-tests/bin/python CACHE FILEPATH "The Python for the program's tests; scripts/test makes the default one")
+
+# Fresh device memory starts as NaN, so that reading what was never written shows on a CPU too.
+set(test_environment ISOFLOW_POISON=1 OMP_PROC_BIND=false OMP_WAIT_POLICY=passive)
+
+function(isoflow_add_test name)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${test_environment}" SKIP_RETURN_CODE 77 TIMEOUT 1200)
+endfunction()
+
+add_executable(host_tests
+  host/corpus_test.cpp host/csv_test.cpp host/distribution_test.cpp host/formula_test.cpp)
+target_link_libraries(host_tests PRIVATE isoflow_host GTest::gtest_main)
+target_compile_definitions(host_tests PRIVATE ISOFLOW_CORPUS="${CMAKE_CURRENT_SOURCE_DIR}/fuzz/corpus")
+set_target_properties(host_tests PROPERTIES UNITY_BUILD ${ISOFLOW_UNITY_BUILD})
+isoflow_warnings(host_tests)
+isoflow_compile_quickly(host_tests)
+isoflow_add_test(host host_tests)
+
+add_library(kernel_test_main STATIC kernels/main.cpp)
+target_link_libraries(kernel_test_main PUBLIC GTest::gtest Kokkos::kokkos isoflow_planner)
+isoflow_warnings(kernel_test_main)
+
+function(isoflow_add_kernel_test name source)
+  add_executable(${name}_test kernels/${source}_test.cpp)
+  target_link_libraries(${name}_test PRIVATE kernel_test_main isoflow::isoflow)
+  isoflow_warnings(${name}_test)
+endfunction()
+
+foreach(name hard_inputs orders large_systems kepler pendulum symmetry events)
+  isoflow_add_kernel_test(${name} ${name})
+  isoflow_add_test(${name} ${name}_test)
+endforeach()
+# A missing barrier shows in teams of up to seven threads.
+set_property(TEST large_systems APPEND PROPERTY ENVIRONMENT OMP_NUM_THREADS=7)
+
+# The lanes at every vector width. All are compiled; those that this processor has are run.
+if(NOT Kokkos_ENABLE_CUDA AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  foreach(entry sse2:x86-64 avx2:x86-64-v3 avx512f:x86-64-v4)
+    string(REPLACE ":" ";" entry ${entry})
+    list(GET entry 0 feature)
+    list(GET entry 1 architecture)
+    isoflow_add_kernel_test(${feature} vector_width)
+    set_target_properties(${feature}_test PROPERTIES ISOFLOW_ARCH ${architecture})
+    isoflow_add_test(${feature} sh -c "grep -qw ${feature} /proc/cpuinfo || exit 77\nexec \"$0\"" $<TARGET_FILE:${feature}_test>)
+  endforeach()
+endif()
+
+function(isoflow_add_example_test name expected)
+  isoflow_add_test(${name} ${name})
+  set_tests_properties(${name} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}")
+endfunction()
+isoflow_add_example_test(anharmonic_oscillator "back at x = 1.00000000")
+isoflow_add_example_test(schrodinger_soliton "0 warnings.*amplitude 1.00, phase 1.00")
+isoflow_add_example_test(projection_convergence "27 of 27 slopes")
+
+if(ISOFLOW_PYTHON)
+  list(APPEND test_environment ISOFLOW_BUILD=${PROJECT_BINARY_DIR} ISOFLOW_KOKKOS=${Kokkos_DIR} PYTHONDONTWRITEBYTECODE=1)
+  file(GLOB program_tests CONFIGURE_DEPENDS program/test_*.py)
+  foreach(file IN LISTS program_tests)
+    get_filename_component(name ${file} NAME_WE)
+    string(REPLACE test_ program_ name ${name})
+    isoflow_add_test(${name} ${ISOFLOW_PYTHON} -m pytest -q -p no:cacheprovider ${file})
+    set_tests_properties(${name} PROPERTIES LABELS program)
+  endforeach()
+endif()
+
+if(Kokkos_ENABLE_CUDA)
+  add_executable(compile_for_gpu compile_for_gpu.cpp)
+  target_link_libraries(compile_for_gpu PRIVATE isoflow_run)
+  target_link_options(compile_for_gpu PRIVATE -Wl,--as-needed)
+  set_target_properties(compile_for_gpu PROPERTIES ENABLE_EXPORTS ON)
+endif()

@@ -11,11 +11,11 @@ namespace isoflow::detail {
 template <class Team>
 struct TeamLoops {
   static constexpr bool serial = false;
-  const Team* team;
+  const Team* handle;
 
   template <class Visit>
   ISOFLOW_FUNCTION void for_each(int count, Visit visit) const {
-    Kokkos::parallel_for(Kokkos::TeamThreadRange(*team, count), visit);
+    Kokkos::parallel_for(Kokkos::TeamThreadRange(*handle, count), visit);
   }
   template <class Term>
   ISOFLOW_FUNCTION auto sum(int count, Term term) const {
@@ -30,18 +30,18 @@ struct TeamLoops {
   }
   template <class Action>
   ISOFLOW_FUNCTION void once(Action action) const {
-    team->team_barrier();
-    if (team->team_rank() == 0) action();
-    team->team_barrier();
+    handle->team_barrier();
+    if (handle->team_rank() == 0) action();
+    handle->team_barrier();
   }
-  ISOFLOW_FUNCTION void sync() const { team->team_barrier(); }
+  ISOFLOW_FUNCTION void sync() const { handle->team_barrier(); }
 
  private:
   template <class T, class Term>
   ISOFLOW_FUNCTION T reduce(int count, Term term) const {
     T total(0);
     Kokkos::parallel_reduce(
-        Kokkos::TeamThreadRange(*team, count), [&](int i, T& partial) { partial += term(i); },
+        Kokkos::TeamThreadRange(*handle, count), [&](int i, T& partial) { partial += term(i); },
         total);
     return total;
   }

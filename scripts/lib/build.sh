@@ -4,36 +4,75 @@
 configure() {
   local folder=$1 kokkos=$2
   shift 2
-  local wanted="$kokkos $*"
-  [[ ! -f $folder/build.ninja || $(cat "$folder/options" 2>/dev/null) != "$wanted" ]] || return 0
-  quietly "$folder/configure.log" cmake -G Ninja -S "$root" -B "$folder" -U Kokkos_DIR \
-    -DKokkos_ROOT="$kokkos" "$@"
-  echo "$wanted" >"$folder/options"
+  set -- -DKokkos_ROOT="$kokkos" -DISOFLOW_ARCH="${ISOFLOW_ARCH:-native}" \
+    -DISOFLOW_WARNINGS_AS_ERRORS="${ISOFLOW_WARNINGS_AS_ERRORS:-OFF}" "$@"
+  local last
+  last=$(cat "$folder/options" 2>/dev/null || true)
+  [[ ! -f $folder/build.ninja || $last != "$*" ]] || return 0
+  # CMake remembers what it found of another Kokkos.
+  [[ -z $last || $last == "$1 "* ]] || rm -f "$folder/CMakeCache.txt"
+  quietly "$folder/configure.log" cmake -G Ninja -S "$root" -B "$folder" "$@"
+  echo "$*" >"$folder/options"
 }
 
 # build FOLDER TARGET...
 build() {
   local folder=$1
   shift
-  if ! ninja -C "$folder" -n "$@" 2>/dev/null | grep 'no work to do' >/dev/null; then
-    say "building $* in $folder"
-    quietly "$folder/build.log" ninja -C "$folder" -j "$jobs" "$@"
+  [[ -x $folder/bin/isoflow && $* != all ]] || say "building $* in $folder; the first time takes a few minutes"
+  quietly "$folder/build.log" ninja -C "$folder" -j "$jobs" "$@"
+}
+
+is_cuda_kokkos() { grep -qs '^#define KOKKOS_ENABLE_CUDA$' "$1"/include/{,kokkos/}KokkosCore_config.h; }
+
+# Prints the Kokkos to build with: the user's, or ours for the GPU if there is one, or ours for the CPU.
+choose_kokkos() {
+  if [[ -n ${Kokkos_ROOT:-} ]]; then
+    [[ -d $Kokkos_ROOT ]] || die "Kokkos_ROOT is '$Kokkos_ROOT', which is no folder"
+    realpath "$Kokkos_ROOT"
+    return
+  fi
+  local capability
+  capability=$(nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | head -n 1 || true)
+  if [[ $capability == 8.* ]] && command -v nvcc >/dev/null; then
+    cuda_kokkos
+  else
+    [[ $capability != [0-9]* ]] || say "building for the CPU: this GPU needs nvcc and your own Kokkos in Kokkos_ROOT (docs/gpu.md)"
+    cpu_kokkos
   fi
 }
 
-# build_project TARGET...: in build/, with the user's Kokkos if there is one.
+# build_project TARGET CMAKE_OPTION...: in build/. A CUDA build gets a CPU build beside it.
 build_project() {
-  local kokkos=${Kokkos_ROOT:-}
-  [[ -n $kokkos ]] || kokkos=$(cpu_kokkos)
-  configure "$root/build" "$kokkos" -DISOFLOW_WARNINGS_AS_ERRORS="${ISOFLOW_WARNINGS_AS_ERRORS:-OFF}" \
-    -DISOFLOW_BUILD_TESTS="$(if has_test_packages; then echo ON; else echo OFF; fi)"
-  build "$root/build" "$@"
+  local target=$1 kokkos cpu
+  shift
+  kokkos=$(choose_kokkos)
+  configure "$root/build" "$kokkos" "$@"
+  build "$root/build" "$target"
+  is_cuda_kokkos "$kokkos" || return 0
+  cpu=${ISOFLOW_CPU_KOKKOS:-$(cpu_kokkos)}
+  configure "$root/build-cpu" "$cpu" -DISOFLOW_BUILD_TESTS=OFF
+  build "$root/build-cpu" isoflow-cli
+  ln -sfn ../../build-cpu/bin/isoflow "$root/build/bin/isoflow-cpu"
 }
 
-has_test_packages() {
-  [[ -z ${needs_tests:-} ]] || return 0
-  local entry
-  for entry in "${test_packages[@]}"; do
-    is_installed "$entry" || return 1
-  done
+install_build_packages() {
+  # Elsewhere MPI is optional: CMake uses it if it is there.
+  if has_apt; then set -- "${mpi_packages[@]}" "$@"; fi
+  install_packages "${build_packages[@]}" "$@"
+}
+
+build_program() {
+  install_build_packages
+  if grep -qs ISOFLOW_BUILD_TESTS=ON "$root/build/options"; then
+    build_project isoflow-cli -DISOFLOW_BUILD_TESTS=ON
+  else
+    build_project isoflow-cli -DISOFLOW_BUILD_TESTS=OFF
+  fi
+}
+
+# build_with_tests TARGET
+build_with_tests() {
+  install_build_packages "${test_packages[@]}"
+  build_project "$1" -DISOFLOW_BUILD_TESTS=ON
 }

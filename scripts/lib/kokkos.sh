@@ -76,7 +76,7 @@ build_kokkos() {
 
 cpu_kokkos() { build_kokkos openmp; }
 
-# The newest architecture that Kokkos 3.4 knows; later GPUs run its PTX.
+# Ampere is the newest architecture that Kokkos 3.4 knows, and it refuses to run on any other.
 cuda_kokkos() {
   unpack_kokkos_source
   build_kokkos cuda -DKokkos_ENABLE_CUDA=ON -DKokkos_ARCH_AMPERE80=ON \

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Each entry is "Debian package:what it provides", the latter being a command or a header.
+# Each entry is "Debian package:what it provides", the latter being a command, a header or a file.
 
 build_packages=(
   g++:g++ cmake:cmake ninja-build:ninja
@@ -11,8 +11,10 @@ build_packages=(
 )
 mpi_packages=(libopenmpi-dev:mpicxx openmpi-bin:mpirun)
 test_packages=(
-  libgtest-dev:gtest/gtest.h libboost-dev:boost/version.hpp python3-venv:python3
+  libgtest-dev:gtest/gtest.h libboost-dev:boost/version.hpp libbenchmark-dev:benchmark/benchmark.h
+  python3-venv:python3 git:git file:file dpkg-dev:make
 )
+browser_packages=(chromium:chromium)
 lint_packages=(clang-format:clang-format clang-tidy:clang-tidy libomp-dev:omp.h shellcheck:shellcheck)
 
 has_apt() { command -v apt-get >/dev/null && command -v dpkg-query >/dev/null; }
@@ -21,6 +23,8 @@ is_installed() {
   local package=${1%%:*} provides=${1#*:}
   if has_apt; then
     [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]]
+  elif [[ $provides == /* ]]; then
+    [[ -e $provides ]]
   elif [[ $provides == */* || $provides == *.h ]]; then
     printf '#if !__has_include(<%s>)\n#error\n#endif\n' "$provides" |
       "${CXX:-c++}" -E -x c++ - >/dev/null 2>&1

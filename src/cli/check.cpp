@@ -85,7 +85,7 @@ void check_command(const RunOptions& options) {
                          layout.sketch_buckets));
   fmt::print("{}", aligned_table(lines, 2));
   std::fflush(stdout);
-  compile_modules(experiment);
+  obtain_modules(experiment);
 }
 
 }  // namespace isoflow::host

@@ -160,8 +160,6 @@ class KernelSet {
 
 }  // namespace
 
-void compile_modules(const Experiment& experiment) { KernelSet(experiment).compile(); }
-
 Modules obtain_modules(const Experiment& experiment) {
   const KernelSet kernels(experiment);
   kernels.compile();

@@ -7,7 +7,4 @@ namespace isoflow::host {
 // The kernels that an experiment needs: linked in, found in the cache, or compiled now.
 Modules obtain_modules(const Experiment& experiment);
 
-// Compiles what is missing, and loads nothing.
-void compile_modules(const Experiment& experiment);
-
 }  // namespace isoflow::host

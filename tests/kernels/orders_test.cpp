@@ -1,0 +1,139 @@
+// Measured orders of convergence, against Kepler's exact solution.
+#include "references.hpp"
+
+namespace isoflow::testing {
+
+// Only the energy, with its gradient left to automatic differentiation.
+struct Orbit {
+  static constexpr int variables = 4;
+  static constexpr int invariants = 1;
+  static constexpr bool separable = true;
+
+  template <class T>
+  ISOFLOW_FUNCTION void rhs(T t, const T* x, const T* p, T* dx) const {
+    systems::Kepler{}.rhs(t, x, p, dx);
+  }
+  template <class T>
+  ISOFLOW_FUNCTION T invariant(int /*which*/, T t, const T* x, const T* p) const {
+    return systems::Kepler{}.invariant(systems::Kepler::H, t, x, p);
+  }
+  template <class T>
+  ISOFLOW_FUNCTION T step_density(const T* x, const T* p) const {
+    return systems::Kepler{}.step_density(x, p);
+  }
+};
+
+namespace {
+
+const Row orbit_start = {0.7, 0.1, -0.2, 1.3};
+
+template <class Stepper>
+Method with_step(double step, Kind kind) {
+  if (Stepper::Control::kind != detail::StepKind::adaptive) return Method::fixed(step, {kind});
+  Method method = Method::adaptive(1e6, {kind});
+  method.first_step = method.max_step = step;
+  return method;
+}
+
+double worst_error(const Solved& solved, const Time& time) {
+  double worst = 0;
+  Row exact(4);
+  for (std::size_t i = 0; i < time.outputs.size(); ++i) {
+    systems::Kepler{}.exact<double>(time.outputs[i], orbit_start.data(), nullptr, exact.data());
+    worst = std::max(distance(solved.outputs[0][i], exact), worst);
+  }
+  return worst;
+}
+
+template <class Stepper>
+class Order : public ::testing::Test {
+ protected:
+  static constexpr double step = Stepper::order >= 8   ? 0.125
+                                 : Stepper::order >= 6 ? 0.0625
+                                 : Stepper::order >= 4 ? 0x1p-7
+                                                       : 0x1p-11;
+
+  static double measured(const Time& time, Kind kind) {
+    const auto error = [&](double h) {
+      return worst_error(solve<Stepper>(Orbit{}, {orbit_start}, time, with_step<Stepper>(h, kind)),
+                         time);
+    };
+    return std::log2(error(step) / error(step / 2));
+  }
+};
+
+using Steppers =
+    ::testing::Types<Dop853, Rk45, Euler, Rk2, Rk4, Gauss4, Gauss6, Ps49, Suzuki8, Suzuki8Adaptive>;
+TYPED_TEST_SUITE(Order, Steppers);
+
+TYPED_TEST(Order, IsAsStatedWithAndWithoutProjection) {
+  for (const Kind kind : {Kind::none, Kind::linear, Kind::nonlinear, Kind::newton}) {
+    for (const double end : {2.0, -2.0})
+      EXPECT_NEAR(this->measured({0, end, {end}}, kind), TypeParam::order, 0.4)
+          << static_cast<int>(kind) << " to " << end;
+  }
+}
+
+TYPED_TEST(Order, HoldsBetweenSteps) {
+  for (const Kind kind : {Kind::none, Kind::linear})
+    EXPECT_NEAR(this->measured(with_outputs(2, 998), kind), TypeParam::order, 0.4);
+}
+
+TYPED_TEST(Order, ABadMemberHarmsNoOther) {
+  const Method method = with_step<TypeParam>(0.05, Kind::linear);
+  const Solved crowd =
+      solve<TypeParam>(Orbit{}, {{nan, 0, 0, 0}, {1e-9, 0, 0, 0}, orbit_start, {0, 0, 0, 1}},
+                       with_outputs(2, 7), method);
+  EXPECT_EQ(crowd.outputs[2],
+            solve<TypeParam>(Orbit{}, {orbit_start}, with_outputs(2, 7), method).outputs[0]);
+  EXPECT_EQ(crowd.members[0].status, Status::invalid_start);
+  EXPECT_EQ(crowd.members[3].status, Status::invalid_start);
+}
+
+// Within one step an interpolant of order 7 errs by h⁸.
+TEST(Interpolant, OfDop853HasOrderSeven) {
+  const auto error = [](double h) {
+    const Time time{0, h, {0.3 * h, 0.5 * h, 0.7 * h}};
+    return worst_error(solve(Orbit{}, {orbit_start}, time, with_step<Dop853>(h, Kind::none)), time);
+  };
+  EXPECT_NEAR(std::log2(error(0.08) / error(0.04)) - 1, 7, 0.3);
+}
+
+TEST(Rk45, TakesSciPysStepsAndPaysOneEvaluationToProject) {
+  const auto run = [](Kind kind) {
+    return solve<Rk45>(Orbit{}, {kepler_reference.start}, {0, 50}, Method::adaptive(1e-9, {kind}))
+        .members[0];
+  };
+  const MemberRecord plain = run(Kind::none);
+  EXPECT_NEAR(plain.accepted, kepler_reference.rk45_steps, 0.03 * kepler_reference.rk45_steps);
+  EXPECT_EQ(plain.evaluations, 2 + 6 * (plain.accepted + plain.rejected));
+  const MemberRecord projected = run(Kind::linear);
+  EXPECT_EQ(projected.evaluations, 2 + 7 * projected.accepted + 6 * projected.rejected);
+}
+
+template <class Stepper>
+void expect_bounded_energy_error(double step) {
+  const auto error = [&](double end) {
+    return drift(
+        Orbit{}, 0,
+        solve<Stepper>(Orbit{}, {orbit_start}, with_outputs(end, 2000), Method::fixed(step))
+            .outputs[0]);
+  };
+  EXPECT_LT(error(5000), 1.5 * error(50)) << Stepper::name;
+}
+
+TEST(Symplectic, SteppersDoNotDriftInEnergy) {
+  expect_bounded_energy_error<Gauss4>(0.1);
+  expect_bounded_energy_error<Gauss6>(0.2);
+  expect_bounded_energy_error<Ps49>(0.03);
+  expect_bounded_energy_error<Suzuki8>(0.3);
+  expect_bounded_energy_error<Suzuki8Adaptive>(0.2);
+}
+
+TEST(Gauss, ReportsWhenItsIterationDiverges) {
+  EXPECT_EQ(solve<Gauss4>(Orbit{}, {{0.2, 0, 0, 2}}, {0, 10}, Method::fixed(0.5)).members[0].status,
+            Status::no_convergence);
+}
+
+}  // namespace
+}  // namespace isoflow::testing

@@ -1,0 +1,76 @@
+"""Runs the built program as a user would."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("ISOFLOW_BUILD", ROOT / "build"))
+PROGRAM = BUILD / "bin/isoflow"
+os.environ["ISOFLOW_CACHE"] = str(BUILD / "test-cache")
+
+
+class Results:
+    def __init__(self, folder, process=None):
+        self.folder = folder
+        self.process = process
+        self.summary = json.loads((folder / "summary.json").read_text())
+        self.methods = {method["name"]: method for method in self.summary["methods"]}
+
+    def array(self, name, method="default"):
+        shared = name in ("initial", "parameters", "times")
+        return np.load(self.folder / ("" if shared else method) / f"{name}.npy")
+
+    def table(self, name, method="default"):
+        return pd.read_csv(self.folder / method / f"{name}.csv", float_precision="round_trip")
+
+    def median_error(self, method):
+        return self.methods[method]["quantiles"]["error"]["0.5"]
+
+    def bits(self):
+        """Everything but the timings."""
+        files = [name for name in self.summary["files"] if name != "report.html"]
+        methods = [{**method, "seconds": 0} for method in self.summary["methods"]]
+        return {"methods": methods, **{name: (self.folder / name).read_bytes() for name in files}}
+
+
+class Workspace:
+    def __init__(self, folder):
+        self.folder = folder
+        self.runs = 0
+
+    def write(self, experiment, name="experiment.json"):
+        path = self.folder / name
+        path.write_text(experiment if isinstance(experiment, str) else json.dumps(experiment))
+        return path
+
+    def call(self, *arguments, status=0, launcher=(), **options):
+        command = [*launcher, PROGRAM, *map(str, arguments)]
+        process = subprocess.run(
+            command, cwd=self.folder, capture_output=True, text=True, timeout=600, **options
+        )
+        assert process.returncode == status, process.stderr
+        return process
+
+    def run(self, experiment, *arguments, into=None, **options):
+        path = experiment if isinstance(experiment, Path) else self.write(experiment)
+        self.runs += 1
+        folder = self.folder / (into or f"run{self.runs}")
+        return Results(folder, self.call("run", path, "-o", folder, *arguments, **options))
+
+    def refusal(self, experiment, *arguments):
+        """The message for bad input, which must come before any work."""
+        message = self.call("run", self.write(experiment), *arguments, status=2).stderr
+        assert "compiling" not in message
+        assert not (self.folder / "results").exists()
+        return message
+
+
+@pytest.fixture
+def isoflow(tmp_path):
+    return Workspace(tmp_path)
