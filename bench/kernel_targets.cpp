@@ -1,6 +1,8 @@
 // target/...: ratios between kernels, each beside the figure that it should reach.
 #include <fmt/format.h>
 
+#include <numeric>
+
 #include "comparison.hpp"
 #include "engine/device.hpp"
 
@@ -100,6 +102,31 @@ void add_features() {
   });
 }
 
+// The share of a warp's turns on which a thread has an attempt to make, replaying real step counts
+// through `threads` threads in warps of 32 that take members from a queue.
+double busy_threads(const std::vector<MemberRecord>& members, std::size_t threads) {
+  std::vector<std::int64_t> busy_until(threads);
+  for (const MemberRecord& member : members)
+    *std::min_element(busy_until.begin(), busy_until.end()) += member.accepted + member.rejected;
+  double turns = 0;
+  for (auto warp = busy_until.begin(); warp != busy_until.end(); warp += 32)
+    turns += static_cast<double>(*std::max_element(warp, warp + 32));
+  return std::accumulate(busy_until.begin(), busy_until.end(), 0.0) / (32 * turns);
+}
+
+void add_warp_replay() {
+  add_row("target/busy_threads_replayed", []() -> Counters {
+    const Run run =
+        workload("kepler")
+            .changed(
+                R"({"ensemble": {"values": {"e": {"uniform": [0, 0.99]}}}, "save": ["members"]})")
+            .isoflow()(1e-10);
+    return {{"1_member_a_thread", busy_threads(run.records, 4096)},
+            {"8_members", busy_threads(run.records, 512)},
+            {"32_members", busy_threads(run.records, 128)}};
+  });
+}
+
 // The spacing stays the same, so the steps do.
 void add_field_scaling() {
   add_row("target/kdv_ns_per_point_and_step", [] {
@@ -127,6 +154,7 @@ void add_kernel_targets() {
   add_rivals();
   add_projections();
   add_features();
+  add_warp_replay();
   add_field_scaling();
 }
 

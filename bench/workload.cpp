@@ -34,7 +34,7 @@ Workload::Workload(std::string name, const Json& experiment, int rhs_operations)
       reference_(std::make_shared<std::vector<double>>()) {
   Json document = experiment;
   document["time"].emplace("outputs", 2);
-  document["save"] = {"final"};
+  document.emplace("save", Json::array({"final"}));
   document.erase("reference");
   document.erase("methods");
   document_ = std::make_shared<Json>(document);
@@ -60,10 +60,13 @@ Solver Workload::isoflow(const char* method, bool whole_chunk) const {
     host::Chunk chunk;
     const double whole = seconds_for([&] { chunk = prepared->engine.run(0, members); });
     host::MethodChunk& result = chunk.methods[0];
-    return Run{whole_chunk ? whole : result.seconds, static_cast<double>(members),
+    return Run{whole_chunk ? whole : result.seconds,
+               static_cast<double>(members),
                static_cast<double>(result.totals[host::total_accepted] +
                                    result.totals[host::total_rejected]),
-               static_cast<double>(result.totals[host::total_slots]), std::move(result.final)};
+               static_cast<double>(result.totals[host::total_slots]),
+               std::move(result.records),
+               std::move(result.final)};
   };
 }
 

@@ -14,7 +14,8 @@ struct Run {
   double seconds = 0;
   double members = 0;
   double attempts = 0;
-  double slots = 0;           // attempts made by all lanes, busy or not; 0 where there are no lanes
+  double slots = 0;  // attempts made by all lanes, busy or not; 0 where there are no lanes
+  std::vector<MemberRecord> records = {};
   std::vector<double> final;  // members × variables
 };
 

@@ -36,6 +36,10 @@ isoflow_compile_quickly(isoflow_planner)
 set(isoflow_cpu_flags -ffp-contract=fast -fno-math-errno)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   list(APPEND isoflow_cpu_flags -mprefer-vector-width=512)
+  # With AVX-512, g++ 12.1 and 12.2 can store a constant such as {1, 1, 0, 0} as {1, 1, 1, 1}.
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION MATCHES "^12\\.[0-2]\\.")
+    list(APPEND isoflow_cpu_flags $<$<CXX_COMPILER_ID:GNU>:-mstore-max=128> $<$<CXX_COMPILER_ID:GNU>:-mmove-max=128>)
+  endif()
 endif()
 if(ISOFLOW_ARCH)
   # A target that links isoflow may name another processor in its own ISOFLOW_ARCH property.

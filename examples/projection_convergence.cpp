@@ -1,8 +1,8 @@
 // The paper's appendix: after one step of order p and r corrections of order q, the nonlinear
 // oscillator's energy is wrong by O(h^((p+1)(q+1)^r)). The exponent reaches 625, which no double
-// can show, so this runs the kernels' own stepper and projection on 4,000-digit numbers. It reaches
+// can show, so this runs the kernels' own stepper and projection on 3,000-digit numbers. It reaches
 // into isoflow::detail to do so; that is no model for other programs.
-#include <boost/multiprecision/cpp_bin_float.hpp>
+#include <boost/multiprecision/mpfr.hpp>
 #include <cstdio>
 #include <isoflow/kernels/projection/project.hpp>
 #include <isoflow/steppers.hpp>
@@ -12,7 +12,7 @@ namespace {
 
 namespace mp = boost::multiprecision;
 using namespace isoflow::detail;  // NOLINT(google-build-using-namespace)
-using Long = mp::number<mp::cpp_bin_float<4000>, mp::et_off>;
+using Long = mp::number<mp::mpfr_float_backend<3000>, mp::et_off>;
 
 // The logarithm of the energy's error.
 template <class Stepper>

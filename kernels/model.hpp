@@ -123,7 +123,7 @@ struct Model : Shape {
     if constexpr (large) {
       return parameter_count(*system);
     } else {
-      return std::integral_constant<int, fixed_parameters<System>>{};
+      return Constant<fixed_parameters<System>>{};
     }
   }
 

@@ -110,6 +110,9 @@ ISOFLOW_FUNCTION T rough_inverse_sqrt(const T& x) {
 // Good to three digits for any normal x.
 template <class T>
 ISOFLOW_FUNCTION T rough_inverse(const T& x) {
+#ifdef __CUDA_ARCH__
+  if constexpr (std::is_same_v<T, float>) return __fdividef(1, x);
+#endif
   return T(1) / x;
 }
 

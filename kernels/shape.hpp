@@ -24,12 +24,21 @@ struct Array {
   ISOFLOW_FUNCTION const T& operator[](int i) const { return data[i]; }
 };
 
+// Device code may not convert a std::integral_constant.
+template <int Value>
+struct Constant {
+  static constexpr int value = Value;
+  ISOFLOW_FUNCTION constexpr operator int() const {
+    return Value;
+  }  // NOLINT(google-explicit-constructor)
+};
+
 template <class Visit, int... I>
 ISOFLOW_FUNCTION void unroll(Visit&& visit, std::integer_sequence<int, I...> /*indices*/) {
-  (visit(std::integral_constant<int, I>{}), ...);
+  (visit(Constant<I>{}), ...);
 }
 
-// visit(integral_constant<int, i>) for i in [0, Count).
+// visit(Constant<i>) for i in [0, Count).
 template <int Count, class Visit>
 ISOFLOW_FUNCTION void unroll(Visit&& visit) {
   unroll(visit, std::make_integer_sequence<int, Count>{});
@@ -100,8 +109,7 @@ struct FixedShape : SerialLoops {
   ISOFLOW_FUNCTION static constexpr int size() { return N; }
 
   template <class T, int Rows, int Length = N>
-  ISOFLOW_FUNCTION Block<T, Rows, Length> block(
-      std::integral_constant<int, Length> /*length*/ = {}) {
+  ISOFLOW_FUNCTION Block<T, Rows, Length> block(Constant<Length> /*length*/ = {}) {
     return {};
   }
 

@@ -23,7 +23,8 @@ struct Worker {
   }
 };
 
-template <class T, class Loops = SerialLoops, class Exec, class System, class Body>
+template <class T, class Loops = SerialLoops, class Bounds = Kokkos::LaunchBounds<>, class Exec,
+          class System, class Body>
 void run_workers(const char* label, const Exec& exec, const System& system, std::int64_t workers,
                  const Body& body) {
   constexpr std::size_t line = 64;
@@ -32,9 +33,9 @@ void run_workers(const char* label, const Exec& exec, const System& system, std:
   if (bytes > 0) arena = allocate<char>(exec, "arena", bytes * workers + line);
   char* aligned =
       arena.data() + (line - reinterpret_cast<std::uintptr_t>(arena.data()) % line) % line;
-  Kokkos::parallel_for(label,
-                       Kokkos::RangePolicy<Exec, Kokkos::IndexType<std::int64_t>>(exec, 0, workers),
-                       Worker<T, Loops, System, Body>{system, body, aligned, bytes});
+  Kokkos::parallel_for(
+      label, Kokkos::RangePolicy<Exec, Bounds, Kokkos::IndexType<std::int64_t>>(exec, 0, workers),
+      Worker<T, Loops, System, Body>{system, body, aligned, bytes});
   exec.fence();  // the arena ends here
 }
 

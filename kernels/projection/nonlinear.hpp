@@ -33,10 +33,12 @@ class GradientFlow {
 
       if (goal_.stage.order > 1) refine_move(model, x, move);
       model.for_each([&](int i) { move[i] += x[i]; });
-      const Mask better = improves(model, move);
+      Mask settled;
+      const Mask better = improves(model, move, settled);
       model.copy_where(pending && better, move, x);
       dropped = dropped || (pending && !better);
-      pending = pending && better;
+      pending = pending && better && !settled;
+      if (!any(pending)) break;
     }
     return dropped;
   }
@@ -70,7 +72,7 @@ class GradientFlow {
     Mask converged(newton);
     for (int j = 0; j < count(); ++j) {
       rate_[j] = goal_.target(model, j) - model.gradient(goal_.which(j), goal_.t, x, gradient[j]);
-      const T size = extent(model, x, gradient[j]);
+      const T size = size_[j] = extent(model, x, gradient[j]);
       small = small && abs(rate_[j]) <= threshold * size;
       if (newton) converged = converged && abs(rate_[j]) <= T(1e-13) * min(size, T(1));
     }
@@ -99,13 +101,15 @@ class GradientFlow {
     if (classical) model.for_each([&](int i) { move[i] = sum[i] / T(6); });
   }
 
-  // Compares residuals as distances to the level sets.
-  ISOFLOW_FUNCTION Mask improves(const M& model, const T* candidate) const {
+  // Compares residuals as distances to the level sets. `settled` marks those now at round-off.
+  ISOFLOW_FUNCTION Mask improves(const M& model, const T* candidate, Mask& settled) const {
+    settled = Mask(true);
     T before(0);
     T after(0);
     for (int j = 0; j < count(); ++j) {
       const T residual =
           goal_.target(model, j) - model.invariant(goal_.which(j), goal_.t, candidate);
+      settled = settled && abs(residual) <= T(2 * epsilon<T>()) * size_[j];
       const Mask counts = weight_[j] > T(0);
       before += select(counts, abs(rate_[j] * weight_[j]), T(0));
       after += select(counts, abs(residual * weight_[j]), T(0));
@@ -115,6 +119,7 @@ class GradientFlow {
 
   const Goal<M>& goal_;
   Array<T, Capacity> rate_;
+  Array<T, Capacity> size_;
   Array<T, Capacity> weight_;
 };
 

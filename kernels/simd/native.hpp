@@ -184,14 +184,11 @@ inline Vector<Real> lane_by_lane(Function function, const Vector<Real>& x, const
   }
 #endif
 
-#define ISOFLOW_UNARY_FUNCTIONS(X)                                                            \
-  X(tan)                                                                                      \
-  X(asin)                                                                                     \
-  X(acos)                                                                                     \
-  X(atan)                                                                                     \
-  X(sinh)                                                                                     \
-  X(cosh) X(tanh) X(asinh) X(acosh) X(atanh) X(exp) X(expm1) X(log) X(log10) X(log1p) X(cbrt) \
-      X(erf)
+// clang-format off
+#define ISOFLOW_UNARY_FUNCTIONS(X) \
+  X(tan) X(asin) X(acos) X(atan) X(sinh) X(cosh) X(tanh) X(asinh) X(acosh) X(atanh) X(exp) \
+  X(expm1) X(log) X(log10) X(log1p) X(cbrt) X(erf)
+// clang-format on
 
 ISOFLOW_UNARY_FUNCTIONS(ISOFLOW_NATIVE_FUNCTION)
 ISOFLOW_NATIVE_FUNCTION(sin)

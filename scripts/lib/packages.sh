@@ -12,7 +12,7 @@ build_packages=(
 mpi_packages=(libopenmpi-dev:mpicxx openmpi-bin:mpirun)
 test_packages=(
   libgtest-dev:gtest/gtest.h libboost-dev:boost/version.hpp libbenchmark-dev:benchmark/benchmark.h
-  python3-venv:python3 git:git file:file dpkg-dev:make
+  libmpfr-dev:mpfr.h python3-venv:python3 git:git file:file dpkg-dev:make
 )
 browser_packages=(chromium:chromium)
 lint_packages=(clang-format:clang-format clang-tidy:clang-tidy libomp-dev:omp.h shellcheck:shellcheck)

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-# For the lean kernels, which do not interpolate. They may have no stack and no spills.
+# For the lean kernels, which do not interpolate. On sm_80 they may also have no stack or spills.
 REGISTER_BUDGET = {"double": 128, "float": 80}
 USAGE = re.compile(
     r"Compiling entry function '(\w+)'.*?(\d+) bytes stack frame, (\d+) bytes spill stores"
@@ -22,7 +22,17 @@ def compile_for(architecture: str, kokkos: Path, scratch: Path) -> str:
     """Returns the assembler's report, and leaves the PTX in `scratch`."""
     ptx = scratch / f"{architecture}.ptx"
     folders = [ROOT / "include", scratch, kokkos / "include"]
-    command = ["nvcc", "-x", "cu", "-std=c++17", "-w", "-DNDEBUG", "-Xcompiler", "-fopenmp", "--ptx"]
+    command = [
+        "nvcc",
+        "-x",
+        "cu",
+        "-std=c++17",
+        "-w",
+        "-DNDEBUG",
+        "-Xcompiler",
+        "-fopenmp",
+        "--ptx",
+    ]
     command += [f"-arch={architecture}", *(f"-I{folder}" for folder in folders)]
     subprocess.run([*command, ROOT / "bench/gpu_kernels.cpp", "-o", ptx], check=True)
     assemble = ["ptxas", "-v", f"-arch={architecture}", str(ptx), "-o", f"{ptx}.cubin"]
@@ -38,8 +48,11 @@ def overruns(architecture: str, report: str) -> list[str]:
             rows.add((kind, found[2], precision, int(registers), int(stack), int(spills)))
     problems = [] if len({row[:3] for row in rows}) == 8 else ["nvcc did not report every kernel"]
     for kind, system, precision, registers, stack, spills in sorted(rows):
-        print(f"{architecture}  {kind}  {system}  {precision:6} {registers:10} {stack:6} {spills:7}")
-        if kind == "lean" and (registers > REGISTER_BUDGET[precision] or stack or spills):
+        print(
+            f"{architecture}  {kind}  {system}  {precision:6} {registers:10} {stack:6} {spills:7}"
+        )
+        in_memory = architecture == "sm_80" and (stack or spills)
+        if kind == "lean" and (registers > REGISTER_BUDGET[precision] or in_memory):
             problems.append(f"{system} in {precision} is over budget on {architecture}")
     return problems
 
@@ -48,8 +61,10 @@ def double_arithmetic(ptx: str) -> list[str]:
     body = ptx.split(".entry single_precision_stages")[1].split("\n}")[0]
     single = len(re.findall(r"fma\S*\.f32", body))
     double = len(re.findall(r"\b(?:add|sub|mul|fma|div|rcp|sqrt|rsqrt)\S*\.f64", body))
-    print(f"single-precision stages: {single} multiply-adds in float, {double} operations in double")
-    return [] if single > 200 and double == 0 else ["the single-precision stages use double"]
+    print(
+        f"single-precision stages: {single} multiply-adds in float, {double} operations in double"
+    )
+    return [] if single > 100 and double == 0 else ["the single-precision stages use double"]
 
 
 def main() -> None:

@@ -112,10 +112,11 @@ class CsvReader {
   void read_header() {
     constexpr int most_title_lines = 1000;
     std::size_t best = 0;
+    bool convincing = false;  // unlike a title that happens to hold a name
     std::string_view after_header;
     std::string_view last_text;
     while (line_number_ < most_title_lines && next_line()) {
-      if (!is_comment() && is_numeric_line() && best > 0) break;
+      if (!is_comment() && is_numeric_line() && convincing) break;
       std::string_view text = line_;
       if (is_comment() || trimmed(text).substr(0, 1) == "%") text = trimmed(text).substr(1);
       if (!is_numeric_line() && !trimmed(text).empty()) last_text = text;
@@ -127,6 +128,7 @@ class CsvReader {
             (score == best && header_line_ == line_number_ && cells_.size() == 1))
           continue;
         best = score;
+        convincing = 2 * score >= filled_cells(cells_);
         header_ = cells_;
         header_line_ = line_number_;
         delimiter_ = *delimiter;

@@ -5,14 +5,11 @@
 #include <isoflow/math.hpp>
 
 // Functions of one argument that have the same name in formulas and in isoflow::math.
-#define ISOFLOW_FORMULA_FUNCTIONS(X)                                                         \
-  X(sin)                                                                                     \
-  X(cos)                                                                                     \
-  X(tan)                                                                                     \
-  X(asin)                                                                                    \
-  X(acos)                                                                                    \
-  X(atan) X(sinh) X(cosh) X(tanh) X(asinh) X(acosh) X(atanh) X(exp) X(expm1) X(log) X(log1p) \
-      X(log10) X(sqrt) X(cbrt) X(abs) X(sign) X(floor) X(erf)
+// clang-format off
+#define ISOFLOW_FORMULA_FUNCTIONS(X) \
+  X(sin) X(cos) X(tan) X(asin) X(acos) X(atan) X(sinh) X(cosh) X(tanh) X(asinh) X(acosh) \
+  X(atanh) X(exp) X(expm1) X(log) X(log1p) X(log10) X(sqrt) X(cbrt) X(abs) X(sign) X(floor) X(erf)
+// clang-format on
 
 namespace isoflow::host {
 

@@ -23,8 +23,9 @@ Projection choose_projection(const Survey& survey, const StepperInfo& stepper,
     reason = "projection would undo the stepper's symplecticity";
     return {ProjectionKind::none};
   }
-  // Under error control corrections are so small that one Newton step is all they need.
-  if (stepper.kind == StepKind::adaptive) choice.order = 1;
+  // Newton steps until round-off; at ordinary tolerances the first gets there.
+  choice.order = 1;
+  choice.iterations = 4;
   // A system that lists its invariants has been measured. Of any other the units are unknown.
   if (listed.empty()) choice.metric = Metric::scaled;
   return choice;

@@ -44,6 +44,7 @@ class ProjectionPlanner {
     if (cycle.size() > longest_cycle)
       throw SettingError(setting + ".cycle", fmt::format("it has {} entries; the limit is {}",
                                                          cycle.size(), longest_cycle));
+    share_symmetries(cycle);
     std::vector<std::string> parts;
     for (const Projection& entry : cycle) {
       const std::string place = fmt::format("{}.cycle[{}]", setting, parts.size());
@@ -55,6 +56,27 @@ class ProjectionPlanner {
       parts.push_back(add_stage(entry, place));
     }
     return fmt::format("alternating: {}", fmt::join(parts, "; "));
+  }
+
+  // Two scalings that each disturb the other's invariant can amplify the error with every cycle, as
+  // Kepler's L under (1, 1, 1, 1) and H do. So where one entry's symmetry also scales another's
+  // invariant, and not the other way round, both use it.
+  void share_symmetries(std::vector<Projection>& cycle) const {
+    const auto is_free = [&](const Projection& entry) {
+      return entry.kind == Kind::linear && entry.symmetries.empty() &&
+             entry.invariants.size() == 1 && entry.invariants[0] >= 0 &&
+             entry.invariants[0] < probe_.invariants();
+    };
+    for (Projection& entry : cycle) {
+      for (const Projection& other : cycle) {
+        if (!is_free(entry) || !is_free(other)) continue;
+        const auto own = symmetry_of(survey_, entry.invariants[0], false);
+        auto shared = symmetry_of(survey_, other.invariants[0], false);
+        if (!own || !shared || degree_under(survey_, other.invariants[0], *own)) continue;
+        shared->degree = degree_under(survey_, entry.invariants[0], *shared).value_or(0);
+        if (shared->degree != 0) entry.symmetries = {*shared};
+      }
+    }
   }
 
   std::string add_stage(const Projection& request, const std::string& setting) {
@@ -90,7 +112,7 @@ class ProjectionPlanner {
     if (newton) return "newton on " + names;
     return fmt::format(
         "nonlinear on {} (order {}{}{})", names, request.order,
-        request.iterations > 1 ? fmt::format(", {} iterations", request.iterations) : "",
+        request.iterations > 1 ? fmt::format(", up to {} iterations", request.iterations) : "",
         scaled ? ", scaled metric" : "");
   }
 

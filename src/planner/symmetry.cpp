@@ -105,6 +105,14 @@ double snapped(double value, double slack) {
   return multiple ? std::round(value * *multiple) / *multiple + 0.0 : value;
 }
 
+// The same symmetry with this degree, or for 0 with the least that makes its weights whole.
+Symmetry with_degree(Symmetry of_degree_one, double degree) {
+  of_degree_one.degree =
+      degree != 0 ? degree : common_denominator(of_degree_one.weights, 1e-12).value_or(1);
+  for (double& weight : of_degree_one.weights) weight *= of_degree_one.degree;
+  return of_degree_one;
+}
+
 void check_shape(const Survey& survey, int which, const Symmetry& symmetry,
                  const std::string& setting) {
   const std::size_t n = survey.probe.variables();
@@ -187,6 +195,12 @@ std::optional<std::vector<Symmetry>> discover_symmetries(const Survey& survey,
   return found;
 }
 
+std::optional<double> degree_under(const Survey& survey, int which, const Symmetry& symmetry) {
+  const auto degree =
+      measured_degree(samples_of(survey, which, false, symmetry.centre), symmetry, false);
+  return degree ? std::optional(snapped(*degree, tolerance(false))) : std::nullopt;
+}
+
 Symmetry checked_symmetry(const Survey& survey, int which, bool mapped, Symmetry declared,
                           const std::string& setting) {
   check_shape(survey, which, declared, setting);
@@ -206,7 +220,7 @@ Symmetry checked_symmetry(const Survey& survey, int which, bool mapped, Symmetry
                     declared.generator.empty()
                         ? fmt::format("the weights ({:g})", fmt::join(declared.weights, ", "))
                         : "the generator given",
-                    found ? "; it has " + describe(found->front()) : ""));
+                    found ? "; it has " + describe(with_degree(found->front(), 0)) : ""));
   }
   if (declared.degree != 0 && !(std::abs(declared.degree - *degree) <= 1e-6 * std::abs(*degree))) {
     throw SettingError(setting, fmt::format("{} has degree {:g} under that symmetry, not {:g}",
@@ -225,11 +239,7 @@ std::optional<Symmetry> symmetry_of(const Survey& survey, int which, bool mapped
   check_shape(survey, which, declared, setting);
   const auto found = discover_symmetries(survey, {which}, mapped, declared.centre);
   if (!found) return std::nullopt;
-  Symmetry symmetry = found->front();
-  symmetry.degree = declared.degree != 0 ? declared.degree
-                                         : common_denominator(symmetry.weights, 1e-12).value_or(1);
-  for (double& weight : symmetry.weights) weight *= symmetry.degree;
-  return symmetry;
+  return with_degree(found->front(), declared.degree);
 }
 
 std::optional<std::vector<Symmetry>> decouple(const Survey& survey,

@@ -9,6 +9,9 @@ namespace isoflow::detail {
 Symmetry checked_symmetry(const Survey& survey, int which, bool mapped, Symmetry declared,
                           const std::string& setting);
 
+// The invariant's degree under a checked symmetry of another, if it is homogeneous under it.
+std::optional<double> degree_under(const Survey& survey, int which, const Symmetry& symmetry);
+
 // For each invariant, diagonal weights under which it has degree 1 and the others degree 0.
 std::optional<std::vector<Symmetry>> discover_symmetries(const Survey& survey,
                                                          const std::vector<int>& invariants,

@@ -208,7 +208,7 @@ TYPED_TEST(AdaptiveStepper, TinyTimeScalesAreAsAccurate) {
 
 template <class On>
 void expect_exact_interpolant() {
-  Method method = Method::adaptive(1e-3);
+  Method method = Method::adaptive(1);  // loose enough for one step
   method.first_step = 1;
   const Solved s = solve<Dop853, On>(Equation{Equation::sixth_power}, {{0}}, {0, 1, {0.3}}, method);
   EXPECT_EQ(s.members[0].accepted, 1);

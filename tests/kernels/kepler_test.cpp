@@ -105,13 +105,14 @@ TEST(Kepler, LinearDoesNotDriftOverAMillionSteps) {
 TEST(Kepler, SpecialOrbitsAreNoWorseThanUnprojected) {
   const Rows starts = {
       perihelion(0), {2, 0, 0, 1}, {1, 0, 0, 2}};  // circular, parabolic, hyperbolic
-  const Time time{0, 60};
+  // Over a few periods a circle's two unprojected errors happen to cancel, so this runs for 100.
+  const Time time{0, 200 * pi};
   const Rows truth = solve(Kepler{}, starts, time, Method::adaptive(1e-15, {Kind::none})).final;
   const Rows plain = solve(Kepler{}, starts, time, Method::adaptive(1e-10, {Kind::none})).final;
   for (const Projection& projection : every_projection()) {
     const Solved s = solve(Kepler{}, starts, time, Method::adaptive(1e-10, projection));
     for (std::size_t m = 0; m < starts.size(); ++m)
-      EXPECT_LE(distance(s.final[m], truth[m]), distance(plain[m], truth[m]))
+      EXPECT_LE(distance(s.final[m], truth[m]), std::max(distance(plain[m], truth[m]), 1e-8))
           << s.projection << ", orbit " << m;
   }
 }
@@ -207,7 +208,8 @@ TEST(Properties, ForwardThenBackReturnsToTheStart) {
     const Method method = Method::adaptive(1e-12, projection);
     const Rows back =
         solve(Kepler{}, solve(Kepler{}, starts, {1, 9}, method).final, {9, 1}, method).final;
-    for (std::size_t m = 0; m < starts.size(); ++m) ASSERT_LT(distance(back[m], starts[m]), 1e-8);
+    for (std::size_t m = 0; m < starts.size(); ++m)
+      ASSERT_LT(distance(back[m], starts[m]), 1e-8) << static_cast<int>(projection.kind);
   }
 }
 

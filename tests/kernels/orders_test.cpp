@@ -68,8 +68,9 @@ TYPED_TEST_SUITE(Order, Steppers);
 
 TYPED_TEST(Order, IsAsStatedWithAndWithoutProjection) {
   for (const Kind kind : {Kind::none, Kind::linear, Kind::nonlinear, Kind::newton}) {
+    // The worst of several step ends, since at any one the error may happen to pass through zero.
     for (const double end : {2.0, -2.0})
-      EXPECT_NEAR(this->measured({0, end, {end}}, kind), TypeParam::order, 0.4)
+      EXPECT_NEAR(this->measured(with_outputs(end, 9), kind), TypeParam::order, 0.4)
           << static_cast<int>(kind) << " to " << end;
   }
 }

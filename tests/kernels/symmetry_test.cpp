@@ -183,7 +183,7 @@ TEST(MovingTarget, IsFollowedToRoundOffByEveryKind) {
 
 TEST(Oscillator, StaysOnItsCircleAtAnyToleranceAndTheOriginStays) {
   const Example system{Example::two_oscillators};
-  for (const Kind kind : {Kind::linear, Kind::nonlinear}) {
+  for (const Kind kind : {Kind::linear, Kind::automatic}) {
     for (int digits = 3; digits <= 14; ++digits) {
       const Solved s = solve(system, {{1, 0, 0, 0}, {0, 0, 0, 0}}, with_outputs(1000, 101),
                              Method::adaptive(std::pow(10.0, -digits), {kind, {0}}));

@@ -7,14 +7,16 @@ namespace isoflow::testing {
 namespace {
 
 template <class Real>
+using PackOf = detail::simd::Pack<Real, 2>;
+
+template <class Real>
 class LaneMaths : public ::testing::Test {
  protected:
-  using Pack = detail::simd::Pack<Real, 2>;
-
   // Also checks that a lane's bits do not depend on the others, however wild they are.
   template <class OnLanes, class OnScalar>
   static void expect_close(const char* name, OnLanes on_lanes, OnScalar on_scalar, double low,
                            double high) {
+    using Pack = PackOf<Real>;
     std::mt19937_64 random(5);
     const Real wild[] = {Real(nan), Real(inf), Real(1e30), 0, -1};
     for (int trial = 0; trial < 500; ++trial) {
@@ -68,7 +70,7 @@ TYPED_TEST(LaneMaths, IsWithinTwoRoundings) {
 }
 
 TYPED_TEST(LaneMaths, TreatsSpecialValuesAsScalarsDo) {
-  using Pack = typename TestFixture::Pack;
+  using Pack = PackOf<TypeParam>;
   EXPECT_EQ(lane(inverse_sqrt(Pack(0)), 1), inf);
   EXPECT_EQ(lane(inverse_sqrt(Pack(inf)), 1), 0);
   EXPECT_TRUE(std::isnan(lane(inverse_sqrt(Pack(-1)), 1)));

@@ -1,4 +1,4 @@
-"""Bad input ends with status 2, before any work, naming the file, the key, the value and the rule."""
+"""Bad input gets status 2 before any work, and a message with the file, key, value and rule."""
 
 import pytest
 
@@ -21,7 +21,10 @@ def own(**system):
 CASES = [
     ({"sytem": 1}, 'sytem: unknown key; did you mean "system"?'),
     ({"system": "keplr"}, 'system: "keplr" is not a known system; did you mean "kepler"?'),
-    ({"system": {"name": "kdv", "points": 8}}, "system.points: 8 must be a whole number from 16 to"),
+    (
+        {"system": {"name": "kdv", "points": 8}},
+        "system.points: 8 must be a whole number from 16 to",
+    ),
     ({"time": {}}, "time.end: this key is required"),
     ({"time": {"end": "0/0"}}, 'time.end: "0/0" is NaN'),
     ({"time": {"end": float("nan")}}, "time.end: line 1, column 38"),

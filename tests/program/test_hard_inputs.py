@@ -93,7 +93,7 @@ def test_single_precision_reaches_the_last_output(solve):
 
 
 def test_the_interpolant_is_exact_for_degree_seven(solve):
-    results = solve("7*t^6", [0], 1, outputs=[0.3], first_step=1, tolerance=1e-3)
+    results = solve("7*t^6", [0], 1, outputs=[0.3], first_step=1, tolerance=1)
     assert results.array("members")["accepted"] == [1]
     close(results.array("trajectories"), 0.0002187, 1e-14)
 

@@ -127,7 +127,9 @@ def test_a_hundred_variables(isoflow):
     results = isoflow.run(typed(system, values, 5, methods=[{"tolerance": 1e-11}]))
     ring = np.roll(np.eye(n), 1, 0) + np.roll(np.eye(n), -1, 0) - 2 * np.eye(n)
     matrix = np.block([[0 * ring, np.eye(n)], [ring, 0 * ring]])
-    np.testing.assert_allclose(results.array("final")[0], linalg.expm(5 * matrix) @ start, atol=1e-9)
+    np.testing.assert_allclose(
+        results.array("final")[0], linalg.expm(5 * matrix) @ start, atol=1e-9
+    )
 
 
 def test_splitting_finds_the_positions_among_plain_equations(isoflow):

@@ -16,7 +16,10 @@ def rendered(results):
     page = results.folder / "report.html"
     assert page.stat().st_size < 3e6
     options = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"]
-    options += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={results.folder}-browser"]
+    options += [
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={results.folder}-browser",
+    ]
     command = [BROWSER, *options, "--dump-dom", page.as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     dom = re.sub(r"<script.*?</script>", "", dom, flags=re.DOTALL)
@@ -36,7 +39,10 @@ def test_a_comparison_with_failures(isoflow):
             "system": "kepler",
             "time": {"end": 20},
             "ensemble": {"values": {"e": {"grid": [0, 1, 50]}}},
-            "methods": [{"name": "a", "tolerance": [1e-5, 1e-8]}, {"name": "b", "projection": "none"}],
+            "methods": [
+                {"name": "a", "tolerance": [1e-5, 1e-8]},
+                {"name": "b", "projection": "none"},
+            ],
             "reference": "exact",
         }
     )

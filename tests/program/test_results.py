@@ -105,7 +105,9 @@ def test_a_list_of_tolerances_makes_a_series_against_a_reference_method(isoflow)
 def test_saving_nothing_keeps_the_statistics(isoflow):
     results = isoflow.run({**KEPLER, "save": []})
     assert [path.name for path in results.folder.rglob("*.npy")] == ["times.npy"]
-    assert results.bits()["held/statistics.csv"] == isoflow.run(KEPLER).bits()["held/statistics.csv"]
+    assert (
+        results.bits()["held/statistics.csv"] == isoflow.run(KEPLER).bits()["held/statistics.csv"]
+    )
 
 
 def test_quantiles_of_a_large_sweep_keep_their_stated_error(isoflow):

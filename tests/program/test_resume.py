@@ -67,7 +67,12 @@ def test_kills_at_random_moments(isoflow, uninterrupted, seed):
     chance = random.Random(seed)
     kills = 0
     while True:
-        options = ["--chunk", chance.choice(["64", "256", "1000"]), "--threads", chance.choice("123")]
+        options = [
+            "--chunk",
+            chance.choice(["64", "256", "1000"]),
+            "--threads",
+            chance.choice("123"),
+        ]
         process = start(isoflow, "--resume", "--checkpoint", "0", *options)
         time.sleep(chance.uniform(0.02, 0.2) * (1 + kills / 10))
         process.kill()
@@ -94,7 +99,9 @@ def test_signals_stop_cleanly(isoflow, uninterrupted, stop):
     assert resumed.bits() == uninterrupted
 
 
-@pytest.mark.parametrize("torn", [[".checkpoint"], [".checkpoint", ".checkpoint-previous"], ["a/final.npy"]])
+@pytest.mark.parametrize(
+    "torn", [[".checkpoint"], [".checkpoint", ".checkpoint-previous"], ["a/final.npy"]]
+)
 def test_torn_files_are_redone(isoflow, uninterrupted, torn):
     leave_unfinished(isoflow)
     for name in torn:
@@ -183,7 +190,9 @@ def test_ranks_resume_what_one_process_began(isoflow, uninterrupted):
 @needs_mpi
 def test_an_error_on_one_rank_ends_all_with_one_message(isoflow):
     path = isoflow.write(SWEEP)
-    assert isoflow.call("run", "absent.json", status=2, launcher=mpirun(2)).stderr.count("error:") == 1
+    assert (
+        isoflow.call("run", "absent.json", status=2, launcher=mpirun(2)).stderr.count("error:") == 1
+    )
     # Only the second rank is given a cache that cannot be used.
     first = [*mpirun(1), PROGRAM, "run", path, ":", "-n", "1", "env", "ISOFLOW_CACHE=/dev/null/x"]
     message = isoflow.call("run", path, status=1, launcher=first).stderr
