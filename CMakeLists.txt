@@ -15,6 +15,7 @@ if(PROJECT_IS_TOP_LEVEL)
   endif()
   # -O3 takes longer to compile these kernels and does not make them faster.
   string(REPLACE "-O3" "-O2" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
+  set(CMAKE_CXX_STANDARD 17 CACHE STRING "Raised if Kokkos needs it")
   set(CMAKE_CXX_EXTENSIONS OFF)
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 endif()

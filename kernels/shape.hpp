@@ -18,7 +18,7 @@
 namespace isoflow::detail {
 
 template <class T, int Count>
-struct Array {
+struct Array {  // NOLINT(bugprone-reserved-identifier): in the copy that clang generates
   T data[Count > 0 ? Count : 1];
   ISOFLOW_FUNCTION T& operator[](int i) { return data[i]; }
   ISOFLOW_FUNCTION const T& operator[](int i) const { return data[i]; }
@@ -28,9 +28,8 @@ struct Array {
 template <int Value>
 struct Constant {
   static constexpr int value = Value;
-  ISOFLOW_FUNCTION constexpr operator int() const {
-    return Value;
-  }  // NOLINT(google-explicit-constructor)
+  // NOLINTNEXTLINE(google-explicit-constructor)
+  ISOFLOW_FUNCTION constexpr operator int() const { return Value; }
 };
 
 template <class Visit, int... I>

@@ -11,6 +11,7 @@ struct Detector : std::false_type {};
 template <template <class> class Expression, class System>
 struct Detector<std::void_t<Expression<System>>, Expression, System> : std::true_type {};
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names
 // constant_name<System>: the system's static member of that name, or zero.
 #define ISOFLOW_OPTIONAL_CONSTANT(constant_name, member)                               \
   template <class System, class = void>                                                \
@@ -26,6 +27,8 @@ struct Detector<std::void_t<Expression<System>>, Expression, System> : std::true
   template <class System>                             \
   inline constexpr bool                               \
       trait_name<System, std::void_t<decltype(&System::template member<double>)>> = true;
+
+// NOLINTEND(bugprone-macro-parentheses)
 
 ISOFLOW_OPTIONAL_CONSTANT(is_large, large)
 ISOFLOW_OPTIONAL_CONSTANT(vectorises_components, vectorise_components)

@@ -12,7 +12,7 @@ set(precompiled
   "Kepler, Dop853, double" "Lorenz, Dop853, double" "Lorenz, Dop853, float"
   "PendulumTorsion, Dop853, double")
 foreach(kernel IN LISTS precompiled)
-  string(MAKE_C_IDENTIFIER "${kernel}" name)
+  string(REPLACE ", " "_" name "${kernel}")
   string(REGEX REPLACE "^([^ ]*) (.*)$" "isoflow::systems::\\1 isoflow::\\2" types "${kernel}")
   configure_file(engine/module.cpp.in module_${name}.cpp @ONLY)
   list(APPEND module_sources ${CMAKE_CURRENT_BINARY_DIR}/module_${name}.cpp)

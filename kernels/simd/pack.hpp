@@ -37,6 +37,7 @@ struct LaneMask {
   LaneMask() = default;
   explicit LaneMask(bool value) : part{((void)I, Part(value))...} {}
   template <class... Parts>
+  // NOLINTNEXTLINE(google-explicit-constructor): never called with the tag alone
   LaneMask(FromParts /*tag*/, const Parts&... parts) : part{parts...} {}
 
   template <class Other, std::size_t... J>
@@ -87,6 +88,7 @@ struct Lanes {
   Lanes(Number value)  // NOLINT(google-explicit-constructor): formulas mix literals and packs
       : part{((void)I, Part(static_cast<Real>(value)))...} {}
   template <class... Parts>
+  // NOLINTNEXTLINE(google-explicit-constructor): never called with the tag alone
   Lanes(FromParts /*tag*/, const Parts&... parts) : part{Part(parts.data)...} {}
 
   static Lanes load(const Real* source) {

@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2034  # each script uses some of the lists
 # Each entry is "Debian package:what it provides", the latter being a command, a header or a file.
 
 build_packages=(

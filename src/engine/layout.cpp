@@ -86,7 +86,7 @@ Layout::Layout(const Experiment& experiment)
   const double sampled = rows * (quantities + (experiment.has_reference() ? variables : 0));
   constexpr double widest_for_usual_leaf = 1 << 17;
   leaf = sampled <= widest_for_usual_leaf ? 64 : 1;
-  constexpr double record = sizeof(MemberRecord) / sizeof(double);
+  constexpr double record = double{sizeof(MemberRecord)} / sizeof(double);
   const Saved& save = experiment.save;
   const double kept = (save.trajectories ? rows * variables : 0) + (save.final ? variables : 0) +
                       (save.members ? record : 0) + quantities;

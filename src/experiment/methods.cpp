@@ -25,7 +25,6 @@ void reject_keys(const Setting& setting, const Names& keys, const std::string& r
   }
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): bounded by the depth of the JSON
 Projection read_projection(const Setting& setting, const SystemModel& system) {
   using Kind = ProjectionKind;
   if (!setting.is_text())

@@ -98,7 +98,7 @@ class Parser {
     return as_number(graph_.make(op, first, as_condition(right)));
   }
 
-  // NOLINTBEGIN(misc-no-recursion): signed_power() bounds the depth
+  // These recurse; signed_power() bounds the depth.
   NodeId disjunction() {
     NodeId result = conjunction();
     while (take("||")) result = logical(Op::either, result, conjunction());
@@ -197,7 +197,6 @@ class Parser {
     }
     return best;
   }
-  // NOLINTEND(misc-no-recursion)
 
   std::string unknown_function(std::string_view name) const {
     if (scope_.find(name) || name == "pi")

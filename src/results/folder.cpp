@@ -37,7 +37,6 @@ double bytes_in(const fs::path& folder, const Names& names) {
 }
 
 // The order of keys can matter, as that of grids does, so it counts as a difference.
-// NOLINTNEXTLINE(misc-no-recursion): bounded by the depth of the JSON
 std::string first_difference(const Json& before, const Json& now, const std::string& path) {
   if (before == now) return {};
   const auto shown = [](const Json& value) {

@@ -127,7 +127,6 @@ struct Random {
   std::string text;
   std::function<Long(Long, Long)> value;
 
-  // NOLINTNEXTLINE(misc-no-recursion)
   static Random make(std::mt19937_64& random, int depth) {
     const auto pick = [&](int count) { return static_cast<int>(random() % count); };
     if (depth == 0) {

@@ -165,15 +165,15 @@ struct Nbody {
     const std::string exact_pull = std::to_string(std::llround(std::ldexp(pull, 48))) + "/2^48";
     for (int body = 0; body < bodies; ++body) {
       const std::string n = std::to_string(body + 1);
-      const std::string angle =
-          "(2*pi*" + std::to_string(body) + "/" + std::to_string(bodies) + ")";
+      std::string angle = "(2*pi*";
+      angle.append(std::to_string(body)).append("/").append(std::to_string(bodies)).append(")");
       std::string momentum = "m" + n;
-      momentum += "*sqrt(G*" + momentum + "*" + exact_pull + ")*";
+      momentum.append("*sqrt(G*m").append(n).append("*").append(exact_pull).append(")*");
       defaults["m" + n] = "1";
       defaults["x" + n] = "cos" + angle;
       defaults["y" + n] = "sin" + angle;
-      defaults["px" + n] = "-" + momentum + defaults["y" + n];
-      defaults["py" + n] = momentum + defaults["x" + n];
+      defaults["px" + n].append("-").append(momentum).append(defaults["y" + n]);
+      defaults["py" + n].append(momentum).append(defaults["x" + n]);
       defaults["z" + n] = defaults["pz" + n] = "0";
     }
   }
