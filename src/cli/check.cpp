@@ -46,7 +46,7 @@ void check_command(const RunOptions& options) {
   for (const std::string& warning : experiment.warnings) warn(warning);
   const Layout layout(experiment);
   const double disk = Recorder::disk_bytes(experiment, MemberFiles(experiment, layout, {}));
-  check_disk_space(options.results_folder(), disk);
+  check_disk_space(experiment, options.results_folder(), disk);
   const DeviceSession session(options.threads, 0);
   const std::int64_t chunk =
       std::min(ChunkSize(experiment, layout, options.chunk, 1).largest(), experiment.ensemble.size);

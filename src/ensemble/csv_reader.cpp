@@ -42,6 +42,22 @@ std::size_t filled_cells(const Cells& cells) {
   return cells.size() - std::count(cells.begin(), cells.end(), std::string_view());
 }
 
+// Where a comment starts, at the line's start or after a space. A spreadsheet's #N/A is none.
+std::size_t comment_start(std::string_view line) {
+  for (std::size_t at = line.find('#'); at != std::string_view::npos; at = line.find('#', at + 1)) {
+    const auto is_error = [&](std::string_view error) {
+      return line.substr(at + 1, error.size()) == error;
+    };
+    constexpr std::string_view errors[] = {"N/A", "N/D", "NV"};
+    const std::size_t mark = line.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ/0", at + 1);
+    const bool shouted =
+        mark != std::string_view::npos && mark > at + 1 && (line[mark] == '!' || line[mark] == '?');
+    if (shouted || std::any_of(std::begin(errors), std::end(errors), is_error)) continue;
+    if (at == 0 || line[at - 1] == ' ' || line[at - 1] == '\t') return at;
+  }
+  return std::string_view::npos;
+}
+
 class CsvReader {
  public:
   CsvReader(std::string_view text, const KnownColumns& known) : rest_(text), known_(known) {}
@@ -50,10 +66,7 @@ class CsvReader {
     read_header();
     auto values = std::make_shared<std::vector<double>>();
     while (next_line()) {
-      if (is_comment()) continue;
-      split_cells(line_.substr(0, line_.find('#') == std::string_view::npos ? line_.size()
-                                                                            : line_.find(" #")),
-                  delimiter_, cells_);
+      split_cells(line_.substr(0, comment_start(line_)), delimiter_, cells_);
       if (filled_cells(cells_) > 0 && !repeats_header()) read_row(*values);
     }
     if (table_.rows == 0)
@@ -71,7 +84,7 @@ class CsvReader {
 
  private:
   static constexpr int unnamed = -1;  // must be empty
-  static constexpr int labels = -2;   // an index that pandas or R added
+  static constexpr int labels = -2;   // an index that pandas or R added, or remarks
 
   bool next_line() {
     if (rest_.empty()) return false;
@@ -154,10 +167,8 @@ class CsvReader {
       if (role < 0) {
         const bool is_index = name.substr(0, 8) == "Unnamed:" || lower_case(name) == "index" ||
                               (name.empty() && i == 0);
-        if (!is_index && !name.empty())
-          throw InputError(fmt::format("{}: {} is no variable or parameter of the system{}",
-                                       place(i), in_quotes(name), suggestion(name, known_.names)));
-        role = is_index ? labels : unnamed;
+        if (!is_index && !name.empty()) ignore_column(i);
+        role = name.empty() && !is_index ? unnamed : labels;
       } else if (std::count(roles_.begin(), roles_.end(), role) > 0) {
         throw InputError(fmt::format("{}: {} has a column already", place(i), known_.names[role]));
       } else {
@@ -165,6 +176,23 @@ class CsvReader {
       }
       roles_.push_back(role);
     }
+  }
+
+  // A column of remarks or ids is ordinary, but a misspelt name must not leave a default in force.
+  void ignore_column(std::size_t i) {
+    Names absent;
+    for (std::size_t k = 0; k < known_.names.size(); ++k) {
+      const auto gives_it = [&](std::string_view cell) {
+        return cell.size() == known_.names[k].size() && known_.find(cell) == static_cast<int>(k);
+      };
+      if (std::none_of(header_.begin(), header_.end(), gives_it)) absent.push_back(known_.names[k]);
+    }
+    if (const std::string* meant = nearest_name(header_[i], absent)) {
+      throw InputError(
+          fmt::format("{}: {} is no variable or parameter of the system; did you mean {}?",
+                      place(i), in_quotes(header_[i]), in_quotes(*meant)));
+    }
+    table_.ignored.push_back(in_quotes(header_[i]));
   }
 
   // R's write.table and a printed DataFrame number their rows, under no heading.

@@ -73,8 +73,9 @@ void Sketch::merge(Sketch other, std::size_t budget) {
 
 Sketch::Estimate Sketch::bucket(std::size_t index) const {
   const double low = value_of_key(keys_[index] << shift_);
-  const double half_width = (value_of_key(((keys_[index] + 1) << shift_) - 1) - low) / 2;
-  return {low + half_width, half_width};
+  const double high = value_of_key(((keys_[index] + 1) << shift_) - 1);
+  const double middle = low + (high - low) / 2;
+  return {middle, std::max(middle - low, high - middle)};
 }
 
 std::vector<Sketch::Estimate> Sketch::quantiles(const std::vector<double>& levels) const {

@@ -181,6 +181,11 @@ Experiment read_experiment(const Json& document, const fs::path& folder) {
   experiment.survey =
       detail::survey(experiment.system.probe, experiment.ensemble.sample_starts(), experiment.time);
   experiment.warnings = experiment.survey.warnings;
+  if (const auto& file = experiment.ensemble.file; file && !file->ignored.empty()) {
+    experiment.warnings.push_back(
+        fmt::format("{}: ignoring columns that are no variable or parameter: {}",
+                    experiment.ensemble.file_path.string(), fmt::join(file->ignored, ", ")));
+  }
   if (system.find("invariants")) check_declarations(experiment);
   read_all_methods(section("methods"), experiment, resolved["methods"]);
   if (const auto reference = root.find("reference"))
@@ -200,7 +205,9 @@ Experiment load_experiment(const fs::path& path, const Names& overrides) try {
   }
   Json document = parse_json(bytes);
   for (const std::string& assignment : overrides) apply_override(document, assignment);
-  return read_experiment(document, path.parent_path());
+  Experiment experiment = read_experiment(document, path.parent_path());
+  experiment.file = path;
+  return experiment;
 } catch (const InputError& error) {
   throw InputError(fmt::format("{}: {}", path.string(), error.what()));
 } catch (const std::system_error& error) {

@@ -39,6 +39,7 @@ struct Saved {
 };
 
 struct Experiment {
+  fs::path file;
   std::shared_ptr<const Json> resolved;  // with defaults filled in; itself a valid experiment
   SystemModel system;
   Time time;

@@ -18,8 +18,8 @@ bool dilates(Kind kind) { return kind == Kind::linear || kind == Kind::conjugate
 
 class ProjectionPlanner {
  public:
-  ProjectionPlanner(const Survey& survey, PlannedProjection& plan)
-      : survey_(survey), probe_(survey.probe), plan_(plan) {}
+  ProjectionPlanner(const Survey& survey, bool mixed_scales, PlannedProjection& plan)
+      : survey_(survey), probe_(survey.probe), mixed_scales_(mixed_scales), plan_(plan) {}
 
   // Returns its description.
   std::string add(const Projection& request, const std::string& setting) {
@@ -87,8 +87,8 @@ class ProjectionPlanner {
                          fmt::format("{} is not between 1 and 1000", request.iterations));
     const std::vector<int> invariants = chosen_invariants(request, setting);
     const bool newton = request.kind == Kind::newton;
-    const bool scaled = request.metric == Metric::usual ? probe_.description.mixed_scales
-                                                        : request.metric == Metric::scaled;
+    const bool scaled =
+        request.metric == Metric::usual ? mixed_scales_ : request.metric == Metric::scaled;
     ProjectionStage stage{request.kind,
                           static_cast<int>(invariants.size()),
                           {},
@@ -227,15 +227,16 @@ class ProjectionPlanner {
 
   const Survey& survey_;
   const Probe& probe_;
+  bool mixed_scales_;
   PlannedProjection& plan_;
 };
 
 }  // namespace
 
 PlannedProjection plan_projection(const Survey& survey, const StepperInfo& stepper,
-                                  const Projection& request) {
+                                  const Projection& request, bool mixed_units) {
   PlannedProjection plan;
-  ProjectionPlanner planner(survey, plan);
+  ProjectionPlanner planner(survey, mixed_units || survey.probe.description.mixed_scales, plan);
   if (request.kind != Kind::automatic) {
     plan.description = planner.add(request, "projection");
     return plan;

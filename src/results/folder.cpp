@@ -97,17 +97,17 @@ Json run_identity(const Experiment& experiment) {
   return identity;
 }
 
-void check_disk_space(const fs::path& path, double bytes) {
+void check_disk_space(const Experiment& experiment, const fs::path& path, double bytes) {
   fs::path existing = fs::absolute(path);
   std::error_code problem;
   while (!fs::exists(existing, problem) && existing.has_relative_path())
     existing = existing.parent_path();
   const auto available = static_cast<double>(fs::space(existing, problem).available);
   if (!problem && bytes > available) {
-    throw InputError(
-        fmt::format("save: the results need {} of disk, and {} has {} free; save less (\"save\": "
-                    "[] keeps statistics only), or choose another folder with -o",
-                    bytes_text(bytes), existing.string(), bytes_text(available)));
+    throw InputError(fmt::format(
+        "{}: save: the results need {} of disk, and {} has {} free; save less (\"save\": "
+        "[] keeps statistics only), or choose another folder with -o",
+        experiment.file.string(), bytes_text(bytes), existing.string(), bytes_text(available)));
   }
 }
 
@@ -115,7 +115,7 @@ ResultsFolder::ResultsFolder(fs::path path, const Experiment& experiment, OnExis
                              const Names& files, double bytes)
     : path_(std::move(path)), staging_(staging_of(path_)), experiment_(experiment) {
   std::error_code problem;
-  if (!fs::exists(path_, problem)) check_disk_space(path_, bytes);
+  if (!fs::exists(path_, problem)) check_disk_space(experiment, path_, bytes);
   fs::create_directories(path_, problem);
   if (problem)
     throw InputError(
@@ -147,7 +147,7 @@ ResultsFolder::ResultsFolder(fs::path path, const Experiment& experiment, OnExis
     for (const std::string& name : files_listed_in(summary)) ours.push_back(name);
   }
   check_nothing_foreign(files, ours);
-  check_disk_space(path_, bytes - bytes_in(path_, ours) - bytes_in(staging_, files));
+  check_disk_space(experiment, path_, bytes - bytes_in(path_, ours) - bytes_in(staging_, files));
 }
 
 void ResultsFolder::check_same_experiment(const Json& earlier) const {

@@ -40,7 +40,7 @@ class ResultsFolder {
 };
 
 // Throws, with both sizes, unless `bytes` more fit where `path` is or would be.
-void check_disk_space(const fs::path& path, double bytes);
+void check_disk_space(const Experiment& experiment, const fs::path& path, double bytes);
 
 // Of isoflow's own making, in a format that this version knows.
 Json read_stored_json(const fs::path& path);

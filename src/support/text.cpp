@@ -31,7 +31,7 @@ std::size_t edit_distance(const std::string& a, const std::string& b) {
 
 }  // namespace
 
-std::string suggestion(std::string_view name, const Names& known) {
+const std::string* nearest_name(std::string_view name, const Names& known) {
   constexpr std::size_t longest_compared = 64;
   const std::string typed = lower_case(name.substr(0, longest_compared));
   const std::string* nearest = nullptr;
@@ -45,7 +45,12 @@ std::string suggestion(std::string_view name, const Names& known) {
       nearest = &candidate;
     }
   }
-  if (nearest != nullptr) return "; did you mean " + in_quotes(*nearest) + "?";
+  return nearest;
+}
+
+std::string suggestion(std::string_view name, const Names& known) {
+  if (const std::string* nearest = nearest_name(name, known))
+    return "; did you mean " + in_quotes(*nearest) + "?";
   if (known.empty()) return {};
   constexpr std::ptrdiff_t listed = 16;
   const auto last = known.end() - known.begin() > listed ? known.begin() + listed : known.end();

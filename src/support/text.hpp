@@ -9,6 +9,9 @@ namespace isoflow::host {
 
 using Names = std::vector<std::string>;
 
+// Null unless one is near enough to be what was meant.
+const std::string* nearest_name(std::string_view name, const Names& known);
+
 // "; did you mean "x"?" if a known name is near, else the first few known names, else nothing.
 std::string suggestion(std::string_view name, const Names& known);
 

@@ -109,10 +109,13 @@ TEST(Kepler, SpecialOrbitsAreNoWorseThanUnprojected) {
   const Time time{0, 200 * pi};
   const Rows truth = solve(Kepler{}, starts, time, Method::adaptive(1e-15, {Kind::none})).final;
   const Rows plain = solve(Kepler{}, starts, time, Method::adaptive(1e-10, {Kind::none})).final;
+  // Errors below the tolerance of a single step are not ranked.
   for (const Projection& projection : every_projection()) {
     const Solved s = solve(Kepler{}, starts, time, Method::adaptive(1e-10, projection));
     for (std::size_t m = 0; m < starts.size(); ++m)
-      EXPECT_LE(distance(s.final[m], truth[m]), std::max(distance(plain[m], truth[m]), 1e-8))
+      EXPECT_LE(
+          distance(s.final[m], truth[m]),
+          std::max(distance(plain[m], truth[m]), 1e-10 * std::hypot(truth[m][0], truth[m][1])))
           << s.projection << ", orbit " << m;
   }
 }

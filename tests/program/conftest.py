@@ -27,7 +27,7 @@ class Results:
         return np.load(self.folder / ("" if shared else method) / f"{name}.npy")
 
     def table(self, name, method="default"):
-        return pd.read_csv(self.folder / method / f"{name}.csv", float_precision="round_trip")
+        return pd.read_csv(self.folder / method / f"{name}.csv", engine="python")
 
     def median_error(self, method):
         return self.methods[method]["quantiles"]["error"]["0.5"]
