@@ -41,7 +41,6 @@ file(GLOB run_sources CONFIGURE_DEPENDS compile/*.cpp results/*.cpp report/*.cpp
 add_library(isoflow_run STATIC ${run_sources}
   cli/check.cpp cli/device_choice.cpp cli/init.cpp cli/list.cpp cli/report.cpp
   ${CMAKE_CURRENT_BINARY_DIR}/assets.cpp ${CMAKE_CURRENT_BINARY_DIR}/precompiled.cpp)
-target_compile_definitions(isoflow_run PRIVATE ISOFLOW_VERSION="${PROJECT_VERSION}")
 target_link_libraries(isoflow_run PUBLIC isoflow_host PRIVATE isoflow_engine Threads::Threads ${CMAKE_DL_LIBS})
 if(ISOFLOW_USE_MPI AND MPI_CXX_FOUND)
   target_compile_definitions(isoflow_run PRIVATE ISOFLOW_HAS_MPI)

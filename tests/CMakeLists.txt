@@ -12,7 +12,6 @@ endfunction()
 add_executable(host_tests
   host/corpus_test.cpp host/csv_test.cpp host/distribution_test.cpp host/formula_test.cpp)
 target_link_libraries(host_tests PRIVATE isoflow_host GTest::gtest_main)
-target_compile_definitions(host_tests PRIVATE ISOFLOW_CORPUS="${CMAKE_CURRENT_SOURCE_DIR}/fuzz/corpus")
 set_target_properties(host_tests PROPERTIES UNITY_BUILD ${ISOFLOW_UNITY_BUILD})
 isoflow_warnings(host_tests)
 isoflow_compile_quickly(host_tests)

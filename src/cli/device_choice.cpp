@@ -10,7 +10,7 @@ namespace isoflow::host {
 
 std::string version_text() {
   const BuildFacts facts = build_facts();
-  return fmt::format("isoflow {}\nKokkos {}\nback end {}\nvector width {} ({})", ISOFLOW_VERSION,
+  return fmt::format("isoflow {}\nKokkos {}\nback end {}\nvector width {} ({})", program_version(),
                      facts.kokkos_version, facts.back_end, facts.vector_width, facts.vectors);
 }
 

@@ -21,6 +21,9 @@ struct BuildFacts {
 
 BuildFacts build_facts();
 
+// Not a macro, because Kokkos's compiler launcher drops the quotes from a definition.
+const char* program_version();
+
 // Why this build cannot use a GPU here; empty if it can. Safe to call without a driver.
 std::string gpu_obstacle();
 

@@ -21,6 +21,7 @@ std::vector<int> representatives(const std::vector<MethodSpec>& methods) {
 }
 
 // `error` and the observables say most; then the variables, then the first invariant's error.
+// One point of a field says little, so a field shows all its invariants' errors instead.
 std::vector<int> telling_quantities(const Experiment& experiment) {
   constexpr std::size_t most = 6;
   const int invariants = experiment.system.probe.invariants();
@@ -30,8 +31,10 @@ std::vector<int> telling_quantities(const Experiment& experiment) {
     chosen.push_back(static_cast<int>(experiment.quantities.size()) - 1);
   for (int i = 0; i < static_cast<int>(experiment.system.observables.size()); ++i)
     chosen.push_back(first_observable + i);
-  for (int i = 0; i < std::min(experiment.variables(), 4); ++i) chosen.push_back(i);
-  if (invariants > 0) chosen.push_back(experiment.variables());
+  const bool field = experiment.system.description().field_spacing > 0;
+  for (int i = 0; !field && i < std::min(experiment.variables(), 4); ++i) chosen.push_back(i);
+  for (int i = 0; i < (field ? invariants : std::min(invariants, 1)); ++i)
+    chosen.push_back(experiment.variables() + i);
   chosen.resize(std::min(chosen.size(), most));
   return chosen;
 }

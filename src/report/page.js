@@ -66,7 +66,7 @@ function curves(log, title, note) {
       return [line(method.name, method.colour, rows, {pointRadius: rows.length < 12 ? 3 : 0}),
         line('', `${method.colour}2a`, edge(-1), {borderWidth: 0}), line('', `${method.colour}2a`, edge(1), {borderWidth: 0, fill: '-1'})];
     });
-    plot(figure(figures, quantity), axis('t', false, {bounds: 'data'}), axis(quantity, log), datasets);
+    plot(figure(figures, quantity), axis('t'), axis(quantity, log), datasets);
   }
 }
 
@@ -158,7 +158,7 @@ function histograms() {
 function stepSizes() {
   const datasets = shown.filter((method) => method.trace).map(({name, colour, trace}) => line(name, colour, points(trace.t, trace.steps).filter(({y}) => y > 0)));
   if (datasets.every((dataset) => dataset.data.length === 0)) return;
-  plot(figure(section('Step sizes', 'Of the first member.'), 'step size'), axis('t', false, {bounds: 'data'}), axis('step', true), datasets);
+  plot(figure(section('Step sizes', 'Of the first member.'), 'step size'), axis('t'), axis('step', true), datasets);
 }
 
 function failures() {

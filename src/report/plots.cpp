@@ -169,7 +169,7 @@ Json plot_frame(const Experiment& experiment, const Layout& layout, const Tally&
   const std::vector<double>& times = experiment.time.outputs;
   const std::vector<std::size_t> rows = spread_over(times.size(), 250);
   Json plots = {{"format", results_format},
-                {"version", ISOFLOW_VERSION},
+                {"version", program_version()},
                 {"system", experiment.system.name},
                 {"t", plotted(rows.size(), [&](std::size_t i) { return times[rows[i]]; })},
                 {"methods", Json::array()}};

@@ -89,7 +89,7 @@ Json read_stored_json(const fs::path& path) {
 
 Json run_identity(const Experiment& experiment) {
   const BuildFacts facts = build_facts();
-  Json identity = {{"format", results_format},           {"version", ISOFLOW_VERSION},
+  Json identity = {{"format", results_format},           {"version", program_version()},
                    {"backend", facts.back_end},          {"kokkos", facts.kokkos_version},
                    {"vector_width", facts.vector_width}, {"experiment", *experiment.resolved}};
   if (experiment.ensemble.file)

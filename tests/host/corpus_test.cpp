@@ -10,7 +10,8 @@ TEST(Corpus, GoodFilesAreReadAndBadOnesRefused) {
       {"formula", formula}, {"csv", csv}, {"npy", npy}, {"json", json}};
   for (const auto& [name, target] : targets) {
     int files = 0;
-    for (const auto& entry : host::fs::directory_iterator(host::fs::path(ISOFLOW_CORPUS) / name)) {
+    for (const auto& entry : host::fs::directory_iterator(host::fs::path(__FILE__).parent_path() /
+                                                          "../fuzz/corpus" / name)) {
       EXPECT_EQ(run(target, host::read_file(entry.path())),
                 entry.path().filename().string().rfind("good", 0) == 0)
           << entry.path();

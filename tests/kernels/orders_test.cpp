@@ -67,9 +67,11 @@ using Steppers =
 TYPED_TEST_SUITE(Order, Steppers);
 
 TYPED_TEST(Order, IsAsStatedWithAndWithoutProjection) {
+  // Over the shorter span DOP853's error is too near round-off.
+  const double span = std::is_same_v<TypeParam, Dop853> ? 4 : 2;
   for (const Kind kind : {Kind::none, Kind::linear, Kind::nonlinear, Kind::newton}) {
     // The worst of several step ends, since at any one the error may happen to pass through zero.
-    for (const double end : {2.0, -2.0})
+    for (const double end : {span, -span})
       EXPECT_NEAR(this->measured(with_outputs(end, 9), kind), TypeParam::order, 0.4)
           << static_cast<int>(kind) << " to " << end;
   }
