@@ -27,7 +27,7 @@ enum class ProjectionKind { automatic, none, linear, conjugate, nonlinear, alter
 
 /// How a correction along gradients measures its own length.
 enum class Metric {
-  usual,      ///< euclidean, unless the system's description asks for scaled
+  usual,      ///< euclidean in units of atol, unless the system's description asks for scaled
   euclidean,  ///< as in the paper; suits variables of like size
   scaled      ///< each variable in units of its own greatest rate so far, so units do not matter
 };

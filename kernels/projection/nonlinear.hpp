@@ -46,20 +46,27 @@ class GradientFlow {
  private:
   ISOFLOW_FUNCTION int count() const { return goal_.template count<Capacity>(); }
 
-  // The scaled metric is the Euclidean one in the variables xᵢ/paceᵢ.
+  // Every metric is the Euclidean one in the variables xᵢ/unitᵢ.
+  ISOFLOW_FUNCTION void times_units(const M& model, T* v) const {
+    const ProjectionStage& stage = goal_.stage;
+    if (stage.scaled) {
+      model.for_each([&](int i) { v[i] *= goal_.pace[i]; });
+    } else if (stage.units >= 0) {
+      model.for_each([&](int i) { v[i] *= T(goal_.numbers[stage.units + i]); });
+    }
+  }
+
   template <class Gradients>
   ISOFLOW_FUNCTION void solve(const M& model, Gradients& gradient, Array<T, Capacity>& weight,
                               T* move) const {
-    const bool scaled = goal_.stage.scaled;
-    for (int j = 0; scaled && j < count(); ++j)
-      model.for_each([&](int i) { gradient[j][i] *= goal_.pace[i]; });
+    for (int j = 0; j < count(); ++j) times_units(model, gradient[j]);
     if constexpr (Capacity == 1) {
       weight[0] = T(1);
       shortest_move(model, gradient[0], rate_[0], move);
     } else {
       shortest_move(model, count(), gradient, rate_, weight, move);
     }
-    if (scaled) model.for_each([&](int i) { move[i] *= goal_.pace[i]; });
+    times_units(model, move);
   }
 
   // Sets the rates and takes Newton's step. Returns where its second-order terms are below

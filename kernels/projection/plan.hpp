@@ -17,7 +17,8 @@ struct ProjectionStage {
   bool diagonal;
   bool scaled;  // the metric
 
-  // Places in ProjectionPlan::numbers, or -1. With A_j scaled so that invariant i has degree δ_ij:
+  // Places in ProjectionPlan::numbers, or -1. Invariant i has degree δ_ij under generator A_j.
+  int units;       // if not scaled: the Euclidean metric is in the variables xᵢ/unitsᵢ
   int generators;  // each A_j, as its diagonal or row by row
   int centre;
   int series;  // one diagonal A and no centre: three coefficients of (1 + d)^(−A_ii) − 1 for each i

@@ -138,10 +138,7 @@ MethodPlan plan_method(const Survey& survey, const StepperInfo& stepper, bool si
       settings.max_steps = std::max(default_max_steps, 100 * steps);
   }
   if (method.max_steps > 0) settings.max_steps = static_cast<double>(method.max_steps);
-  // Absolute tolerances that differ say that the variables' units do.
-  const bool mixed_units = std::adjacent_find(plan.atol.begin(), plan.atol.end(),
-                                              std::not_equal_to<>()) != plan.atol.end();
-  plan.projection = plan_projection(survey, stepper, method.projection, mixed_units);
+  plan.projection = plan_projection(survey, stepper, method.projection, plan.atol);
   return plan;
 }
 

@@ -18,8 +18,8 @@ bool dilates(Kind kind) { return kind == Kind::linear || kind == Kind::conjugate
 
 class ProjectionPlanner {
  public:
-  ProjectionPlanner(const Survey& survey, bool mixed_scales, PlannedProjection& plan)
-      : survey_(survey), probe_(survey.probe), mixed_scales_(mixed_scales), plan_(plan) {}
+  ProjectionPlanner(const Survey& survey, const std::vector<double>& atol, PlannedProjection& plan)
+      : survey_(survey), probe_(survey.probe), atol_(atol), plan_(plan) {}
 
   // Returns its description.
   std::string add(const Projection& request, const std::string& setting) {
@@ -87,8 +87,6 @@ class ProjectionPlanner {
                          fmt::format("{} is not between 1 and 1000", request.iterations));
     const std::vector<int> invariants = chosen_invariants(request, setting);
     const bool newton = request.kind == Kind::newton;
-    const bool scaled =
-        request.metric == Metric::usual ? mixed_scales_ : request.metric == Metric::scaled;
     ProjectionStage stage{request.kind,
                           static_cast<int>(invariants.size()),
                           {},
@@ -96,12 +94,14 @@ class ProjectionPlanner {
                           newton ? newton_iterations : request.iterations,
                           request.guard,
                           true,
-                          scaled,
+                          request.metric == Metric::scaled,
+                          -1,
                           -1,
                           -1,
                           -1,
                           0};
     std::copy(invariants.begin(), invariants.end(), stage.invariants);
+    if (request.metric == Metric::usual) choose_metric(stage);
     if (dilates(request.kind)) store(generators(request, invariants, setting), stage);
     plan_.stages.push_back(stage);
 
@@ -113,7 +113,22 @@ class ProjectionPlanner {
     return fmt::format(
         "nonlinear on {} (order {}{}{})", names, request.order,
         request.iterations > 1 ? fmt::format(", up to {} iterations", request.iterations) : "",
-        scaled ? ", scaled metric" : "");
+        stage.scaled       ? ", scaled metric"
+        : stage.units >= 0 ? ", in units of atol"
+                           : "");
+  }
+
+  // Absolute tolerances that differ give the variables' units, unless one is next to nothing.
+  void choose_metric(ProjectionStage& stage) {
+    stage.scaled = probe_.description.mixed_scales;
+    if (stage.scaled || atol_.empty()) return;
+    const auto [least, most] = std::minmax_element(atol_.begin(), atol_.end());
+    if (*least == *most) return;
+    stage.scaled = *least < 1e-15 * *most;
+    if (stage.scaled) return;
+    std::vector<double> units = atol_;
+    for (double& unit : units) unit /= *most;
+    stage.units = append(units);
   }
 
   // Unless named: the first that a scaling kind can hold, or all that are conserved.
@@ -227,16 +242,16 @@ class ProjectionPlanner {
 
   const Survey& survey_;
   const Probe& probe_;
-  bool mixed_scales_;
+  const std::vector<double>& atol_;
   PlannedProjection& plan_;
 };
 
 }  // namespace
 
 PlannedProjection plan_projection(const Survey& survey, const StepperInfo& stepper,
-                                  const Projection& request, bool mixed_units) {
+                                  const Projection& request, const std::vector<double>& atol) {
   PlannedProjection plan;
-  ProjectionPlanner planner(survey, mixed_units || survey.probe.description.mixed_scales, plan);
+  ProjectionPlanner planner(survey, atol, plan);
   if (request.kind != Kind::automatic) {
     plan.description = planner.add(request, "projection");
     return plan;

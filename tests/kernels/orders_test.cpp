@@ -35,11 +35,11 @@ Method with_step(double step, Kind kind) {
   return method;
 }
 
-double worst_error(const Solved& solved, const Time& time) {
+double worst_error(const Solved& solved, const Time& time, const Row& start = orbit_start) {
   double worst = 0;
   Row exact(4);
   for (std::size_t i = 0; i < time.outputs.size(); ++i) {
-    systems::Kepler{}.exact<double>(time.outputs[i], orbit_start.data(), nullptr, exact.data());
+    systems::Kepler{}.exact<double>(time.outputs[i], start.data(), nullptr, exact.data());
     worst = std::max(distance(solved.outputs[0][i], exact), worst);
   }
   return worst;
@@ -53,12 +53,13 @@ class Order : public ::testing::Test {
                                  : Stepper::order >= 4 ? 0x1p-7
                                                        : 0x1p-11;
 
-  static double measured(const Time& time, Kind kind) {
+  static double measured(const Time& time, Kind kind, const Row& start = orbit_start,
+                         double coarse = step) {
     const auto error = [&](double h) {
-      return worst_error(solve<Stepper>(Orbit{}, {orbit_start}, time, with_step<Stepper>(h, kind)),
-                         time);
+      return worst_error(solve<Stepper>(Orbit{}, {start}, time, with_step<Stepper>(h, kind)), time,
+                         start);
     };
-    return std::log2(error(step) / error(step / 2));
+    return std::log2(error(coarse) / error(coarse / 2));
   }
 };
 
@@ -67,12 +68,16 @@ using Steppers =
 TYPED_TEST_SUITE(Order, Steppers);
 
 TYPED_TEST(Order, IsAsStatedWithAndWithoutProjection) {
-  // Over the shorter span DOP853's error is too near round-off.
-  const double span = std::is_same_v<TypeParam, Dop853> ? 4 : 2;
+  // DOP853's leading term rules above round-off, and above newton's threshold, only on a rounder
+  // orbit with longer steps.
+  const bool rounder = std::is_same_v<TypeParam, Dop853>;
+  const Row start = rounder ? Row{1, 0, 0, 1.05} : orbit_start;
+  const double coarse = rounder ? 0.3125 : this->step;
+  const double span = rounder ? 7.5 : 2;
   for (const Kind kind : {Kind::none, Kind::linear, Kind::nonlinear, Kind::newton}) {
     // The worst of several step ends, since at any one the error may happen to pass through zero.
     for (const double end : {span, -span})
-      EXPECT_NEAR(this->measured(with_outputs(end, 9), kind), TypeParam::order, 0.4)
+      EXPECT_NEAR(this->measured(with_outputs(end, 9), kind, start, coarse), TypeParam::order, 0.4)
           << static_cast<int>(kind) << " to " << end;
   }
 }
