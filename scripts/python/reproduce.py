@@ -13,6 +13,7 @@ import numpy as np
 import paper_claims
 import sympy
 from experiments import COLOURS, ROOT, Document, Results, load, markdown_table
+from numpy.lib.stride_tricks import sliding_window_view
 from paper_claims import Claim, Runs
 
 FOLDER = ROOT / "results/paper"
@@ -82,12 +83,17 @@ def homproj_rows() -> list[list[str]]:
 def draw(runs: Runs) -> None:
     figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
     titles = {"pendulum_torsion": "Torsion pendulum, mean of 10 starts"}
-    titles |= {"pendulum_gravity": "Gravity pendulum", "kepler_long": "Kepler, e = 0.95"}
+    titles |= {"pendulum_gravity": "Gravity pendulum", "kepler_long": "Kepler, e = 0.95, running median"}
     for axis, (name, title) in zip(axes.flat, titles.items(), strict=False):
         run = runs[name]
         for method, colour in zip(run.methods, COLOURS, strict=False):
-            errors = run.means(method, "error")
-            axis.semilogy(run.array("times")[1:], errors[1:], color=colour, label=method, lw=0.9)
+            # Kepler's error swings with the orbit's phase; a running median shows its trend.
+            window = 25 if name == "kepler_long" else 1
+            times, errors = (
+                np.median(sliding_window_view(values[1:], window), axis=1)
+                for values in (run.array("times"), run.means(method, "error"))
+            )
+            axis.semilogy(times, errors, color=colour, label=method, lw=0.9)
         axis.set(title=title, xlabel="t", ylabel="error")
     run = runs["kepler_cost_0.9"]
     series = dict.fromkeys(method["series"] for method in run.methods.values())
