@@ -13,7 +13,7 @@ import rivals
 from experiments import COLOURS, ROOT, Array, Document, Results, cost_at, load, markdown_table
 
 FOLDER = ROOT / "results/compare"
-ERRORS = [1e-6, 1e-8, 1e-10]
+ERRORS = [1e-6, 1e-8, 1e-10, 1e-12]
 SOLVERS = ["isoflow", "heyoka", "odeint", "diffrax", "SciPy", "homproj"]
 Curve = list[tuple[float, float]]
 Rival = Callable[[rivals.Workload, float], rivals.Timed]
@@ -71,8 +71,8 @@ class Contest:
 
     def best_batch_width(self) -> int:
         native = rivals.heyoka.recommended_simd_size()
-        widths = {str(native * k): partial(rivals.run_heyoka, width=native * k) for k in (1, 2, 4)}
-        stride = 8 if len(self.work.starts) > 256 else 256 // (4 * native)
+        widths = {str(native << k): partial(rivals.run_heyoka, width=native << k) for k in range(4)}
+        stride = 8 if len(self.work.starts) > 256 else 256 // (8 * native)
         timings = self.curves(dict(widths), range(10, 11), stride)
         return int(min(timings, key=lambda width: timings[width][0][1]))
 
@@ -88,8 +88,8 @@ class Contest:
         fast: dict[str, Rival] = {"isoflow": self.run_isoflow}
         fast["heyoka"] = partial(rivals.run_heyoka, width=width)
         if self.name == "solar_system":
-            return self.curves(fast, range(11, 14))
-        curves = self.curves(fast, range(5, 14))
+            return self.curves(fast, range(12, 15))
+        curves = self.curves(fast, range(5, 15))
         if everyone:
             curves["odeint"] = self.odeint()
             curves |= self.curves({"diffrax": rivals.run_diffrax}, range(6, 15, 2), stride=8)
