@@ -18,11 +18,12 @@ struct ProjectionStage {
   bool scaled;  // the metric
 
   // Places in ProjectionPlan::numbers, or -1. Invariant i has degree δ_ij under generator A_j.
-  int units;       // if not scaled: the Euclidean metric is in the variables xᵢ/unitsᵢ
-  int generators;  // each A_j, as its diagonal or row by row
-  int centre;
-  int series;  // one diagonal A and no centre: three coefficients of (1 + d)^(−A_ii) − 1 for each i
-  double series_reach;  // the series is exact for d⁴ below epsilon times this
+  int units = -1;       // if not scaled: the Euclidean metric is in the variables xᵢ/unitsᵢ
+  int generators = -1;  // each A_j, as its diagonal or row by row
+  int centre = -1;
+  int series =
+      -1;  // one diagonal A and no centre: three coefficients of (1 + d)^(−A_ii) − 1 for each i
+  double series_reach = 0;  // the series is exact for d⁴ below epsilon times this
 };
 
 struct ProjectionPlan {

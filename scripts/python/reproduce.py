@@ -83,7 +83,10 @@ def homproj_rows() -> list[list[str]]:
 def draw(runs: Runs) -> None:
     figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
     titles = {"pendulum_torsion": "Torsion pendulum, mean of 10 starts"}
-    titles |= {"pendulum_gravity": "Gravity pendulum", "kepler_long": "Kepler, e = 0.95, running median"}
+    titles |= {
+        "pendulum_gravity": "Gravity pendulum",
+        "kepler_long": "Kepler, e = 0.95, running median",
+    }
     for axis, (name, title) in zip(axes.flat, titles.items(), strict=False):
         run = runs[name]
         for method, colour in zip(run.methods, COLOURS, strict=False):

@@ -94,12 +94,7 @@ class ProjectionPlanner {
                           newton ? newton_iterations : request.iterations,
                           request.guard,
                           true,
-                          request.metric == Metric::scaled,
-                          -1,
-                          -1,
-                          -1,
-                          -1,
-                          0};
+                          request.metric == Metric::scaled};
     std::copy(invariants.begin(), invariants.end(), stage.invariants);
     if (request.metric == Metric::usual) choose_metric(stage);
     if (dilates(request.kind)) store(generators(request, invariants, setting), stage);
