@@ -42,7 +42,7 @@ std::vector<Run> best_runs(const std::vector<std::function<Run()>>& contenders) 
 std::vector<double> seconds_at_error(const Workload& workload, const std::vector<Solver>& solvers,
                                      double error) {
   std::vector<std::function<Run()>> contenders;
-  for (Solver solver : solvers) {
+  for (const Solver& solver : solvers) {
     double tolerance = 1e-4;
     while (workload.error_of(solver(tolerance)) > error) {
       if ((tolerance /= 10) < 5e-16) throw std::runtime_error("no tolerance reaches this error");

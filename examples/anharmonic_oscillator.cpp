@@ -19,7 +19,7 @@ struct Oscillator {
   }
 };
 
-int main(int count, char** words) {
+int main(int count, char** words) try {
   const Kokkos::ScopeGuard kokkos(count, words);
   const Kokkos::DefaultExecutionSpace exec;
   constexpr int members = 1000;
@@ -43,4 +43,7 @@ int main(int count, char** words) {
   std::printf("%s\n", result.projection.c_str());
   std::printf("the first member is back at x = %.8f\n", host_states(0, 0));
   std::printf("the mean final x is %.4f\n", isoflow::statistics(exec, result).back()[0].mean);
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "%s\n", error.what());
+  return 1;
 }

@@ -52,7 +52,7 @@ struct Schrodinger {
   }
 };
 
-int main(int count, char** words) {
+int main(int count, char** words) try {
   const Kokkos::ScopeGuard kokkos(count, words);
   constexpr int members = 8;
   constexpr int points = 256;
@@ -74,4 +74,7 @@ int main(int count, char** words) {
   std::printf("at the first soliton's centre: amplitude %.2f, phase %.2f\n",
               std::hypot(host(0, points / 2), host(0, 3 * points / 2)),
               std::atan2(host(0, 3 * points / 2), host(0, points / 2)));
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "%s\n", error.what());
+  return 1;
 }

@@ -171,8 +171,8 @@ std::vector<NodeId> Graph::reachable(const std::vector<NodeId>& roots) const {
     found.push_back(id);
   };
   std::for_each(roots.begin(), roots.end(), visit);
-  for (std::size_t next = 0; next < found.size();
-       ++next) {  // NOLINT(modernize-loop-convert): it grows
+  // NOLINTNEXTLINE(modernize-loop-convert): it grows
+  for (std::size_t next = 0; next < found.size(); ++next) {
     for (const NodeId argument : nodes_[found[next]].args) visit(argument);
   }
   std::sort(found.begin(), found.end());

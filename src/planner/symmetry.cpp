@@ -156,6 +156,7 @@ std::optional<std::vector<Symmetry>> discover_symmetries(const Survey& survey,
   const auto count = static_cast<Index>(invariants.size());
   if (n > max_discovered_variables) return std::nullopt;
   std::vector<std::vector<Sample>> samples;
+  samples.reserve(invariants.size());
   for (const int which : invariants) samples.push_back(samples_of(survey, which, mapped, centre));
 
   // Euler's equations at n + 8 points are solved; the other points then test the solution.

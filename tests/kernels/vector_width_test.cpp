@@ -76,8 +76,9 @@ TYPED_TEST(LaneMaths, TreatsSpecialValuesAsScalarsDo) {
   EXPECT_TRUE(std::isnan(lane(inverse_sqrt(Pack(-1)), 1)));
   EXPECT_TRUE(std::isnan(lane(sin(Pack(inf)), 1)));
   const Pack missing(nan);
-  EXPECT_FALSE(
-      any(missing < 1 || missing <= 1 || missing > 1 || missing >= 1 || missing == missing));
+  for (const auto& comparison :
+       {missing<1, missing <= 1, missing> 1, missing >= 1, missing == Pack(nan)})
+    EXPECT_FALSE(any(comparison));
   EXPECT_TRUE(any(missing != missing));
   EXPECT_EQ(lane(max(missing, Pack(2)), 1), 2);
   EXPECT_EQ(lane(min(missing, Pack(2)), 1), 2);

@@ -37,7 +37,7 @@ struct Kepler {
   template <class T>
   ISOFLOW_FUNCTION T invariant(int which, T /*t*/, const T* x, const T* /*p*/) const {
     if (which == H) return T(0.5) * (x[2] * x[2] + x[3] * x[3]) - inverse_radius(x);
-    const T l = x[0] * x[3] - x[1] * x[2];
+    T l = x[0] * x[3] - x[1] * x[2];
     if (which == L) return l;
     return which == Ax ? x[3] * l - x[0] * inverse_radius(x)
                        : -(x[2] * l) - x[1] * inverse_radius(x);
