@@ -11,6 +11,23 @@
 
 namespace isoflow::detail {
 
+// The tails of a wave underflow, and x86 is very slow on subnormal numbers. So while a field is
+// integrated, results that small are zero.
+template <bool Wanted>
+struct FlushToZero {};
+
+#if defined(ISOFLOW_HAS_LANES) && defined(__SSE2__)
+template <>
+struct FlushToZero<true> {
+  FlushToZero() { _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON); }
+  FlushToZero(const FlushToZero&) = delete;
+  FlushToZero& operator=(const FlushToZero&) = delete;
+  ~FlushToZero() { _MM_SET_FLUSH_ZERO_MODE(before); }
+
+  unsigned before = _MM_GET_FLUSH_ZERO_MODE();
+};
+#endif
+
 template <class T, class Loops, class System, class Body>
 struct Worker {
   System system;
@@ -19,6 +36,7 @@ struct Worker {
   std::size_t arena_bytes;
 
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t worker) const {
+    [[maybe_unused]] const FlushToZero<vectorises_components<System>> flushing{};
     body(serial_model<Loops>(system, reinterpret_cast<T*>(arena + worker * arena_bytes)), worker);
   }
 };

@@ -173,6 +173,12 @@ TEST(Fields, ManyPointsRunAlongTheComponentsAndAgreeWithLanes) {
             1e-10);
 }
 
+TEST(Fields, LeaveTheCallersSubnormalNumbersAlone) {
+  solve(Kdv(), {soliton(2, 64, 40)}, {0, 0.1}, Method::adaptive(1e-6));
+  const volatile double least_normal = std::numeric_limits<double>::min();
+  EXPECT_GT(least_normal / 4, 0);
+}
+
 // Chenciner and Montgomery's orbit, with Simó's start and period. It has no momentum of any kind.
 TEST(Nbody, TheFigureEightClosesWithZeroMomentaHeld) {
   const Row masses_and_g = {1, 1, 1, 1};
