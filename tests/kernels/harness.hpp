@@ -113,10 +113,10 @@ inline double mean_distance(const Row& a, const Row& b) {
 template <class System>
 double drift(const System& system, int which, const Rows& states, const Row& parameters = {}) {
   const detail::Probe probe = detail::make_probe(system);
-  Row values;
-  for (const Row& state : states)
-    values.push_back(probe.invariant(which, {0, state, parameters}).value);
-  return distance(values, Row(values.size(), values[0]));
+  const auto value = [&](const Row& x) { return probe.invariant(which, {0, x, parameters}).value; };
+  Row values(states.size());
+  std::transform(states.begin(), states.end(), values.begin(), value);
+  return distance(values, Row(states.size(), value(states.at(0))));
 }
 
 template <class Call>
