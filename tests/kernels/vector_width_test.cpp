@@ -77,7 +77,7 @@ TYPED_TEST(LaneMaths, TreatsSpecialValuesAsScalarsDo) {
   EXPECT_TRUE(std::isnan(lane(sin(Pack(inf)), 1)));
   const Pack missing(nan);
   for (const auto& comparison :
-       {missing<1, missing <= 1, missing> 1, missing >= 1, missing == Pack(nan)})
+       {(missing < 1), missing <= 1, (missing > 1), missing >= 1, missing == Pack(nan)})
     EXPECT_FALSE(any(comparison));
   EXPECT_TRUE(any(missing != missing));
   EXPECT_EQ(lane(max(missing, Pack(2)), 1), 2);
