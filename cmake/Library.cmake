@@ -41,6 +41,11 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
     list(APPEND isoflow_cpu_flags $<$<CXX_COMPILER_ID:GNU>:-mstore-max=128> $<$<CXX_COMPILER_ID:GNU>:-mmove-max=128>)
   endif()
 endif()
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=")
+  # These checks keep every vector temporary in memory, which slows kernels ten times more. A null
+  # or misaligned vector faults anyway. The host layer keeps them.
+  list(APPEND isoflow_cpu_flags -DISOFLOW_NO_FLATTEN -fno-sanitize-address-use-after-scope -fno-sanitize=null,alignment)
+endif()
 if(ISOFLOW_ARCH)
   # A target that links isoflow may name another processor in its own ISOFLOW_ARCH property.
   set(own_arch $<TARGET_PROPERTY:ISOFLOW_ARCH>)

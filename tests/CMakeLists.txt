@@ -27,12 +27,12 @@ function(isoflow_add_kernel_test name source)
   isoflow_warnings(${name}_test)
 endfunction()
 
-foreach(name hard_inputs orders large_systems kepler pendulum symmetry events)
+foreach(name hard_inputs orders large_systems kepler pendulum symmetry events statistics)
   isoflow_add_kernel_test(${name} ${name})
   isoflow_add_test(${name} ${name}_test)
 endforeach()
 # A missing barrier shows in teams of up to seven threads.
-set_property(TEST large_systems APPEND PROPERTY ENVIRONMENT OMP_NUM_THREADS=7)
+set_property(TEST large_systems statistics APPEND PROPERTY ENVIRONMENT OMP_NUM_THREADS=7)
 
 # The lanes at every vector width. All are compiled; those that this processor has are run.
 if(NOT Kokkos_ENABLE_CUDA AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

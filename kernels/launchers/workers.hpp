@@ -41,6 +41,13 @@ struct Worker {
   }
 };
 
+template <class Bounds = Kokkos::LaunchBounds<>, class Exec, class Kernel>
+void launch_tasks(const char* label, const Exec& exec, std::int64_t tasks, const Kernel& kernel) {
+  Kokkos::parallel_for(
+      label, Kokkos::RangePolicy<Exec, Bounds, Kokkos::IndexType<std::int64_t>>(exec, 0, tasks),
+      kernel);
+}
+
 template <class T, class Loops = SerialLoops, class Bounds = Kokkos::LaunchBounds<>, class Exec,
           class System, class Body>
 void run_workers(const char* label, const Exec& exec, const System& system, std::int64_t workers,
@@ -51,9 +58,8 @@ void run_workers(const char* label, const Exec& exec, const System& system, std:
   if (bytes > 0) arena = allocate<char>(exec, "arena", bytes * workers + line);
   char* aligned =
       arena.data() + (line - reinterpret_cast<std::uintptr_t>(arena.data()) % line) % line;
-  Kokkos::parallel_for(
-      label, Kokkos::RangePolicy<Exec, Bounds, Kokkos::IndexType<std::int64_t>>(exec, 0, workers),
-      Worker<T, Loops, System, Body>{system, body, aligned, bytes});
+  launch_tasks<Bounds>(label, exec, workers,
+                       Worker<T, Loops, System, Body>{system, body, aligned, bytes});
   exec.fence();  // the arena ends here
 }
 

@@ -20,6 +20,28 @@ struct DrawMembers {
   }
 };
 
+// From rows, as an integration writes them, into columns. Neighbouring tasks write neighbouring
+// members.
+struct SpreadRows {
+  static constexpr std::int64_t columns_per_task = 32;
+  Table<const double> rows;
+  std::int64_t members;
+  std::int64_t columns;
+  Table<double> table;
+
+  std::int64_t tasks() const {
+    return members * ((columns + columns_per_task - 1) / columns_per_task);
+  }
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
+    const std::int64_t group = task < members ? 0 : task / members;
+    const std::int64_t member = task - group * members;
+    const std::int64_t end = math::min((group + 1) * columns_per_task, columns);
+    for (std::int64_t column = group * columns_per_task; column < end; ++column)
+      table(member, column) = rows(member, column);
+  }
+};
+
 // The last row of samples is the final state, of those members that did not fail.
 struct SampleFinalStates {
   const MemberRecord* records;
@@ -36,28 +58,20 @@ struct SampleFinalStates {
   }
 };
 
-// Whole numbers add exactly in any order.
+// An array reduction. Whole numbers add exactly in any order.
 struct AddTotals {
-  static constexpr std::int64_t members_per_task = 128;
+  using value_type = std::int64_t[];
   const MemberRecord* records;
-  std::int64_t members;
-  std::int64_t* totals;
+  unsigned value_count = total_count;
 
-  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
-    std::int64_t sums[total_count] = {};
-    for (std::int64_t member = task * members_per_task;
-         member < members && member < (task + 1) * members_per_task; ++member) {
-      const MemberRecord& record = records[member];
-      ++sums[static_cast<int>(record.status)];
-      sums[total_accepted] += record.accepted;
-      sums[total_rejected] += record.rejected;
-      sums[total_evaluations] += record.evaluations;
-      sums[total_fallbacks] += record.fallbacks;
-      sums[total_dropped] += record.dropped;
-    }
-    for (int i = 0; i < total_count; ++i) {
-      if (sums[i] != 0) Kokkos::atomic_add(totals + i, sums[i]);
-    }
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t member, value_type sums) const {
+    const MemberRecord& record = records[member];
+    ++sums[static_cast<int>(record.status)];
+    sums[total_accepted] += record.accepted;
+    sums[total_rejected] += record.rejected;
+    sums[total_evaluations] += record.evaluations;
+    sums[total_fallbacks] += record.fallbacks;
+    sums[total_dropped] += record.dropped;
   }
 };
 
@@ -79,15 +93,21 @@ struct MeasureErrors {
   }
 };
 
-// Into the order of the result files, in which each member's values lie together.
+// From columns into the rows of the result files. A task writes one entry on a GPU, so that stores
+// are coalesced, and a whole row on a CPU.
 struct GatherRows {
   Table<const double> table;
   std::int64_t columns;
+  bool whole_rows;
   double* rows;
 
-  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t member) const {
-    for (std::int64_t column = 0; column < columns; ++column)
-      rows[member * columns + column] = table(member, column);
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
+    if (whole_rows) {
+      for (std::int64_t column = 0; column < columns; ++column)
+        rows[task * columns + column] = table(task, column);
+    } else {
+      rows[task] = table(task / columns, task % columns);
+    }
   }
 };
 

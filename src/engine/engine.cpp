@@ -16,12 +16,6 @@ using detail::MeasureJob;
 template <class Value>
 using DeviceArray = Kokkos::View<Value*, Exec::memory_space>;
 
-template <class Kernel>
-void launch(const char* label, std::int64_t tasks, const Kernel& kernel) {
-  Kokkos::parallel_for(label, Kokkos::RangePolicy<Exec, Kokkos::IndexType<std::int64_t>>(0, tasks),
-                       kernel);
-}
-
 // Device memory that is kept from chunk to chunk, and only grows.
 template <class Value>
 class Buffer {
@@ -41,6 +35,12 @@ class Buffer {
     const std::int64_t stride =
         members < 256 ? members : (members + 31) / 32 * 32 + (detail::runs_on_host<Exec> ? 8 : 0);
     return {reserve(stride * columns), 1, stride};
+  }
+
+  // What an integration writes. Members finish at different moments, so the stores of neighbours
+  // cannot be joined; those of one member are, if its values lie together.
+  Table<double> rows(std::int64_t members, std::int64_t columns) {
+    return {reserve(members * columns), columns, 1};
   }
 
  private:
@@ -104,10 +104,10 @@ class Engine::OnDevice {
     draw(0, members);
     const auto steps = detail::upload(exec_, "step_sizes",
                                       std::vector<double>(members * outputs, detail::not_a_number));
-    detail::Job<double> job = job_for(sample_buffer_.table(members, outputs * variables_));
+    detail::Job<double> job = job_for(outputs);
     job.step_sizes = {steps.data(), outputs, 1};
     integrate(method, detail::DeviceMethod<Exec>(exec_, plan), job);
-    return {rows_of(job.samples, outputs * variables_),
+    return {detail::download(exec_, job.samples.data, members * outputs * variables_),
             detail::download(exec_, steps.data(), steps.size())};
   }
 
@@ -124,25 +124,27 @@ class Engine::OnDevice {
     }
     const DrawProgram program{rules_.data(), static_cast<int>(rules_.size()), instructions_.data(),
                               numbers_.data(), ensemble.seed};
-    launch("isoflow::draw", count, DrawMembers{program, first, values_});
-    final_ = final_buffer_.table(count, variables_);
+    detail::launch_tasks("isoflow::draw", exec_, count, DrawMembers{program, first, values_});
+    final_ = final_buffer_.rows(count, variables_);
     records_ = record_buffer_.reserve(count);
     final_times_ = time_buffer_.reserve(count);
   }
 
   std::vector<double> rows_of(const Table<double>& table, std::int64_t columns) {
     double* rows = row_buffer_.reserve(count_ * columns);
-    launch("isoflow::gather_rows", count_, GatherRows{table.readonly(), columns, rows});
+    constexpr bool whole_rows = detail::runs_on_host<Exec>;
+    detail::launch_tasks("isoflow::gather_rows", exec_, whole_rows ? count_ : count_ * columns,
+                         GatherRows{table.readonly(), columns, whole_rows, rows});
     return detail::download(exec_, rows, count_ * columns);
   }
 
-  detail::Job<double> job_for(const Table<double>& samples) const {
+  detail::Job<double> job_for(std::int64_t outputs) {
     detail::Job<double> job;
     job.members = count_;
     job.initial = values_.readonly();
     job.parameters = values_.from_column(variables_).readonly();
     job.final = final_;
-    job.samples = samples;
+    job.samples = outputs_ = row_buffer_.rows(count_, outputs * variables_);
     job.records = records_;
     return job;
   }
@@ -157,17 +159,18 @@ class Engine::OnDevice {
   }
 
   detail::Counters sample(std::size_t method, const Table<double>& samples) {
-    detail::Job<double> job = job_for(samples);
+    detail::Job<double> job = job_for(rows_ - 1);
     detail::Counters counters{};
     do {
       events_.reserve(counters.events + counters.events / 4);
       job.events = events_.log();
       counters = integrate(method, methods_[method], job);
     } while (counters.events > job.events.capacity && method < experiment_.methods.size());
-    launch(
-        "isoflow::final_states", count_,
-        SampleFinalStates{records_, final_.readonly(), variables_,
-                          samples.from_column(std::int64_t{rows_ - 1} * variables_), final_times_});
+    const SpreadRows spread{outputs_.readonly(), count_, outputs_.member_stride, samples};
+    detail::launch_tasks("isoflow::spread_rows", exec_, spread.tasks(), spread);
+    detail::launch_tasks("isoflow::final_states", exec_, count_,
+                         SampleFinalStates{records_, final_.readonly(), variables_,
+                                           samples.from_column(spread.columns), final_times_});
     return counters;
   }
 
@@ -198,10 +201,11 @@ class Engine::OnDevice {
         events_.sorted_rows(counters.events, experiment_.methods[method].plan.schedule.direction);
     for (std::size_t at = 0; at < result.events.size(); at += detail::event_header + variables_)
       result.events[at] += static_cast<double>(first_);
-    if (experiment_.save.final) result.final = rows_of(final_, variables_);
+    if (experiment_.save.final)
+      result.final = detail::download(exec_, final_.data, count_ * variables_);
     if (experiment_.save.members) result.records = detail::download(exec_, records_, count_);
     if (experiment_.save.trajectories)
-      result.trajectories = rows_of(samples, std::int64_t{rows_ - 1} * variables_);
+      result.trajectories = detail::download(exec_, outputs_.data, count_ * outputs_.member_stride);
 
     std::vector<Quantities> groups = {{samples, variables_}};
     if (derived_count_ > 0) {
@@ -211,19 +215,24 @@ class Engine::OnDevice {
     }
     if (experiment_.has_reference()) {
       groups.push_back({error_buffer_.table(count_, rows_), 1});
-      launch("isoflow::errors", count_ * rows_,
-             MeasureErrors{samples.readonly(), reference_.readonly(), variables_, count_,
-                           groups.back().table});
+      detail::launch_tasks("isoflow::errors", exec_, count_ * rows_,
+                           MeasureErrors{samples.readonly(), reference_.readonly(), variables_,
+                                         count_, groups.back().table});
     }
     summarise(method, groups, result);
     return result;
   }
 
   std::vector<std::int64_t> totals() {
-    const auto sums = detail::upload(exec_, "totals", std::vector<std::int64_t>(total_count));
-    launch("isoflow::totals", (count_ - 1) / AddTotals::members_per_task + 1,
-           AddTotals{records_, count_, sums.data()});
-    return detail::download(exec_, sums.data(), total_count);
+    std::vector<std::int64_t> sums(total_count);
+    Kokkos::parallel_reduce(
+        "isoflow::totals",
+        Kokkos::RangePolicy<Exec, Kokkos::IndexType<std::int64_t>>(exec_, 0, count_),
+        AddTotals{records_},
+        Kokkos::View<std::int64_t*, Kokkos::HostSpace, Kokkos::MemoryUnmanaged>(sums.data(),
+                                                                                sums.size()));
+    exec_.fence();
+    return sums;
   }
 
   // Columns of `count` quantities for each row.
@@ -304,7 +313,7 @@ class Engine::OnDevice {
   // The chunk in hand.
   std::int64_t first_ = 0;
   std::int64_t count_ = 0;
-  Table<double> values_, final_, anchors_, reference_;
+  Table<double> values_, final_, outputs_, anchors_, reference_;
   MemberRecord* records_ = nullptr;
   double* final_times_ = nullptr;
   double seconds_ = 0;

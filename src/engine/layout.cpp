@@ -95,7 +95,7 @@ Layout::Layout(const Experiment& experiment)
                       (save.members ? record : 0) + quantities;
   const double columns = static_cast<double>(experiment.ensemble.columns.size());
   bytes_per_member = sizeof(double) * (sampled * (1 + 5.0 / leaf) + 2 * columns + 2 * record +
-                                       variables + (methods + 1) * kept);
+                                       rows * variables + (methods + 1) * kept);
   mapped_methods = std::min(static_cast<int>(shown_methods.size()), map.axes.size() == 2 ? 2 : 8);
 }
 
