@@ -7,7 +7,7 @@ namespace isoflow::host {
 
 void check_command(const RunOptions& options);
 void list_command(const std::string& name);
-void init_command(const std::string& name, const fs::path& target);
+void init_command(const std::string& typed, const fs::path& target);
 void report_command(const fs::path& folder);
 std::string version_text();
 

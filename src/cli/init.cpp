@@ -7,7 +7,9 @@
 
 namespace isoflow::host {
 
-void init_command(const std::string& name, const fs::path& target) {
+void init_command(const std::string& typed, const fs::path& target) {
+  const std::string name =
+      fs::path(typed).extension() == ".json" ? fs::path(typed).replace_extension().string() : typed;
   const fs::path shipped = installation_prefix() / "share/isoflow/data";
   Names known;
   for (const auto& entry : fs::directory_iterator(shipped)) {

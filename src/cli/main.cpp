@@ -65,9 +65,27 @@ void add_commands(CLI::App& app, Arguments& arguments) {
       ->required();
 }
 
+std::string advice_on_argument(const std::string& word, const CLI::App& command,
+                               const Names& known) {
+  std::error_code ignored;
+  if (command.get_parent() == nullptr &&
+      (fs::path(word).extension() == ".json" || fs::is_regular_file(word, ignored)))
+    return "; write `isoflow run FILE`";
+  const CLI::Option* set = command.get_option_no_throw("--set");
+  const bool is_option = word.rfind('-', 0) == 0;
+  const bool names_a_key = word.find('.') < word.find('=');
+  if (set != nullptr &&
+      (is_option ? names_a_key : word.find('=') != std::string::npos || set->count() > 0))
+    return "; write --set KEY=VALUE for each key, and put it in single quotes if it holds spaces, "
+           "brackets or quotes";
+  return suggestion(word, known);
+}
+
 [[noreturn]] void reject_usage(CLI::App& app, const CLI::ParseError& error) {
   CLI::App& command = app.get_subcommands().empty() ? app : *app.get_subcommands().front();
   std::string problem = error.what();
+  if (&command == &app && error.get_name() == "RequiredError")
+    problem = "name a command. To start: `isoflow init`, then `isoflow run experiment.json`.";
   if (const Names extra = app.remaining(true); !extra.empty()) {
     Names known;
     for (const CLI::App* subcommand : command.get_subcommands({}))
@@ -75,9 +93,8 @@ void add_commands(CLI::App& app, Arguments& arguments) {
     for (const CLI::Option* option : command.get_options()) {
       if (option->nonpositional()) known.push_back(option->get_name());
     }
-    problem = "unexpected argument " + in_quotes(extra[0]) +
-              (&command == &app && fs::is_regular_file(extra[0]) ? "; write `isoflow run FILE`"
-                                                                 : suggestion(extra[0], known));
+    problem =
+        "unexpected argument " + in_quotes(extra[0]) + advice_on_argument(extra[0], command, known);
   }
   throw InputError(problem + "\nSee `isoflow " +
                    (&command == &app ? "" : command.get_name() + " ") + "--help`.");

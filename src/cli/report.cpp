@@ -13,7 +13,8 @@ void report_command(const fs::path& folder) try {
     throw InputError(folder.string() +
                      (fs::exists(ResultsFolder::staging_of(folder))
                           ? " holds an unfinished run; complete it with `isoflow run --resume`"
-                          : " is not a results folder: it has no summary.json"));
+                          : " is not a results folder: it has no summary.json; name the folder "
+                            "that a run wrote, such as results/kepler"));
   }
   if (!fs::exists(folder / "plots.json"))
     throw InputError(folder.string() + " has lost its plots.json, which the report is drawn from");

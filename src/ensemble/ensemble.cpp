@@ -99,8 +99,8 @@ class EnsembleReader {
     origins_[column] = value;
     if (value.is_list())
       value.reject(
-          "must be a number, a formula or an object; for one member per value write {\"list\": "
-          "[...]}");
+          R"(must be a number, a formula or an object; write {"list": [...]} for one member )"
+          R"(per value, or {"uniform": [low, high]}, or {"grid": [first, last, count]})");
     if (!value.is_object()) return set_formula(column, value.formula());
     const Names forms = {"uniform", "normal", "loguniform", "grid", "list"};
     value.allow_only(forms);
@@ -132,7 +132,8 @@ class EnsembleReader {
     rule.a = numbers[0];
     rule.b = numbers[1];
     if (!std::isfinite(rule.b - rule.a)) arguments.reject("spans more than double precision holds");
-    if (grid) rule.count = arguments.items()[2].whole_number(1, max_members);
+    if (grid)
+      rule.count = arguments.items()[2].whole_number(1, max_members, "the number of points");
     if (normal && rule.b < 0) arguments.reject("must be [mean, sd], and sd must not be negative");
     if (!grid && !normal && rule.a > rule.b)
       arguments.reject("must be [low, high], with low first");

@@ -20,7 +20,8 @@ SystemModel read_system(const Setting& setting) {
 Time read_time(const Setting& setting, Json& resolved) {
   setting.allow_only({"start", "end", "outputs"});
   const auto start = setting.find("start");
-  Time time{start ? start->number() : 0, setting.require("end").number()};
+  Time time{start ? start->number() : 0,
+            setting.require("end", R"(write "time": {"end": 10})").number()};
   detail::check_time(time);
   const auto outputs = setting.find("outputs");
   resolved = {{"start", time.start}, {"end", time.end}};
@@ -33,7 +34,8 @@ Time read_time(const Setting& setting, Json& resolved) {
     if (std::abs(time.outputs.back() - time.end) <= slack) time.outputs.back() = time.end;
     resolved["outputs"] = time.outputs;
   } else {
-    const std::int64_t count = outputs ? outputs->whole_number(1, max_outputs) : 101;
+    const std::int64_t count =
+        outputs ? outputs->whole_number(1, max_outputs, "how many times; or list them") : 101;
     time.outputs = evenly_spaced(time.start, time.end, count);
     resolved["outputs"] = count;
   }
@@ -151,10 +153,20 @@ void name_quantities(Experiment& experiment) {
   }
 }
 
+std::string advice_on_unread(const fs::path& path) {
+  std::error_code ignored;
+  if (fs::is_regular_file(path, ignored)) return {};
+  if (fs::is_regular_file(path.string() + ".json", ignored))
+    return "; did you mean " + in_quotes(path.string() + ".json") + "?";
+  return "; name an experiment's JSON file, such as one that `isoflow init [NAME]` writes";
+}
+
 }  // namespace
 
 Experiment read_experiment(const Json& document, const fs::path& folder) {
   const Setting root(document, "");
+  if (root.find("format") && root.find("experiment"))
+    root.fail(R"(this is a summary of results; to run it again, save its "experiment" as a file)");
   root.allow_only(
       {"system", "time", "ensemble", "methods", "reference", "save", "description", "$schema"});
   const Json defaults = {{"time", Json::object()},
@@ -168,7 +180,8 @@ Experiment read_experiment(const Json& document, const fs::path& folder) {
   Json resolved;
   if (const auto description = root.find("description"))
     resolved["description"] = description->text();
-  const Setting system = root.require("system");
+  const Setting system =
+      root.require("system", "name one from `isoflow list`, or start from `isoflow init`");
   experiment.system = read_system(system);
   resolved["system"] = system.json();
   experiment.time = read_time(section("time"), resolved["time"]);
@@ -181,17 +194,13 @@ Experiment read_experiment(const Json& document, const fs::path& folder) {
   experiment.survey =
       detail::survey(experiment.system.probe, experiment.ensemble.sample_starts(), experiment.time);
   experiment.warnings = experiment.survey.warnings;
-  if (const auto& file = experiment.ensemble.file; file && !file->ignored.empty()) {
-    experiment.warnings.push_back(
-        fmt::format("{}: ignoring columns that are no variable or parameter: {}",
-                    experiment.ensemble.file_path.string(), fmt::join(file->ignored, ", ")));
-  }
   if (system.find("invariants")) check_declarations(experiment);
   read_all_methods(section("methods"), experiment, resolved["methods"]);
   if (const auto reference = root.find("reference"))
     read_reference(*reference, experiment, resolved["reference"]);
   experiment.save = read_save(root.find("save"), resolved["save"]);
   name_quantities(experiment);
+  warn_of_oversights(section("ensemble"), section("methods"), experiment);
   experiment.resolved = std::make_shared<Json>(std::move(resolved));
   return experiment;
 }
@@ -211,7 +220,7 @@ Experiment load_experiment(const fs::path& path, const Names& overrides) try {
 } catch (const InputError& error) {
   throw InputError(fmt::format("{}: {}", path.string(), error.what()));
 } catch (const std::system_error& error) {
-  throw InputError(error.what());
+  throw InputError(error.what() + advice_on_unread(path));
 }
 
 }  // namespace isoflow::host

@@ -67,4 +67,7 @@ Experiment load_experiment(const fs::path& path, const Names& overrides);
 std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,
                                      const Experiment& experiment, Json& resolved);
 
+// Adds to the experiment's warnings.
+void warn_of_oversights(const Setting& ensemble, const Setting& methods, Experiment& experiment);
+
 }  // namespace isoflow::host

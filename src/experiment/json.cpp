@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <charconv>
 #include <isoflow/method.hpp>
 #include <nlohmann/json.hpp>
 #include <set>
@@ -34,6 +33,43 @@ void blank_extensions(std::string& text) {
       for (++at; at < text.size() && text[at] != '"'; ++at) at += text[at] == '\\' ? 1 : 0;
     }
   }
+}
+
+// What to do about the parser's `complaint` at the text `near`, where a key or a value could start.
+std::string syntax_advice(std::string complaint, std::string_view near, bool at_key) {
+  const auto says = [&](const char* part) { return complaint.find(part) != std::string::npos; };
+  const auto starts_with_any = [&](std::string_view firsts) {
+    return !near.empty() && firsts.find(near[0]) != std::string_view::npos;
+  };
+  const bool numeric = starts_with_any("0123456789+-.");
+  const std::string word = lower_case(trimmed(near));
+  complaint = complaint.substr(0, complaint.find("; last read"));  // the user's text follows
+  if (says("unexpected end of input")) return "a } or ] is missing before it";
+  if (says("; expected end of input"))
+    return "the experiment ends before it; there may be a } too many";
+  if (says("invalid string: forbidden"))
+    return R"(a \ in text is written \\, and formulas have none)";
+  if (says("invalid string: control") || says("missing closing quote"))
+    return "text must end with a double quote on the line where it starts";
+  if (says("expected ':'") || starts_with_any("=")) return "a colon follows each key";
+  if (says("unexpected number") && says("; expected string"))
+    return "a key should come here; the decimal mark is a point, and a list goes in [...]";
+  if (says("; expected '}'") || says("; expected ']'"))
+    return starts_with_any("}]") || says("unexpected '}'") || says("unexpected ']'")
+               ? "the brackets do not match"
+               : "a comma is missing before it";
+  if (starts_with_any("#%")) return "comments start with //";
+  if (starts_with_any("`")) return "copy only what lies between the lines of backticks";
+  if (word == "true" || word == "false") return "write " + word;
+  if (word == "none") return R"(write "none")";
+  if (word == "nan" || word == "infinity" || word == "-infinity") return "numbers must be finite";
+  if (says("invalid literal") || says("invalid number") || says("unexpected number")) {
+    return numeric ? R"(write numbers as 0.5, -2 or 1e-9, and formulas in double quotes, as "2*pi")"
+           : at_key ? R"(keys go in straight double quotes, as "time")"
+                    : R"(text and formulas go in straight double quotes, as "2*pi")";
+  }
+  const std::size_t dash = complaint.find(" - ");
+  return complaint.substr(dash == std::string::npos ? complaint.find("] ") + 2 : dash + 3);
 }
 
 // A first pass, which knows the key that it is at when something is wrong.
@@ -71,13 +107,8 @@ class SyntaxCheck : public nlohmann::json_sax<Json> {
     const std::size_t word = at == 0 ? 0 : text_.find_last_of(" \t\n,:[{", at - 1) + 1;
     const std::string_view near =
         text_.substr(word, text_.find_first_of(",\r\n}]", std::max(at, word + 1)) - word);
-    std::string reason = error.what();
-    reason = reason.substr(0, reason.find("; last read"));
-    const std::size_t dash = reason.find(" - ");
-    reason.erase(0, dash == std::string::npos ? reason.find("] ") + 2 : dash + 3);
-    if (reason == "invalid literal")
-      reason =
-          "numbers must be finite, text goes in straight double quotes, and comments start with //";
+    const bool at_key = !levels_.empty() && !levels_.back().is_list && levels_.back().key.empty();
+    const std::string reason = syntax_advice(error.what(), near, at_key);
     fail(fmt::format("line {}, column {}: {} is not valid JSON: {}",
                      std::count(text_.begin(), text_.begin() + line_start, '\n') + 1,
                      text_width(text_.substr(line_start, at - line_start)) + 1,
@@ -125,24 +156,6 @@ class SyntaxCheck : public nlohmann::json_sax<Json> {
   std::vector<Level> levels_;
 };
 
-// A list's item by its number or its "name". One past the end adds an item.
-Json& item_of(Json& list, const std::string& step) {
-  Names names;
-  for (Json& item : list) {
-    if (!item.is_object() || !item.contains("name") || !item["name"].is_string()) continue;
-    if (item["name"] == step) return item;
-    names.push_back(item["name"]);
-  }
-  std::size_t index = 0;
-  const auto [end, error] = std::from_chars(step.data(), step.data() + step.size(), index);
-  if (error != std::errc{} || end != step.data() + step.size() || index > list.size()) {
-    throw InputError(fmt::format(
-        "{} picks none of the list's {}; use a number from 0, or a name{}", in_quotes(step),
-        counted(static_cast<long long>(list.size()), "item"), suggestion(step, names)));
-  }
-  return list[index];
-}
-
 }  // namespace
 
 Json parse_json(std::string_view bytes) {
@@ -153,33 +166,6 @@ Json parse_json(std::string_view bytes) {
   SyntaxCheck check(text);
   Json::sax_parse(text, &check);
   return Json::parse(text);
-}
-
-void apply_override(Json& document, const std::string& assignment) try {
-  const std::size_t equals = assignment.find('=');
-  if (equals == std::string::npos || equals == 0 || !is_utf8(assignment))
-    throw InputError("write it as key=value, such as time.end=10");
-  const std::string path = assignment.substr(0, equals);
-  const std::string value = assignment.substr(equals + 1);
-
-  Json* place = &document;
-  std::size_t depth = 0;
-  for (std::size_t at = 0, end = 0; at < path.size(); at = end + 1) {
-    end = std::min(path.find_first_of(".[]", at), path.size());
-    if (end == at) continue;
-    const std::string step = path.substr(at, end - at);
-    if (++depth > max_json_depth) throw InputError("the key is nested too deeply");
-    if (place->is_null() && step == "0") *place = Json::array();
-    // The short form "kdv" stands for {"name": "kdv"}, and "linear" for {"kind": "linear"}.
-    if (place->is_string())
-      *place = {{path.rfind("system", 0) == 0 && depth == 2 ? "name" : "kind", *place}};
-    if (!place->is_array() && !place->is_object()) *place = Json::object();
-    place = place->is_array() ? &item_of(*place, step) : &(*place)[step];
-  }
-  const bool structured = value.rfind('{', 0) == 0 || value.rfind('[', 0) == 0;
-  *place = structured || Json::accept(value) ? parse_json(value) : Json(value);
-} catch (const InputError& error) {
-  throw InputError(fmt::format("--set {}: {}", in_quotes(assignment), error.what()));
 }
 
 }  // namespace isoflow::host

@@ -39,15 +39,17 @@ class Setting {
 
   // Requires an object with no other keys.
   void allow_only(const Names& keys) const;
+  void allow_only_variables(const Names& variables) const;
   std::optional<Setting> find(const std::string& key) const;
-  Setting require(const std::string& key) const;
+  Setting require(const std::string& key, const std::string& advice = {}) const;
   std::vector<std::pair<std::string, Setting>> entries() const;
   std::vector<Setting> items() const;
 
   // Finite; may be written as a constant formula.
   double number() const;
   double positive_number() const;
-  std::int64_t whole_number(std::int64_t least, std::int64_t most) const;
+  std::int64_t whole_number(std::int64_t least, std::int64_t most,
+                            const std::string& meaning = {}) const;
   std::vector<double> numbers() const;
   bool boolean() const;
   std::string text() const;

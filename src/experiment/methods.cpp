@@ -27,6 +27,8 @@ void reject_keys(const Setting& setting, const Names& keys, const std::string& r
 
 Projection read_projection(const Setting& setting, const SystemModel& system) {
   using Kind = ProjectionKind;
+  if (!setting.is_text() && !setting.is_object())
+    setting.reject(R"(must be a name such as "none" or "auto", or an object with a "kind")");
   if (!setting.is_text())
     setting.allow_only({"kind", "invariants", "order", "iterations", "metric", "guard", "cycle",
                         "weights", "generator", "centre", "degree"});
@@ -160,7 +162,11 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
   read_step_limits(setting, common.method);
   const char* series_key = adaptive ? "tolerance" : "step";
   const std::optional<Setting> series =
-      adaptive ? setting.find(series_key) : setting.require(series_key);
+      adaptive
+          ? setting.find(series_key)
+          : setting.require(
+                series_key,
+                fmt::format("{} has no error control, so give the length of its steps", info.name));
   const std::vector<double> values = series ? read_series(*series) : std::vector{Method{}.rtol};
   const bool is_series = series && series->is_list();
 

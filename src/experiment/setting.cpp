@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "experiment/json.hpp"
+#include "experiment/key_advice.hpp"
 #include "formula/parser.hpp"
 
 namespace isoflow::host {
@@ -29,8 +30,17 @@ void Setting::reject(const std::string& rule) const {
 }
 
 void Setting::allow_only(const Names& keys) const {
+  if (!is_object())
+    reject(fmt::format("must be an object, {{...}}, whose keys may be {}", fmt::join(keys, ", ")));
   for (const auto& [key, value] : entries()) {
-    if (index_of(keys, key) < 0) value.fail("unknown key" + suggestion(key, keys));
+    if (index_of(keys, key) < 0) value.fail("unknown key" + advice_on_key(key, path_, keys));
+  }
+}
+
+void Setting::allow_only_variables(const Names& variables) const {
+  for (const auto& [key, value] : entries()) {
+    if (index_of(variables, key) < 0)
+      value.fail("the key must be a variable's name alone" + suggestion(key, variables));
   }
 }
 
@@ -39,13 +49,14 @@ std::optional<Setting> Setting::find(const std::string& key) const {
   return found == value_->end() ? std::nullopt : std::optional(Setting(*found, path_of(key)));
 }
 
-Setting Setting::require(const std::string& key) const {
+Setting Setting::require(const std::string& key, const std::string& advice) const {
   if (auto found = find(key)) return *found;
-  throw InputError(path_of(key) + ": this key is required, and is missing");
+  throw InputError(path_of(key) + ": this key is required, and is missing" +
+                   (advice.empty() ? "" : "; " + advice));
 }
 
 std::vector<std::pair<std::string, Setting>> Setting::entries() const {
-  if (!is_object()) reject("must be an object: {...}");
+  if (!is_object()) reject(R"(must be an object: {"name": value, ...})");
   std::vector<std::pair<std::string, Setting>> result;
   for (const auto& item : value_->items())
     result.emplace_back(item.key(), Setting(item.value(), path_of(item.key())));
@@ -76,15 +87,18 @@ double Setting::positive_number() const {
   return result;
 }
 
-std::int64_t Setting::whole_number(std::int64_t least, std::int64_t most) const {
+std::int64_t Setting::whole_number(std::int64_t least, std::int64_t most,
+                                   const std::string& meaning) const {
+  const std::string rule = fmt::format("must be a whole number from {} to {}{}", least, most,
+                                       meaning.empty() ? "" : ": " + meaning);
+  if (!value_->is_number() && (!is_text() || is_identifier(text()))) reject(rule);
   const double near = number();
   const bool exact = value_->is_number_integer() &&
                      (!value_->is_number_unsigned() || value_->get<std::uint64_t>() <= INT64_MAX);
   const bool whole = exact || (near == std::floor(near) && std::abs(near) < 0x1p63);
   const std::int64_t result =
       exact ? value_->get<std::int64_t>() : static_cast<std::int64_t>(whole ? near : 0);
-  if (!whole || result < least || result > most)
-    reject(fmt::format("must be a whole number from {} to {}", least, most));
+  if (!whole || result < least || result > most) reject(rule);
   return result;
 }
 

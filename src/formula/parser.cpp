@@ -72,9 +72,12 @@ class Parser {
     if (token.kind == Token::Kind::name || token.kind == Token::Kind::number || token.text == "(")
       hint = "; write * for a product";
     if (token.text == "²" || token.text == "³") hint = "; write ^ for a power";
+    if (token.text == ".") hint = "; write *, / and ^ without a dot";
+    if (token.text == "[" || token.text == "{")
+      hint = "; there are no arrays, and brackets are round";
     if (token.text == "=")
       hint = "; write == to compare, and give an equation's right-hand side alone";
-    if (token.text == ",") hint = "; the decimal mark is a point";
+    if (token.text == ",") hint = "; the decimal mark is a point, and thousands have no separator";
     fail(token,
          fmt::format("expected {}, but found {}{}", expected,
                      token.kind == Token::Kind::end ? "the end" : in_quotes(token.text), hint));
@@ -167,8 +170,13 @@ class Parser {
     }
     if (token.kind == Token::Kind::end)
       fail(token, "expected a number, a name or (, but found the end");
-    if (token.kind == Token::Kind::symbol)
-      fail(token, "expected a number, a name or (, but found " + in_quotes(token.text));
+    if (token.kind == Token::Kind::symbol) {
+      const bool typeset =
+          token.text == "\\" || token.text == "{" || token.text == "[" || token.text == "√";
+      fail(token,
+           "expected a number, a name or (, but found " + in_quotes(token.text) +
+               (typeset ? "; write plain text with round brackets, as in sqrt(x)/2^(n+1)" : ""));
+    }
     ++position_;
     if (token.kind == Token::Kind::number) return number(token);
     return take("(") ? call(token) : named(token);
@@ -212,13 +220,18 @@ class Parser {
   NodeId named(const Token& token) {
     if (const auto node = scope_.find(token.text)) return *node;
     if (token.text == "pi" || token.text == "π") return graph_.constant(math::pi);
-    if (formula_functions().count(token.text) > 0)
-      fail(token, fmt::format("{0} is a function; write {0}(...)", token.text));
+    if (next().text == "=") fail(token, "give an equation's right-hand side alone");
+    if (next().text == ".") fail(token, "write functions and pi with no prefix such as np.");
+    const std::string function =
+        next().text == "[" ? lower_case(token.text) : std::string(token.text);
+    if (formula_functions().count(function) > 0)
+      fail(token, fmt::format("{0} is a function; write {0}(...)", function));
     Names known = scope_.names();
     known.emplace_back("pi");
     fail(token, "unknown name " + in_quotes(token.text) +
                     (token.text == "e" ? "; write exp(1) for Euler's number"
-                                       : suggestion(token.text, known)));
+                                       : suggestion(token.text, known)) +
+                    (scope_.advice.empty() ? "" : " (" + scope_.advice + ")"));
   }
 
   NodeId number(const Token& token) {

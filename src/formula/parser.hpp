@@ -19,6 +19,8 @@ class Scope {
   std::optional<NodeId> find(std::string_view name) const;
   Names names() const;
 
+  std::string advice;  // how to add a name, for when one is unknown
+
  private:
   std::map<std::string, NodeId, std::less<>> nodes_;
 };

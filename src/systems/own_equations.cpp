@@ -122,6 +122,7 @@ class EquationReader {
 
   void read_variables() {
     scope_.define("t", graph_.input(FormulaSystem::time_input));
+    scope_.advice = "a new constant goes in system.parameters";
     const bool canonical = hamiltonian_ || setting_.find("coordinates") || setting_.find("momenta");
     if (!canonical) return add_variables(setting_.require("variables"));
     for (const char* key : {"variables", "equations"}) {
@@ -173,7 +174,7 @@ class EquationReader {
       for (const Setting& item : setting.items()) nodes.push_back(parse(item, scope));
       return nodes;
     }
-    setting.allow_only(variables);
+    setting.allow_only_variables(variables);
     for (const std::string& name : variables) nodes.push_back(parse(setting.require(name), scope));
     return nodes;
   }
@@ -287,7 +288,8 @@ class EquationReader {
       EventRule rule;
       if (entry.is_object()) entry.allow_only({"when", "direction", "stop"});
       if (const auto direction = entry.find("direction"))
-        rule.direction = static_cast<int>(direction->whole_number(-1, 1));
+        rule.direction = static_cast<int>(
+            direction->whole_number(-1, 1, "1 is rising, -1 falling and 0 either"));
       if (const auto stop = entry.find("stop")) rule.stop = stop->boolean();
       const Setting when = entry.is_object() ? entry.require("when") : entry;
       const NodeId node = parse(when);

@@ -13,7 +13,7 @@ std::vector<double> read_per_variable(const Setting& setting, const Names& varia
           fmt::format("must have a number for each of the {} variables", variables.size()));
     return values;
   }
-  setting.allow_only(variables);
+  setting.allow_only_variables(variables);
   std::vector<double> values(variables.size(), fallback);
   for (const auto& [name, value] : setting.entries())
     values[index_of(variables, name)] = value.number();

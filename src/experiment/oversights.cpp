@@ -1,0 +1,41 @@
+// Settings that can be run, but are seldom what was meant.
+#include <fmt/format.h>
+
+#include "experiment/experiment.hpp"
+
+namespace isoflow::host {
+
+void warn_of_oversights(const Setting& ensemble, const Setting& methods, Experiment& experiment) {
+  Names& warnings = experiment.warnings;
+  if (const auto& file = experiment.ensemble.file; file && !file->ignored.empty()) {
+    warnings.push_back(fmt::format("{}: ignoring columns that are no variable or parameter: {}",
+                                   experiment.ensemble.file_path.string(),
+                                   fmt::join(file->ignored, ", ")));
+  }
+  const auto& rules = experiment.ensemble.rules;
+  const bool draws = std::any_of(rules.begin(), rules.end(), [](const ValueRule& rule) {
+    using Kind = ValueRule::Kind;
+    return rule.kind == Kind::uniform || rule.kind == Kind::normal || rule.kind == Kind::loguniform;
+  });
+  if (draws && experiment.ensemble.size == 1 && !ensemble.find("size"))
+    warnings.emplace_back("values are drawn for one member only; set ensemble.size for more");
+  for (const Setting& method : methods.items()) {
+    const auto name = method.find("name");
+    if (name && !method.find("stepper") &&
+        index_of(stepper_names(), lower_case(name->text())) > 0) {
+      warnings.push_back(fmt::format(
+          R"({}: the name {} is only a label, and this runs dop853; add "stepper": "{}")",
+          method.path(), in_quotes(name->text()), lower_case(name->text())));
+    }
+  }
+  const auto warn_if_loose = [&](const MethodSpec& spec) {
+    if (spec.method.step == 0 && spec.method.rtol >= 1)
+      warnings.push_back(
+          fmt::format("{}: a tolerance of {:g} controls no error; does its exponent lack a minus?",
+                      spec.name, spec.method.rtol));
+  };
+  std::for_each(experiment.methods.begin(), experiment.methods.end(), warn_if_loose);
+  if (experiment.reference) warn_if_loose(*experiment.reference);
+}
+
+}  // namespace isoflow::host
