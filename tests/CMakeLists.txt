@@ -44,6 +44,10 @@ if(NOT Kokkos_ENABLE_CUDA AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
     set_target_properties(${feature}_test PROPERTIES ISOFLOW_ARCH ${architecture})
     isoflow_add_test(${feature} sh -c "grep -qw ${feature} /proc/cpuinfo || exit 77\nexec \"$0\"" $<TARGET_FILE:${feature}_test>)
   endforeach()
+  # At -O1 g++ fuses no multiply and add by itself, and accuracy must not depend on that.
+  isoflow_add_kernel_test(unfused vector_width)
+  isoflow_compile_quickly(unfused_test)
+  isoflow_add_test(unfused unfused_test)
 endif()
 
 function(isoflow_add_example_test name expected)

@@ -102,6 +102,23 @@ inline Vector<Real> max(const Vector<Real>& a, const Vector<Real>& b) {
 #endif
 }
 
+// The compiler's own negation folds into a multiply-add; xsimd's flips a bit and does not.
+template <class Real>
+inline Vector<Real> negated(const Vector<Real>& x) {
+  return -x.data;
+}
+
+// Rounded once wherever the processor can. On AVX-512 xsimd leaves that to the optimiser.
+template <class Real>
+inline Vector<Real> fma(const Vector<Real>& a, const Vector<Real>& b, const Vector<Real>& c) {
+#if defined(__AVX512F__)
+  if constexpr (is_double<Real>) return _mm512_fmadd_pd(a, b, c);
+  if constexpr (!is_double<Real>) return _mm512_fmadd_ps(a, b, c);
+#else
+  return xsimd::fma(a, b, c);
+#endif
+}
+
 // AVX-512 divides and takes roots slowly, but has a 14-bit estimate over the whole range, which
 // one series in the residual takes to full precision.
 template <class Real>
@@ -111,22 +128,16 @@ inline Vector<Real> inverse_sqrt(const Vector<Real>& x) {
   const V one(Real(1));
   const V guess = rough_inverse_sqrt(x);
   // At 0 and infinity the residual would be NaN, though the guess is right.
-  const V residual = native::min(xsimd::fnma(x * guess, guess, one), one);
+  const V residual = native::min(native::fma(negated(x * guess), guess, one), one);
   if constexpr (is_double<Real>) {
-    const V series = xsimd::fma(xsimd::fma(residual, V(0.3125), V(0.375)), residual, V(0.5));
-    return xsimd::fma(guess * residual, series, guess);
+    const V series = native::fma(native::fma(residual, V(0.3125), V(0.375)), residual, V(0.5));
+    return native::fma(guess * residual, series, guess);
   } else {
-    return xsimd::fma(guess * V(0.5F), residual, guess);
+    return native::fma(guess * V(0.5F), residual, guess);
   }
 #else
   return Real(1) / xsimd::sqrt(x);
 #endif
-}
-
-// The compiler's own negation folds into a multiply-add; xsimd's flips a bit and does not.
-template <class Real>
-inline Vector<Real> negated(const Vector<Real>& x) {
-  return -x.data;
 }
 
 // Vector `index` of the lanes in `parts`, taken from float to double or back.

@@ -164,7 +164,7 @@ struct Lanes {
 
   friend Lanes operator-(const Lanes& a) { return {FromParts{}, native::negated(a.part[I])...}; }
   friend Lanes fma(const Lanes& a, const Lanes& b, const Lanes& c) {
-    return {FromParts{}, xsimd::fma(a.part[I], b.part[I], c.part[I])...};
+    return {FromParts{}, native::fma(a.part[I], b.part[I], c.part[I])...};
   }
   friend Lanes select(const Mask& mask, const Lanes& a, const Lanes& b) {
     return {FromParts{}, xsimd::select(mask.part[I], a.part[I], b.part[I])...};

@@ -44,7 +44,7 @@ template <class Real, std::size_t Count>
 inline Vector<Real> horner(const Real (&coefficients)[Count], const Vector<Real>& z) {
   Vector<Real> sum(coefficients[0]);
 #pragma GCC unroll 8
-  for (std::size_t i = 1; i < Count; ++i) sum = xsimd::fma(sum, z, Vector<Real>(coefficients[i]));
+  for (std::size_t i = 1; i < Count; ++i) sum = native::fma(sum, z, Vector<Real>(coefficients[i]));
   return sum;
 }
 
@@ -58,15 +58,16 @@ inline void bounded_sin_cos(const Vector<Real>& x, Vector<Real>& sine, Vector<Re
   constexpr int top_bit = 8 * sizeof(Real) - 1;
 
   // Adding the rounder leaves the quadrant in the lowest bits.
-  const V shifted = xsimd::fma(x, V(Real(0.6366197723675814)), V(Constants::rounder));
+  const V shifted = native::fma(x, V(Real(0.6366197723675814)), V(Constants::rounder));
   const V quadrant = shifted - V(Constants::rounder);
-  V r = xsimd::fnma(quadrant, V(Constants::half_pi[0]), x);
-  r = xsimd::fnma(quadrant, V(Constants::half_pi[1]), r);
-  r = xsimd::fnma(quadrant, V(Constants::half_pi[2]), r);
+  V r = native::fma(quadrant, V(-Constants::half_pi[0]), x);
+  r = native::fma(quadrant, V(-Constants::half_pi[1]), r);
+  r = native::fma(quadrant, V(-Constants::half_pi[2]), r);
 
   const V z = r * r;
-  const V s = xsimd::fma(horner(Constants::sine, z), z * r, r);
-  const V c = xsimd::fma(xsimd::fma(horner(Constants::cosine, z), z, V(Real(-0.5))), z, V(Real(1)));
+  const V s = native::fma(horner(Constants::sine, z), z * r, r);
+  const V c =
+      native::fma(native::fma(horner(Constants::cosine, z), z, V(Real(-0.5))), z, V(Real(1)));
 
   const auto low = __builtin_bit_cast(Bits, shifted.data);
   const V odd = __builtin_bit_cast(Raw, low << top_bit);
