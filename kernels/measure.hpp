@@ -110,7 +110,7 @@ struct Measurer {
               row * derived + j);
       });
     }
-    if constexpr (observable_count < System >> 0) {
+    if constexpr (observable_count<System> != 0) {
       if (!sampled) return;
       Array<T, observable_count<System>> values;
       model.system->observe(t, static_cast<const T*>(x), model.p, values.data);
@@ -122,7 +122,7 @@ struct Measurer {
 
 template <class Exec, class System>
 void launch_measure(const Exec& exec, const System& system, const MeasureJob& job) {
-  if constexpr (invariant_count<System> + observable_count < System >> 0 || has_exact<System>) {
+  if constexpr (invariant_count<System> + observable_count<System> != 0 || has_exact<System>) {
 #ifdef ISOFLOW_HAS_LANES
     using T = std::conditional_t<runs_on_host<Exec>, LanesFor<double, System>, double>;
 #else

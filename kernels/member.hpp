@@ -19,12 +19,12 @@ template <class M>
 struct Member {
   using T = typename M::Scalar;
   using Wide = typename M::Wide;
+  using Vector = decltype(std::declval<M&>().vector());
 
-  decltype(std::declval<M&>().vector()) x;
-  decltype(std::declval<M&>().vector()) f;  // the right-hand side at x
+  Vector x;
+  Vector f;  // the right-hand side at x
   decltype(std::declval<M&>().parameter_vector()) p;
-  decltype(std::declval<M&>()
-               .vector()) pace;  // each variable's greatest rate, for the scaled metric
+  Vector pace;  // each variable's greatest rate, for the scaled metric
   Anchors<T, M::invariants> anchors;
   Array<T, M::events> event_values;
   T growth;  // the most that the next step may grow by

@@ -94,7 +94,7 @@ Probe make_probe(const System& system) {
     return filled(point,
                   [](auto& model, double t, const double* x, double* dx) { model.rhs(t, x, dx); });
   };
-  if constexpr (invariant_count < System >> 0) {
+  if constexpr (invariant_count<System> != 0) {
     probe.gradient = [=](int which, const Point& point) {
       return filled(point, [&](auto& model, double t, const double* x, double* g) {
         model.gradient(which, t, x, g);

@@ -29,8 +29,8 @@ struct Description {
   std::vector<std::string> parameters;
   std::vector<Invariant> invariants;
   std::map<std::string, std::string> defaults = {};  ///< formulas, by variable or parameter
-  std::vector<std::string> start_parameters =
-      {};  ///< shape the default start; no function sees them
+  /// These shape the default start; no function sees them.
+  std::vector<std::string> start_parameters = {};
   /// Above 0, the variables u0, u1, … are a field `u` at x = 0, Δx, 2Δx, …, and this is Δx.
   double field_spacing = 0;
   std::vector<int> automatic = {};  ///< the invariants that automatic projection holds; empty: all

@@ -78,7 +78,7 @@ class OutputPool<Stepper, M, true> {
 
   Member<M> member_;
   Stages k_;
-  decltype(std::declval<M&>().vector()) y_;
+  typename Member<M>::Vector y_;
   Wide t_new_ = 0;
   int count_ = 0;
 };

@@ -21,8 +21,8 @@ struct ProjectionStage {
   int units = -1;       // if not scaled: the Euclidean metric is in the variables xᵢ/unitsᵢ
   int generators = -1;  // each A_j, as its diagonal or row by row
   int centre = -1;
-  int series =
-      -1;  // one diagonal A and no centre: three coefficients of (1 + d)^(−A_ii) − 1 for each i
+  // For one diagonal A and no centre: three coefficients of (1 + d)^(−A_ii) − 1 for each i.
+  int series = -1;
   double series_reach = 0;  // the series is exact for d⁴ below epsilon times this
 };
 

@@ -5,6 +5,7 @@
 #include <isoflow/kernels/module.hpp>
 #include <isoflow/kernels/statistics.hpp>
 
+#include "engine/buffer.hpp"
 #include "engine/chunk_kernels.hpp"
 #include "engine/sort.hpp"
 
@@ -15,38 +16,6 @@ using Exec = Kokkos::DefaultExecutionSpace;
 using detail::MeasureJob;
 template <class Value>
 using DeviceArray = Kokkos::View<Value*, Exec::memory_space>;
-
-// Device memory that is kept from chunk to chunk, and only grows.
-template <class Value>
-class Buffer {
- public:
-  explicit Buffer(const char* label) : label_(label) {}
-
-  Value* reserve(std::int64_t count) {
-    if (view_.size() < static_cast<std::size_t>(count) || detail::poison_fresh_views()) {
-      view_ = {};
-      view_ = detail::allocate<Value>(Exec(), label_, count);
-    }
-    return view_.data();
-  }
-
-  // The member index varies fastest. Columns a power of two apart would share their cache sets.
-  Table<Value> table(std::int64_t members, std::int64_t columns) {
-    const std::int64_t stride =
-        members < 256 ? members : (members + 31) / 32 * 32 + (detail::runs_on_host<Exec> ? 8 : 0);
-    return {reserve(stride * columns), 1, stride};
-  }
-
-  // What an integration writes. Members finish at different moments, so the stores of neighbours
-  // cannot be joined; those of one member are, if its values lie together.
-  Table<double> rows(std::int64_t members, std::int64_t columns) {
-    return {reserve(members * columns), columns, 1};
-  }
-
- private:
-  const char* label_;
-  DeviceArray<Value> view_;
-};
 
 }  // namespace
 

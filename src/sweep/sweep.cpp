@@ -62,8 +62,8 @@ class Sweep {
   void integrate_and_conclude() try {
     const InterruptWatch watch([&] {
       if (recorder_) return recorder_->suspend("interrupted");
-      std::this_thread::sleep_for(
-          std::chrono::seconds(2));  // a launcher kills all ranks once one ends
+      // A launcher kills all ranks once one ends.
+      std::this_thread::sleep_for(std::chrono::seconds(2));
     });
     while (done_ < experiment_->ensemble.size) run_round();
     ranks_.together([&] {
