@@ -1,0 +1,91 @@
+// The lanes' maths against libm. Compiled once for each instruction set.
+#include <gtest/gtest.h>
+
+#include <isoflow/kernels/simd/pack.hpp>
+#include <random>
+
+namespace isoflow::testing {
+namespace {
+
+constexpr double nan = detail::not_a_number;
+constexpr double inf = detail::infinity;
+
+template <class Real>
+using PackOf = detail::simd::Pack<Real, 2>;
+
+template <class Real>
+class LaneMaths : public ::testing::Test {
+ protected:
+  // Also checks that a lane's bits do not depend on the others, however wild they are.
+  static void expect_close(const char* name, PackOf<Real> (*on_lanes)(PackOf<Real>),
+                           long double (*on_scalar)(long double), double low, double high) {
+    using Pack = PackOf<Real>;
+    std::mt19937_64 random(5);
+    const Real wild[] = {Real(nan), Real(inf), Real(1e30), 0, -1};
+    for (int trial = 0; trial < 500; ++trial) {
+      Pack x = 0;
+      for (int at = 0; at < Pack::width; ++at)
+        set_lane(x, at, std::uniform_real_distribution(low, high)(random));
+      const Pack y = on_lanes(x);
+      for (int at = 0; at < Pack::width; ++at) {
+        const long double exact = on_scalar(static_cast<long double>(lane(x, at)));
+        ASSERT_LE(std::abs(lane(y, at) - exact),
+                  2 * detail::machine_epsilon<Real> * std::abs(exact))
+            << name << " of " << lane(x, at);
+      }
+      const int at = trial % Pack::width;
+      Pack among_others = wild[trial % 5];
+      set_lane(among_others, at, lane(x, 0));
+      ASSERT_EQ(lane(on_lanes(among_others), at), lane(y, 0)) << name;
+    }
+  }
+};
+
+using Precisions = ::testing::Types<double, float>;
+TYPED_TEST_SUITE(LaneMaths, Precisions);
+
+#define CHECK_FUNCTION(call, low, high)                       \
+  {                                                           \
+    const auto function = [](auto x) {                        \
+      using namespace math;                                   \
+      return call;                                            \
+    };                                                        \
+    this->expect_close(#call, function, function, low, high); \
+  }
+
+TYPED_TEST(LaneMaths, IsWithinTwoRoundings) {
+  for (const double reach : {1.0, 100.0, 9e3, 1e11, 1e20}) {
+    CHECK_FUNCTION(sin(x), -reach, reach)
+    CHECK_FUNCTION(cos(x), -reach, reach)
+  }
+  CHECK_FUNCTION(inverse_sqrt(x), 1e-3, 1e3)
+  CHECK_FUNCTION(inverse_sqrt(x), 1e-35, 1e-30)
+  CHECK_FUNCTION(tan(x), -5, 5)
+  CHECK_FUNCTION(asin(x), -1, 1)
+  CHECK_FUNCTION(acosh(x), 1, 50)
+  CHECK_FUNCTION(exp(x), -50, 50)
+  CHECK_FUNCTION(log1p(x), -0.5, 0.5)
+  CHECK_FUNCTION(cbrt(x), -9, 9)
+  CHECK_FUNCTION(erf(x), -3, 3)
+  CHECK_FUNCTION(floor(x), -9, 9)
+  CHECK_FUNCTION(pow(x, x), 0.1, 9)
+  CHECK_FUNCTION(atan2(x, abs(x) + abs(x)), -9, 9)
+}
+
+TYPED_TEST(LaneMaths, TreatsSpecialValuesAsScalarsDo) {
+  using Pack = PackOf<TypeParam>;
+  EXPECT_EQ(lane(inverse_sqrt(Pack(0)), 1), inf);
+  EXPECT_EQ(lane(inverse_sqrt(Pack(inf)), 1), 0);
+  EXPECT_TRUE(std::isnan(lane(inverse_sqrt(Pack(-1)), 1)));
+  EXPECT_TRUE(std::isnan(lane(sin(Pack(inf)), 1)));
+  const Pack missing(nan);
+  for (const auto& comparison :
+       {(missing < 1), missing <= 1, (missing > 1), missing >= 1, missing == Pack(nan)})
+    EXPECT_FALSE(any(comparison));
+  EXPECT_TRUE(any(missing != missing));
+  EXPECT_EQ(lane(max(missing, Pack(2)), 1), 2);
+  EXPECT_EQ(lane(min(missing, Pack(2)), 1), 2);
+}
+
+}  // namespace
+}  // namespace isoflow::testing
