@@ -31,7 +31,8 @@ needs_mpi = pytest.mark.skipif(not HAS_MPI, reason="built without MPI")
 
 def mpirun(ranks):
     loopback = ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
-    return ["mpirun", "--allow-run-as-root", "--oversubscribe", *loopback, "-n", str(ranks)]
+    launcher = ["env", "LSAN_OPTIONS=detect_leaks=0", "mpirun"]  # Open MPI leaks as it starts
+    return [*launcher, "--allow-run-as-root", "--oversubscribe", *loopback, "-n", str(ranks)]
 
 
 @pytest.fixture(scope="module")
