@@ -68,12 +68,13 @@ using Steppers =
 TYPED_TEST_SUITE(Order, Steppers);
 
 TYPED_TEST(Order, IsAsStatedWithAndWithoutProjection) {
-  // DOP853's leading term rules above round-off, and above newton's threshold, only on a rounder
-  // orbit with longer steps.
-  const bool rounder = std::is_same_v<TypeParam, Dop853>;
+  // The adaptive steppers' leading terms rule above round-off, and above newton's threshold, only
+  // on a rounder orbit with longer steps.
+  const bool eighth = std::is_same_v<TypeParam, Dop853>;
+  const bool rounder = eighth || std::is_same_v<TypeParam, Rk45>;
   const Row start = rounder ? Row{1, 0, 0, 1.05} : orbit_start;
-  const double coarse = rounder ? 0.3125 : this->step;
-  const double span = rounder ? 7.5 : 2;
+  const double coarse = eighth ? 0.3125 : rounder ? 0x1p-5 : this->step;
+  const double span = eighth ? 7.5 : 2;
   for (const Kind kind : {Kind::none, Kind::linear, Kind::nonlinear, Kind::newton}) {
     // The worst of several step ends, since at any one the error may happen to pass through zero.
     for (const double end : {span, -span})
