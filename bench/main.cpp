@@ -1,9 +1,9 @@
 // Takes Google Benchmark's options (--benchmark_filter, --benchmark_out, ...) and --threads=N.
 #include <cstring>
 
+#include "cli/console.hpp"
 #include "comparison.hpp"
 #include "engine/device.hpp"
-#include "sweep/ranks.hpp"
 
 int main(int count, char** words) try {
   using namespace isoflow;  // NOLINT(google-build-using-namespace)
@@ -13,12 +13,13 @@ int main(int count, char** words) try {
     threads = std::stoi(words[--count] + 10);
   if (benchmark::ReportUnrecognizedArguments(count, words)) return 2;
   const host::BuildFacts facts = host::build_facts();
-  if (facts.gpu && !host::gpu_obstacle().empty()) throw std::runtime_error(host::gpu_obstacle());
+  if (facts.gpu && !host::gpu_obstacle(0).empty()) throw std::runtime_error(host::gpu_obstacle(0));
 
-  const host::DeviceSession session(threads, 0);
-  benchmark::AddCustomContext("isoflow",
-                              facts.back_end + ", vectors: " + facts.vectors +
-                                  ", threads: " + std::to_string(host::device_concurrency()));
+  // On this thread, since some benchmarks call Kokkos themselves.
+  const host::KokkosSession session(threads, 0);
+  benchmark::AddCustomContext(
+      "isoflow", facts.back_end + ", vectors: " + facts.vectors +
+                     ", threads: " + std::to_string(host::facts_of(Device()).concurrency));
   bench::add_kernel_targets();
   bench::add_curves();
   bench::add_program_targets();

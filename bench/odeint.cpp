@@ -18,8 +18,8 @@ Solver odeint_for(const System& system, const Workload& workload) {
           end = host::read_experiment(workload.document(), ".").time.end](double tolerance) {
     namespace ode = boost::numeric::odeint;
     using State = std::array<double, N>;
-    std::vector<double> arena(detail::arena_scalars(system));
-    auto model = detail::serial_model<Loops>(system, arena.data());
+    std::vector<double> arena(detail::arena_scalars(system, 0, 0, true));
+    auto model = detail::serial_model<double, detail::NoStepping, Loops>(system, reinterpret_cast<char*>(arena.data()), arena.size() * sizeof(double));
     std::int64_t evaluations = 0;
     const auto rhs = [&](const State& x, State& dx, double t) {
       model.rhs(t, x.data(), dx.data());

@@ -4,10 +4,10 @@
 
 #include <nlohmann/json.hpp>
 
+#include "cli/installation.hpp"
 #include "comparison.hpp"
 #include "compile/process.hpp"
 #include "results/folder.hpp"
-#include "support/installation.hpp"
 #include "timing.hpp"
 
 namespace isoflow::bench {

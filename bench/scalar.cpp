@@ -7,6 +7,15 @@
 
 namespace isoflow::bench {
 
+struct OneAtATime {
+  template <class Stepper, class Real, class Exec, class System>
+  void launch(const Exec& exec, const System& system, const detail::Job<Real>& job) const {
+    const detail::Crew crew = detail::crew_of(exec);
+    detail::run_crew<Real, detail::Recipe<Stepper, detail::need::projection>>(
+        crew, system, crew.size, detail::MemberQueue<Real>{job});
+  }
+};
+
 Solver scalar_kepler(const Workload& kepler) {
   return [members = kepler.members(),
           end = host::read_experiment(kepler.document(), ".").time.end](double tolerance) {
@@ -19,7 +28,7 @@ Solver scalar_kepler(const Workload& kepler) {
     run.members = static_cast<double>(members.size());
     run.seconds = seconds_for([&] {
       const auto result =
-          detail::integrate_with<Dop853>(detail::Threads{}, exec, systems::Kepler{}, states, Rows(),
+          detail::integrate_with<Dop853>(OneAtATime{}, exec, systems::Kepler{}, states, Rows(),
                                          {0, end}, Method::adaptive(tolerance));
       for (std::size_t m = 0; m < members.size(); ++m)
         run.attempts +=

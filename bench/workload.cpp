@@ -2,8 +2,9 @@
 
 #include <nlohmann/json.hpp>
 
+#include "cli/console.hpp"
+#include "cli/installation.hpp"
 #include "compile/modules.hpp"
-#include "support/installation.hpp"
 #include "timing.hpp"
 
 namespace isoflow::bench {
@@ -18,12 +19,13 @@ Json shipped(const char* name) {
 struct Prepared {
   host::Experiment experiment;
   host::Layout layout;
+  Context context = host::console_context(Device());
   host::Engine engine;
 
   explicit Prepared(const Json& document)
       : experiment(host::read_experiment(document, ".")),
         layout(experiment),
-        engine(experiment, layout, host::obtain_modules(experiment)) {}
+        engine(experiment, layout, host::obtain_modules(experiment, context), context) {}
 };
 
 }  // namespace

@@ -4,10 +4,7 @@ if(Kokkos_VERSION VERSION_LESS 3.4)
 endif()
 find_package(fmt REQUIRED)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
-# Not find_package: Debian's xsimd target asks for a library that it does not bring.
-find_path(ISOFLOW_XSIMD_INCLUDE xsimd/xsimd.hpp REQUIRED)
 find_library(ISOFLOW_SLEEF_LIBRARY sleef REQUIRED)
-find_path(ISOFLOW_SLEEF_INCLUDE sleef.h REQUIRED)
 
 if(ISOFLOW_BUILD_PROGRAM)
   find_package(nlohmann_json 3.10 REQUIRED)

@@ -14,14 +14,14 @@ function(isoflow_write_kernel_command file)
   string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
   separate_arguments(flags UNIX_COMMAND "${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_${build_type}}")
   list(TRANSFORM ARGN PREPEND -I OUTPUT_VARIABLE includes)
-  set(other_includes ${ISOFLOW_SLEEF_INCLUDE} ${ISOFLOW_XSIMD_INCLUDE})
-  list(REMOVE_ITEM other_includes ${CMAKE_CXX_IMPLICIT_INCLUDE_DIRECTORIES})
-  list(TRANSFORM other_includes PREPEND -I)
+  set(options ${isoflow_cpu_flags} -fopenmp-simd -pipe)
+  if(Kokkos_ENABLE_CUDA)
+    set(options "$<JOIN:$<TARGET_PROPERTY:isoflow,INTERFACE_COMPILE_OPTIONS>,\n>" ${isoflow_cuda_runtime})
+  endif()
 
-  # Kokkos's symbols come from the running program. -Bsymbolic-functions keeps a kernel from calling
-  # the program's copy of a template, which may have been compiled for another processor.
-  set(words ${compiler} -std=c++${standard} ${flags} -fPIC -shared -w
-    "$<JOIN:$<TARGET_PROPERTY:isoflow,INTERFACE_COMPILE_OPTIONS>,\n>" ${includes} ${other_includes}
+  # -Bsymbolic-functions keeps a kernel from calling the program's copy of a template, which may
+  # have been compiled for another processor.
+  set(words ${compiler} -std=c++${standard} ${flags} -fPIC -shared -w ${options} ${includes}
     -- -Wl,-Bsymbolic-functions ${ISOFLOW_SLEEF_LIBRARY})
   list(JOIN words "\n" lines)
   file(GENERATE OUTPUT ${file} CONTENT "${lines}\n" CONDITION $<COMPILE_LANGUAGE:CXX> TARGET isoflow_engine)

@@ -18,12 +18,13 @@ using Long = mp::number<mp::mpfr_float_backend<3000>, mp::et_off>;
 template <class Stepper>
 double log2_error(double h, int order, int iterations) {
   const isoflow::systems::NonlinearOscillator system;
-  auto model = serial_model(system, static_cast<Long*>(nullptr));
+  auto model = serial_model<Long>(system);
+  using M = decltype(model);
   const Long start[4] = {0.3, -0.2, 1, 0.5};
   Long y[4];
   auto k = model.vectors<Stepper::rows>();
   model.rhs(0, start, k[0]);
-  Stepper::attempt(model, Step<Long>{0, h, h, start, true, nullptr}, k, y);
+  Stepper::attempt(model, Step<M>{0, h, h, start, true, nullptr}, k, y);
 
   ProjectionStage stage{};
   stage.kind = isoflow::ProjectionKind::nonlinear;
@@ -31,8 +32,8 @@ double log2_error(double h, int order, int iterations) {
   stage.iterations = iterations;
   Anchors<Long, 1> anchors;
   anchors.initial[0] = model.invariant(0, 0, start);
-  const Goal<decltype(model)> goal{stage, nullptr, anchors, nullptr, h};
-  GradientFlow<1, decltype(model)>(goal).correct(model, true, y);
+  const Goal<M> goal{stage, nullptr, anchors, nullptr, h};
+  GradientFlow<1, M>(goal).correct(model, true, y);
 
   int exponent = 0;
   const Long fraction = frexp(abs(model.invariant(0, h, y) - anchors.initial[0]), &exponent);

@@ -6,7 +6,6 @@
 // bound is one; the root is then refined on the function itself.
 #pragma once
 
-#include <isoflow/kernels/kokkos_compat.hpp>
 #include <isoflow/kernels/projection/project.hpp>
 #include <isoflow/kernels/steppers/stepper.hpp>
 
@@ -47,7 +46,7 @@ class EventSearch {
 
  public:
   ISOFLOW_FUNCTION EventSearch(const M& model, const Job& job, Member<M>& member,
-                               const Step<T>& step, const Curve& curve, const Wide& t_new)
+                               const Step<M>& step, const Curve& curve, const Wide& t_new)
       : model_(model), job_(job), member_(member), step_(step), curve_(curve), t_new_(t_new) {}
 
   // Logs the step's events, and returns the fraction of it at which the member stops, or infinity.
@@ -83,22 +82,20 @@ class EventSearch {
   }
 
   ISOFLOW_OUTLINED void projected_state(const T& theta, const Mask& wanted, T* state) const {
-    project<false>(model_, job_.projection, member_, interpolate(theta, wanted, state), wanted,
-                   state);
+    project(model_, job_.projection, member_, interpolate(theta, wanted, state), wanted, state);
   }
 
  private:
   // Returns the time there.
-  ISOFLOW_OUTLINED T interpolate(const T& theta, const Mask& wanted, T* state) const {
-    const T evaluations = curve_.at(model_, select(wanted, theta, T(0)), state);
-    member_.evaluations += convert<Wide>(select(wanted, evaluations, T(0)));
-    return select(theta < T(1), step_.t + theta * step_.h, step_.t_end);
+  ISOFLOW_OUTLINED typename M::Time interpolate(const T& theta, const Mask& wanted,
+                                                T* state) const {
+    count_evaluations(member_, wanted, curve_.at(model_, select(wanted, theta, T(0)), state));
+    return step_.at(theta);
   }
 
   ISOFLOW_FUNCTION void evaluate(const T& theta, const Mask& wanted, Values& values) const {
     auto state = M(model_).vector();
-    const T t = interpolate(theta, wanted, state);
-    model_.system->event_values(t, static_cast<const T*>(state), model_.p, values.data);
+    model_.event_values(interpolate(theta, wanted, state), state, values.data);
   }
 
   // The first value is carried over, so that a root on a boundary is seen exactly once.
@@ -190,14 +187,17 @@ class EventSearch {
   ISOFLOW_FUNCTION void log(int j, const T& theta, const Mask& happens) const {
     auto state = M(model_).vector();
     projected_state(theta, happens, state);
-    const Wide t = Wide(job_.schedule.direction) * time_at(theta);
+    const Wide t = Wide(job_.schedule.direction.wide) * time_at(theta);
     for_each_lane(happens, [&](int at) {
-      const auto slot = Kokkos::atomic_fetch_add(&job_.counters->events, 1ULL);
-      if (slot >= job_.events.capacity) return;  // the host sees the count, and makes room
+      const std::int64_t slot = take_number(model_, job_.counters->events);
+      if (slot >= static_cast<std::int64_t>(job_.events.capacity))
+        return;  // the host sees the count, and makes room
       double* row = job_.events.rows + slot * (event_header + model_.size());
-      row[0] = lane(member_.index, at);
-      row[1] = j;
-      row[2] = lane(t, at);
+      model_.once([&] {
+        row[0] = lane(member_.index, at);
+        row[1] = j;
+        row[2] = lane(t, at);
+      });
       model_.for_each([&](int i) { row[event_header + i] = lane(state[i], at); });
     });
   }
@@ -205,7 +205,7 @@ class EventSearch {
   const M& model_;
   const Job& job_;
   Member<M>& member_;
-  const Step<T>& step_;
+  const Step<M>& step_;
   const Curve& curve_;
   Wide t_new_;
   Array<T, points> theta_;

@@ -2,8 +2,10 @@
 #pragma once
 
 #include <cstdint>
+#include <isoflow/kernels/cancellation.hpp>
+#include <isoflow/kernels/needs.hpp>
 #include <isoflow/kernels/projection/plan.hpp>
-#include <isoflow/records.hpp>
+#include <isoflow/kernels/records.hpp>
 
 namespace isoflow::detail {
 
@@ -25,11 +27,23 @@ struct Table {
   }
 };
 
+// A row to a member, in the precision of the kernel that writes it.
+struct Rows {
+  void* data = nullptr;
+  std::int64_t length = 0;
+
+  template <class Real>
+  ISOFLOW_FUNCTION Real* of(std::int64_t member) const {
+    return static_cast<Real*>(data) + member * length;
+  }
+};
+
 // The loop counts time along the direction of integration, τ = direction·t, so it only goes up.
 struct Schedule {
-  double direction = 1;
+  Figure direction = 1;
   double start = 0;
   double end = 0;
+  Figure span = 0;
   const double* outputs = nullptr;  // ascending τ, then infinity in place of those at the end
   int at_start = 0;                 // outputs [0, at_start) are the start itself
   int before_end = 0;               // outputs [before_end, count) are the end itself
@@ -37,20 +51,32 @@ struct Schedule {
 };
 
 struct StepSettings {
-  double rtol = 0;
-  const double* atol = nullptr;
+  Figure rtol = 0;
+  const Figure* atol = nullptr;
   double step = 0;
-  double step_count = 0;  // of a fixed-step run
-  double first_step = 0;
-  double max_step = 0;
-  double max_steps = 0;
+  std::int64_t step_count = 0;  // of a fixed-step run
+  bool first_step_given = false;
+  Figure first_step = 0;
+  Figure max_step = 0;
+  std::int64_t max_steps = 0;
 };
 
 struct Counters {
   unsigned long long claimed;  // the queue: members handed out so far
   unsigned long long events;   // found, which may exceed the log's capacity
   unsigned long long slots;    // attempts made by all lanes, busy or not
+  unsigned long long parked;   // members that a launch left unfinished, summed over launches
 };
+
+// Returns the value before.
+ISOFLOW_FUNCTION std::int64_t add_atomically(unsigned long long& counter,
+                                             unsigned long long amount) {
+#ifdef __CUDA_ARCH__
+  return static_cast<std::int64_t>(atomicAdd(&counter, amount));
+#else
+  return static_cast<std::int64_t>(__atomic_fetch_add(&counter, amount, __ATOMIC_RELAXED));
+#endif
+}
 
 // Rows of member, event, t and the state, in the order found.
 struct EventLog {
@@ -66,7 +92,7 @@ struct Job {
   Table<const Stored> initial;
   Table<const Stored> parameters;
   Table<Stored> final;       // may be `initial`
-  Table<Stored> samples;     // column = output·variables + variable
+  Rows samples;              // column = output·variables + variable
   Table<Stored> step_sizes;  // optional; the step that holds each output between the ends
   MemberRecord* records = nullptr;
   Schedule schedule;
@@ -74,6 +100,8 @@ struct Job {
   ProjectionPlan projection;
   EventLog events;
   Counters* counters = nullptr;
+  Needs needs = need::everything;
+  const Cancellation* cancellation = nullptr;  // on the host; results are void once it is requested
 };
 
 }  // namespace isoflow::detail

@@ -2,7 +2,8 @@
 // and exact solutions. Always in double, and apart from the step loop, where lanes would be idle.
 #pragma once
 
-#include <isoflow/kernels/launchers/launch.hpp>
+#include <isoflow/kernels/job.hpp>
+#include <isoflow/kernels/model.hpp>
 
 namespace isoflow::detail {
 
@@ -20,7 +21,12 @@ struct MeasureJob {
   Table<double> anchors;  // the invariants' initial values
   Table<double> states;   // column = row·variables + variable; written by Task::exact
   Table<double> derived;  // column = row·(invariants + observables) + quantity
+  const Cancellation* cancellation = nullptr;
 };
+
+template <class System>
+inline constexpr bool is_measurable =
+    invariant_count<System> + observable_count<System> != 0 || has_exact<System>;
 
 // `count` neighbouring members' values, as one scalar.
 template <class T, class Stored>
@@ -46,17 +52,29 @@ ISOFLOW_FUNCTION void store_members(const T& value, [[maybe_unused]] int count, 
 }
 
 struct Measurer {
+  static constexpr int members = 1;
+  template <class M>
+  static constexpr int vectors = 2;
   MeasureJob job;
   std::int64_t workers;
   bool interleaved;  // neighbouring GPU threads take neighbouring members; a core takes a stretch
+  std::int64_t first_turn = 0;  // of those that this launch takes
+  std::int64_t end_turn = INT64_MAX;
+
+  ISOFLOW_FUNCTION std::int64_t rows() const {
+    return job.task == MeasureJob::Task::anchors ? 1 : job.rows;
+  }
 
   template <class M>
   ISOFLOW_FLATTEN ISOFLOW_FUNCTION void operator()(const M& model, std::int64_t worker) const {
     constexpr int width = ScalarTraits<typename M::Scalar>::width;
     const std::int64_t packs = (job.members + width - 1) / width;
-    const std::int64_t tasks = packs * (job.task == MeasureJob::Task::anchors ? 1 : job.rows);
+    const std::int64_t tasks = packs * rows();
     const std::int64_t share = (tasks + workers - 1) / workers;
-    for (std::int64_t turn = 0; turn < share; ++turn) {
+    for (std::int64_t turn = first_turn; turn < min(share, end_turn); ++turn) {
+#ifndef __CUDA_ARCH__
+      if (is_requested(job.cancellation)) return;
+#endif
       const std::int64_t task = interleaved ? turn * workers + worker : worker * share + turn;
       if (task >= tasks) return;
       const std::int64_t first = task % packs * width;
@@ -101,7 +119,7 @@ struct Measurer {
       }
     }
     // A formula need not involve the state, but a member that did not get here has no value.
-    const T missing = sampled ? T(0) * model.sum([&](int i) { return T(0) * x[i]; }) : T(0);
+    const T missing = sampled ? model.sum([&](int i) { return nan_unless_finite(x[i]); }) : T(0);
     if constexpr (M::invariants > 0) {
       FixedShape<M::invariants>{}.for_each([&](int j) {
         const T value = model.invariant(j, t, x);
@@ -113,30 +131,13 @@ struct Measurer {
     if constexpr (observable_count<System> != 0) {
       if (!sampled) return;
       Array<T, observable_count<System>> values;
-      model.system->observe(t, static_cast<const T*>(x), model.p, values.data);
+      model.call([&](auto... /*team*/) {
+        model.system->observe(t, static_cast<const T*>(x), model.p, values.data);
+      });
       for (int j = 0; j < observable_count<System>; ++j)
         store(values[j] + missing, job.derived, row * derived + M::invariants + j);
     }
   }
 };
-
-template <class Exec, class System>
-void launch_measure(const Exec& exec, const System& system, const MeasureJob& job) {
-  if constexpr (invariant_count<System> + observable_count<System> != 0 || has_exact<System>) {
-#ifdef ISOFLOW_HAS_LANES
-    using T = std::conditional_t<runs_on_host<Exec>, LanesFor<double, System>, double>;
-#else
-    using T = double;
-#endif
-    const std::int64_t workers = worker_count(exec, job.members * job.rows);
-    if constexpr (is_large<System> && !runs_on_host<Exec>) {
-      const std::int64_t teams = std::min<std::int64_t>(workers, 4096);
-      run_teams<double>("isoflow::measure", exec, system, teams, Measurer{job, teams, true});
-    } else {
-      run_workers<T>("isoflow::measure", exec, system, workers,
-                     Measurer{job, workers, !runs_on_host<Exec>});
-    }
-  }
-}
 
 }  // namespace isoflow::detail

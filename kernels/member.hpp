@@ -6,7 +6,9 @@
 
 namespace isoflow::detail {
 
+// Beside the values of Status.
 inline constexpr int running_status = -1;
+inline constexpr int vacant_status = status_count;
 
 // The invariants' values at the start of the run, which projections aim at.
 template <class T, int Count>
@@ -15,98 +17,125 @@ struct Anchors {
   Array<T, Count> inverse;  // 1/initial, or NaN where that is too near zero to scale towards
 };
 
+// A field that the kernel does not need is never read, so it takes no register.
 template <class M>
 struct Member {
   using T = typename M::Scalar;
   using Wide = typename M::Wide;
+  using Count = CountOf<T>;
+  using Index = IndexOf<T>;
+  using Stepper = typename M::Stepper;
   using Vector = decltype(std::declval<M&>().vector());
+  static constexpr int vectors = 3 + Stepper::kept_rows;
+  static constexpr bool looks_inside = M::events > 0 || M::needs(need::outputs);
+  static constexpr bool scales = M::held > 0 && M::needs(need::scaling);
+  static constexpr bool cycles = M::held > 0 && M::needs(need::several);
 
   Vector x;
-  Vector f;  // the right-hand side at x
-  decltype(std::declval<M&>().parameter_vector()) p;
+  Vector f;     // the right-hand side at x
   Vector pace;  // each variable's greatest rate, for the scaled metric
-  Anchors<T, M::invariants> anchors;
+  decltype(std::declval<M&>().template vectors<Stepper::kept_rows>()) kept;
+  decltype(std::declval<M&>().parameter_vector()) p;
+  Anchors<T, M::held> anchors;
   Array<T, M::events> event_values;
-  T growth;  // the most that the next step may grow by
-  T turn;    // the place in a cycle of projections
+  typename Stepper::Control::template State<T> control;
+  T turn;  // the place in a cycle of projections
 
-  Wide index;
-  Wide status;
+  Count index;
+  Index status;
   Wide t;
-  Wide control;  // the controller's state: a step size or a step density
-  Wide accepted;
-  Wide attempts;
-  Wide evaluations;  // beyond the stepper's fixed number per attempt
-  Wide fallbacks;
-  Wide dropped;
-  Wide next_output;
+  Count accepted;
+  Count attempts;
+  Count evaluations;  // beyond the stepper's fixed number per attempt
+  Count fallbacks;
+  Count dropped;
+  Index next_output;
   Wide next_output_time;
 
-  // Takes its storage from `model`, and starts idle.
+  // Takes its vectors from `model`, and initialises nothing.
   ISOFLOW_FUNCTION explicit Member(M& model)
-      : x(model.vector()), f(model.vector()), p(model.parameter_vector()), pace(model.vector()) {
+      : x(model.vector()),
+        f(model.vector()),
+        pace(model.vector()),
+        kept(model.template vectors<Stepper::kept_rows>()),
+        p(model.parameter_vector()) {}
+
+  // Makes it vacant, with numbers that idle lanes can compute on.
+  ISOFLOW_FUNCTION void clear(const M& model) {
     for_each_field(model, *this, *this, [](const auto& /*same*/, auto& field) { field = 0; });
+    status = vacant_status;
   }
 
-  ISOFLOW_FUNCTION auto running() const { return status < Wide(0); }
+  ISOFLOW_FUNCTION auto running() const { return status < Index(0); }
 
-  // visit(a's, b's) for the fields that writing an output reads.
-  template <class Visit>
-  ISOFLOW_FUNCTION static void for_each_output_field(const M& model, const Member& a, Member& b,
-                                                     Visit visit) {
+  // These call visit(a's, b's). The first has what a team shares, and the second what each of its
+  // threads has a copy of. With OutputsOnly they skip what writing an output does not read.
+  template <bool OutputsOnly = false, class Visit>
+  ISOFLOW_FUNCTION static void for_each_component(const M& model, const Member& a, Member& b,
+                                                  Visit visit) {
     model.for_each([&](int i) {
       visit(a.x[i], b.x[i]);
-      if constexpr (M::invariants > 0) visit(a.pace[i], b.pace[i]);
+      if constexpr (M::paced) visit(a.pace[i], b.pace[i]);
+      if constexpr (!OutputsOnly) {
+        visit(a.f[i], b.f[i]);
+        for (int row = 0; row < Stepper::kept_rows; ++row) visit(a.kept[row][i], b.kept[row][i]);
+      }
     });
     model.for_each_parameter([&](int i) { visit(a.p[i], b.p[i]); });
-    FixedShape<M::invariants>{}.for_each([&](int j) {
-      visit(a.anchors.initial[j], b.anchors.initial[j]);
-      visit(a.anchors.inverse[j], b.anchors.inverse[j]);
-    });
-    visit(a.turn, b.turn);
-    visit(a.index, b.index);
-    visit(a.t, b.t);
-    visit(a.next_output, b.next_output);
-    visit(a.next_output_time, b.next_output_time);
   }
 
-  template <class Visit>
+  template <bool OutputsOnly = false, class Visit>
+  ISOFLOW_FUNCTION static void for_each_scalar(const Member& a, Member& b, Visit visit) {
+    FixedShape<M::held>{}.for_each([&](int j) {
+      visit(a.anchors.initial[j], b.anchors.initial[j]);
+      if constexpr (scales) visit(a.anchors.inverse[j], b.anchors.inverse[j]);
+    });
+    if constexpr (cycles) visit(a.turn, b.turn);
+    visit(a.index, b.index);
+    visit(a.t, b.t);
+    if constexpr (looks_inside) {
+      visit(a.next_output, b.next_output);
+      visit(a.next_output_time, b.next_output_time);
+    }
+    if constexpr (!OutputsOnly) {
+      FixedShape<M::events>{}.for_each([&](int j) { visit(a.event_values[j], b.event_values[j]); });
+      a.control.for_each_field(b.control, visit);
+      visit(a.status, b.status);
+      visit(a.accepted, b.accepted);
+      visit(a.attempts, b.attempts);
+      if constexpr (looks_inside || Stepper::iterates) visit(a.evaluations, b.evaluations);
+      if constexpr (scales) visit(a.fallbacks, b.fallbacks);
+      if constexpr (M::held > 0) visit(a.dropped, b.dropped);
+    }
+  }
+
+  template <bool OutputsOnly = false, class Visit>
   ISOFLOW_FUNCTION static void for_each_field(const M& model, const Member& a, Member& b,
                                               Visit visit) {
-    for_each_output_field(model, a, b, visit);
-    model.for_each([&](int i) { visit(a.f[i], b.f[i]); });
-    FixedShape<M::events>{}.for_each([&](int j) { visit(a.event_values[j], b.event_values[j]); });
-    visit(a.growth, b.growth);
-    visit(a.status, b.status);
-    visit(a.control, b.control);
-    visit(a.accepted, b.accepted);
-    visit(a.attempts, b.attempts);
-    visit(a.evaluations, b.evaluations);
-    visit(a.fallbacks, b.fallbacks);
-    visit(a.dropped, b.dropped);
+    for_each_component<OutputsOnly>(model, a, b, visit);
+    for_each_scalar<OutputsOnly>(a, b, visit);
   }
 };
 
+// The counter's next value, drawn once for all of a team's threads.
 template <class M>
-ISOFLOW_OUTLINED void move_lane(const M& model, const Member<M>& source, int from,
-                                Member<M>& target, int to) {
-  Member<M>::for_each_field(model, source, target,
-                            [&](const auto& a, auto& b) { set_lane(b, to, lane(a, from)); });
+ISOFLOW_FUNCTION std::int64_t take_number(const M& model, unsigned long long& counter) {
+  return model.sum(1, [&](int /*only*/) { return add_atomically(counter, 1); });
 }
 
-template <class Wide>
-ISOFLOW_FUNCTION Wide status_code(Status status) {
-  return Wide(static_cast<int>(status));
+template <class Index>
+ISOFLOW_FUNCTION Index status_code(Status status) {
+  return Index(static_cast<int>(status));
 }
 
-template <class Wide>
-ISOFLOW_FUNCTION std::int64_t whole(const Wide& counter, int at) {
+template <class Count>
+ISOFLOW_FUNCTION std::int64_t whole(const Count& counter, int at) {
   return static_cast<std::int64_t>(lane(counter, at));
 }
 
-template <class Wide, class Mask>
-ISOFLOW_FUNCTION void count_where(const Mask& mask, Wide& counter, int amount = 1) {
-  counter = select(convert<MaskOf<Wide>>(mask), counter + Wide(amount), counter);
+template <class Count, class Mask>
+ISOFLOW_FUNCTION void count_where(const Mask& mask, Count& counter, int amount = 1) {
+  counter = select(convert<MaskOf<Count>>(mask), counter + Count(amount), counter);
 }
 
 }  // namespace isoflow::detail

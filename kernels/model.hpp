@@ -2,6 +2,7 @@
 #pragma once
 
 #include <isoflow/kernels/dual.hpp>
+#include <isoflow/kernels/needs.hpp>
 #include <isoflow/kernels/system_traits.hpp>
 
 namespace isoflow::detail {
@@ -16,15 +17,27 @@ struct Row {
   // NOLINTEND(google-explicit-constructor)
 };
 
-template <class SystemType, class Shape, class T>
+template <class SystemType, class Shape, class T, class RecipeType = NoStepping>
 struct Model : Shape {
   using System = SystemType;
+  using Stepper = typename RecipeType::Stepper;
   using Scalar = T;
   using Mask = MaskOf<T>;
   using Wide = WideOf<T>;
+  using WideMask = MaskOf<Wide>;
+  using Time = std::conditional_t<takes_wide_time<System> != 0, Wide, T>;  // as the system takes it
   static constexpr bool large = is_large<System>;
   static constexpr int invariants = invariant_count<System>;
   static constexpr int events = event_count<System>;
+
+  ISOFLOW_FUNCTION static constexpr bool needs(Needs part) {
+    return (RecipeType::needs & part) != 0;
+  }
+  // How many invariants the kernel can hold.
+  static constexpr int held = invariants == 0 || !needs(need::projection) ? 0
+                              : needs(need::several)                      ? invariants
+                                                                          : 1;
+  static constexpr bool paced = held > 0 && needs(need::pace);
 
   const System* system;
   const T* p;
@@ -46,7 +59,7 @@ struct Model : Shape {
 
   template <class Visit>
   ISOFLOW_FUNCTION void for_each_parameter(Visit visit) const {
-    if constexpr (large) {
+    if constexpr (Shape::in_arena) {
       Shape::for_each(parameter_count(*system), visit);
     } else {
       FixedShape<fixed_parameters<System>>{}.for_each(visit);
@@ -61,14 +74,14 @@ struct Model : Shape {
     Shape::for_each([&](int i) { to[i] = select(mask, from[i], to[i]); });
   }
 
-  ISOFLOW_FUNCTION void rhs(const T& t, const T* x, T* dx) const {
-    call([&](auto... team) { system->rhs(team..., t, x, p, dx); });
+  ISOFLOW_FUNCTION void rhs(const Time& t, const T* x, T* dx) const {
+    write([&](auto... team) { system->rhs(team..., t, x, p, dx); });
   }
 
   // The positions' or the momenta's half of rhs; the other half of dx is left undefined. A small
   // system needs no such functions: once rhs is inlined, the unused half is dead code.
   template <bool Momenta>
-  ISOFLOW_FUNCTION void half_rhs(const T& t, const T* x, T* dx) const {
+  ISOFLOW_FUNCTION void half_rhs(const Time& t, const T* x, T* dx) const {
     if constexpr (!provides<LargeForce, System>) {
       rhs(t, x, dx);
     } else if constexpr (Momenta) {
@@ -86,30 +99,58 @@ struct Model : Shape {
     }
   }
 
-  ISOFLOW_FUNCTION T invariant(int which, const T& t, const T* x) const {
+  ISOFLOW_FUNCTION T invariant(int which, const Time& t, const T* x) const {
     T value;
     call([&](auto... team) { value = system->invariant(team..., which, t, x, p); });
     return value;
   }
 
   // Returns the invariant's value too, since the two share most of their terms.
-  ISOFLOW_FUNCTION T gradient(int which, const T& t, const T* x, T* slope) const {
+  ISOFLOW_FUNCTION T gradient(int which, const Time& t, const T* x, T* slope) const {
     if constexpr (has_gradient<System>) {
       T value;
-      call([&](auto... team) { value = system->gradient(team..., which, t, x, p, slope); });
+      write([&](auto... team) { value = system->gradient(team..., which, t, x, p, slope); });
+      if constexpr (!large && !Shape::serial) value = invariant(which, t, x);
       return value;
     } else {
       return Model(*this).differentiate(which, t, x, slope);
     }
   }
 
-  ISOFLOW_FUNCTION T target([[maybe_unused]] int which, [[maybe_unused]] const T& t,
+  ISOFLOW_FUNCTION T target([[maybe_unused]] int which, [[maybe_unused]] const Time& t,
                             const T& initial) const {
     if constexpr (has_target<System>) {
       return system->target(which, t, initial, p);
     } else {
       return initial;
     }
+  }
+
+  // Calls one of the system's functions, which may read components that other threads wrote. Those
+  // of a large system take the shape.
+  template <class Call>
+  ISOFLOW_FUNCTION void call(Call function) const {
+    Shape::sync();
+    if constexpr (large) {
+      function(static_cast<const Shape&>(*this));
+    } else {
+      function();
+    }
+    Shape::sync();
+  }
+
+  // The same for one that writes a vector. A system that knows nothing of teams gets one thread.
+  template <class Call>
+  ISOFLOW_FUNCTION void write(Call function) const {
+    if constexpr (large) {
+      call(function);
+    } else {
+      Shape::once(function);
+    }
+  }
+
+  ISOFLOW_FUNCTION void event_values(const Time& t, const T* x, T* values) const {
+    call([&](auto... /*team*/) { system->event_values(t, x, p, values); });
   }
 
  private:
@@ -120,28 +161,17 @@ struct Model : Shape {
   }
 
   ISOFLOW_FUNCTION auto parameter_length() const {
-    if constexpr (large) {
+    if constexpr (Shape::in_arena) {
       return parameter_count(*system);
     } else {
       return Constant<fixed_parameters<System>>{};
     }
   }
 
-  // A large system's functions take the shape, and read components that other threads wrote.
-  template <class Call>
-  ISOFLOW_FUNCTION void call(Call function) const {
-    if constexpr (large) {
-      Shape::sync();
-      function(static_cast<const Shape&>(*this));
-      Shape::sync();
-    } else {
-      function();
-    }
-  }
-
   // One pass per component; the compiler shares the values between unrolled passes.
-  ISOFLOW_FUNCTION T differentiate(int which, const T& t, const T* x, T* slope) {
+  ISOFLOW_FUNCTION T differentiate(int which, const Time& t, const T* x, T* slope) {
     using D = autodiff::Dual<T>;
+    Shape::sync();  // these rows have another stride than the arena's last users
     auto state = vector<D>();
     auto constants = parameter_vector<D>();
     for_each_parameter([&](int i) { constants[i] = D(p[i], T(0)); });
@@ -154,7 +184,7 @@ struct Model : Shape {
       });
       Shape::once([&] { slope[along] = value.slope; });
     };
-    if constexpr (large) {
+    if constexpr (Shape::in_arena) {
       for (int along = 0; along < Shape::size(); ++along) pass(along);
       Shape::sync();
     } else {
@@ -170,32 +200,28 @@ using In = const typename M::Scalar*;
 template <class M>
 using Out = typename M::Scalar*;
 
-// Scalars of arena that a member of a large system needs at most: two members (one being started),
-// the stages, the interpolant, a projection with every gradient, and the system's own work space,
-// twice over in case it is differentiated.
+// Scalars of arena for `vectors` states and `parameter_sets` rows of parameters, and for whatever
+// one call of the system takes besides.
 template <class System>
-std::size_t arena_scalars(const System& system, [[maybe_unused]] bool serial = true) {
-  if constexpr (is_large<System>) {
-    const int projection = invariant_count<System> > 0 ? invariant_count<System> + 5 : 0;
-    const int differentiation =
-        has_gradient<System> || invariant_count<System> == 0 ? 0 : 2 + work_vectors<System>;
-    const int vectors = 6 + 17 + 8 + 1 + projection + work_vectors<System> + differentiation;
-    return static_cast<std::size_t>(vectors) * padded_length(system.variables, serial) +
-           5 * static_cast<std::size_t>(padded_length(parameter_count(system), serial));
-  } else {
-    return 0;
-  }
+std::size_t arena_scalars(const System& system, int vectors, int parameter_sets, bool serial) {
+  constexpr bool differentiated = invariant_count < System >> 0 && !has_gradient<System>;
+  // Dual numbers take two scalars each.
+  const int own = differentiated ? 2 + 2 * work_vectors<System> : work_vectors<System>;
+  return static_cast<std::size_t>(vectors + own) * padded_length(system.variables, serial) +
+         static_cast<std::size_t>(parameter_sets + (differentiated ? 2 : 0)) *
+             padded_length(parameter_count(system), serial);
 }
 
-// For one thread on its own; `arena` holds arena_scalars(system) of T.
-template <class Loops = SerialLoops, class T, class System>
-ISOFLOW_FUNCTION auto serial_model(const System& system, [[maybe_unused]] T* arena) {
+// For one thread on its own. Only a large system uses the arena.
+template <class T, class RecipeType = NoStepping, class Loops = SerialLoops, class System>
+ISOFLOW_FUNCTION auto serial_model(const System& system, [[maybe_unused]] char* arena = nullptr,
+                                   [[maybe_unused]] std::size_t bytes = 0) {
   if constexpr (is_large<System>) {
     using Shape = ArenaShape<Loops>;
-    return Model<System, Shape, T>{Shape{{}, system.variables, reinterpret_cast<char*>(arena)},
-                                   &system, nullptr};
+    return Model<System, Shape, T, RecipeType>{Shape{{}, system.variables, arena, arena + bytes},
+                                               &system, nullptr};
   } else {
-    return Model<System, FixedShape<System::variables>, T>{{}, &system, nullptr};
+    return Model<System, FixedShape<System::variables>, T, RecipeType>{{}, &system, nullptr};
   }
 }
 

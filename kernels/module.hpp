@@ -1,31 +1,26 @@
-// The kernels for one system, stepper and precision behind plain function pointers. The program
+// The kernels for one system, recipe and precision behind plain function pointers. The library
 // links some modules in and compiles the others when they are first needed.
 #pragma once
 
-#include <isoflow/kernels/measure.hpp>
-#include <isoflow/steppers.hpp>
+#include <isoflow/kernels/workers/crew.hpp>
 
 namespace isoflow::detail {
 
-// `system` points at an object of the module's system type.
+// `system` points at an object of the module's system type. A GPU's module has no use for the crew.
 struct KernelModule {
-  void (*integrate)(const void* system, const Job<double>& job);
-  void (*measure)(const void* system, const MeasureJob& job);
+  void (*integrate)(const Crew& crew, const void* system, const Job<double>& job);
+  void (*measure)(const Crew& crew, const void* system, const MeasureJob& job);
 };
 
-template <class System, class Stepper, class Real>
-struct ModuleFor {
-  static void integrate(const void* system, const Job<double>& job) {
-    FastestLauncher{}.launch<Stepper, Real>(Kokkos::DefaultExecutionSpace{},
-                                            *static_cast<const System*>(system), job);
+template <class System, class Stepper, class Real, Needs Wanted>
+struct CpuModule {
+  static void integrate(const Crew& crew, const void* system, const Job<double>& job) {
+    integrate_on_cpu<Real, Recipe<Stepper, Wanted>>(crew, *static_cast<const System*>(system), job);
   }
-  static void measure(const void* system, const MeasureJob& job) {
-    launch_measure(Kokkos::DefaultExecutionSpace{}, *static_cast<const System*>(system), job);
+  static void measure(const Crew& crew, const void* system, const MeasureJob& job) {
+    measure_on_cpu(crew, *static_cast<const System*>(system), job);
   }
-  static const KernelModule* get() {
-    static const KernelModule module{&integrate, &measure};
-    return &module;
-  }
+  static constexpr KernelModule module{&integrate, &measure};
 };
 
 }  // namespace isoflow::detail

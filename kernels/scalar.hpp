@@ -2,7 +2,8 @@
 // each for packs.
 #pragma once
 
-#include <isoflow/math.hpp>
+#include <cstdint>
+#include <isoflow/kernels/math.hpp>
 #include <limits>
 #include <type_traits>
 
@@ -14,8 +15,10 @@ template <class T>
 struct ScalarTraits {
   using Real = T;
   using Mask = bool;
-  // Times and counters. Single precision would lose small steps and stop counting at 2^24.
+  // For time, to which single precision could not add a small step.
   using Wide = std::conditional_t<std::is_same_v<T, float>, double, T>;
+  using Count = std::int64_t;
+  using Index = int;
   static constexpr int width = 1;
 };
 
@@ -25,6 +28,29 @@ template <class T>
 using MaskOf = typename ScalarTraits<T>::Mask;
 template <class T>
 using WideOf = typename ScalarTraits<T>::Wide;
+template <class T>
+using CountOf = typename ScalarTraits<T>::Count;
+template <class T>
+using IndexOf = typename ScalarTraits<T>::Index;
+
+// A setting in both precisions. To a consumer GPU, converting it in each step would cost as much as
+// 32 or 64 operations in single precision.
+struct Figure {
+  double wide;
+  float narrow;
+
+  // NOLINTNEXTLINE(google-explicit-constructor): it stands for the number
+  constexpr Figure(double value = 0) : wide(value), narrow(static_cast<float>(value)) {}
+
+  template <class T>
+  ISOFLOW_FUNCTION T as() const {
+    if constexpr (std::is_same_v<RealOf<T>, float>) {
+      return T(narrow);
+    } else {
+      return T(wide);
+    }
+  }
+};
 
 // Variables, because device code may not call numeric_limits.
 inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
@@ -90,6 +116,13 @@ ISOFLOW_FUNCTION To convert(const From& value) {
 template <class T>
 ISOFLOW_FUNCTION MaskOf<T> is_finite(const T& x) {
   return abs(x) < T(infinity);
+}
+
+// Zero if x is finite, and otherwise NaN. Adding it to a result passes a failure on, and a sum of
+// them tests a whole vector with one comparison and cannot overflow.
+template <class T>
+ISOFLOW_FUNCTION T nan_unless_finite(const T& x) {
+  return T(0) * x;
 }
 
 template <class T>

@@ -62,13 +62,22 @@ struct SerialLoops {
     action();
   }
   ISOFLOW_FUNCTION void sync() const {}
+
+  // Something took more of the arena than it declared. Going on would corrupt another member.
+  ISOFLOW_FUNCTION static void overflow() {
+#ifdef __CUDA_ARCH__
+    __trap();
+#else
+    __builtin_trap();
+#endif
+  }
 };
 
 // One thread, whose SIMD lanes take neighbouring components.
 struct VectorLoops : SerialLoops {
   template <class Visit>
   void for_each(int count, Visit visit) const {
-#ifdef _OPENMP
+#if defined(_OPENMP) || defined(ISOFLOW_STANDALONE_KERNEL)
 #pragma omp simd
 #endif
     for (int i = 0; i < count; ++i) visit(i);
@@ -77,7 +86,7 @@ struct VectorLoops : SerialLoops {
   auto sum(int count, Term term) const {
     if constexpr (std::is_arithmetic_v<decltype(term(0))>) {
       decltype(term(0)) total = 0;
-#ifdef _OPENMP
+#if defined(_OPENMP) || defined(ISOFLOW_STANDALONE_KERNEL)
 #pragma omp simd reduction(+ : total)
 #endif
       for (int i = 0; i < count; ++i) total += term(i);
@@ -96,6 +105,7 @@ template <int N>
 struct FixedShape : SerialLoops {
   using SerialLoops::for_each;
   using SerialLoops::sum;
+  static constexpr bool in_arena = false;
 
   template <class T, int Rows, int Length>
   struct Block {
@@ -150,8 +160,10 @@ template <class Loops>
 struct ArenaShape : Loops {
   using Loops::for_each;
   using Loops::sum;
+  static constexpr bool in_arena = true;
   int components;
   char* unused;
+  const char* end;
 
   template <class T>
   struct Block {
@@ -168,6 +180,7 @@ struct ArenaShape : Loops {
   ISOFLOW_FUNCTION Block<T> block(int length) {
     const Block<T> storage{reinterpret_cast<T*>(unused), padded_length(length, Loops::serial)};
     unused += sizeof(T) * Rows * storage.length;
+    if (unused > end) Loops::overflow();
     return storage;
   }
   template <class T, int Rows>

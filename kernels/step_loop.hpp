@@ -7,12 +7,22 @@
 
 namespace isoflow::detail {
 
+// The most vectors that starting a member or one attempt takes, besides the member's own.
+template <class M>
+constexpr int working_vectors() {
+  using Stepper = typename M::Stepper;
+  constexpr int stepping = Stepper::attempt_vectors > 2 ? Stepper::attempt_vectors : 2;
+  constexpr int afterwards = projection_vectors<M>() + inside_vectors<M>();
+  return Stepper::rows + 1 + (stepping > afterwards ? stepping : afterwards);
+}
+
 // Sets up members first, first + 1, … on the lanes in `wanted`. Some may be finished at once.
-template <class Stepper, class M, class Job>
+template <class M, class Job>
 ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int64_t first,
                             const typename M::Mask& wanted) {
   using T = typename M::Scalar;
   using Wide = typename M::Wide;
+  using Index = IndexOf<T>;
   const Schedule& schedule = job.schedule;
   model.p = member.p;
   for_each_lane(wanted, [&](int at) {
@@ -22,160 +32,180 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int
         [&](int i) { set_lane(member.p[i], at, job.parameters(first + at, i)); });
   });
 
-  const T t(schedule.direction * schedule.start);
+  member.t = Wide(schedule.start);
+  const auto t = true_time<M>(schedule, member.t);
   model.rhs(t, member.x, member.f);
-  T poison = model.sum([&](int i) { return T(0) * member.x[i] + T(0) * member.f[i]; });
-  for (int i = 0; i < parameter_count(*model.system); ++i) poison += T(0) * member.p[i];
+  T poison = model.sum(
+      [&](int i) { return nan_unless_finite(member.x[i]) + nan_unless_finite(member.f[i]); });
+  for (int i = 0; i < parameter_count(*model.system); ++i) poison += nan_unless_finite(member.p[i]);
   const auto valid = wanted && poison == T(0);
 
-  if constexpr (M::invariants > 0) {
-    set_anchors(model, job.projection, t, member.x, member.anchors);
-    model.for_each([&](int i) { member.pace[i] = T(0); });
-  }
-  if constexpr (M::events > 0)
-    model.system->event_values(t, static_cast<const T*>(member.x), model.p,
-                               member.event_values.data);
-  member.t = Wide(schedule.start);
-  member.turn = T(0);
-  member.accepted = member.attempts = member.fallbacks = member.dropped = Wide(0);
-  member.evaluations = Wide(1 + Stepper::Control::start(model, job, member));
+  start_projection(model, job.projection, t, member);
+  if constexpr (M::events > 0) model.event_values(t, member.x, member.event_values.data);
+  for (int row = 0; row < M::Stepper::kept_rows; ++row)
+    model.for_each([&](int i) { member.kept[row][i] = T(0); });
+  member.accepted = member.attempts = member.evaluations = member.fallbacks = member.dropped = 0;
+  M::Stepper::Control::start(model, job, member);
 
-  const auto wide_valid = convert<MaskOf<Wide>>(valid);
-  const Wide first_status =
-      schedule.start < schedule.end ? Wide(running_status) : status_code<Wide>(Status::success);
-  member.status = select(wide_valid, first_status, status_code<Wide>(Status::invalid_start));
-  member.next_output = select(wide_valid, Wide(schedule.at_start), Wide(0));
+  const Index first_status =
+      schedule.start < schedule.end ? Index(running_status) : status_code<Index>(Status::success);
+  member.status = select(convert<typename M::WideMask>(valid), first_status,
+                         status_code<Index>(Status::invalid_start));
+  member.next_output = Index(schedule.at_start);
   member.next_output_time = Wide(schedule.outputs[schedule.at_start]);
-  for (int row = 0; row < schedule.at_start; ++row) {
-    for_each_lane(valid,
-                  [&](int at) { store_state(model, member.x, at, job.samples, first + at, row); });
-  }
+  for (int row = 0; row < schedule.at_start; ++row)
+    for_each_lane(valid, [&](int at) { store_sample(model, job, member.x, at, first + at, row); });
 }
 
-// Tries one step on every running lane, and returns the lanes that are now finished. A lean kernel
-// has no outputs between the ends, no events and a simple projection.
-template <class Stepper, bool Lean, class M, class Job, class Inside = LookAtOnce<Stepper>>
-ISOFLOW_FUNCTION MaskOf<typename M::Wide> attempt(M model, const Job& job, Member<M>& member,
-                                                  Inside&& inside = {}) {
+// One try at a step on every running lane, in the order of its phases.
+template <class M, class Job>
+class Attempt {
   using T = typename M::Scalar;
   using Mask = typename M::Mask;
   using Wide = typename M::Wide;
-  using WideMask = MaskOf<Wide>;
+  using WideMask = typename M::WideMask;
+  using Index = IndexOf<T>;
+  using Stepper = typename M::Stepper;
   using Control = typename Stepper::Control;
-  model.p = member.p;
+  static constexpr int first_kept = Stepper::rows - Stepper::kept_rows;
 
-  Wide t_new = Control::next_time(model, job, member);
-  const Wide length = t_new - member.t;
-  const WideMask running = member.running();
-  const WideMask moving = running && length > Wide(0);
-  const Step<T> step = step_to(job, member, t_new, convert<Mask>(moving));
+ public:
+  // Returns the lanes that are now finished. `inside` is as look_inside.
+  template <class Inside>
+  ISOFLOW_FUNCTION static WideMask make(M model, const Job& job, Member<M>& member,
+                                        Inside&& inside) {
+    model.p = member.p;
+    auto k = model.template vectors<Stepper::rows>();
+    auto y = model.vector();
+    recall(model, job, member, k);
+    Wide t_new = Control::next_time(model, job, member, k);
+    const T length = convert<T>(t_new - member.t);
+    const Mask moving = convert<Mask>(member.running()) && length > T(0);
+    Step<M> step = step_to(job, member, t_new, moving);
 
-  auto k = model.template vectors<Stepper::rows>();
-  auto y = model.vector();
-  if constexpr (Stepper::end_row >= 0) model.copy(member.f, k[0]);
-  const Trial<T> trial = Stepper::attempt(model, step, k, y);
-  Mask accepted = step.active && trial.squared_error < T(1) && trial.converged;
+    const Trial<T> trial = Stepper::attempt(model, step, k, y);
+    if constexpr (Stepper::iterates) member.evaluations += convert<CountOf<T>>(trial.evaluations);
+    step.active = moving && trial.squared_error < T(1) && trial.converged;
+    const Mishaps<Mask> mishaps = project_step(model, job.projection, member, step, y);
+    const T poison = evaluate_end(model, job, step, k, y);
+    step.active = step.active && poison == T(0);
+    const Mask stuck = Control::update(model, job, member,
+                                       Outcome<T>{length, trial.squared_error, step.active, y}) ||
+                       !moving;
 
-  if (M::invariants > 0 && job.projection.scaled) {
-    const T per_time = select(accepted, rough_inverse(step.h), T(0));
-    // A rejected trial may be NaN, which max ignores in its first argument.
-    model.for_each(
-        [&](int i) { member.pace[i] = max(abs((y[i] - step.x[i]) * per_time), member.pace[i]); });
+    Mask stopped(false);
+    if constexpr (Member<M>::looks_inside) {
+      if (any(M::events > 0 ? step.active
+                            : step.active && convert<Mask>(member.next_output_time <= t_new)))
+        stopped = inside(model, job, member, step, k, y, t_new);
+    }
+    commit(model, member, step.active, k, y, t_new);
+    count_where(moving, member.attempts);
+    count_projection(job.projection, member, step.active, mishaps);
+    const Mask broken = moving && !is_finite(poison + trial.squared_error);
+    return conclude(job, member, stopped, stuck, broken, trial.converged);
   }
-  const Mishaps<Mask> mishaps =
-      project<Lean>(model, job.projection, member, step.t_end, accepted, y);
-  T poison;
-  if constexpr (Stepper::end_row >= 0) {
-    if (!Stepper::first_same_as_last || job.projection.stages > 0)
-      model.rhs(step.t_end, y, k[Stepper::end_row]);
-    poison = T(0) * model.sum([&](int i) { return T(0) * y[i] + k[Stepper::end_row][i]; });
-  } else {
-    poison = model.sum([&](int i) { return T(0) * y[i]; });
-  }
-  accepted = accepted && poison == T(0);
-  const WideMask stuck =
-      Control::update(model, job, member, Outcome<T>{length, trial.squared_error, accepted, y}) ||
-      !moving;
-  if constexpr (Stepper::iterates) member.evaluations += convert<Wide>(trial.evaluations);
 
-  const WideMask committed = convert<WideMask>(accepted);
-  WideMask stopped(false);
-  if constexpr (!Lean) {
-    if (any(M::events > 0 ? committed : committed && member.next_output_time <= t_new)) {
-      Step<T> taken = step;
-      taken.active = accepted;
-      stopped = convert<WideMask>(inside(model, job, member, taken, k, y, t_new));
+ private:
+  template <class K>
+  ISOFLOW_FUNCTION static void recall(const M& model, const Job& job, const Member<M>& member,
+                                      K& k) {
+    if constexpr (Stepper::end_row >= 0) model.copy(member.f, k[0]);
+    for (int row = 0; row < Stepper::kept_rows; ++row)
+      model.copy(member.kept[row], k[first_kept + row]);
+    Stepper::prepare(model, true_time<M>(job.schedule, member.t), member.x, k);
+  }
+
+  // Takes f at the projected state. Returns zero, or NaN where either is not finite.
+  template <class K>
+  ISOFLOW_FUNCTION static T evaluate_end(const M& model, const Job& job, const Step<M>& step, K& k,
+                                         const T* y) {
+    if constexpr (Stepper::end_row >= 0) {
+      if (!Stepper::first_same_as_last || (M::held > 0 && job.projection.stages > 0))
+        model.rhs(step.t_end, y, k[Stepper::end_row]);
+      return nan_unless_finite(
+          model.sum([&](int i) { return nan_unless_finite(y[i]) + k[Stepper::end_row][i]; }));
+    } else {
+      return model.sum([&](int i) { return nan_unless_finite(y[i]); });
     }
   }
 
-  model.copy_where(accepted, y, member.x);
-  if constexpr (Stepper::end_row >= 0) model.copy_where(accepted, k[Stepper::end_row], member.f);
-  member.t = select(committed, t_new, member.t);
-  count_where(committed, member.accepted);
-  count_where(moving, member.attempts);
-  if constexpr (M::invariants > 0) {
-    if (any(mishaps.fell_back || mishaps.dropped)) {
-      count_where(accepted && mishaps.fell_back, member.fallbacks);
-      count_where(accepted && mishaps.dropped, member.dropped);
-    }
-    if (job.projection.stages > 1) {
-      const T next = select(member.turn < T(job.projection.stages - 1), member.turn + T(1), T(0));
-      member.turn = select(accepted, next, member.turn);
-    }
+  template <class K>
+  ISOFLOW_FUNCTION static void commit(const M& model, Member<M>& member, const Mask& accepted,
+                                      const K& k, const T* y, const Wide& t_new) {
+    model.copy_where(accepted, y, member.x);
+    if constexpr (Stepper::end_row >= 0) model.copy_where(accepted, k[Stepper::end_row], member.f);
+    for (int row = 0; row < Stepper::kept_rows; ++row)
+      model.copy_where(accepted, k[first_kept + row], member.kept[row]);
+    member.t = select(convert<WideMask>(accepted), t_new, member.t);
+    count_where(accepted, member.accepted);
   }
 
-  const WideMask arrived = member.t >= Wide(job.schedule.end);
-  const WideMask finished =
-      running && (arrived || stopped || stuck || member.attempts >= Wide(job.settings.max_steps));
-  if (any(finished)) {
-    Wide status = select(stuck, status_code<Wide>(Status::step_underflow),
-                         status_code<Wide>(Status::max_steps));
-    const WideMask broken =
-        moving && stuck && convert<WideMask>(!is_finite(poison + trial.squared_error));
-    status = select(broken, status_code<Wide>(Status::non_finite), status);
-    if constexpr (Stepper::iterates)
-      status = select(convert<WideMask>(trial.converged), status,
-                      status_code<Wide>(Status::no_convergence));
-    status = select(arrived, status_code<Wide>(Status::success), status);
-    status = select(stopped, status_code<Wide>(Status::stopped), status);
+  ISOFLOW_FUNCTION static WideMask conclude(const Job& job, Member<M>& member, const Mask& stopped,
+                                            const Mask& stuck, const Mask& broken,
+                                            const Mask& converged) {
+    const WideMask arrived = member.t >= Wide(job.schedule.end);
+    const WideMask finished = member.running() && (arrived || convert<WideMask>(stopped || stuck) ||
+                                                   member.attempts >= job.settings.max_steps);
+    if (!any(finished)) return finished;
+    // Later causes take precedence.
+    Index status = status_code<Index>(Status::max_steps);
+    const auto because = [&](const auto& cause, Status result) {
+      status = select(convert<WideMask>(cause), status_code<Index>(result), status);
+    };
+    because(stuck, Status::step_underflow);
+    because(stuck && broken, Status::non_finite);
+    if constexpr (Stepper::iterates) because(!converged, Status::no_convergence);
+    because(arrived, Status::success);
+    if constexpr (M::events > 0) because(stopped, Status::stopped);
     member.status = select(finished, status, member.status);
+    return finished;
   }
-  return finished;
+};
+
+template <class M, class Job, class Inside = LookAtOnce>
+ISOFLOW_FUNCTION typename M::WideMask attempt(const M& model, const Job& job, Member<M>& member,
+                                              Inside&& inside = {}) {
+  return Attempt<M, Job>::make(model, job, member, inside);
 }
 
 // Writes the finished member on lane `at`: its last good state, its record and its remaining
 // outputs.
-template <class Stepper, class M, class Stored>
+template <class M, class Stored>
 ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Member<M>& member,
                              int at) {
+  using Stepper = typename M::Stepper;
+  using Real = RealOf<typename M::Scalar>;
   const std::int64_t index = whole(member.index, at);
   const auto t = static_cast<double>(lane(member.t, at));
   const auto status = static_cast<Status>(whole(member.status, at));
-  store_state(model, member.x, at, job.final, index, 0);
-  const bool arrived = t >= job.schedule.end && !failed(status);
-  for (std::int64_t row = whole(member.next_output, at); row < job.schedule.count; ++row) {
-    if (arrived) {
-      store_state(model, member.x, at, job.samples, index, row);
-    } else {
-      model.for_each([&](int i) {
-        job.samples(index, row * model.size() + i) = static_cast<Stored>(not_a_number);
-      });
-    }
+  model.for_each([&](int i) { job.final(index, i) = static_cast<Stored>(lane(member.x[i], at)); });
+  const bool arrived = status == Status::success ||
+                       (M::events > 0 && status == Status::stopped && t >= job.schedule.end);
+  int row = Member<M>::looks_inside ? static_cast<int>(whole(member.next_output, at))
+                                    : job.schedule.at_start;
+  if (status == Status::invalid_start) row = 0;
+  for (Real* sample = job.samples.template of<Real>(index) + std::int64_t{row} * model.size();
+       row < job.schedule.count; ++row, sample += model.size()) {
+    model.for_each(
+        [&](int i) { sample[i] = arrived ? lane(member.x[i], at) : Real(not_a_number); });
   }
 
   const std::int64_t accepted = whole(member.accepted, at);
   const std::int64_t attempts = whole(member.attempts, at);
   const bool repeats_last_stage = Stepper::first_same_as_last && job.projection.stages > 0;
-  const std::int64_t evaluations = whole(member.evaluations, at) + attempts * Stepper::evaluations +
-                                   (repeats_last_stage ? accepted : 0);
+  std::int64_t evaluations = 1 + Stepper::Control::start_evaluations(job.settings) +
+                             attempts * Stepper::evaluations + (repeats_last_stage ? accepted : 0);
+  if constexpr (Member<M>::looks_inside || Stepper::iterates)
+    evaluations += whole(member.evaluations, at);
   model.once([&] {
     job.records[index] = {status,
-                          job.schedule.direction * t,
+                          job.schedule.direction.narrow < 0 ? -t : t,
                           accepted,
                           attempts - accepted,
                           evaluations,
-                          whole(member.fallbacks, at),
-                          whole(member.dropped, at)};
+                          Member<M>::scales ? whole(member.fallbacks, at) : 0,
+                          M::held > 0 ? whole(member.dropped, at) : 0};
   });
 }
 

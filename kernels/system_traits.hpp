@@ -38,6 +38,7 @@ ISOFLOW_OPTIONAL_CONSTANT(invariant_count, invariants)
 ISOFLOW_OPTIONAL_CONSTANT(event_count, events)
 ISOFLOW_OPTIONAL_CONSTANT(observable_count, observables)
 ISOFLOW_OPTIONAL_CONSTANT(work_vectors, work_vectors)
+ISOFLOW_OPTIONAL_CONSTANT(takes_wide_time, wide_time)
 ISOFLOW_OPTIONAL_FUNCTION(has_target, target)
 ISOFLOW_OPTIONAL_FUNCTION(has_map, map)
 ISOFLOW_OPTIONAL_FUNCTION(has_exact, exact)
@@ -92,9 +93,8 @@ constexpr void check_system() {
       "isoflow: a system needs `template <class T> void rhs(T t, const T* x, const T* p, "
       "T* dx) const`; a large one takes `Team team` first, as `template <class T, class Team>`");
   static_assert(invariant_count<System> <= 32, "isoflow: a system has at most 32 invariants");
-  static_assert(!is_large<System> ||
-                    (event_count<System> == 0 && observable_count<System> == 0 && !has_map<System>),
-                "isoflow: large systems cannot have events, observables or conjugating maps");
+  static_assert(!is_large<System> || !has_map<System>,
+                "isoflow: large systems cannot have conjugating maps");
 }
 
 }  // namespace isoflow::detail

@@ -2,7 +2,8 @@ find_package(GTest REQUIRED)
 set(ISOFLOW_PYTHON ${PROJECT_SOURCE_DIR}/.deps/python-tests/bin/python CACHE FILEPATH "The Python for the program's tests; scripts/test makes the default one")
 
 # Fresh device memory starts as NaN, so that reading what was never written shows on a CPU too.
-set(test_environment ISOFLOW_POISON=1 OMP_PROC_BIND=false OMP_WAIT_POLICY=passive)
+set(test_environment ISOFLOW_POISON=1 OMP_PROC_BIND=false OMP_WAIT_POLICY=passive
+  ISOFLOW_CACHE=${PROJECT_BINARY_DIR}/test-cache)
 
 function(isoflow_add_test name)
   add_test(NAME ${name} COMMAND ${ARGN})
@@ -10,7 +11,7 @@ function(isoflow_add_test name)
 endfunction()
 
 add_executable(host_tests
-  host/corpus_test.cpp host/csv_test.cpp host/distribution_test.cpp host/formula_test.cpp)
+  host/corpus_test.cpp host/csv_test.cpp host/distribution_test.cpp host/formula_test.cpp host/trace_test.cpp)
 target_link_libraries(host_tests PRIVATE isoflow_host GTest::gtest_main)
 set_target_properties(host_tests PROPERTIES UNITY_BUILD ${ISOFLOW_UNITY_BUILD})
 isoflow_warnings(host_tests)
@@ -28,12 +29,12 @@ function(isoflow_add_kernel_test name)
   isoflow_warnings(${name}_test)
 endfunction()
 
-foreach(name hard_inputs orders large_systems kepler pendulum symmetry events statistics)
+foreach(name hard_inputs orders large_systems kepler pendulum symmetry events statistics devices)
   isoflow_add_kernel_test(${name} ${name})
   isoflow_add_test(${name} ${name}_test)
 endforeach()
 # A missing barrier shows in teams of up to seven threads.
-set_property(TEST large_systems statistics APPEND PROPERTY ENVIRONMENT OMP_NUM_THREADS=7)
+set_property(TEST large_systems statistics devices events APPEND PROPERTY ENVIRONMENT OMP_NUM_THREADS=7)
 
 # The lanes at every vector width. All are compiled; those that this processor has are run.
 if(NOT Kokkos_ENABLE_CUDA AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
@@ -59,6 +60,19 @@ isoflow_add_example_test(anharmonic_oscillator "back at x = 1.00000000")
 isoflow_add_example_test(schrodinger_soliton "0 warnings.*amplitude 1.00, phase 1.00")
 isoflow_add_example_test(projection_convergence "27 of 27 slopes")
 
+isoflow_add_test(in_memory in_memory)
+
+add_library(plugin MODULE library/plugin.cpp)
+target_link_libraries(plugin PRIVATE isoflow::run)
+add_executable(loader library/loader.cpp)
+target_link_libraries(loader PRIVATE ${CMAKE_DL_LIBS})
+add_dependencies(loader plugin)
+isoflow_warnings(plugin)
+isoflow_warnings(loader)
+isoflow_add_test(library loader $<TARGET_FILE:plugin>)
+# The library prints nothing.
+set_tests_properties(in_memory library PROPERTIES FAIL_REGULAR_EXPRESSION ".")
+
 if(ISOFLOW_PYTHON)
   list(APPEND test_environment ISOFLOW_BUILD=${PROJECT_BINARY_DIR} ISOFLOW_KOKKOS=${Kokkos_DIR} PYTHONDONTWRITEBYTECODE=1)
   file(GLOB program_tests CONFIGURE_DEPENDS program/test_*.py)
@@ -72,9 +86,11 @@ if(ISOFLOW_PYTHON)
   set_tests_properties(program_shipped program_package program_resume program_own_equations PROPERTIES COST 100)
 endif()
 
+# Those that scripts/check-cuda can afford behind an interpreter or a sanitizer.
 if(Kokkos_ENABLE_CUDA)
-  add_executable(compile_for_gpu compile_for_gpu.cpp)
-  target_link_libraries(compile_for_gpu PRIVATE isoflow_run)
-  target_link_options(compile_for_gpu PRIVATE -Wl,--as-needed)
-  set_target_properties(compile_for_gpu PROPERTIES ENABLE_EXPORTS ON)
+  add_custom_target(short-cuda-tests DEPENDS
+    devices_test events_test large_systems_test statistics_test anharmonic_oscillator in_memory loader)
+  isoflow_add_test(teams large_systems_test --gtest_filter=Teams.*)
+  isoflow_add_test(short_events events_test --gtest_filter=-EventLog.*)
+  set_tests_properties(devices short_events teams statistics anharmonic_oscillator in_memory library PROPERTIES LABELS short)
 endif()

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <isoflow/kernels/records.hpp>
 #include <map>
 #include <string>
 #include <vector>
@@ -35,12 +36,6 @@ struct Description {
   double field_spacing = 0;
   std::vector<int> automatic = {};  ///< the invariants that automatic projection holds; empty: all
   bool mixed_scales = false;        ///< its variables differ in size by orders of magnitude
-};
-
-/// Which zero crossings of an event function count, and whether they end the member's run.
-struct EventRule {
-  int direction = 0;  ///< 1 rising, −1 falling, 0 both, in the order of integration
-  bool stop = false;
 };
 
 }  // namespace isoflow

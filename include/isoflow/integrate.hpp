@@ -1,7 +1,7 @@
 // Integrates an ensemble. docs/cpp.md has the contract for systems.
 #pragma once
 
-#include <isoflow/kernels/integrate_views.hpp>
+#include <isoflow/detail/integrate_views.hpp>
 #include <isoflow/method.hpp>
 #include <isoflow/result.hpp>
 #include <isoflow/steppers.hpp>

@@ -1,26 +1,4 @@
-// Function annotations. Systems need no Kokkos header, so the host layer can call them too.
+// ISOFLOW_FUNCTION and ISOFLOW_OUTLINED, for a system's functions.
 #pragma once
 
-/// Marks a function that kernels call, on the host and on a GPU.
-#ifdef __CUDACC__
-#define ISOFLOW_FUNCTION __host__ __device__ inline
-#else
-#define ISOFLOW_FUNCTION inline
-#endif
-
-/// As ISOFLOW_FUNCTION, for one too long to copy into each of a stepper's stages.
-#ifdef __CUDACC__
-#define ISOFLOW_OUTLINED __host__ __device__ __noinline__
-#elif defined(ISOFLOW_NO_FLATTEN)
-#define ISOFLOW_OUTLINED __attribute__((noinline))
-#else
-#define ISOFLOW_OUTLINED __attribute__((noinline, flatten))
-#endif
-
-// Compilers give up inlining long before a step's stages are unrolled, unless told. A sanitized
-// build is too slow to compile that way, and defines ISOFLOW_NO_FLATTEN.
-#if defined(__CUDACC__) || defined(ISOFLOW_NO_FLATTEN)
-#define ISOFLOW_FLATTEN
-#else
-#define ISOFLOW_FLATTEN __attribute__((flatten))
-#endif
+#include <isoflow/kernels/macros.hpp>

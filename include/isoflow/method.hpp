@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <isoflow/description.hpp>
+#include <isoflow/kernels/projection/plan.hpp>
 #include <stdexcept>
 #include <vector>
 
@@ -22,8 +23,6 @@ struct Time {
 
 /// `count` times from `start` to `end`, both included exactly.
 std::vector<double> evenly_spaced(double start, double end, std::int64_t count);
-
-enum class ProjectionKind { automatic, none, linear, conjugate, nonlinear, alternating, newton };
 
 /// How a correction along gradients measures its own length.
 enum class Metric {

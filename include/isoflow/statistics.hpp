@@ -1,7 +1,7 @@
 #pragma once
 
+#include <isoflow/detail/moment_reducer.hpp>
 #include <isoflow/integrate.hpp>
-#include <isoflow/kernels/statistics.hpp>
 
 namespace isoflow {
 

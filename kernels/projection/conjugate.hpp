@@ -19,7 +19,9 @@ ISOFLOW_FUNCTION typename M::Mask project_conjugately(M model, const Goal<M>& go
   excess[0] = goal.excess(model, 0, x);
   auto image = model.vector();
   auto scaled = model.vector();
-  model.system->map(which, goal.t, static_cast<const T*>(x), model.p, static_cast<T*>(image));
+  model.write([&] {
+    model.system->map(which, goal.t, static_cast<In<M>>(x), model.p, static_cast<T*>(image));
+  });
   model.copy(image, scaled);
 
   Mask served = goal.stage.series >= 0 ? dilate_by_series(model, goal, excess[0], wanted, scaled)
@@ -28,13 +30,15 @@ ISOFLOW_FUNCTION typename M::Mask project_conjugately(M model, const Goal<M>& go
   if (any(wanted && !served)) {
     auto far = model.vector();
     model.copy(image, far);
-    unchecked = dilate<false>(model, goal, excess, wanted && !served, far);
+    unchecked = dilate(model, goal, excess, wanted && !served, far);
     model.copy_where(unchecked, far, scaled);
   }
 
   auto candidate = model.vector();
-  model.system->inverse(which, goal.t, static_cast<const T*>(scaled), static_cast<const T*>(x),
-                        model.p, static_cast<T*>(candidate));
+  model.write([&] {
+    model.system->inverse(which, goal.t, static_cast<const T*>(scaled), static_cast<const T*>(x),
+                          model.p, static_cast<T*>(candidate));
+  });
   if (any(unchecked))
     served = served || (unchecked && lessens_excess(model, goal, excess, candidate));
 

@@ -36,7 +36,7 @@ ISOFLOW_FUNCTION void solve_rank_revealing(int count, Array<Array<T, Capacity>, 
     T chosen(-1);
     T chosen_rate(0);
     Array<T, Capacity> row;
-    each([&](int l) { row[l] = T(0); });
+    for (int l = 0; l < Capacity; ++l) row[l] = T(0);
     each([&](int j) {
       const auto better = gram[j][j] > largest;
       largest = select(better, gram[j][j], largest);

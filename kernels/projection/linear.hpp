@@ -14,20 +14,18 @@ ISOFLOW_FUNCTION typename M::Mask dilate_by_series(const M& model, const Goal<M>
                                                    const typename M::Mask& wanted, Out<M> z) {
   using T = typename M::Scalar;
   const auto served =
-      wanted && square(square(excess)) < T(RealOf<T>(goal.stage.series_reach) * epsilon<T>());
+      wanted && square(square(excess)) < goal.stage.series_reach.template as<T>() * T(epsilon<T>());
   const T d = select(served, excess, T(0));
-  const double* series = goal.numbers + goal.stage.series;
   model.for_each([&](int i) {
-    const double* c = series + 3 * i;
-    z[i] += (z[i] * d) * (T(c[0]) + d * (T(c[1]) + d * T(c[2])));
+    const int c = goal.stage.series + 3 * i;
+    z[i] += (z[i] * d) * (goal.number(c) + d * (goal.number(c + 1) + d * goal.number(c + 2)));
   });
   return served;
 }
 
 template <class M>
 ISOFLOW_FUNCTION typename M::Scalar off_centre(const Goal<M>& goal, In<M> z, int i) {
-  using T = typename M::Scalar;
-  return goal.stage.centre < 0 ? z[i] : z[i] - T(goal.numbers[goal.stage.centre + i]);
+  return goal.stage.centre < 0 ? z[i] : z[i] - goal.number(goal.stage.centre + i);
 }
 
 // Adds (exp(Σ sⱼAⱼ) − I)(z − c) to z by Taylor's series. Returns the lanes where that converged.
@@ -46,10 +44,9 @@ ISOFLOW_FUNCTION typename M::Mask apply_exponential(M model, const Goal<M>& goal
     model.for_each([&](int i) {
       T sum(0);
       for (int j = 0; j < goal.template count<Capacity>(); ++j) {
-        const double* row =
-            goal.numbers + goal.stage.generators + static_cast<std::ptrdiff_t>(j * n + i) * n;
+        const int row = goal.stage.generators + (j * n + i) * n;
         T product(0);
-        for (int l = 0; l < n; ++l) product += T(row[l]) * term[l];
+        for (int l = 0; l < n; ++l) product += goal.number(row + l) * term[l];
         sum += s[j] * product;
       }
       next[i] = sum / T(power);
@@ -68,7 +65,7 @@ ISOFLOW_FUNCTION typename M::Mask apply_exponential(M model, const Goal<M>& goal
 
 // Any generators and any excess of moderate size. Returns the lanes that it served; z is undefined
 // on the others.
-template <bool Lean, int Capacity, class M>
+template <int Capacity, class M>
 ISOFLOW_FUNCTION typename M::Mask dilate(const M& model, const Goal<M>& goal,
                                          const Array<typename M::Scalar, Capacity>& excess,
                                          typename M::Mask wanted, Out<M> z) {
@@ -79,14 +76,14 @@ ISOFLOW_FUNCTION typename M::Mask dilate(const M& model, const Goal<M>& goal,
   for (int j = 0; j < count; ++j) wanted = wanted && abs(excess[j]) < T(0.5);
   if (!any(wanted)) return wanted;
   for (int j = 0; j < count; ++j) s[j] = -log1p(excess[j]);
-  if constexpr (!Lean) {
+  if constexpr (M::needs(need::matrices)) {
     if (!goal.stage.diagonal) return wanted && apply_exponential(model, goal, s, wanted, z);
   }
 
-  const double* weights = goal.numbers + goal.stage.generators;
   model.for_each([&](int i) {
     T exponent(0);
-    for (int j = 0; j < count; ++j) exponent += s[j] * T(weights[j * model.size() + i]);
+    for (int j = 0; j < count; ++j)
+      exponent += s[j] * goal.number(goal.stage.generators + j * model.size() + i);
     z[i] += off_centre(goal, z, i) * expm1(exponent);
   });
   return wanted;
@@ -108,15 +105,15 @@ ISOFLOW_FUNCTION typename M::Mask lessens_excess(const M& model, const Goal<M>& 
 }
 
 // Returns the lanes that it served; the others keep their state.
-template <bool Lean, class M>
+template <class M>
 ISOFLOW_FUNCTION typename M::Mask project_linearly(M model, const Goal<M>& goal,
                                                    const typename M::Mask& wanted, Out<M> x) {
-  constexpr int capacity = Lean ? 1 : M::invariants;
+  constexpr int capacity = M::held;
   Array<typename M::Scalar, capacity> excess;
   for (int j = 0; j < goal.template count<capacity>(); ++j) excess[j] = goal.excess(model, j, x);
   auto candidate = model.vector();
   model.copy(x, candidate);
-  auto served = dilate<Lean>(model, goal, excess, wanted, candidate);
+  auto served = dilate(model, goal, excess, wanted, candidate);
   if (!any(served)) return served;
   served = served && lessens_excess(model, goal, excess, candidate);
   model.copy_where(served, candidate, x);

@@ -31,7 +31,9 @@ class GradientFlow {
       pending = pending && !small;
       if (!any(pending)) break;
 
-      if (goal_.stage.order > 1) refine_move(model, x, move);
+      if constexpr (M::needs(need::refinement)) {
+        if (goal_.stage.order > 1) refine_move(model, x, move);
+      }
       model.for_each([&](int i) { move[i] += x[i]; });
       Mask settled;
       const Mask better = improves(model, move, settled);
@@ -49,10 +51,10 @@ class GradientFlow {
   // Every metric is the Euclidean one in the variables xᵢ/unitᵢ.
   ISOFLOW_FUNCTION void times_units(const M& model, T* v) const {
     const ProjectionStage& stage = goal_.stage;
-    if (stage.scaled) {
+    if (M::paced && stage.scaled) {
       model.for_each([&](int i) { v[i] *= goal_.pace[i]; });
     } else if (stage.units >= 0) {
-      model.for_each([&](int i) { v[i] *= T(goal_.numbers[stage.units + i]); });
+      model.for_each([&](int i) { v[i] *= goal_.number(stage.units + i); });
     }
   }
 

@@ -1,9 +1,13 @@
-// A projection as data, so that one compiled kernel serves every kind.
+// A projection as data, so that one compiled kernel serves any weights, order or cycle.
 #pragma once
 
-#include <isoflow/method.hpp>
+#include <isoflow/kernels/scalar.hpp>
 
-namespace isoflow::detail {
+namespace isoflow {
+
+enum class ProjectionKind { automatic, none, linear, conjugate, nonlinear, alternating, newton };
+
+namespace detail {
 
 inline constexpr int max_invariants = 32;
 
@@ -23,17 +27,18 @@ struct ProjectionStage {
   int centre = -1;
   // For one diagonal A and no centre: three coefficients of (1 + d)^(−A_ii) − 1 for each i.
   int series = -1;
-  double series_reach = 0;  // the series is exact for d⁴ below epsilon times this
+  Figure series_reach = 0;  // the series is exact for d⁴ below epsilon times this
 };
 
 struct ProjectionPlan {
   int stages = 0;  // members cycle through them, one per accepted step
   const ProjectionStage* stage = nullptr;
-  const double* numbers = nullptr;
+  const Figure* numbers = nullptr;
   unsigned used = 0;     // bit i: some stage holds invariant i
+  int first = 0;         // the lowest such i
   bool scaled = false;   // some stage has the scaled metric
   bool dilates = false;  // some stage is linear or conjugate
-  bool simple = true;    // at most one stage, of one invariant, with no matrix and no map
 };
 
-}  // namespace isoflow::detail
+}  // namespace detail
+}  // namespace isoflow

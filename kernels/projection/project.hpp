@@ -6,49 +6,50 @@
 
 namespace isoflow::detail {
 
+// A move, two points and the gradients; or a conjugate scaling's images and series.
 template <class M>
-ISOFLOW_OUTLINED typename M::Mask correct_one(const M& model, const Goal<M>& goal,
-                                              const typename M::Mask& wanted, Out<M> x) {
+constexpr int projection_vectors() {
+  return M::held == 0 ? 0 : M::held > 2 ? M::held + 3 : 5;
+}
+
+template <class M>
+ISOFLOW_RARE typename M::Mask correct_one(const M& model, const Goal<M>& goal,
+                                          const typename M::Mask& wanted, Out<M> x) {
   return GradientFlow<1, M>(goal).correct(model, wanted, x);
 }
 
 template <class M>
 ISOFLOW_OUTLINED typename M::Mask correct_several(const M& model, const Goal<M>& goal,
                                                   const typename M::Mask& wanted, Out<M> x) {
-  return GradientFlow<M::invariants, M>(goal).correct(model, wanted, x);
+  return GradientFlow<M::held, M>(goal).correct(model, wanted, x);
 }
 
 template <class M>
-ISOFLOW_OUTLINED typename M::Mask scale_in_general(const M& model, const Goal<M>& goal,
-                                                   const typename M::Mask& wanted, Out<M> x) {
-  if constexpr (has_map<typename M::System>) {
+ISOFLOW_RARE typename M::Mask scale_in_general(const M& model, const Goal<M>& goal,
+                                               const typename M::Mask& wanted, Out<M> x) {
+  if constexpr (has_map<typename M::System> && M::needs(need::maps)) {
     if (goal.stage.kind == ProjectionKind::conjugate)
       return project_conjugately(model, goal, wanted, x);
   }
-  return project_linearly<false>(model, goal, wanted, x);
+  return project_linearly(model, goal, wanted, x);
 }
 
-// Lean kernels take simple plans only, and make no calls, so that a GPU keeps all in registers.
-template <bool Lean, class M>
+template <class M>
 ISOFLOW_FUNCTION void project_stage(const M& model, const Goal<M>& goal, typename M::Mask wanted,
                                     Out<M> x, Mishaps<typename M::Mask>& mishaps) {
   const ProjectionStage& stage = goal.stage;
-  if (stage.kind == ProjectionKind::linear || stage.kind == ProjectionKind::conjugate) {
-    if (stage.kind == ProjectionKind::linear && stage.series >= 0) {
-      wanted = wanted && !dilate_by_series(model, goal, goal.excess(model, 0, x), wanted, x);
-      if (!any(wanted)) return;
-    }
-    if constexpr (Lean) {
-      wanted = wanted && !project_linearly<true>(model, goal, wanted, x);
-    } else {
+  if constexpr (M::needs(need::scaling)) {
+    if (stage.kind == ProjectionKind::linear || stage.kind == ProjectionKind::conjugate) {
+      if (stage.kind == ProjectionKind::linear && stage.series >= 0) {
+        wanted = wanted && !dilate_by_series(model, goal, goal.excess(model, 0, x), wanted, x);
+        if (!any(wanted)) return;
+      }
       wanted = wanted && !scale_in_general(model, goal, wanted, x);
+      if (!any(wanted)) return;
+      mishaps.fell_back = mishaps.fell_back || wanted;
     }
-    if (!any(wanted)) return;
-    mishaps.fell_back = mishaps.fell_back || wanted;
   }
-  if constexpr (Lean) {
-    wanted = GradientFlow<1, M>(goal).correct(model, wanted, x);
-  } else if constexpr (M::invariants == 1) {
+  if constexpr (M::held == 1) {
     wanted = correct_one(model, goal, wanted, x);
   } else {
     wanted = stage.count == 1 ? correct_one(model, goal, wanted, x)
@@ -58,25 +59,57 @@ ISOFLOW_FUNCTION void project_stage(const M& model, const Goal<M>& goal, typenam
 }
 
 // Projects x, at time t, by the stage that is each member's turn.
-template <bool Lean, class M>
+template <class M>
 ISOFLOW_FUNCTION Mishaps<typename M::Mask> project([[maybe_unused]] const M& model,
                                                    [[maybe_unused]] const ProjectionPlan& plan,
                                                    [[maybe_unused]] const Member<M>& member,
-                                                   [[maybe_unused]] const typename M::Scalar& t,
+                                                   [[maybe_unused]] const typename M::Time& t,
                                                    [[maybe_unused]] const typename M::Mask& wanted,
                                                    [[maybe_unused]] Out<M> x) {
   Mishaps<typename M::Mask> mishaps;
-  if constexpr (M::invariants > 0) {
+  if constexpr (M::held > 0) {
     using T = typename M::Scalar;
-    for (int s = 0; s < plan.stages; ++s) {
-      const auto due = plan.stages == 1 ? wanted : wanted && member.turn == T(s);
-      if (plan.stages > 1 && !any(due)) continue;
-      project_stage<Lean>(model,
-                          Goal<M>{plan.stage[s], plan.numbers, member.anchors, member.pace, t}, due,
-                          x, mishaps);
+    const bool cycles = Member<M>::cycles && plan.stages > 1;
+    for (int s = 0; s < (Member<M>::cycles ? plan.stages : min(plan.stages, 1)); ++s) {
+      const auto due = cycles ? wanted && member.turn == T(s) : wanted;
+      if (cycles && !any(due)) continue;
+      project_stage(model, Goal<M>{plan.stage[s], plan.numbers, member.anchors, member.pace, t},
+                    due, x, mishaps);
     }
   }
   return mishaps;
+}
+
+// Projects the end y of a step, on its active lanes.
+template <class M>
+ISOFLOW_FUNCTION Mishaps<typename M::Mask> project_step(const M& model, const ProjectionPlan& plan,
+                                                        Member<M>& member, const Step<M>& step,
+                                                        Out<M> y) {
+  using T = typename M::Scalar;
+  if (M::paced && plan.scaled) {
+    const T per_time = select(step.active, rough_inverse(step.h), T(0));
+    // A rejected trial may be NaN, which max ignores in its first argument.
+    model.for_each(
+        [&](int i) { member.pace[i] = max(abs((y[i] - step.x[i]) * per_time), member.pace[i]); });
+  }
+  return project(model, plan, member, step.t_end, step.active, y);
+}
+
+// Counts an accepted step's mishaps, and moves its cycle on.
+template <class M, class Mask>
+ISOFLOW_FUNCTION void count_projection([[maybe_unused]] const ProjectionPlan& plan,
+                                       [[maybe_unused]] Member<M>& member,
+                                       [[maybe_unused]] const Mask& accepted,
+                                       [[maybe_unused]] const Mishaps<Mask>& mishaps) {
+  using T = typename M::Scalar;
+  if (M::held > 0 && any(mishaps.fell_back || mishaps.dropped)) {
+    if constexpr (Member<M>::scales) count_where(accepted && mishaps.fell_back, member.fallbacks);
+    count_where(accepted && mishaps.dropped, member.dropped);
+  }
+  if (Member<M>::cycles && plan.stages > 1) {
+    const T next = select(member.turn < T(plan.stages - 1), member.turn + T(1), T(0));
+    member.turn = select(accepted, next, member.turn);
+  }
 }
 
 }  // namespace isoflow::detail

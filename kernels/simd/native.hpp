@@ -1,211 +1,279 @@
-// One native vector: what xsimd leaves to the instruction set. A lane's result never depends on
-// another lane, which rules out xsimd's own transcendental functions.
+// One native vector, as the vector type of g++ and clang, with intrinsics for what that lacks. A
+// general SIMD library takes longer to parse than a whole kernel takes to compile.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <type_traits>
-#include <xsimd/xsimd.hpp>
 
-// SLEEF's deterministic functions carry the instruction set and the lane count in their names.
-#if defined(__AVX512F__)
-#define ISOFLOW_SLEEF_DOUBLE(name) Sleef_finz_##name##d8_u10avx512f
-#define ISOFLOW_SLEEF_FLOAT(name) Sleef_finz_##name##f16_u10avx512f
-#elif defined(__AVX2__) && defined(__FMA__)
-#define ISOFLOW_SLEEF_DOUBLE(name) Sleef_finz_##name##d4_u10avx2
-#define ISOFLOW_SLEEF_FLOAT(name) Sleef_finz_##name##f8_u10avx2
-#elif defined(__AVX__)
-#define ISOFLOW_SLEEF_DOUBLE(name) Sleef_cinz_##name##d4_u10avx
-#define ISOFLOW_SLEEF_FLOAT(name) Sleef_cinz_##name##f8_u10avx
-#elif defined(__SSE2__)
-#define ISOFLOW_SLEEF_DOUBLE(name) Sleef_cinz_##name##d2_u10sse2
-#define ISOFLOW_SLEEF_FLOAT(name) Sleef_cinz_##name##f4_u10sse2
+#if defined(__SSE2__)
+#if defined(ISOFLOW_STANDALONE_KERNEL) && !defined(__clang__) && __GNUC__ >= 11 && __GNUC__ <= 13
+// All of immintrin.h takes a third of a small kernel's compilation. Taking only these parts would
+// break other code that includes it, but a generated kernel has no other code.
+#define _IMMINTRIN_H_INCLUDED  // NOLINT(bugprone-reserved-identifier)
+// clang-format off
+#include <smmintrin.h>
+#include <avxintrin.h>
+#include <fmaintrin.h>
+#ifdef __AVX512F__
+#include <avx2intrin.h>
+#include <avx512fintrin.h>
+#endif
+// clang-format on
+#else
+#include <immintrin.h>
+#endif
+#elif defined(__aarch64__)
+#include <arm_neon.h>
 #endif
 
-#ifdef ISOFLOW_SLEEF_DOUBLE
-#include <sleef.h>
+#if defined(__AVX512F__)
+#define ISOFLOW_VECTOR_BYTES 64
+#define ISOFLOW_X86(operation) _mm512_##operation
+#elif defined(__AVX__)
+#define ISOFLOW_VECTOR_BYTES 32
+#define ISOFLOW_X86(operation) _mm256_##operation
+#elif defined(__SSE2__)
+#define ISOFLOW_VECTOR_BYTES 16
+#define ISOFLOW_X86(operation) _mm_##operation
+#else
+#define ISOFLOW_VECTOR_BYTES 16
+#endif
+
+// Returns one expression for a vector V of doubles, and the other for floats.
+#define ISOFLOW_RETURN_EITHER(for_doubles, for_floats) \
+  if constexpr (is_double<V>) {                        \
+    return for_doubles;                                \
+  } else {                                             \
+    return for_floats;                                 \
+  }
+#define ISOFLOW_RETURN_X86(operation, ...)                        \
+  ISOFLOW_RETURN_EITHER(ISOFLOW_X86(operation##_pd)(__VA_ARGS__), \
+                        ISOFLOW_X86(operation##_ps)(__VA_ARGS__))
+
+// On AVX-512 the plain forms of some operations pass an undefined operand, which g++ 12 warns of.
+#if defined(__AVX512F__)
+#define ISOFLOW_RETURN_UNMASKED(operation, ...)                           \
+  ISOFLOW_RETURN_EITHER(_mm512_maskz_##operation##_pd(0xff, __VA_ARGS__), \
+                        _mm512_maskz_##operation##_ps(0xffff, __VA_ARGS__))
+#else
+#define ISOFLOW_RETURN_UNMASKED ISOFLOW_RETURN_X86
 #endif
 
 namespace isoflow::detail::native {
 
-template <class Real>
-using Vector = xsimd::batch<Real>;
-template <class Real>
-using Mask = xsimd::batch_bool<Real>;
+using Doubles [[gnu::vector_size(ISOFLOW_VECTOR_BYTES)]] = double;
+using Floats [[gnu::vector_size(ISOFLOW_VECTOR_BYTES)]] = float;
+using DoubleBits [[gnu::vector_size(ISOFLOW_VECTOR_BYTES)]] = std::uint64_t;
+using FloatBits [[gnu::vector_size(ISOFLOW_VECTOR_BYTES)]] = std::uint32_t;
 
 template <class Real>
-inline constexpr bool is_double = std::is_same_v<Real, double>;
+using Vector = std::conditional_t<std::is_same_v<Real, double>, Doubles, Floats>;
+template <class V>
+inline constexpr bool is_double = std::is_same_v<V, Doubles>;
+template <class V>
+using Element = std::conditional_t<is_double<V>, double, float>;
+template <class V>
+using Bits = std::conditional_t<is_double<V>, DoubleBits, FloatBits>;
+template <class V>
+inline constexpr int size = sizeof(V) / sizeof(Element<V>);
+
+#if defined(__AVX512F__)
+template <class V>
+using Mask = std::conditional_t<is_double<V>, __mmask8, __mmask16>;
+#else
+template <class V>
+using Mask = decltype(V{} < V{});
+#endif
+
+#if defined(__FMA__) || defined(__AVX512F__) || defined(__aarch64__)
+inline constexpr bool has_fma = true;
+#else
+inline constexpr bool has_fma = false;
+#endif
+
+// Subtracting zero spreads a number over the lanes and, unlike adding it, keeps the sign of −0.
+template <class V>
+inline V filled(Element<V> value) {
+  return value - V{};
+}
+
+template <class V, class Function, class... More>
+inline V lane_by_lane(Function function, V x, More... more) {
+  for (int i = 0; i < size<V>; ++i) x[i] = function(x[i], more[i]...);
+  return x;
+}
+
+#if defined(__AVX512F__)
+#define ISOFLOW_COMPARISON(name, op, predicate)                \
+  template <class V>                                           \
+  inline Mask<V> name(V a, V b) {                              \
+    ISOFLOW_RETURN_EITHER(_mm512_cmp_pd_mask(a, b, predicate), \
+                          _mm512_cmp_ps_mask(a, b, predicate)) \
+  }
+#else
+#define ISOFLOW_COMPARISON(name, op, predicate) \
+  template <class V>                            \
+  inline Mask<V> name(V a, V b) {               \
+    return a op b;                              \
+  }
+#endif
+ISOFLOW_COMPARISON(less, <, _CMP_LT_OQ)
+ISOFLOW_COMPARISON(less_equal, <=, _CMP_LE_OQ)
+ISOFLOW_COMPARISON(equal, ==, _CMP_EQ_OQ)
+#undef ISOFLOW_COMPARISON
+
+template <class V>
+inline V select(Mask<V> mask, V a, V b) {
+#if defined(__AVX512F__)
+  ISOFLOW_RETURN_X86(mask_blend, mask, b, a)
+#elif defined(__SSE4_1__)
+  ISOFLOW_RETURN_X86(blendv, b, a, V(mask))
+#else
+  return V((mask & Mask<V>(a)) | (~mask & Mask<V>(b)));
+#endif
+}
 
 // Bit i is lane i.
-template <class Real>
-inline std::uint64_t bits(const Mask<Real>& mask) {
+template <class V>
+inline std::uint64_t bits(Mask<V> mask) {
 #if defined(__AVX512F__)
-  return mask.data;
-#elif defined(__AVX__)
-  if constexpr (is_double<Real>) return _mm256_movemask_pd(mask);
-  if constexpr (!is_double<Real>) return _mm256_movemask_ps(mask);
+  return mask;
 #elif defined(__SSE2__)
-  if constexpr (is_double<Real>) return _mm_movemask_pd(mask);
-  if constexpr (!is_double<Real>) return _mm_movemask_ps(mask);
+  ISOFLOW_RETURN_X86(movemask, V(mask))
 #else
   std::uint64_t result = 0;
-  for (std::size_t i = 0; i < Mask<Real>::size; ++i) result |= std::uint64_t{mask.get(i)} << i;
+  for (int i = 0; i < size<V>; ++i) result |= static_cast<std::uint64_t>(mask[i] & 1) << i;
   return result;
 #endif
 }
 
-template <class Real>
-inline Vector<Real> rough_inverse_sqrt(const Vector<Real>& x) {
+template <class V>
+inline V abs(V x) {
+  return V(Bits<V>(x) & ~Bits<V>(-V{}));
+}
+
+template <class V>
+inline V sqrt(V x) {
+#if defined(__SSE2__)
+  ISOFLOW_RETURN_UNMASKED(sqrt, x)
+#elif defined(__aarch64__)
+  ISOFLOW_RETURN_EITHER(vsqrtq_f64(x), vsqrtq_f32(x))
+#else
+  return lane_by_lane([](auto value) { return std::sqrt(value); }, x);
+#endif
+}
+
+template <class V>
+inline V floor(V x) {
+#if defined(__SSE4_1__)
+  ISOFLOW_RETURN_X86(floor, x)
+#elif defined(__aarch64__)
+  ISOFLOW_RETURN_EITHER(vrndmq_f64(x), vrndmq_f32(x))
+#else
+  return lane_by_lane([](auto value) { return std::floor(value); }, x);
+#endif
+}
+
+// As the scalar forms: the second argument when either is NaN. NEON's own would give NaN.
+template <class V>
+inline V min(V a, V b) {
+#if defined(__SSE2__)
+  ISOFLOW_RETURN_UNMASKED(min, a, b)
+#else
+  return a < b ? a : b;
+#endif
+}
+
+template <class V>
+inline V max(V a, V b) {
+#if defined(__SSE2__)
+  ISOFLOW_RETURN_UNMASKED(max, a, b)
+#else
+  return a > b ? a : b;
+#endif
+}
+
+// Rounded once wherever the processor can, at any level of optimisation.
+template <class V>
+inline V fma(V a, V b, V c) {
+#if defined(__FMA__) || defined(__AVX512F__)
+  ISOFLOW_RETURN_X86(fmadd, a, b, c)
+#elif defined(__aarch64__)
+  ISOFLOW_RETURN_EITHER(vfmaq_f64(c, a, b), vfmaq_f32(c, a, b))
+#else
+  return a * b + c;
+#endif
+}
+
+template <class V>
+inline V rough_inverse_sqrt(V x) {
 #if defined(__AVX512F__)
-  if constexpr (is_double<Real>) return _mm512_maskz_rsqrt14_pd(0xff, x);
-  if constexpr (!is_double<Real>) return _mm512_maskz_rsqrt14_ps(0xffff, x);
+  ISOFLOW_RETURN_UNMASKED(rsqrt14, x)
 #elif defined(__SSE2__)
-  return xsimd::rsqrt(x);
+  ISOFLOW_RETURN_EITHER(ISOFLOW_X86(cvtps_pd)(_mm_rsqrt_ps(ISOFLOW_X86(cvtpd_ps)(x))),
+                        ISOFLOW_X86(rsqrt_ps)(x))
 #else
-  return Real(1) / xsimd::sqrt(x);
+  return 1 / sqrt(x);
 #endif
 }
 
-template <class Real>
-inline Vector<Real> rough_inverse(const Vector<Real>& x) {
+template <class V>
+inline V rough_inverse(V x) {
 #if defined(__AVX512F__)
-  if constexpr (is_double<Real>) return _mm512_maskz_rcp14_pd(0xff, x);
-  if constexpr (!is_double<Real>) return _mm512_maskz_rcp14_ps(0xffff, x);
+  ISOFLOW_RETURN_UNMASKED(rcp14, x)
 #else
-  return Real(1) / x;
-#endif
-}
-
-// As the scalar forms: the second argument when either is NaN.
-template <class Real>
-inline Vector<Real> min(const Vector<Real>& a, const Vector<Real>& b) {
-#if defined(__AVX512F__)
-  if constexpr (is_double<Real>) return _mm512_maskz_min_pd(0xff, a, b);
-  if constexpr (!is_double<Real>) return _mm512_maskz_min_ps(0xffff, a, b);
-#elif defined(__AVX__)
-  if constexpr (is_double<Real>) return _mm256_min_pd(a, b);
-  if constexpr (!is_double<Real>) return _mm256_min_ps(a, b);
-#else
-  return xsimd::select(a < b, a, b);
-#endif
-}
-
-template <class Real>
-inline Vector<Real> max(const Vector<Real>& a, const Vector<Real>& b) {
-#if defined(__AVX512F__)
-  if constexpr (is_double<Real>) return _mm512_maskz_max_pd(0xff, a, b);
-  if constexpr (!is_double<Real>) return _mm512_maskz_max_ps(0xffff, a, b);
-#elif defined(__AVX__)
-  if constexpr (is_double<Real>) return _mm256_max_pd(a, b);
-  if constexpr (!is_double<Real>) return _mm256_max_ps(a, b);
-#else
-  return xsimd::select(b < a, a, b);
-#endif
-}
-
-// The compiler's own negation folds into a multiply-add; xsimd's flips a bit and does not.
-template <class Real>
-inline Vector<Real> negated(const Vector<Real>& x) {
-  return -x.data;
-}
-
-// Rounded once wherever the processor can. On AVX-512 xsimd leaves that to the optimiser.
-template <class Real>
-inline Vector<Real> fma(const Vector<Real>& a, const Vector<Real>& b, const Vector<Real>& c) {
-#if defined(__AVX512F__)
-  if constexpr (is_double<Real>) return _mm512_fmadd_pd(a, b, c);
-  if constexpr (!is_double<Real>) return _mm512_fmadd_ps(a, b, c);
-#else
-  return xsimd::fma(a, b, c);
+  return 1 / x;
 #endif
 }
 
 // AVX-512 divides and takes roots slowly, but has a 14-bit estimate over the whole range, which
 // one series in the residual takes to full precision.
-template <class Real>
-inline Vector<Real> inverse_sqrt(const Vector<Real>& x) {
+template <class V>
+inline V inverse_sqrt(V x) {
 #if defined(__AVX512F__)
-  using V = Vector<Real>;
-  const V one(Real(1));
+  const V one = filled<V>(1);
   const V guess = rough_inverse_sqrt(x);
   // At 0 and infinity the residual would be NaN, though the guess is right.
-  const V residual = native::min(native::fma(negated(x * guess), guess, one), one);
-  if constexpr (is_double<Real>) {
-    const V series = native::fma(native::fma(residual, V(0.3125), V(0.375)), residual, V(0.5));
-    return native::fma(guess * residual, series, guess);
+  const V residual = min(fma(-(x * guess), guess, one), one);
+  if constexpr (is_double<V>) {
+    const V series =
+        fma(fma(residual, filled<V>(0.3125), filled<V>(0.375)), residual, filled<V>(0.5));
+    return fma(guess * residual, series, guess);
   } else {
-    return native::fma(guess * V(0.5F), residual, guess);
+    return fma(guess * 0.5F, residual, guess);
   }
 #else
-  return Real(1) / xsimd::sqrt(x);
+  return 1 / sqrt(x);
 #endif
 }
 
 // Vector `index` of the lanes in `parts`, taken from float to double or back.
-template <class Real, class Other>
-inline Vector<Real> converted(const Vector<Other>* parts, std::size_t index) {
-#if defined(__AVX512DQ__)
-  if constexpr (is_double<Real>) {
-    const __m512 both = parts[index / 2];
-    return _mm512_maskz_cvtps_pd(0xff, index % 2 == 0
-                                           ? _mm512_maskz_extractf32x8_ps(0xff, both, 0)
-                                           : _mm512_maskz_extractf32x8_ps(0xff, both, 1));
+template <class V, class Other>
+inline V converted(const Other* parts, int index) {
+#if defined(__AVX512F__)
+  if constexpr (is_double<V>) {
+    const auto both = Doubles(parts[index / 2]);
+    return _mm512_maskz_cvtps_pd(
+        0xff, _mm256_castpd_ps(index % 2 == 0 ? _mm512_maskz_extractf64x4_pd(0xff, both, 0)
+                                              : _mm512_maskz_extractf64x4_pd(0xff, both, 1)));
   } else {
-    return _mm512_maskz_insertf32x8(
-        0xffff, _mm512_castps256_ps512(_mm512_maskz_cvtpd_ps(0xff, parts[2 * index])),
-        _mm512_maskz_cvtpd_ps(0xff, parts[2 * index + 1]), 1);
+    const auto half = [&](int at) {
+      return _mm256_castps_pd(_mm512_maskz_cvtpd_ps(0xff, parts[2 * index + at]));
+    };
+    return V(_mm512_maskz_insertf64x4(0xff, _mm512_castpd256_pd512(half(0)), half(1), 1));
   }
-#elif defined(__AVX__) && !defined(__AVX512F__)
-  if constexpr (is_double<Real>) {
-    const __m256 both = parts[index / 2];
-    return _mm256_cvtps_pd(index % 2 == 0 ? _mm256_castps256_ps128(both)
-                                          : _mm256_extractf128_ps(both, 1));
-  } else {
-    return _mm256_set_m128(_mm256_cvtpd_ps(parts[2 * index + 1]),
-                           _mm256_cvtpd_ps(parts[2 * index]));
-  }
+#elif defined(__AVX__)
+  ISOFLOW_RETURN_EITHER(
+      _mm256_cvtps_pd(index % 2 == 0 ? _mm256_castps256_ps128(parts[index / 2])
+                                     : _mm256_extractf128_ps(parts[index / 2], 1)),
+      _mm256_set_m128(_mm256_cvtpd_ps(parts[2 * index + 1]), _mm256_cvtpd_ps(parts[2 * index])))
 #else
-  Real result[Vector<Real>::size];
-  for (std::size_t i = 0, at = index * Vector<Real>::size; i < Vector<Real>::size; ++i, ++at) {
-    result[i] = static_cast<Real>(parts[at / Vector<Other>::size].get(at % Vector<Other>::size));
-  }
-  return Vector<Real>::load_unaligned(result);
+  V result{};
+  for (int i = 0, at = index * size<V>; i < size<V>; ++i, ++at)
+    result[i] = static_cast<Element<V> >(parts[at / size<Other>][at % size<Other>]);
+  return result;
 #endif
 }
-
-template <class Real, class Function, class... More>
-inline Vector<Real> lane_by_lane(Function function, const Vector<Real>& x, const More&... more) {
-  Real result[Vector<Real>::size];
-  for (std::size_t i = 0; i < Vector<Real>::size; ++i)
-    result[i] = function(x.get(i), more.get(i)...);
-  return Vector<Real>::load_unaligned(result);
-}
-
-#ifdef ISOFLOW_SLEEF_DOUBLE
-#define ISOFLOW_NATIVE_FUNCTION(name)                                             \
-  template <class Real, class... More>                                            \
-  inline Vector<Real> name(const Vector<Real>& x, const More&... more) {          \
-    if constexpr (is_double<Real>) return ISOFLOW_SLEEF_DOUBLE(name)(x, more...); \
-    if constexpr (!is_double<Real>) return ISOFLOW_SLEEF_FLOAT(name)(x, more...); \
-  }
-#else
-#define ISOFLOW_NATIVE_FUNCTION(name)                                           \
-  template <class Real, class... More>                                          \
-  inline Vector<Real> name(const Vector<Real>& x, const More&... more) {        \
-    return lane_by_lane([](auto... v) { return std::name(v...); }, x, more...); \
-  }
-#endif
-
-// clang-format off
-#define ISOFLOW_UNARY_FUNCTIONS(X) \
-  X(tan) X(asin) X(acos) X(atan) X(sinh) X(cosh) X(tanh) X(asinh) X(acosh) X(atanh) X(exp) \
-  X(expm1) X(log) X(log10) X(log1p) X(cbrt) X(erf)
-// clang-format on
-
-ISOFLOW_UNARY_FUNCTIONS(ISOFLOW_NATIVE_FUNCTION)
-ISOFLOW_NATIVE_FUNCTION(sin)
-ISOFLOW_NATIVE_FUNCTION(cos)
-ISOFLOW_NATIVE_FUNCTION(pow)
-ISOFLOW_NATIVE_FUNCTION(atan2)
-#undef ISOFLOW_NATIVE_FUNCTION
 
 }  // namespace isoflow::detail::native

@@ -2,17 +2,10 @@
 // instructions hide each other's latency.
 #pragma once
 
-#include <cstring>
 #include <isoflow/kernels/scalar.hpp>
+#include <isoflow/kernels/simd/library.hpp>
 #include <isoflow/kernels/simd/sin_cos.hpp>
 #include <utility>
-
-// g++ 12 warns about the deliberately undefined operand in its own AVX-512 intrinsics.
-#if defined(__GNUC__) && !defined(__clang__)
-#pragma GCC diagnostic push
-#pragma GCC diagnostic ignored "-Wuninitialized"
-#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
-#endif
 
 namespace isoflow::detail {
 namespace simd {
@@ -31,21 +24,22 @@ struct FromParts {};
 
 template <class Real, std::size_t... I>
 struct LaneMask {
-  using Part = native::Mask<Real>;
+  using Vector = native::Vector<Real>;
+  using Part = native::Mask<Vector>;
+  static constexpr int part_size = native::size<Vector>;
   Part part[sizeof...(I)];
 
   LaneMask() = default;
-  explicit LaneMask(bool value) : part{((void)I, Part(value))...} {}
+  explicit LaneMask(bool value) : part{((void)I, value ? Part(~Part{}) : Part{})...} {}
   template <class... Parts>
   // NOLINTNEXTLINE(google-explicit-constructor): never called with the tag alone
-  LaneMask(FromParts /*tag*/, const Parts&... parts) : part{parts...} {}
+  LaneMask(FromParts /*tag*/, Parts... parts) : part{static_cast<Part>(parts)...} {}
 
   template <class Other, std::size_t... J>
   static LaneMask converted(const LaneMask<Other, J...>& mask) {
 #ifdef __AVX512F__
     const std::uint64_t all = bits(mask);
-    return {FromParts{},
-            Part(static_cast<typename Part::register_type>(all >> (I * Part::size)))...};
+    return {FromParts{}, (all >> (I * part_size))...};
 #else
     using Flags = Lanes<Other, J...>;
     return Lanes<Real, I...>::converted(select(mask, Flags(1), Flags(0))) > 0;
@@ -60,9 +54,9 @@ struct LaneMask {
   }
   friend LaneMask operator!(const LaneMask& a) { return {FromParts{}, (~a.part[I])...}; }
   friend std::uint64_t bits(const LaneMask& a) {
-    return ((native::bits<Real>(a.part[I]) << (I * Part::size)) | ...);
+    return ((native::bits<Vector>(a.part[I]) << (I * part_size)) | ...);
   }
-  friend bool any(const LaneMask& a) { return native::bits<Real>((a.part[I] | ...)) != 0; }
+  friend bool any(const LaneMask& a) { return native::bits<Vector>((a.part[I] | ...)) != 0; }
 
   template <class Visit>
   friend void for_each_lane(const LaneMask& mask, Visit visit) {
@@ -74,43 +68,50 @@ template <class Real, std::size_t... I>
 struct Lanes {
   using Part = native::Vector<Real>;
   using Mask = LaneMask<Real, I...>;
-  static constexpr int width = static_cast<int>(sizeof...(I) * Part::size);
+  static constexpr int width = static_cast<int>(sizeof...(I) * native::size<Part>);
   Part part[sizeof...(I)];
+
+  struct [[gnu::packed, gnu::may_alias]] Unaligned {
+    Part value;
+  };
 
   Lanes() {}  // NOLINT(modernize-use-equals-default): never zeroed, like the scalars it stands for
   // Part by part: g++ copies a whole struct through memory, in narrower pieces.
-  Lanes(const Lanes& other) : part{Part(other.part[I].data)...} {}
+  Lanes(const Lanes& other) : part{other.part[I]...} {}
   Lanes& operator=(const Lanes& other) {  // NOLINT(bugprone-unhandled-self-assignment)
-    ((part[I].data = other.part[I].data), ...);
+    ((part[I] = other.part[I]), ...);
     return *this;
   }
   template <class Number, std::enable_if_t<std::is_arithmetic_v<Number>, int> = 0>
   Lanes(Number value)  // NOLINT(google-explicit-constructor): formulas mix literals and packs
-      : part{((void)I, Part(static_cast<Real>(value)))...} {}
+      : part{((void)I, native::filled<Part>(static_cast<Real>(value)))...} {}
   template <class... Parts>
   // NOLINTNEXTLINE(google-explicit-constructor): never called with the tag alone
-  Lanes(FromParts /*tag*/, const Parts&... parts) : part{Part(parts.data)...} {}
+  Lanes(FromParts /*tag*/, Parts... parts) : part{parts...} {}
 
   static Lanes load(const Real* source) {
-    return {FromParts{}, Part::load_unaligned(source + I * Part::size)...};
+    return {FromParts{}, Part(reinterpret_cast<const Unaligned*>(source)[I].value)...};
   }
-  void store(Real* target) const { (part[I].store_unaligned(target + I * Part::size), ...); }
+  void store(Real* target) const {
+    ((reinterpret_cast<Unaligned*>(target)[I].value = part[I]), ...);
+  }
 
   template <class Other, std::size_t... J>
   static Lanes converted(const Lanes<Other, J...>& other) {
-    return {FromParts{}, native::converted<Real>(other.part, I)...};
+    return {FromParts{}, native::converted<Part>(other.part, I)...};
   }
 
   // Single lanes go through memory, the only place where they can be indexed at run time.
   friend Real lane(const Lanes& a, int index) {
     Real value;
-    std::memcpy(&value, reinterpret_cast<const char*>(&a) + index * sizeof(Real), sizeof(Real));
+    __builtin_memcpy(&value, reinterpret_cast<const char*>(&a) + index * sizeof(Real),
+                     sizeof(Real));
     return value;
   }
   template <class Value>
   friend void set_lane(Lanes& a, int index, const Value& value) {
     const auto cast = static_cast<Real>(value);
-    std::memcpy(reinterpret_cast<char*>(&a) + index * sizeof(Real), &cast, sizeof(Real));
+    __builtin_memcpy(reinterpret_cast<char*>(&a) + index * sizeof(Real), &cast, sizeof(Real));
   }
 
 // NOLINTBEGIN(bugprone-macro-parentheses)
@@ -119,55 +120,52 @@ struct Lanes {
     return {FromParts{}, (a.part[I] op b.part[I])...};       \
   }                                                          \
   Lanes& operator op##=(const Lanes& b) { return *this = *this op b; }
-#define ISOFLOW_COMPARISON(op)                              \
-  friend Mask operator op(const Lanes& a, const Lanes& b) { \
-    return {FromParts{}, (a.part[I] op b.part[I])...};      \
+#define ISOFLOW_COMPARISON(op, name)                             \
+  friend Mask operator op(const Lanes& a, const Lanes& b) {      \
+    return {FromParts{}, native::name(a.part[I], b.part[I])...}; \
   }
-#define ISOFLOW_UNARY(space, name) \
-  friend Lanes name(const Lanes& a) { return {FromParts{}, space::name(a.part[I])...}; }
-#define ISOFLOW_BINARY(space, name)                             \
-  friend Lanes name(const Lanes& a, const Lanes& b) {           \
-    return {FromParts{}, space::name(a.part[I], b.part[I])...}; \
+#define ISOFLOW_UNARY(name) \
+  friend Lanes name(const Lanes& a) { return {FromParts{}, native::name(a.part[I])...}; }
+#define ISOFLOW_BINARY(name)                                     \
+  friend Lanes name(const Lanes& a, const Lanes& b) {            \
+    return {FromParts{}, native::name(a.part[I], b.part[I])...}; \
   }
-#define ISOFLOW_LIBRARY(name) ISOFLOW_UNARY(native, name)
   // NOLINTEND(bugprone-macro-parentheses)
 
   ISOFLOW_ARITHMETIC(+)
   ISOFLOW_ARITHMETIC(-)
   ISOFLOW_ARITHMETIC(*)
   ISOFLOW_ARITHMETIC(/)
-  ISOFLOW_COMPARISON(<)
-  ISOFLOW_COMPARISON(<=)
-  ISOFLOW_COMPARISON(==)
-  ISOFLOW_UNARY(xsimd, abs)
-  ISOFLOW_UNARY(xsimd, sqrt)
-  ISOFLOW_UNARY(xsimd, floor)
-  ISOFLOW_UNARY(native, inverse_sqrt)
-  ISOFLOW_UNARY(native, rough_inverse_sqrt)
-  ISOFLOW_UNARY(native, rough_inverse)
-  ISOFLOW_BINARY(native, min)
-  ISOFLOW_BINARY(native, max)
-  ISOFLOW_BINARY(native, pow)
-  ISOFLOW_BINARY(native, atan2)
-  ISOFLOW_UNARY_FUNCTIONS(ISOFLOW_LIBRARY)
+  ISOFLOW_COMPARISON(<, less)
+  ISOFLOW_COMPARISON(<=, less_equal)
+  ISOFLOW_COMPARISON(==, equal)
+  ISOFLOW_UNARY(abs)
+  ISOFLOW_UNARY(sqrt)
+  ISOFLOW_UNARY(floor)
+  ISOFLOW_UNARY(inverse_sqrt)
+  ISOFLOW_UNARY(rough_inverse_sqrt)
+  ISOFLOW_UNARY(rough_inverse)
+  ISOFLOW_BINARY(min)
+  ISOFLOW_BINARY(max)
+  ISOFLOW_BINARY(pow)
+  ISOFLOW_BINARY(atan2)
+  ISOFLOW_UNARY_FUNCTIONS(ISOFLOW_UNARY)
 
 #undef ISOFLOW_ARITHMETIC
 #undef ISOFLOW_COMPARISON
 #undef ISOFLOW_UNARY
 #undef ISOFLOW_BINARY
-#undef ISOFLOW_LIBRARY
 
-  // Spelled through <, <= and ==, since xsimd's other comparisons treat NaN differently by target.
   friend Mask operator>(const Lanes& a, const Lanes& b) { return b < a; }
   friend Mask operator>=(const Lanes& a, const Lanes& b) { return b <= a; }
   friend Mask operator!=(const Lanes& a, const Lanes& b) { return !(a == b); }
 
-  friend Lanes operator-(const Lanes& a) { return {FromParts{}, native::negated(a.part[I])...}; }
+  friend Lanes operator-(const Lanes& a) { return {FromParts{}, -a.part[I]...}; }
   friend Lanes fma(const Lanes& a, const Lanes& b, const Lanes& c) {
     return {FromParts{}, native::fma(a.part[I], b.part[I], c.part[I])...};
   }
   friend Lanes select(const Mask& mask, const Lanes& a, const Lanes& b) {
-    return {FromParts{}, xsimd::select(mask.part[I], a.part[I], b.part[I])...};
+    return {FromParts{}, native::select(mask.part[I], a.part[I], b.part[I])...};
   }
 
   friend void sin_cos(const Lanes& x, Lanes& sine, Lanes& cosine) {
@@ -202,11 +200,9 @@ struct ScalarTraits<simd::Lanes<R, I...>> {
   using Real = R;
   using Mask = simd::LaneMask<R, I...>;
   using Wide = simd::Pack<double, sizeof...(I) * sizeof(double) / sizeof(R)>;
+  using Count = Wide;  // exact up to 2⁵³
+  using Index = Wide;
   static constexpr int width = simd::Lanes<R, I...>::width;
 };
 
 }  // namespace isoflow::detail
-
-#if defined(__GNUC__) && !defined(__clang__)
-#pragma GCC diagnostic pop
-#endif

@@ -11,7 +11,6 @@ struct SinCosConstants;
 // Chebyshev fits in r² on |r| ≤ π/4 of (sin(r)/r − 1)/r² and (cos(r) − 1 + r²/2)/r⁴.
 template <>
 struct SinCosConstants<double> {
-  using Bits = std::uint64_t;
   static constexpr double half_pi[] = {1.5707963267948966, 6.123233995736766e-17,
                                        -1.4973849048591698e-33};
   static constexpr double sine[] = {1.5915309183057952e-10, -2.5051092308431318e-08,
@@ -26,7 +25,6 @@ struct SinCosConstants<double> {
 
 template <>
 struct SinCosConstants<float> {
-  using Bits = std::uint32_t;
   static constexpr float half_pi[] = {1.5707964F, -4.371139e-08F, -1.7151245e-15F};
   static constexpr float sine[] = {-1.9582831e-4F, 8.3327246e-3F, -0.16666665F};
   static constexpr float cosine[] = {2.4542871e-05F, -1.3888279e-3F, 4.1666665e-2F};
@@ -34,47 +32,38 @@ struct SinCosConstants<float> {
   static constexpr float limit = 1e4F;
 };
 
-#if defined(__FMA__) || defined(__AVX512F__) || defined(__ARM_FEATURE_FMA)
-inline constexpr bool has_fma = true;
-#else
-inline constexpr bool has_fma = false;
-#endif
-
-template <class Real, std::size_t Count>
-inline Vector<Real> horner(const Real (&coefficients)[Count], const Vector<Real>& z) {
-  Vector<Real> sum(coefficients[0]);
-#pragma GCC unroll 8
-  for (std::size_t i = 1; i < Count; ++i) sum = native::fma(sum, z, Vector<Real>(coefficients[i]));
+template <class V, std::size_t Count>
+inline V horner(const Element<V> (&coefficients)[Count], V z) {
+  V sum = filled<V>(coefficients[0]);
+#pragma GCC unroll 16
+  for (std::size_t i = 1; i < Count; ++i) sum = fma(sum, z, filled<V>(coefficients[i]));
   return sum;
 }
 
 // Within 2 ulp for |x| up to the limit. The reduction is exact only with a fused multiply-add.
-template <class Real>
-inline void bounded_sin_cos(const Vector<Real>& x, Vector<Real>& sine, Vector<Real>& cosine) {
-  using V = Vector<Real>;
+template <class V>
+inline void bounded_sin_cos(V x, V& sine, V& cosine) {
+  using Real = Element<V>;
   using Constants = SinCosConstants<Real>;
-  using Raw = typename V::register_type;
-  using Bits [[gnu::vector_size(sizeof(V))]] = typename Constants::Bits;
   constexpr int top_bit = 8 * sizeof(Real) - 1;
 
   // Adding the rounder leaves the quadrant in the lowest bits.
-  const V shifted = native::fma(x, V(Real(0.6366197723675814)), V(Constants::rounder));
-  const V quadrant = shifted - V(Constants::rounder);
-  V r = native::fma(quadrant, V(-Constants::half_pi[0]), x);
-  r = native::fma(quadrant, V(-Constants::half_pi[1]), r);
-  r = native::fma(quadrant, V(-Constants::half_pi[2]), r);
+  const V shifted = fma(x, filled<V>(Real(0.6366197723675814)), filled<V>(Constants::rounder));
+  const V quadrant = shifted - Constants::rounder;
+  V r = fma(quadrant, filled<V>(-Constants::half_pi[0]), x);
+  r = fma(quadrant, filled<V>(-Constants::half_pi[1]), r);
+  r = fma(quadrant, filled<V>(-Constants::half_pi[2]), r);
 
   const V z = r * r;
-  const V s = native::fma(horner(Constants::sine, z), z * r, r);
-  const V c =
-      native::fma(native::fma(horner(Constants::cosine, z), z, V(Real(-0.5))), z, V(Real(1)));
+  const V s = fma(horner(Constants::sine, z), z * r, r);
+  const V c = fma(fma(horner(Constants::cosine, z), z, filled<V>(-0.5)), z, filled<V>(1));
 
-  const auto low = __builtin_bit_cast(Bits, shifted.data);
-  const V odd = __builtin_bit_cast(Raw, low << top_bit);
-  const V second_half = V(__builtin_bit_cast(Raw, low << (top_bit - 1))) & V(Real(-0.0));
-  const Mask<Real> swap = (odd | V(Real(1))) < V(Real(0));
-  sine = xsimd::select(swap, c, s) ^ second_half;
-  cosine = xsimd::select(swap, s, c) ^ second_half ^ odd;
+  // Each of the quadrant's two bits, moved to where a sign is.
+  const Bits<V> odd = Bits<V>(shifted) << top_bit;
+  const Bits<V> second_half = (Bits<V>(shifted) << (top_bit - 1)) & Bits<V>(-V{});
+  const Mask<V> swap = less(V(odd | Bits<V>(filled<V>(1))), V{});
+  sine = V(Bits<V>(select(swap, c, s)) ^ second_half);
+  cosine = V(Bits<V>(select(swap, s, c)) ^ second_half ^ odd);
 }
 
 }  // namespace isoflow::detail::native

@@ -1,9 +1,4 @@
-// Step-size control. A controller has
-//
-//   start(model, job, member)           sets member.control; returns the evaluations that it took
-//   next_time(model, job, member)       where the next attempt ends
-//   update(model, job, member, outcome) after the attempt, before it is committed; returns the
-//                                       lanes that cannot go on
+// Step-size control. docs/steppers.md has the contract.
 #pragma once
 
 #include <isoflow/kernels/steppers/stepper.hpp>
@@ -12,7 +7,7 @@ namespace isoflow::detail {
 
 template <class T>
 struct Outcome {
-  WideOf<T> length;  // of the step
+  T length;  // of the step
   T squared_error;
   MaskOf<T> accepted;
   const T* y;
@@ -20,24 +15,44 @@ struct Outcome {
 
 enum class StepKind { adaptive, fixed, density };
 
+// A shorter one would hardly change the time.
+template <class T>
+ISOFLOW_FUNCTION T shortest_step(const WideOf<T>& t) {
+  return T(8 * epsilon<WideOf<T>>()) * abs(convert<T>(t)) + tiny<T>();
+}
+
 // SciPy's rules for the first step and for growth, for an error estimate of the given order.
 template <int ErrorOrder>
 struct ErrorControl {
   static constexpr StepKind kind = StepKind::adaptive;
 
+  template <class T>
+  struct State {
+    T length;  // of the next attempt
+    T growth;  // the most that the one after may grow by
+
+    template <class Visit>
+    ISOFLOW_FUNCTION void for_each_field(State& other, Visit visit) const {
+      visit(length, other.length);
+      visit(growth, other.growth);
+    }
+  };
+
+  ISOFLOW_FUNCTION static int start_evaluations(const StepSettings& settings) {
+    return settings.first_step_given ? 0 : 1;
+  }
+
   template <class M, class Job>
-  ISOFLOW_FUNCTION static int start(M model, const Job& job, Member<M>& member) {
+  ISOFLOW_FUNCTION static void start(M model, const Job& job, Member<M>& member) {
     using T = typename M::Scalar;
     using Wide = typename M::Wide;
     const StepSettings& settings = job.settings;
-    member.growth = T(10);
-    member.control = Wide(settings.first_step);
-    if (settings.first_step > 0) return 0;
+    member.control = {settings.first_step.as<T>(), T(10)};
+    if (start_evaluations(settings) == 0) return;
 
     auto weight = model.vector();
-    model.for_each([&](int i) {
-      weight[i] = rough_inverse(T(settings.atol[i]) + T(settings.rtol) * abs(member.x[i]));
-    });
+    model.for_each(
+        [&](int i) { weight[i] = rough_inverse(tolerance_of(settings, i, abs(member.x[i]))); });
     const auto norm = [&](auto component) {
       // The cap keeps a square that overflowed from turning the step into 0 or NaN.
       const T mean_square = min(model.sum([&](int i) { return square(component(i) * weight[i]); }) *
@@ -51,53 +66,46 @@ struct ErrorControl {
         select(size < T(1e-5) || speed < T(1e-5), T(1e-6), T(0.01) * size * rough_inverse(speed));
 
     const Schedule& schedule = job.schedule;
-    const T probe = min(guess, T(schedule.end - schedule.start));
+    const T probe = min(guess, schedule.span.as<T>());
     const Wide probe_time = min(Wide(schedule.start) + convert<Wide>(probe), Wide(schedule.end));
     auto ahead = model.vector();
     auto f_ahead = model.vector();
     model.for_each(
-        [&](int i) { ahead[i] = member.x[i] + T(schedule.direction) * probe * member.f[i]; });
-    model.rhs(convert<T>(Wide(schedule.direction) * probe_time), ahead, f_ahead);
+        [&](int i) { ahead[i] = member.x[i] + schedule.direction.as<T>() * probe * member.f[i]; });
+    model.rhs(true_time<M>(schedule, probe_time), ahead, f_ahead);
     const T bend = norm([&](int i) { return f_ahead[i] - member.f[i]; }) * rough_inverse(probe);
 
     const T rate = max(bend, speed);
     const T estimate =
         select(rate <= T(1e-15), max(T(1e-6), T(1e-3) * probe), inverse_root(T(100) * rate));
-    member.control = convert<Wide>(min(estimate, T(100) * probe));
-    return 1;
+    member.control.length = min(estimate, T(100) * probe);
   }
 
-  template <class M, class Job>
+  template <class M, class Job, class K>
   ISOFLOW_FUNCTION static auto next_time(const M& /*model*/, const Job& job,
-                                         const Member<M>& member) {
-    using Wide = typename M::Wide;
-    const Wide length =
-        min(max(member.control, shortest<M>(member.t)), Wide(job.settings.max_step));
-    return min(member.t + length, Wide(job.schedule.end));
-  }
-
-  template <class M, class Job>
-  ISOFLOW_FUNCTION static auto update(const M& /*model*/, const Job& /*job*/, Member<M>& member,
-                                      const Outcome<typename M::Scalar>& outcome) {
+                                         const Member<M>& member, const K& /*k*/) {
     using T = typename M::Scalar;
     using Wide = typename M::Wide;
+    const T length = min(max(member.control.length, shortest_step<T>(member.t)),
+                         job.settings.max_step.template as<T>());
+    return min(member.t + convert<Wide>(length), Wide(job.schedule.end));
+  }
+
+  template <class M, class Job, class T>
+  ISOFLOW_FUNCTION static MaskOf<T> update(const M& /*model*/, const Job& /*job*/,
+                                           Member<M>& member, const Outcome<T>& outcome) {
+    State<T>& state = member.control;
     // Both bounds lie beyond where the factor is clipped; a NaN takes the upper one.
-    const T bounded = max(min(outcome.squared_error, T(1e12)), T(1e-18));
+    const T bounded = max(min(outcome.squared_error, T(ErrorOrder < 8 ? 1e12 : 1e36)),
+                          T(ErrorOrder < 8 ? 1e-18 : 1e-36));
     const T factor = T(0.9) * rough_inverse_root(bounded);
     const T shrink = select(outcome.squared_error < T(1), T(0.2), max(factor, T(0.2)));
-    member.control = outcome.length *
-                     convert<Wide>(select(outcome.accepted, min(factor, member.growth), shrink));
-    member.growth = select(outcome.accepted, T(10), T(1));
-    return convert<MaskOf<Wide>>(!outcome.accepted) && member.control < shortest<M>(member.t);
+    state.length = outcome.length * select(outcome.accepted, min(factor, state.growth), shrink);
+    state.growth = select(outcome.accepted, T(10), T(1));
+    return !outcome.accepted && state.length < shortest_step<T>(member.t);
   }
 
  private:
-  template <class M, class Wide>
-  ISOFLOW_FUNCTION static Wide shortest(const Wide& t) {
-    using Real = RealOf<typename M::Scalar>;
-    return Wide(8 * epsilon<Wide>()) * abs(t) + Wide(tiny<Real>());
-  }
-
   // x^(−1/(ErrorOrder + 1))
   template <class T>
   ISOFLOW_FUNCTION static T inverse_root(const T& x) {
@@ -108,14 +116,15 @@ struct ErrorControl {
     }
   }
 
-  // The same root of √x, with no pow in the loop.
+  // The same root of √x, with no pow for the usual orders.
   template <class T>
   ISOFLOW_FUNCTION static T rough_inverse_root(const T& x) {
-    static_assert(ErrorOrder == 7 || ErrorOrder == 4);
     const T error = x * rough_inverse_sqrt(x);
     const T eighth = rough_inverse_sqrt(rough_inverse_sqrt(rough_inverse_sqrt(error)));
     if constexpr (ErrorOrder == 7) {
       return eighth;
+    } else if constexpr (ErrorOrder != 4) {
+      return inverse_root(error);
     } else {
       // 1/8 + 1/16 + 1/64 is near enough to 1/5 for one Newton step.
       const T sixteenth = eighth * rough_inverse_sqrt(eighth);
@@ -125,67 +134,85 @@ struct ErrorControl {
   }
 };
 
-struct FixedSteps {
+// A controller whose state is one number.
+template <template <class> class NumberOf>
+struct OneNumberControl {
+  template <class T>
+  struct State {
+    NumberOf<T> value;
+
+    template <class Visit>
+    ISOFLOW_FUNCTION void for_each_field(State& other, Visit visit) const {
+      visit(value, other.value);
+    }
+  };
+
+  ISOFLOW_FUNCTION static int start_evaluations(const StepSettings& /*settings*/) { return 0; }
+};
+
+// Its number is that of the next point on the grid of steps.
+struct FixedSteps : OneNumberControl<CountOf> {
   static constexpr StepKind kind = StepKind::fixed;
 
   template <class M, class Job>
-  ISOFLOW_FUNCTION static int start(const M& /*model*/, const Job& /*job*/, Member<M>& /*member*/) {
-    return 0;
+  ISOFLOW_FUNCTION static void start(const M& /*model*/, const Job& /*job*/, Member<M>& member) {
+    member.control.value = 1;
   }
 
   // Counted from the start, so that rounding does not pile up.
-  template <class M, class Job>
+  template <class M, class Job, class K>
   ISOFLOW_FUNCTION static auto next_time(const M& /*model*/, const Job& job,
-                                         const Member<M>& member) {
+                                         const Member<M>& member, const K& /*k*/) {
     using Wide = typename M::Wide;
-    const Wide steps = member.accepted + Wide(1);
     const Wide end(job.schedule.end);
-    return select(steps < Wide(job.settings.step_count),
-                  min(Wide(job.schedule.start) + steps * Wide(job.settings.step), end), end);
+    const Wide next =
+        Wide(job.schedule.start) + Wide(member.control.value) * Wide(job.settings.step);
+    return select(member.control.value < job.settings.step_count, min(next, end), end);
   }
 
-  template <class M, class Job>
-  ISOFLOW_FUNCTION static auto update(const M& /*model*/, const Job& /*job*/, Member<M>& /*member*/,
-                                      const Outcome<typename M::Scalar>& outcome) {
-    return convert<MaskOf<typename M::Wide>>(!outcome.accepted);
+  template <class M, class Job, class T>
+  ISOFLOW_FUNCTION static MaskOf<T> update(const M& /*model*/, const Job& /*job*/,
+                                           Member<M>& member, const Outcome<T>& outcome) {
+    count_where(outcome.accepted, member.control.value);
+    return !outcome.accepted;
   }
 };
 
 // Hairer and Söderlind's reversible control: steps of ε/ρ, where the density ρ starts at 1 and
-// gains ε/2·G(x) before and after each. `control` holds ρ at the middle of the next step.
-struct DensityControl {
+// gains ε/2·G(x) before and after each. Its number is ρ at the middle of the next step.
+struct DensityControl : OneNumberControl<WideOf> {
   static constexpr StepKind kind = StepKind::density;
 
   template <class M, class Job>
-  ISOFLOW_FUNCTION static int start(const M& model, const Job& job, Member<M>& member) {
+  ISOFLOW_FUNCTION static void start(const M& model, const Job& job, Member<M>& member) {
     using Wide = typename M::Wide;
-    member.control = Wide(1) + Wide(0.5) * gain(model, job, member.x);
-    return 0;
+    member.control.value = Wide(1) + Wide(0.5) * gain(model, job, member.x);
   }
 
   // A density that is not positive gives a step that goes nowhere, which ends the member.
-  template <class M, class Job>
+  template <class M, class Job, class K>
   ISOFLOW_FUNCTION static auto next_time(const M& /*model*/, const Job& job,
-                                         const Member<M>& member) {
+                                         const Member<M>& member, const K& /*k*/) {
     using Wide = typename M::Wide;
-    const Wide length =
-        select(member.control > Wide(0), Wide(job.settings.step) / member.control, Wide(0));
+    const Wide& density = member.control.value;
+    const Wide length = select(density > Wide(0), Wide(job.settings.step) / density, Wide(0));
     return min(member.t + length, Wide(job.schedule.end));
   }
 
-  template <class M, class Job>
-  ISOFLOW_FUNCTION static auto update(const M& model, const Job& job, Member<M>& member,
-                                      const Outcome<typename M::Scalar>& outcome) {
-    member.control += gain(model, job, outcome.y);
-    return convert<MaskOf<typename M::Wide>>(!outcome.accepted);
+  template <class M, class Job, class T>
+  ISOFLOW_FUNCTION static MaskOf<T> update(const M& model, const Job& job, Member<M>& member,
+                                           const Outcome<T>& outcome) {
+    member.control.value += gain(model, job, outcome.y);
+    return !outcome.accepted;
   }
 
  private:
   template <class M, class Job>
   ISOFLOW_FUNCTION static auto gain(const M& model, const Job& job, In<M> x) {
     using Wide = typename M::Wide;
-    return Wide(job.schedule.direction * job.settings.step) *
-           convert<Wide>(model.system->step_density(x, model.p));
+    typename M::Scalar rate;
+    model.call([&](auto... /*team*/) { rate = model.system->step_density(x, model.p); });
+    return Wide(job.schedule.direction.wide * job.settings.step) * convert<Wide>(rate);
   }
 };
 

@@ -10,16 +10,18 @@ struct Dop853 : StepperBase {
   static constexpr const char* name = "dop853";
   static constexpr const char* summary =
       "Dormand-Prince 8(5,3), 12 stages, with 7th-order dense output";
+  static constexpr const char* header = "dop853.hpp";
   static constexpr int order = 8;
   using Control = ErrorControl<7>;
   static constexpr int rows = 16;
   static constexpr int end_row = 12;
   static constexpr int evaluations = 12;
+  static constexpr int interpolant_vectors = 7;
   static constexpr int interpolant_evaluations = 3;
   static constexpr bool interpolant_reads(int row) { return row == 0 || row >= 5; }
 
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<T>& step, K& k, Out<M> y) {
+  template <class M, class K, class T = typename M::Scalar>
+  ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<M>& step, K& k, Out<M> y) {
     explicit_stages<Dop853Tableau, 1, 12>(model, step, k, y);
 
     // One pass over the stages serves the solution and both estimates. The 3rd-order estimate is
@@ -35,11 +37,11 @@ struct Dop853 : StepperBase {
     // The floor makes 0/0 zero error.
     const T combined = T(model.size()) * (fifth + T(0.01) * third) + tiny<T>();
     // Should the sum overflow, the last term makes the result NaN and not zero.
-    return {fifth * (fifth * rough_inverse(combined)) + T(0) * combined};
+    return {fifth * (fifth * rough_inverse(combined)) + nan_unless_finite(combined)};
   }
 
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static auto interpolant(M& model, const Step<T>& step, K& k, In<M> y) {
+  template <class M, class K>
+  ISOFLOW_FUNCTION static auto interpolant(M& model, const Step<M>& step, K& k, In<M> y) {
     NestedInterpolant<M, 7> curve(model, step, k, end_row, y);
     explicit_stages<Dop853Tableau, 13, 16>(model, step, k, curve.term[3]);
     curve.template add_terms<Dop853Dense>(model, step, k);

@@ -8,21 +8,23 @@ namespace isoflow::detail {
 
 template <class Tableau>
 struct FixedRungeKutta : StepperBase {
+  static constexpr const char* header = "fixed_runge_kutta.hpp";
   using Control = FixedSteps;
   static constexpr int evaluations = std::extent_v<decltype(Tableau::c)>;
   static constexpr int end_row = evaluations;
   static constexpr int rows = evaluations + 1;
+  static constexpr int interpolant_vectors = 3;
 
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<T>& step, K& k, Out<M> y) {
+  template <class M, class K, class T = typename M::Scalar>
+  ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<M>& step, K& k, Out<M> y) {
     explicit_stages<Tableau, 1, evaluations>(model, step, k, y);
     advance<Tableau, evaluations>(model, step, k, y);
     return {};
   }
 
   // The cubic's own error is O(h⁴), which keeps any order up to 4.
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static auto interpolant(M& model, const Step<T>& step, K& k, In<M> y) {
+  template <class M, class K>
+  ISOFLOW_FUNCTION static auto interpolant(M& model, const Step<M>& step, K& k, In<M> y) {
     return NestedInterpolant<M, 3>(model, step, k, end_row, y);
   }
 };

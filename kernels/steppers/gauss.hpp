@@ -9,17 +9,19 @@ namespace isoflow::detail {
 
 template <class Tableau>
 struct Collocation : StepperBase {
+  static constexpr const char* header = "gauss.hpp";
   using Control = FixedSteps;
   static constexpr int stages = std::extent_v<decltype(Tableau::c)>;
   static constexpr int end_row = stages + 1;
   static constexpr int rows = stages + 2;
   static constexpr int evaluations = 1;
+  static constexpr int attempt_vectors = stages;
   static constexpr bool iterates = true;
   static constexpr bool symplectic = true;
   static constexpr int max_iterations = 100;
 
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static Trial<T> attempt(M model, const Step<T>& step, K& k, Out<M> y) {
+  template <class M, class K, class T = typename M::Scalar>
+  ISOFLOW_FUNCTION static Trial<T> attempt(M model, const Step<M>& step, K& k, Out<M> y) {
     auto state = model.template vectors<stages>();
     model.for_each([&](int i) { unroll<stages>([&](int s) { k[s + 1][i] = k[0][i]; }); });
     const T round_off =
@@ -63,9 +65,10 @@ struct Gauss4 : Collocation<Gauss4Tableau> {
   static constexpr const char* summary =
       "Gauss-Legendre collocation, 2 implicit stages, symplectic";
   static constexpr int order = 4;
+  static constexpr int interpolant_vectors = 3;
 
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static auto interpolant(M& model, const Step<T>& step, K& k, In<M> y) {
+  template <class M, class K>
+  ISOFLOW_FUNCTION static auto interpolant(M& model, const Step<M>& step, K& k, In<M> y) {
     return NestedInterpolant<M, 3>(model, step, k, end_row, y);
   }
 };
@@ -84,9 +87,10 @@ struct Gauss6 : Collocation<Gauss6Tableau> {
   static constexpr const char* summary =
       "Gauss-Legendre collocation, 3 implicit stages, symplectic";
   static constexpr int order = 6;
+  static constexpr int interpolant_vectors = rows + attempt_vectors;
 
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static auto interpolant(M& /*model*/, const Step<T>& step, K& k, In<M> /*y*/) {
+  template <class M, class K>
+  ISOFLOW_FUNCTION static auto interpolant(M& /*model*/, const Step<M>& step, K& k, In<M> /*y*/) {
     return PartialStep<Gauss6, M>{step, k[0]};
   }
 };

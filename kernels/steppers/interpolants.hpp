@@ -14,7 +14,7 @@ struct NestedInterpolant {
   const T* x;
 
   template <class K>
-  ISOFLOW_FUNCTION NestedInterpolant(M& model, const Step<T>& step, const K& k, int end_row,
+  ISOFLOW_FUNCTION NestedInterpolant(M& model, const Step<M>& step, const K& k, int end_row,
                                      const T* y)
       : term(model.template vectors<Terms>()), x(step.x) {
     model.for_each([&](int i) {
@@ -28,7 +28,7 @@ struct NestedInterpolant {
 
   // Fills the terms from 3 on with h·Σ_j a[row][j]·k[j].
   template <class Tableau, class K>
-  ISOFLOW_FUNCTION void add_terms(const M& model, const Step<T>& step, const K& k) {
+  ISOFLOW_FUNCTION void add_terms(const M& model, const Step<M>& step, const K& k) {
     model.for_each([&](int i) {
       unroll<Terms - 3>([&](auto row) {
         constexpr int r = decltype(row)::value;
@@ -37,7 +37,7 @@ struct NestedInterpolant {
     });
   }
 
-  ISOFLOW_FUNCTION T at(const M& model, const T& theta, T* state) const {
+  ISOFLOW_FUNCTION NoEvaluations at(const M& model, const T& theta, T* state) const {
     const T rest = T(1) - theta;
     model.for_each([&](int i) {
       T sum = term[Terms - 1][i];
@@ -47,7 +47,7 @@ struct NestedInterpolant {
       });
       state[i] = x[i] + theta * sum;
     });
-    return T(0);
+    return {};
   }
 };
 
@@ -55,13 +55,13 @@ struct NestedInterpolant {
 template <class Stepper, class M>
 struct PartialStep {
   using T = typename M::Scalar;
-  Step<T> whole;
+  Step<M> whole;
   const T* f;
 
   ISOFLOW_OUTLINED T at(M model, const T& theta, T* state) const {
-    Step<T> step = whole;
+    Step<M> step = whole;
     step.h = theta * whole.h;
-    step.t_end = select(theta < T(1), whole.t + step.h, whole.t_end);
+    step.t_end = whole.at(theta);
     auto k = model.template vectors<Stepper::rows>();
     if constexpr (Stepper::end_row >= 0) model.copy(f, k[0]);
     const Trial<T> trial = Stepper::attempt(model, step, k, state);

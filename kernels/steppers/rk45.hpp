@@ -30,15 +30,17 @@ struct Rk45 : StepperBase {
   static constexpr const char* name = "rk45";
   static constexpr const char* summary =
       "Dormand-Prince 5(4), 6 stages, with 4th-order dense output";
+  static constexpr const char* header = "rk45.hpp";
   static constexpr int order = 5;
   using Control = ErrorControl<4>;
   static constexpr int rows = 7;
   static constexpr int end_row = 6;
   static constexpr int evaluations = 6;
+  static constexpr int interpolant_vectors = 4;
   static constexpr bool first_same_as_last = true;
 
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<T>& step, K& k, Out<M> y) {
+  template <class M, class K, class T = typename M::Scalar>
+  ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<M>& step, K& k, Out<M> y) {
     explicit_stages<Rk45Tableau, 1, 6>(model, step, k, y);
     advance<Rk45Tableau, 6>(model, step, k, y);
     model.rhs(step.t_end, y, k[end_row]);
@@ -47,8 +49,8 @@ struct Rk45 : StepperBase {
     return {sum * T(1.0 / model.size())};
   }
 
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static auto interpolant(M& model, const Step<T>& step, K& k, In<M> y) {
+  template <class M, class K>
+  ISOFLOW_FUNCTION static auto interpolant(M& model, const Step<M>& step, K& k, In<M> y) {
     NestedInterpolant<M, 4> curve(model, step, k, end_row, y);
     curve.template add_terms<Rk45Dense>(model, step, k);
     return curve;

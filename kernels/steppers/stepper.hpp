@@ -1,39 +1,46 @@
-// What steppers share. A stepper is a struct with
-//
-//   name, summary, order     for listings
-//   Control                  how step sizes are chosen (control.hpp)
-//   rows                     vectors of work space k; on entry k[0] is f at the start of the step
-//   end_row                  where the loop puts f at the end of the step, or -1 if none is needed
-//   evaluations              of f per attempt, that last one included
-//   attempt(model, step, k, y) → Trial      writes the trial state y
-//   interpolant(model, step, k, y)          for an accepted step: at(model, θ, state) → evaluations
+// What steppers share. docs/steppers.md has the contract.
 #pragma once
 
 #include <isoflow/kernels/member.hpp>
 
 namespace isoflow::detail {
 
-template <class T>
+template <class M>
 struct Step {
-  T t;
-  T h;      // signed
-  T t_end;  // t + h might round to a time past the end of the run
+  using T = typename M::Scalar;
+  using Time = typename M::Time;
+  Time t;
+  T h;         // signed
+  Time t_end;  // t + h might round to a time past the end of the run
   const T* x;
   MaskOf<T> active;
   const StepSettings* settings;
+
+  ISOFLOW_FUNCTION Time after(const T& length) const { return t + convert<Time>(length); }
+  ISOFLOW_FUNCTION Time at(const T& theta) const {
+    return select(convert<MaskOf<Time>>(theta < T(1)), after(theta * h), t_end);
+  }
 };
 
+// The system's time at the loop's.
+template <class M>
+ISOFLOW_FUNCTION typename M::Time true_time(const Schedule& schedule,
+                                            const typename M::Wide& along) {
+  using Time = typename M::Time;
+  return schedule.direction.as<Time>() * convert<Time>(along);
+}
+
 template <class M, class Job>
-ISOFLOW_FUNCTION auto step_to(const Job& job, const Member<M>& member,
-                              const typename M::Wide& t_new, const typename M::Mask& active) {
+ISOFLOW_FUNCTION Step<M> step_to(const Job& job, const Member<M>& member,
+                                 const typename M::Wide& t_new, const typename M::Mask& active) {
   using T = typename M::Scalar;
-  const typename M::Wide direction(job.schedule.direction);
-  return Step<T>{convert<T>(direction * member.t),
-                 convert<T>(direction * (t_new - member.t)),
-                 convert<T>(direction * t_new),
-                 member.x,
-                 active,
-                 &job.settings};
+  const Schedule& schedule = job.schedule;
+  return {true_time<M>(schedule, member.t),
+          schedule.direction.as<T>() * convert<T>(t_new - member.t),
+          true_time<M>(schedule, t_new),
+          member.x,
+          active,
+          &job.settings};
 }
 
 template <class T>
@@ -43,13 +50,33 @@ struct Trial {
   T evaluations = T(0);  // beyond the fixed number
 };
 
+// Adds what an interpolant's `at` returned.
+template <class M>
+ISOFLOW_FUNCTION void count_evaluations(Member<M>& member, const typename M::Mask& wanted,
+                                        const typename M::Scalar& evaluations) {
+  using T = typename M::Scalar;
+  member.evaluations += convert<CountOf<T>>(select(wanted, evaluations, T(0)));
+}
+
+// For an interpolant that takes none.
+struct NoEvaluations {};
+template <class M>
+ISOFLOW_FUNCTION void count_evaluations(Member<M>& /*member*/, const typename M::Mask& /*wanted*/,
+                                        NoEvaluations /*none*/) {}
+
 // Defaults for the less common traits.
 struct StepperBase {
   static constexpr bool first_same_as_last = false;  // attempt() fills end_row itself
   static constexpr bool iterates = false;            // Trial::converged and evaluations matter
   static constexpr bool symplectic = false;
   static constexpr bool splits = false;  // needs a separable system
+  static constexpr int kept_rows = 0;
+  static constexpr int attempt_vectors = 0;
   static constexpr int interpolant_evaluations = 0;
+
+  template <class M, class K>
+  ISOFLOW_FUNCTION static void prepare(const M& /*model*/, const typename M::Time& /*t*/,
+                                       In<M> /*x*/, K& /*k*/) {}
 };
 
 template <class Tableau, int Row, int Column>
@@ -94,18 +121,17 @@ ISOFLOW_FUNCTION T combine(const K& k, int i) {
 
 // state = x + h·Σ_j a[Row][j]·k[j]
 template <class Tableau, int Row, class M, class K>
-ISOFLOW_FUNCTION void advance(const M& model, const Step<typename M::Scalar>& step, const K& k,
-                              Out<M> state) {
+ISOFLOW_FUNCTION void advance(const M& model, const Step<M>& step, const K& k, Out<M> state) {
   using T = typename M::Scalar;
   model.for_each([&](int i) { state[i] = step.x[i] + step.h * combine<Tableau, Row, T>(k, i); });
 }
 
-template <class Tableau, int Row, class T>
-ISOFLOW_FUNCTION T stage_time(const Step<T>& step) {
+template <class Tableau, int Row, class M>
+ISOFLOW_FUNCTION typename M::Time stage_time(const Step<M>& step) {
   if constexpr (node<Tableau, Row> == 1) {
     return step.t_end;
   } else {
-    return step.t + T(node<Tableau, Row>) * step.h;
+    return step.after(typename M::Scalar(node<Tableau, Row>) * step.h);
   }
 }
 
@@ -133,7 +159,7 @@ struct SparseTableau {
 // loop keeps only the running sums in registers, which leaves room to interleave more vectors.
 template <class M, int Stages>
 ISOFLOW_FUNCTION constexpr bool loops_over_stages() {
-  if constexpr (M::large) {
+  if constexpr (M::in_arena) {
     return false;
   } else {
     return ScalarTraits<typename M::Scalar>::width > 1 &&
@@ -142,7 +168,7 @@ ISOFLOW_FUNCTION constexpr bool loops_over_stages() {
 }
 
 template <class Tableau, int First, int Last, class M, class K>
-void looped_stages(M model, const Step<typename M::Scalar>& step, K& k) {
+void looped_stages(M model, const Step<M>& step, K& k) {
   using T = typename M::Scalar;
   static constexpr SparseTableau<Tableau> sparse;
   for (int row = First; row < Last; ++row) {
@@ -157,15 +183,14 @@ void looped_stages(M model, const Step<typename M::Scalar>& step, K& k) {
       model.for_each([&](int i) { sum[i] += weight * stage[i]; });
     }
     model.for_each([&](int i) { sum[i] = step.x[i] + step.h * sum[i]; });
-    model.rhs(Tableau::c[row] == 1 ? step.t_end : step.t + T(Tableau::c[row]) * step.h, sum,
+    model.rhs(Tableau::c[row] == 1 ? step.t_end : step.after(T(Tableau::c[row]) * step.h), sum,
               k[row]);
   }
 }
 
 // Stages [First, Last) of an explicit Runge–Kutta method; `state` is work space.
 template <class Tableau, int First, int Last, class M, class K>
-ISOFLOW_FUNCTION void explicit_stages(const M& model, const Step<typename M::Scalar>& step, K& k,
-                                      Out<M> state) {
+ISOFLOW_FUNCTION void explicit_stages(const M& model, const Step<M>& step, K& k, Out<M> state) {
   if constexpr (loops_over_stages<M, Last>()) {
     looped_stages<Tableau, First, Last>(model, step, k);
   } else if constexpr (First < Last) {
@@ -175,12 +200,16 @@ ISOFLOW_FUNCTION void explicit_stages(const M& model, const Step<typename M::Sca
   }
 }
 
-// h / (atol + rtol·max(|x|, |y|)) for component i. With h inside, squares of errors stay in range
-// whatever the units.
+// atol + rtol·size, the error allowed in component i.
 template <class T>
-ISOFLOW_FUNCTION T error_weight(const Step<T>& step, const T* y, int i) {
-  const T size = max(abs(step.x[i]), abs(y[i]));
-  return step.h * rough_inverse(T(step.settings->atol[i]) + T(step.settings->rtol) * size);
+ISOFLOW_FUNCTION T tolerance_of(const StepSettings& settings, int i, const T& size) {
+  return settings.atol[i].as<T>() + settings.rtol.as<T>() * size;
+}
+
+// h over the tolerance. With h inside, squares of errors stay in range whatever the units.
+template <class M, class T>
+ISOFLOW_FUNCTION T error_weight(const Step<M>& step, const T* y, int i) {
+  return step.h * rough_inverse(tolerance_of(*step.settings, i, max(abs(step.x[i]), abs(y[i]))));
 }
 
 }  // namespace isoflow::detail

@@ -24,38 +24,41 @@ inline constexpr double suzuki_weight = Suzuki8Weights::gamma(S);
 
 template <class ControlType>
 struct Composition : StepperBase {
+  static constexpr const char* header = "suzuki8.hpp";
   using Control = ControlType;
   static constexpr int order = 8;
   static constexpr int rows = 1;
+  static constexpr int interpolant_vectors = rows;
   static constexpr int end_row = -1;
   static constexpr int evaluations = Suzuki8Weights::kicks;
   static constexpr bool symplectic = true;
   static constexpr bool splits = true;
 
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<T>& step, K& k, Out<M> y) {
+  template <class M, class K, class T = typename M::Scalar>
+  ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<M>& step, K& k, Out<M> y) {
     model.copy(step.x, y);
-    T t = step.t;
+    T elapsed(0);
     unroll<evaluations + 1>([&](auto stage) {
       constexpr int s = decltype(stage)::value;
       // Neighbouring half drifts merge. Time drifts with the positions.
       const T drift = T((suzuki_weight<s - 1> + suzuki_weight<s>) / 2) * step.h;
-      move<false>(model, t + T(0.5) * drift, drift, k[0], y);
-      t += drift;
-      if constexpr (s < evaluations) move<true>(model, t, T(suzuki_weight<s>) * step.h, k[0], y);
+      move<false>(model, step.after(elapsed + T(0.5) * drift), drift, k[0], y);
+      elapsed += drift;
+      if constexpr (s < evaluations)
+        move<true>(model, step.after(elapsed), T(suzuki_weight<s>) * step.h, k[0], y);
     });
     return {};
   }
 
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static auto interpolant(M& /*model*/, const Step<T>& step, K& k, In<M> /*y*/) {
+  template <class M, class K>
+  ISOFLOW_FUNCTION static auto interpolant(M& /*model*/, const Step<M>& step, K& k, In<M> /*y*/) {
     return PartialStep<Composition, M>{step, k[0]};
   }
 
  private:
   template <bool Momenta, class M, class T>
-  ISOFLOW_FUNCTION static void move(const M& model, const T& t, const T& length, Out<M> rate,
-                                    Out<M> y) {
+  ISOFLOW_FUNCTION static void move(const M& model, const typename M::Time& t, const T& length,
+                                    Out<M> rate, Out<M> y) {
     model.template half_rhs<Momenta>(t, y, rate);
     model.for_each([&](int i) {
       if (model.is_momentum(i) == Momenta) y[i] += length * rate[i];

@@ -10,7 +10,7 @@ configure() {
   last=$(cat "$folder/options" 2>/dev/null || true)
   [[ ! -f $folder/build.ninja || $last != "$*" ]] || return 0
   # CMake remembers what it found of another Kokkos.
-  [[ -z $last || $last == "$1 "* ]] || rm -f "$folder/CMakeCache.txt"
+  [[ -z $last || $last == "$1 "* ]] || rm -f "$folder/CMakeCache.txt" "$folder"/bin/isoflow{,-gpu,-cpu}
   quietly "$folder/configure.log" cmake -G Ninja -S "$root" -B "$folder" "$@"
   echo "$*" >"$folder/options"
 }
@@ -32,28 +32,36 @@ choose_kokkos() {
     realpath "$Kokkos_ROOT"
     return
   fi
-  local capability
-  capability=$(nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | head -n 1 || true)
-  if [[ $capability == 8.* ]] && command -v nvcc >/dev/null; then
-    cuda_kokkos
-  else
-    [[ $capability != [0-9]* ]] || say "building for the CPU: this GPU needs nvcc and your own Kokkos in Kokkos_ROOT (docs/gpu.md)"
-    cpu_kokkos
-  fi
+  local architecture
+  architecture=$(gpu_architecture)
+  if [[ -n $architecture ]]; then cuda_kokkos "$architecture"; else cpu_kokkos; fi
 }
 
 # build_project TARGET CMAKE_OPTION...: in build/. A CUDA build gets a CPU build beside it.
 build_project() {
-  local target=$1 kokkos cpu
+  local target=$1 kokkos
   shift
   kokkos=$(choose_kokkos)
   configure "$root/build" "$kokkos" "$@"
   build "$root/build" "$target"
   is_cuda_kokkos "$kokkos" || return 0
-  cpu=${ISOFLOW_CPU_KOKKOS:-$(cpu_kokkos)}
-  configure "$root/build-cpu" "$cpu" -DISOFLOW_BUILD_TESTS=OFF
-  build "$root/build-cpu" isoflow-cli
-  ln -sfn ../../build-cpu/bin/isoflow "$root/build/bin/isoflow-cpu"
+  add_cpu_program "$root/build"
+}
+
+# add_cpu_program FOLDER: as isoflow-cpu, beside that CUDA build's programs.
+add_cpu_program() {
+  local folder=$root/build kokkos
+  # A check of the CUDA build shares the tests' CPU build, unless build/ is for a GPU too.
+  kokkos=$(choose_kokkos 2>/dev/null)
+  if is_cuda_kokkos "$kokkos"; then
+    folder=$root/build-cpu
+    kokkos=${ISOFLOW_CPU_KOKKOS:-$(cpu_kokkos)}
+    configure "$folder" "$kokkos" -DISOFLOW_BUILD_TESTS=OFF
+  else
+    configure "$folder" "$kokkos" -DISOFLOW_BUILD_TESTS=ON
+  fi
+  build "$folder" isoflow-cli
+  ln -sfn "../../${folder##*/}/bin/isoflow" "$1/bin/isoflow-cpu"
 }
 
 install_build_packages() {

@@ -24,5 +24,6 @@ quietly() {
 }
 
 source "$root/scripts/lib/packages.sh"
+source "$root/scripts/lib/gpu.sh"
 source "$root/scripts/lib/kokkos.sh"
 source "$root/scripts/lib/build.sh"

@@ -76,9 +76,25 @@ build_kokkos() {
 
 cpu_kokkos() { build_kokkos openmp; }
 
-# Ampere is the newest architecture that Kokkos 3.4 knows, and it refuses to run on any other.
+# Kokkos 3.4 knows no card after sm_86, but nothing in its kernels tells later ones from an A100. So
+# their flag goes in under that name, and its table of shared memory sizes gets a default.
+adapt_kokkos_to_later_cards() {
+  # shellcheck disable=SC2016  # CMake expands it
+  sed -i 's/^CHECK_CUDA_ARCH(AMPERE80 *sm_80)/CHECK_CUDA_ARCH(AMPERE80 sm_${ISOFLOW_GPU_ARCH})/' "$1/cmake/kokkos_arch.cmake"
+  sed -i 's/^      case 75: return 32;$/      case 75: default: return 32;/; /case 75: default/{n;s/^      default:$/      case 0:/}' \
+    "$1/core/src/Cuda/Kokkos_Cuda_BlockSize_Deduction.hpp"
+}
+
+# cuda_kokkos [ARCHITECTURE]: for sm_80 unless told.
 cuda_kokkos() {
-  unpack_kokkos_source
-  build_kokkos cuda -DKokkos_ENABLE_CUDA=ON -DKokkos_ARCH_AMPERE80=ON \
-    -DCMAKE_CXX_COMPILER="$deps/kokkos-source/bin/nvcc_wrapper"
+  local architecture=${1:-80} name=cuda card
+  ((architecture == 80)) || name+=-sm$architecture
+  if [[ ! -f $deps/kokkos-$name/complete ]]; then
+    unpack_kokkos_source
+    adapt_kokkos_to_later_cards "$deps/kokkos-source"
+    card=$(grep -owE -m 1 "(VOLTA|TURING|AMPERE|ADA|HOPPER|BLACKWELL)$architecture" \
+      "$deps/kokkos-source/cmake/kokkos_arch.cmake" || echo AMPERE80)
+  fi
+  build_kokkos "$name" -DKokkos_ENABLE_CUDA=ON "-DKokkos_ARCH_${card:-}=ON" \
+    -DISOFLOW_GPU_ARCH="$architecture" -DCMAKE_CXX_COMPILER="$deps/kokkos-source/bin/nvcc_wrapper"
 }

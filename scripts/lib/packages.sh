@@ -3,7 +3,7 @@
 
 build_packages=(
   g++:g++ cmake:cmake ninja-build:ninja
-  nlohmann-json3-dev:nlohmann/json.hpp libthrust-dev:thrust/version.h libxsimd-dev:xsimd/xsimd.hpp
+  nlohmann-json3-dev:nlohmann/json.hpp libthrust-dev:thrust/version.h
   libsleef-dev:sleef.h librandom123-dev:Random123/philox.h
   libeigen3-dev:eigen3/signature_of_eigen3_matrix_library libcli11-dev:CLI/Version.hpp
   libfmt-dev:fmt/core.h libxxhash-dev:xxhash.h
@@ -75,4 +75,10 @@ python_environment() {
     echo "$*" >"$folder/packages"
   fi
   echo "$folder"
+}
+
+test_python() {
+  local folder
+  folder=$(python_environment python-tests pytest numpy pandas scipy jsonschema)
+  echo "$folder/bin/python"
 }

@@ -1,10 +1,11 @@
 #include <fmt/format.h>
 
 #include "cli/commands.hpp"
+#include "cli/console.hpp"
 #include "compile/modules.hpp"
-#include "support/log.hpp"
+#include "results/folder.hpp"
+#include "results/member_files.hpp"
 #include "sweep/chunk_size.hpp"
-#include "sweep/recorder.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -43,13 +44,14 @@ std::string method_facts(const MethodSpec& spec) {
 
 void check_command(const RunOptions& options) {
   const Experiment experiment = load_experiment(options.file, options.overrides);
-  for (const std::string& warning : experiment.warnings) warn(warning);
+  for (const std::string& warning : experiment.warnings) print_message(Severity::warning, warning);
   const Layout layout(experiment);
-  const double disk = Recorder::disk_bytes(experiment, MemberFiles(experiment, layout, {}));
+  const double disk = MemberFiles(experiment, layout, {}).folder_bytes();
   check_disk_space(experiment, options.results_folder(), disk);
-  const DeviceSession session(options.threads, 0);
-  const std::int64_t chunk =
-      std::min(ChunkSize(experiment, layout, options.chunk, 1).largest(), experiment.ensemble.size);
+  const Context context = console_context(Device(options.threads));
+  const DeviceFacts device = facts_of(context.device);
+  const std::int64_t chunk = std::min(
+      ChunkSize(experiment, layout, device, options.chunk, 1).largest(), experiment.ensemble.size);
 
   std::vector<Names> lines;
   const auto line = [&](const char* label, const std::string& text) {
@@ -72,7 +74,8 @@ void check_command(const RunOptions& options) {
                           ? method_facts(*experiment.reference).substr(sizeof "reference:")
                           : "exact");
   line("device",
-       fmt::format("{}, {}", build_facts().back_end, counted(device_concurrency(), "thread")));
+       fmt::format("{}, {}", build_facts().back_end,
+                   device.name.empty() ? counted(device.concurrency, "thread") : device.name));
   line("memory", fmt::format("about {} for a chunk of {}",
                              bytes_text(layout.bytes_per_member * static_cast<double>(chunk)),
                              counted(chunk, "member")));
@@ -85,7 +88,8 @@ void check_command(const RunOptions& options) {
                          layout.sketch_buckets));
   fmt::print("{}", aligned_table(lines, 2));
   std::fflush(stdout);
-  obtain_modules(experiment);
+  obtain_modules(experiment, context);
+  context.progress({Progress::Stage::integrating, 0, 0, 0, 0});  // clears the line
 }
 
 }  // namespace isoflow::host

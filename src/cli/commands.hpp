@@ -1,15 +1,36 @@
-// The commands other than `run`. Each prints to standard output, and throws on failure.
+// The commands. Each prints to standard output, and throws on failure.
 #pragma once
 
-#include "sweep/sweep.hpp"
+#include <isoflow/run.hpp>
+
+#include "experiment/experiment.hpp"
 
 namespace isoflow::host {
 
+struct RunOptions {
+  fs::path file;
+  fs::path folder;  // empty: results/<the file's stem>
+  Names overrides;
+  int threads = 0;
+  std::int64_t chunk = 0;
+  double checkpoint_seconds = 10;
+  OnExisting policy = OnExisting::refuse;
+  bool strict = false;
+  bool quiet = false;
+
+  fs::path results_folder() const { return folder.empty() ? "results" / file.stem() : folder; }
+};
+
+// Returns the exit status.
+int run_command(const RunOptions& options);
 void check_command(const RunOptions& options);
 void list_command(const std::string& name);
 void init_command(const std::string& typed, const fs::path& target);
 void report_command(const fs::path& folder);
 std::string version_text();
+
+// A row per method, from summary.json.
+std::string summary_table(const Json& summary);
 
 // Returns if this program suits `device` (auto, cpu or gpu). Otherwise it hands over to the CPU
 // build beside it, with the same arguments, or throws.

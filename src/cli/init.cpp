@@ -2,8 +2,7 @@
 #include <fmt/format.h>
 
 #include "cli/commands.hpp"
-#include "support/installation.hpp"
-#include "support/log.hpp"
+#include "cli/installation.hpp"
 
 namespace isoflow::host {
 

@@ -2,7 +2,8 @@
 #include <csignal>
 
 #include "cli/commands.hpp"
-#include "support/log.hpp"
+#include "cli/console.hpp"
+#include "cli/mpi_job.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -148,7 +149,7 @@ int run_command_line(int count, char** words) {
   } else {
     const RunOptions options = run_options(arguments);
     settle_device(arguments.device, words);
-    if (app.got_subcommand("run")) return run_sweep(options, Ranks());
+    if (app.got_subcommand("run")) return run_command(options);
     check_command(options);
   }
   return 0;

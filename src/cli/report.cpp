@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/commands.hpp"
+#include "results/folder.hpp"
 
 namespace isoflow::host {
 

@@ -11,6 +11,7 @@
 #include <atomic>
 #include <future>
 
+#include "compile/generate.hpp"
 #include "compile/process.hpp"
 #include "compile/toolchain.hpp"
 #include "support/log.hpp"
@@ -18,7 +19,8 @@
 namespace isoflow::host {
 namespace {
 
-fs::path cache_folder() {
+fs::path cache_folder(const Context& context) {
+  if (!context.cache.empty()) return fs::absolute(context.cache);
   const auto variable = [](const char* name) {
     const char* value = std::getenv(name);
     return fs::path(value == nullptr ? "" : value);
@@ -33,20 +35,41 @@ fs::path cache_folder() {
   return fs::absolute(folder);
 }
 
+// A CPU's kernel takes no header of Kokkos, and only its own stepper's.
+std::string module_source(const SystemModel& system, const std::string& arguments,
+                          const StepperEntry& stepper) {
+  const bool gpu = build_facts().gpu;
+  return fmt::format(
+      "#define ISOFLOW_STANDALONE_KERNEL\n#include <isoflow/{}>\n#include "
+      "<isoflow/kernels/steppers/{}>\n{}\n{}\n"
+      "extern \"C\" const isoflow::detail::KernelModule* isoflow_module() {{\n"
+      "  return &isoflow::detail::{}<{}>::module;\n}}\n",
+      gpu ? "detail/launch.hpp" : "kernels/module.hpp", stepper.info.header,
+      system.is_built_in() ? "#include <isoflow/systems.hpp>\n" : "",
+      system.is_generated() ? generate_struct(system) : "", gpu ? "GpuModule" : "CpuModule",
+      arguments);
+}
+
 class CachedKernel {
  public:
-  CachedKernel(const Toolchain& toolchain, const std::string& system_source,
-               const std::string& types, std::string description)
+  CachedKernel(const Toolchain& toolchain, const Context& context, std::string source,
+               std::string description)
       : toolchain_(toolchain),
-        source_(fmt::format("{}#include <isoflow/kernels/module.hpp>\n\nextern \"C\" const "
-                            "isoflow::detail::KernelModule* isoflow_module() {{\n"
-                            "  return isoflow::detail::ModuleFor<{}>::get();\n}}\n",
-                            system_source, types)),
+        cancellation_(context.cancellation),
+        source_(std::move(source)),
         description_(std::move(description)),
-        stem_(cache_folder() / fingerprint(toolchain.identity + source_)) {}
+        stem_(cache_folder(context) / fingerprint(toolchain.identity + source_)) {}
 
-  void ensure() const {
-    if (is_sound()) return;
+  const std::string& description() const { return description_; }
+
+  bool is_sound() const {
+    std::error_code ignored;
+    return fs::exists(with(".so"), ignored) && fs::exists(with(".sum"), ignored) &&
+           read_file(with(".sum")) == fingerprint(read_file(with(".so")));
+  }
+
+  // Unless another run has meanwhile.
+  void make(std::atomic<bool>& is_compiling) const {
     std::error_code problem;
     fs::create_directories(stem_.parent_path(), problem);
     if (problem || access(stem_.parent_path().c_str(), W_OK) != 0) {
@@ -56,7 +79,9 @@ class CachedKernel {
     }
     const File lock(with(".lock"), O_RDWR | O_CREAT);
     lock.lock(true);
-    if (!is_sound()) compile();
+    if (is_sound()) return;
+    is_compiling = true;
+    compile();
   }
 
   // Never unloaded: Kokkos and OpenMP may keep pointers into it.
@@ -71,14 +96,7 @@ class CachedKernel {
  private:
   fs::path with(const char* suffix) const { return stem_.string() + suffix; }
 
-  bool is_sound() const {
-    std::error_code ignored;
-    return fs::exists(with(".so"), ignored) && fs::exists(with(".sum"), ignored) &&
-           read_file(with(".sum")) == fingerprint(read_file(with(".so")));
-  }
-
   void compile() const {
-    note(fmt::format("compiling the {} (once; it is then cached)", description_));
     // A killed run's compiler may still be writing in its folder, so that is never reused.
     std::error_code ignored;
     fs::remove_all(with(".work"), ignored);
@@ -91,7 +109,7 @@ class CachedKernel {
     Names command = toolchain_.compile;
     command.insert(command.end(), {"kernel.cpp", "-o", "kernel.so"});
     command.insert(command.end(), toolchain_.link.begin(), toolchain_.link.end());
-    if (!run_process(command, folder, folder / "log").succeeded) {
+    if (!run_process(command, folder, folder / "log", cancellation_).succeeded) {
       throw std::runtime_error(
           fmt::format("compiling the {} failed; the source and the log are in {}\n{}", description_,
                       folder.string(), read_file(folder / "log", 2000)));
@@ -104,6 +122,7 @@ class CachedKernel {
   }
 
   const Toolchain& toolchain_;
+  const Cancellation* cancellation_;
   std::string source_;
   std::string description_;
   fs::path stem_;
@@ -111,57 +130,80 @@ class CachedKernel {
 
 class KernelSet {
  public:
-  explicit KernelSet(const Experiment& experiment) {
-    for (const MethodSpec& method : experiment.methods) add(experiment.system, method);
-    if (experiment.reference) add(experiment.system, *experiment.reference);
+  KernelSet(const Experiment& experiment, const Context& context) : context_(context) {
+    for (std::size_t i = 0; i < experiment.integrations(); ++i)
+      add(experiment.system, experiment.integration(i));
   }
 
   void compile() const {
-    std::vector<const CachedKernel*> kernels;
-    for (const auto& entry : cached_) kernels.push_back(&entry.second);
+    std::vector<const CachedKernel*> missing;
+    for (const auto& [key, kernel] : cached_) {
+      if (!kernel.is_sound()) missing.push_back(&kernel);
+    }
     std::atomic<std::size_t> next{0};
+    std::atomic<std::int64_t> done{0};
+    std::vector<std::atomic<bool>> unannounced(missing.size());
     const auto work = [&] {
-      for (std::size_t i = next++; i < kernels.size(); i = next++) kernels[i]->ensure();
+      for (std::size_t i = next++; i < missing.size(); i = next++, ++done)
+        missing[i]->make(unannounced[i]);
     };
     std::vector<std::future<void>> helpers;
-    const std::size_t at_once = std::min(
-        {kernels.size(), std::size_t{std::thread::hardware_concurrency()}, std::size_t{8}});
-    for (std::size_t i = 1; i < at_once; ++i)
+    const std::size_t at_once = std::clamp(std::thread::hardware_concurrency(), 1U, 8U);
+    while (helpers.size() < std::min(missing.size(), at_once))
       helpers.push_back(std::async(std::launch::async, work));
-    work();
-    for (auto& helper : helpers) helper.get();
+    const Stopwatch watch;
+    for (auto& helper : helpers) {
+      while (helper.wait_for(std::chrono::milliseconds(100)) != std::future_status::ready) {
+        // The context is called on this thread alone.
+        for (std::size_t i = 0; i < missing.size(); ++i) {
+          if (unannounced[i].exchange(false))
+            note(context_, fmt::format("compiling the {} (once; it is then cached)",
+                                       missing[i]->description()));
+        }
+        if (context_.progress)
+          context_.progress({Progress::Stage::compiling, done,
+                             static_cast<std::int64_t>(missing.size()), watch.seconds(), 0});
+      }
+      helper.get();
+    }
   }
 
   Modules load() const {
-    Modules modules;
-    for (const std::string& types : types_)
-      modules.push_back(cached_.count(types) > 0 ? cached_.at(types).load()
-                                                 : precompiled_module(types));
+    Modules modules = linked_;
+    for (std::size_t i = 0; i < modules.size(); ++i) {
+      if (modules[i] == nullptr) modules[i] = cached_.at(keys_[i]).load();
+    }
     return modules;
   }
 
  private:
   void add(const SystemModel& system, const MethodSpec& method) {
-    const std::string& types =
-        types_.emplace_back(fmt::format("{}, {}, {}", system.type, method.stepper->type,
-                                        method.single_precision ? "float" : "double"));
-    if (precompiled_module(types) != nullptr) return;
-    if (!toolchain_) toolchain_ = load_toolchain();
+    const std::string types =
+        fmt::format("{}, {}, {}", system.is_generated() ? "OwnSystem" : system.type,
+                    method.stepper->type, method.single_precision ? "float" : "double");
+    // The report's sample orbits have outputs, whatever the run has.
+    const detail::Needs needs = method.plan.needs | detail::need::outputs;
+    const std::string& key = keys_.emplace_back(fmt::format("{}, {}", types, needs));
+    if (linked_.emplace_back(precompiled_module(types, needs)) != nullptr || cached_.count(key) > 0)
+      return;
+    if (!toolchain_) toolchain_ = load_toolchain(context_.installation);
     cached_.try_emplace(
-        types, *toolchain_, system.source, types,
+        key, *toolchain_, context_, module_source(system, key, *method.stepper),
         fmt::format("{}{} kernel for {}", method.single_precision ? "single-precision " : "",
                     method.stepper->info.name, system.name));
   }
 
+  const Context& context_;
   std::optional<Toolchain> toolchain_;
-  Names types_;
+  Names keys_;
+  Modules linked_;  // null where the cache has it
   std::map<std::string, CachedKernel> cached_;
 };
 
 }  // namespace
 
-Modules obtain_modules(const Experiment& experiment) {
-  const KernelSet kernels(experiment);
+Modules obtain_modules(const Experiment& experiment, const Context& context) {
+  const KernelSet kernels(experiment, context);
   kernels.compile();
   return kernels.load();
 }

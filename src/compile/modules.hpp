@@ -5,6 +5,6 @@
 namespace isoflow::host {
 
 // The kernels that an experiment needs: linked in, found in the cache, or compiled now.
-Modules obtain_modules(const Experiment& experiment);
+Modules obtain_modules(const Experiment& experiment, const Context& context);
 
 }  // namespace isoflow::host

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <isoflow/kernels/cancellation.hpp>
+
 #include "support/files.hpp"
 #include "support/text.hpp"
 
@@ -11,7 +13,11 @@ struct ProcessOutcome {
 };
 
 // Runs a command in `folder`, with no shell, and with both its outputs going to `log`. Throws if it
-// cannot be started.
-ProcessOutcome run_process(const Names& command, const fs::path& folder, const fs::path& log);
+// cannot be started, or is cancelled.
+ProcessOutcome run_process(const Names& command, const fs::path& folder, const fs::path& log,
+                           const Cancellation* cancellation = nullptr);
+
+// What a command prints; empty if it cannot be started or fails.
+std::string output_of(const Names& command);
 
 }  // namespace isoflow::host

@@ -1,12 +1,14 @@
 #include "compile/toolchain.hpp"
 
+#include <dlfcn.h>
 #include <fmt/format.h>
+#include <link.h>
 
 #include <set>
 #include <sstream>
 
+#include "compile/process.hpp"
 #include "engine/device.hpp"
-#include "support/installation.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -41,18 +43,43 @@ std::string header_identity(const Names& command) {
   return fingerprint(content);
 }
 
-// A compiler that has gone missing gives a constant, and then fails when it is needed.
+// A compiler that has gone missing gives a constant, and then fails when it is needed. Kokkos's
+// wrapper stays the same while `module load` changes the nvcc and the g++ behind it, so it is
+// asked.
 std::string compiler_identity(const fs::path& compiler) {
   std::error_code ignored;
-  return fmt::format("{} {}", fs::file_size(compiler, ignored),
-                     fs::last_write_time(compiler, ignored).time_since_epoch().count());
+  std::string identity =
+      fmt::format("{} {} {}", fs::file_size(compiler, ignored),
+                  fs::last_write_time(compiler, ignored).time_since_epoch().count(),
+                  output_of({compiler, "--version"}));
+  if (compiler.filename() != "nvcc_wrapper") return identity;
+  identity += output_of({compiler, "--host-version"});
+  for (const char* name : {"NVCC_PREPEND_FLAGS", "NVCC_APPEND_FLAGS", "NVCC_CCBIN"}) {
+    if (const char* value = std::getenv(name)) identity += fmt::format("{}={}\n", name, value);
+  }
+  return identity;
+}
+
+// A GPU's kernels call Kokkos, and must call the copy that is running. That may be in a library
+// that was opened privately, so they name it. Only a static Kokkos inside an executable has no
+// name, and then the executable must export its symbols.
+Names running_kokkos() {
+  Dl_info place{};
+  link_map* object = nullptr;
+  if (dladdr1(kokkos_address(), &place, reinterpret_cast<void**>(&object), RTLD_DL_LINKMAP) == 0 ||
+      object->l_name[0] == 0)
+    return {};
+  const fs::path library = fs::absolute(object->l_name);
+  return {"-L" + library.parent_path().string(), "-l:" + library.filename().string()};
 }
 
 }  // namespace
 
-Toolchain load_toolchain() {
+Toolchain load_toolchain(const fs::path& prefix) {
+  if (prefix.empty())
+    throw std::runtime_error(
+        "compiling a kernel needs Context::installation, the folder that isoflow is installed in");
   // One argument to a line; "--" stands for the source.
-  const fs::path prefix = installation_prefix();
   std::istringstream lines(read_file(prefix / "lib/isoflow/kernel-command.txt"));
   Toolchain toolchain;
   Names* part = &toolchain.compile;
@@ -69,6 +96,9 @@ Toolchain load_toolchain() {
   if (toolchain.compile.empty())
     throw std::runtime_error(
         "the installation is damaged: lib/isoflow/kernel-command.txt names no compiler");
+  if (build_facts().gpu) {
+    for (const std::string& word : running_kokkos()) toolchain.link.push_back(word);
+  }
   toolchain.identity = fmt::format(
       "{}\n{}\n{}\n{}\n{}\n{}\n", fmt::join(toolchain.compile, "\n"),
       fmt::join(toolchain.link, "\n"), compiler_identity(toolchain.compile[0]),

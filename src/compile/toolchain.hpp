@@ -1,6 +1,7 @@
-// The compiler and flags that built isoflow, as CMake recorded them beside the program.
+// The compiler and flags that built isoflow, as CMake recorded them in the installation.
 #pragma once
 
+#include "support/files.hpp"
 #include "support/text.hpp"
 
 namespace isoflow::host {
@@ -11,6 +12,6 @@ struct Toolchain {
   std::string identity;  // all that a compiled kernel depends on besides its own source
 };
 
-Toolchain load_toolchain();
+Toolchain load_toolchain(const fs::path& prefix);
 
 }  // namespace isoflow::host

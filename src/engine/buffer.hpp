@@ -1,6 +1,6 @@
 #pragma once
 
-#include <isoflow/kernels/memory.hpp>
+#include <isoflow/detail/memory.hpp>
 
 namespace isoflow::host {
 
@@ -25,12 +25,6 @@ class Buffer {
     const std::int64_t stride =
         members < 256 ? members : (members + 31) / 32 * 32 + (detail::runs_on_host<Exec> ? 8 : 0);
     return {reserve(stride * columns), 1, stride};
-  }
-
-  // What an integration writes. Members finish at different moments, so the stores of neighbours
-  // cannot be joined; those of one member are, if its values lie together.
-  detail::Table<double> rows(std::int64_t members, std::int64_t columns) {
-    return {reserve(members * columns), columns, 1};
   }
 
  private:

@@ -1,7 +1,7 @@
 // The small kernels around an integration that do not depend on the system.
 #pragma once
 
-#include <isoflow/kernels/kokkos_compat.hpp>
+#include <isoflow/detail/kokkos_compat.hpp>
 
 #include "engine/chunk.hpp"
 #include "ensemble/draw.hpp"
@@ -14,31 +14,35 @@ struct DrawMembers {
   DrawProgram program;
   std::int64_t first;
   Table<double> values;
+  Table<double> scratch;
 
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t row) const {
-    draw_member(program, first + row, values, row);
+    draw_member(program, first + row, values, scratch, row);
   }
 };
 
 // From rows, as an integration writes them, into columns. Neighbouring tasks write neighbouring
 // members.
+template <class Real>
 struct SpreadRows {
-  static constexpr std::int64_t columns_per_task = 32;
-  Table<const double> rows;
+  static constexpr int columns_per_task = 64;
+  detail::Rows rows;
   std::int64_t members;
-  std::int64_t columns;
   Table<double> table;
 
   std::int64_t tasks() const {
-    return members * ((columns + columns_per_task - 1) / columns_per_task);
+    return members * ((rows.length + columns_per_task - 1) / columns_per_task);
   }
 
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
     const std::int64_t group = task < members ? 0 : task / members;
     const std::int64_t member = task - group * members;
-    const std::int64_t end = math::min((group + 1) * columns_per_task, columns);
-    for (std::int64_t column = group * columns_per_task; column < end; ++column)
-      table(member, column) = rows(member, column);
+    const std::int64_t first = group * columns_per_task;
+    const auto count =
+        static_cast<int>(math::min<std::int64_t>(columns_per_task, rows.length - first));
+    const Real* source = rows.of<Real>(member) + first;
+    double* target = &table(member, first);
+    for (int i = 0; i < count; ++i, target += table.column_stride) *target = source[i];
   }
 };
 

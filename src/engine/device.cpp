@@ -1,6 +1,6 @@
 #include "engine/device.hpp"
 
-#include <isoflow/kernels/launchers/workers.hpp>
+#include <isoflow/detail/tasks.hpp>
 
 // For processor_check.cpp. It is data, so reading it runs none of these instructions.
 extern "C" const char isoflow_required_instructions[] =
@@ -37,8 +37,14 @@ const char* vector_name() {
   return "AVX-512";
 #elif defined(__AVX2__)
   return "AVX2";
+#elif defined(__AVX__)
+  return "AVX";
+#elif defined(__SSE2__)
+  return "SSE2";
+#elif defined(__aarch64__)
+  return "NEON";
 #else
-  return xsimd::default_arch::name();
+  return "128 bits";
 #endif
 }
 #else
@@ -53,19 +59,32 @@ BuildFacts build_facts() {
           doubles_per_vector, device_is_gpu};
 }
 
-std::string gpu_obstacle() {
+std::string gpu_obstacle([[maybe_unused]] int gpu) {
 #ifdef KOKKOS_ENABLE_CUDA
   int devices = 0;
   const cudaError_t outcome = cudaGetDeviceCount(&devices);
-  if (outcome != cudaSuccess)
-    return std::string("CUDA finds no usable driver or GPU (") + cudaGetErrorString(outcome) + ")";
-  return devices > 0 ? "" : "CUDA finds no GPU";
+  if (outcome != cudaSuccess || devices == 0) {
+    return std::string("CUDA finds no usable driver or GPU (") + cudaGetErrorString(outcome) +
+           "); check nvidia-smi, CUDA_VISIBLE_DEVICES, and that the job asked for a GPU";
+  }
+  int major = 0;
+  int minor = 0;
+  cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, gpu % devices);
+  cudaDeviceGetAttribute(&minor, cudaDevAttrComputeCapabilityMinor, gpu % devices);
+  // Machine code runs on cards of its own major version and a minor one at least as high.
+  constexpr int architectures[] = {__CUDA_ARCH_LIST__};
+  constexpr int built = architectures[0] / 10;
+  if (built / 10 == major && built % 10 <= minor) return "";
+  const std::string card = std::to_string(10 * major + minor);
+  return "this build is for sm_" + std::to_string(built) + ", and the GPU is sm_" + card +
+         "; build again with ISOFLOW_GPU_ARCH=" + card + ", or with a Kokkos for that card";
 #else
-  return "this build has no GPU back end; see docs/gpu.md";
+  return "this build has no GPU back end; run scripts/run where nvcc is on the PATH and the GPU is "
+         "visible or named by ISOFLOW_GPU_ARCH (docs/gpu.md)";
 #endif
 }
 
-DeviceSession::DeviceSession(int threads, [[maybe_unused]] int local_rank) {
+KokkosSession::KokkosSession(int threads, [[maybe_unused]] int gpu) {
   // Kokkos gets arguments of its own: version 3.4 would consume the program's --threads and
   // --device.
   std::vector<std::string> words = {"isoflow", "--kokkos-disable-warnings"};
@@ -73,7 +92,7 @@ DeviceSession::DeviceSession(int threads, [[maybe_unused]] int local_rank) {
 #ifdef KOKKOS_ENABLE_CUDA
   int devices = 1;
   cudaGetDeviceCount(&devices);
-  words.push_back(detail::kokkos_device_flag + std::to_string(local_rank % std::max(devices, 1)));
+  words.push_back(detail::kokkos_device_flag + std::to_string(gpu % std::max(devices, 1)));
 #endif
   std::vector<char*> arguments;
   arguments.reserve(words.size() + 1);
@@ -83,24 +102,31 @@ DeviceSession::DeviceSession(int threads, [[maybe_unused]] int local_rank) {
   Kokkos::initialize(count, arguments.data());
 }
 
-DeviceSession::~DeviceSession() { Kokkos::finalize(); }
+KokkosSession::~KokkosSession() { Kokkos::finalize(); }
 
-int device_concurrency() { return Kokkos::DefaultExecutionSpace().concurrency(); }
+bool KokkosSession::is_running() { return Kokkos::is_initialized(); }
 
-double device_chunk_bytes() {
+const void* kokkos_address() { return reinterpret_cast<const void*>(&Kokkos::is_initialized); }
+
+DeviceFacts facts_of(const Device& device) {
+  DeviceFacts facts{};
+  device.execute([&] {
+    const Kokkos::DefaultExecutionSpace exec;
+    facts.concurrency = exec.concurrency();
+    facts.chunk_bytes = std::max(64e6, 16e6 * facts.concurrency);
+    // Several members for each lane, so that few lanes idle while the last ones finish.
+    facts.saturating_members =
+        std::int64_t{facts.concurrency} * (device_is_gpu ? 2 : 32 * doubles_per_vector);
 #ifdef KOKKOS_ENABLE_CUDA
-  std::size_t available = 0;
-  std::size_t total = 0;
-  // Ranks may share a GPU, and kernels need room for their stacks and scratch.
-  if (cudaMemGetInfo(&available, &total) == cudaSuccess)
-    return std::min(static_cast<double>(available) / 4, 4e9);
+    facts.name = exec.cuda_device_prop().name;
+    std::size_t available = 0;
+    std::size_t total = 0;
+    // Ranks may share a GPU, and kernels need room for their stacks and scratch.
+    if (cudaMemGetInfo(&available, &total) != cudaSuccess) available = 1U << 30U;
+    facts.chunk_bytes = std::min(static_cast<double>(available) / 4, 4e9);
 #endif
-  return std::max(64e6, 16e6 * device_concurrency());
-}
-
-std::int64_t device_saturating_members() {
-  // Several members for each lane, so that few lanes idle while the last ones finish.
-  return std::int64_t{device_concurrency()} * (device_is_gpu ? 2 : 32 * doubles_per_vector);
+  });
+  return facts;
 }
 
 }  // namespace isoflow::host

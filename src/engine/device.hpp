@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cstdint>
+#include <isoflow/context.hpp>
+#include <isoflow/kernels/needs.hpp>
 #include <string>
 #include <vector>
 
@@ -24,27 +26,33 @@ BuildFacts build_facts();
 // Not a macro, because Kokkos's compiler launcher drops the quotes from a definition.
 const char* program_version();
 
-// Why this build cannot use a GPU here; empty if it can. Safe to call without a driver.
-std::string gpu_obstacle();
+// Why this build cannot use that GPU here, and what to do; empty if it can. Safe without a driver.
+std::string gpu_obstacle(int gpu);
 
 // Initialises Kokkos for its lifetime. `threads` may be 0, for all that there are.
-class DeviceSession {
+class KokkosSession {
  public:
-  DeviceSession(int threads, int local_rank);
-  DeviceSession(const DeviceSession&) = delete;
-  DeviceSession& operator=(const DeviceSession&) = delete;
-  ~DeviceSession();
+  KokkosSession(int threads, int gpu);
+  KokkosSession(const KokkosSession&) = delete;
+  KokkosSession& operator=(const KokkosSession&) = delete;
+  ~KokkosSession();
+
+  static bool is_running();
 };
 
-// These need a session.
-int device_concurrency();
-double device_chunk_bytes();  // that a chunk should stay within
-std::int64_t device_saturating_members();
+// Of a function inside Kokkos.
+const void* kokkos_address();
 
-// The sort keys of the finite values, ascending.
-std::vector<std::uint64_t> sorted_keys(const std::vector<double>& values);
+struct DeviceFacts {
+  std::string name;  // of a GPU
+  int concurrency;
+  double chunk_bytes;  // that a chunk should stay within
+  std::int64_t saturating_members;
+};
 
-// `key` is "<system type>, <stepper type>, <precision>". Null if that is not linked in.
-const detail::KernelModule* precompiled_module(const std::string& key);
+DeviceFacts facts_of(const Device& device);
+
+// `types` is "<system>, <stepper>, <precision>". Null unless a module that is linked in will do.
+const detail::KernelModule* precompiled_module(const std::string& types, detail::Needs needs);
 
 }  // namespace isoflow::host

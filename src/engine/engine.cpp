@@ -1,13 +1,13 @@
 #include "engine/engine.hpp"
 
-#include <chrono>
-#include <isoflow/kernels/device_method.hpp>
+#include <isoflow/detail/device_method.hpp>
+#include <isoflow/detail/moment_reducer.hpp>
 #include <isoflow/kernels/module.hpp>
-#include <isoflow/kernels/statistics.hpp>
 
 #include "engine/buffer.hpp"
 #include "engine/chunk_kernels.hpp"
 #include "engine/sort.hpp"
+#include "support/log.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -21,8 +21,10 @@ using DeviceArray = Kokkos::View<Value*, Exec::memory_space>;
 
 class Engine::OnDevice {
  public:
-  OnDevice(const Experiment& experiment, const Layout& layout, Modules modules)
-      : experiment_(experiment),
+  OnDevice(const Experiment& experiment, const Layout& layout, Modules modules,
+           const Cancellation* cancellation)
+      : cancellation_(cancellation),
+        experiment_(experiment),
         layout_(layout),
         modules_(std::move(modules)),
         variables_(experiment.variables()),
@@ -40,8 +42,8 @@ class Engine::OnDevice {
     std::vector<double> times = experiment.time.outputs;
     times.push_back(experiment.time.end);
     times_ = detail::upload(exec_, "times", times);
-    for (const MethodSpec& method : experiment.methods) methods_.emplace_back(exec_, method.plan);
-    if (experiment.reference) methods_.emplace_back(exec_, experiment.reference->plan);
+    for (std::size_t i = 0; i < experiment.integrations(); ++i)
+      methods_.emplace_back(exec_, experiment.integration(i).plan);
     if (!experiment.system.events.empty()) events_.reserve((32U << 20U) / events_.row_bytes());
   }
 
@@ -76,7 +78,9 @@ class Engine::OnDevice {
     detail::Job<double> job = job_for(outputs);
     job.step_sizes = {steps.data(), outputs, 1};
     integrate(method, detail::DeviceMethod<Exec>(exec_, plan), job);
-    return {detail::download(exec_, job.samples.data, members * outputs * variables_),
+    const Table<double> samples = sample_buffer_.table(members, job.samples.length);
+    spread(spec, job.samples, samples);
+    return {rows_of(samples, job.samples.length),
             detail::download(exec_, steps.data(), steps.size())};
   }
 
@@ -93,8 +97,10 @@ class Engine::OnDevice {
     }
     const DrawProgram program{rules_.data(), static_cast<int>(rules_.size()), instructions_.data(),
                               numbers_.data(), ensemble.seed};
-    detail::launch_tasks("isoflow::draw", exec_, count, DrawMembers{program, first, values_});
-    final_ = final_buffer_.rows(count, variables_);
+    detail::launch_tasks(
+        "isoflow::draw", exec_, count,
+        DrawMembers{program, first, values_, row_buffer_.table(count, ensemble.slots)});
+    final_ = {final_buffer_.reserve(count * variables_), variables_, 1};
     records_ = record_buffer_.reserve(count);
     final_times_ = time_buffer_.reserve(count);
   }
@@ -113,7 +119,10 @@ class Engine::OnDevice {
     job.initial = values_.readonly();
     job.parameters = values_.from_column(variables_).readonly();
     job.final = final_;
-    job.samples = outputs_ = row_buffer_.rows(count_, outputs * variables_);
+    // Members finish at different moments, so the stores of neighbours cannot be joined; those of
+    // one member are, if its values lie together.
+    job.samples = {row_buffer_.reserve(count_ * outputs * variables_), outputs * variables_};
+    job.cancellation = cancellation_;
     job.records = records_;
     return job;
   }
@@ -121,10 +130,23 @@ class Engine::OnDevice {
   detail::Counters integrate(std::size_t method, const detail::DeviceMethod<Exec>& plan,
                              const detail::Job<double>& job) {
     return plan.run(job, [&](const detail::Job<double>& complete) {
-      const auto started = std::chrono::steady_clock::now();
-      modules_[method]->integrate(experiment_.system.object.get(), complete);
-      seconds_ = std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
+      const Stopwatch watch;
+      modules_[method]->integrate(detail::crew_of(host_), experiment_.system.object.get(),
+                                  complete);
+      seconds_ = watch.seconds();
+      throw_if_cancelled(cancellation_);
     });
+  }
+
+  void spread(const MethodSpec& spec, const detail::Rows& rows, const Table<double>& samples) {
+    const auto launch = [&](const auto& kernel) {
+      detail::launch_tasks("isoflow::spread_rows", exec_, kernel.tasks(), kernel);
+    };
+    if (spec.single_precision) {
+      launch(SpreadRows<float>{rows, count_, samples});
+    } else {
+      launch(SpreadRows<double>{rows, count_, samples});
+    }
   }
 
   detail::Counters sample(std::size_t method, const Table<double>& samples) {
@@ -135,11 +157,10 @@ class Engine::OnDevice {
       job.events = events_.log();
       counters = integrate(method, methods_[method], job);
     } while (counters.events > job.events.capacity && method < experiment_.methods.size());
-    const SpreadRows spread{outputs_.readonly(), count_, outputs_.member_stride, samples};
-    detail::launch_tasks("isoflow::spread_rows", exec_, spread.tasks(), spread);
+    spread(experiment_.integration(method), job.samples, samples);
     detail::launch_tasks("isoflow::final_states", exec_, count_,
                          SampleFinalStates{records_, final_.readonly(), variables_,
-                                           samples.from_column(spread.columns), final_times_});
+                                           samples.from_column(job.samples.length), final_times_});
     return counters;
   }
 
@@ -155,8 +176,10 @@ class Engine::OnDevice {
                          values_.from_column(variables_).readonly(),
                          anchors_,
                          states,
-                         derived};
-    modules_[method]->measure(experiment_.system.object.get(), job);
+                         derived,
+                         cancellation_};
+    modules_[method]->measure(detail::crew_of(host_), experiment_.system.object.get(), job);
+    throw_if_cancelled(cancellation_);
   }
 
   MethodChunk run_method(std::size_t method) {
@@ -166,15 +189,15 @@ class Engine::OnDevice {
     result.seconds = seconds_;
     result.totals = totals();
     result.totals[total_slots] = static_cast<std::int64_t>(counters.slots);
-    result.events =
-        events_.sorted_rows(counters.events, experiment_.methods[method].plan.schedule.direction);
+    result.events = events_.sorted_rows(counters.events,
+                                        experiment_.methods[method].plan.schedule.direction.wide);
     for (std::size_t at = 0; at < result.events.size(); at += detail::event_header + variables_)
       result.events[at] += static_cast<double>(first_);
     if (experiment_.save.final)
       result.final = detail::download(exec_, final_.data, count_ * variables_);
     if (experiment_.save.members) result.records = detail::download(exec_, records_, count_);
     if (experiment_.save.trajectories)
-      result.trajectories = detail::download(exec_, outputs_.data, count_ * outputs_.member_stride);
+      result.trajectories = rows_of(samples, std::int64_t{rows_ - 1} * variables_);
 
     std::vector<Quantities> groups = {{samples, variables_}};
     if (derived_count_ > 0) {
@@ -200,7 +223,7 @@ class Engine::OnDevice {
         AddTotals{records_},
         Kokkos::View<std::int64_t*, Kokkos::HostSpace, Kokkos::MemoryUnmanaged>(sums.data(),
                                                                                 sums.size()));
-    exec_.fence();
+    detail::finish_launch("isoflow::totals", exec_);
     return sums;
   }
 
@@ -259,6 +282,8 @@ class Engine::OnDevice {
   }
 
   Exec exec_;
+  Kokkos::DefaultHostExecutionSpace host_;
+  const Cancellation* cancellation_;
   const Experiment& experiment_;
   const Layout& layout_;
   Modules modules_;
@@ -282,21 +307,35 @@ class Engine::OnDevice {
   // The chunk in hand.
   std::int64_t first_ = 0;
   std::int64_t count_ = 0;
-  Table<double> values_, final_, outputs_, anchors_, reference_;
+  Table<double> values_, final_, anchors_, reference_;
   MemberRecord* records_ = nullptr;
   double* final_times_ = nullptr;
   double seconds_ = 0;
 };
 
-Engine::Engine(const Experiment& experiment, const Layout& layout, Modules modules)
-    : device_(std::make_unique<OnDevice>(experiment, layout, std::move(modules))) {}
+Engine::Engine(const Experiment& experiment, const Layout& layout, Modules modules,
+               const Context& context)
+    : device_(context.device) {
+  device_.execute([&] {
+    state_ =
+        std::make_unique<OnDevice>(experiment, layout, std::move(modules), context.cancellation);
+  });
+}
 
-Engine::~Engine() = default;
+Engine::~Engine() {
+  device_.execute([&] { state_.reset(); });
+}
 
-Chunk Engine::run(std::int64_t first, std::int64_t count) { return device_->run(first, count); }
+Chunk Engine::run(std::int64_t first, std::int64_t count) {
+  Chunk chunk;
+  device_.execute([&] { chunk = state_->run(first, count); });
+  return chunk;
+}
 
 Trace Engine::trace(int method, std::int64_t members, const Time& time) {
-  return device_->trace(method, members, time);
+  Trace trace;
+  device_.execute([&] { trace = state_->trace(method, members, time); });
+  return trace;
 }
 
 }  // namespace isoflow::host

@@ -15,10 +15,11 @@ struct Trace {
   std::vector<double> step_sizes;  // members × outputs; NaN at the ends
 };
 
-// Needs a DeviceSession, and keeps references to its arguments.
+// Keeps references to its arguments.
 class Engine {
  public:
-  Engine(const Experiment& experiment, const Layout& layout, Modules modules);
+  Engine(const Experiment& experiment, const Layout& layout, Modules modules,
+         const Context& context);
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
   ~Engine();
@@ -30,7 +31,8 @@ class Engine {
 
  private:
   class OnDevice;
-  std::unique_ptr<OnDevice> device_;
+  const Device& device_;
+  std::unique_ptr<OnDevice> state_;  // made, used and destroyed on the device's thread
 };
 
 }  // namespace isoflow::host

@@ -3,10 +3,8 @@
 #include <thrust/execution_policy.h>
 #include <thrust/sort.h>
 
-#include <isoflow/kernels/memory.hpp>
-#include <isoflow/kernels/scalar.hpp>
+#include <isoflow/detail/tasks.hpp>
 
-#include "engine/device.hpp"
 #include "ensemble/distribution.hpp"
 
 namespace isoflow::host {
@@ -25,18 +23,10 @@ std::vector<std::uint64_t> sort_on_device(const double* values, std::int64_t cou
                                           std::uint64_t shift) {
   const Kokkos::DefaultExecutionSpace exec;
   const auto keys = detail::allocate<std::uint64_t>(exec, "sort_keys", count);
-  Kokkos::parallel_for("isoflow::sort_keys",
-                       Kokkos::RangePolicy<Kokkos::IndexType<std::int64_t>>(0, count),
-                       MakeSortKeys{values, shift, keys.data()});
-  exec.fence();  // Thrust works on its own stream
+  detail::launch_tasks("isoflow::sort_keys", exec, count, MakeSortKeys{values, shift, keys.data()});
   thrust::sort(thrust::device, keys.data(), keys.data() + count);
-  Kokkos::fence();
+  Kokkos::fence();  // Thrust works on its own stream, and throws if a launch fails
   return detail::download(exec, keys.data(), count);
-}
-
-std::vector<std::uint64_t> sorted_keys(const std::vector<double>& values) {
-  const auto on_device = detail::upload(Kokkos::DefaultExecutionSpace(), "final_values", values);
-  return sort_on_device(on_device.data(), static_cast<std::int64_t>(values.size()), 0);
 }
 
 }  // namespace isoflow::host

@@ -15,6 +15,12 @@ double value_of_key(std::uint64_t key) {
   return value;
 }
 
+// Halving first keeps the gap between values of opposite signs from overflowing.
+double between(double low, double high, double fraction) {
+  return std::isfinite(high - low) ? low + fraction * (high - low)
+                                   : 2 * (low / 2 + fraction * (high / 2 - low / 2));
+}
+
 }  // namespace
 
 Sketch::Sketch(const std::vector<std::uint64_t>& keys, std::uint64_t shift, std::size_t budget)
@@ -90,9 +96,8 @@ std::vector<Sketch::Estimate> Sketch::quantiles(const std::vector<double>& level
     while (through <= rank) through += counts_[++index];
     const Estimate below = bucket(index);
     const Estimate above = bucket(through == rank + 1 && through < total ? index + 1 : index);
-    estimates.push_back(
-        {below.value + (place - static_cast<double>(rank)) * (above.value - below.value),
-         std::max(below.error, above.error)});
+    estimates.push_back({between(below.value, above.value, place - static_cast<double>(rank)),
+                         std::max(below.error, above.error)});
   }
   return estimates;
 }
@@ -103,6 +108,78 @@ std::vector<double> Sketch::histogram(const std::vector<double>& edges) const {
   for (std::size_t i = 0; i < keys_.size(); ++i) {
     while (bin + 1 < bins.size() && bucket(i).value >= edges[bin + 1]) ++bin;
     bins[bin] += static_cast<double>(counts_[i]);
+  }
+  return bins;
+}
+
+Sample::Sample(std::vector<double> values) : values_(std::move(values)) {
+  std::uint64_t highest_key = 0;
+  std::size_t kept = 0;
+  for (const double value : values_) {
+    if (!std::isfinite(value)) continue;
+    values_[kept++] = value;
+    lowest_key_ = std::min(lowest_key_, sort_key(value));
+    highest_key = std::max(highest_key, sort_key(value));
+  }
+  values_.resize(kept);
+  if (kept == 0) return;
+  while ((highest_key - lowest_key_) >> shift_ > std::min<std::size_t>(kept, 1U << 16U)) ++shift_;
+  below_.resize(((highest_key - lowest_key_) >> shift_) + 2);
+  for (const double value : values_) ++below_[bucket_of(value) + 1];
+  std::partial_sum(below_.begin(), below_.end(), below_.begin());
+}
+
+std::vector<Sketch::Estimate> Sample::quantiles(const std::vector<double>& levels) const {
+  if (values_.empty()) return {levels.size(), {detail::not_a_number, 0}};
+  const std::size_t last = values_.size() - 1;
+  const auto bucket_at = [&](std::size_t rank) {
+    return std::upper_bound(below_.begin(), below_.end(), rank) - below_.begin() - 1;
+  };
+  // One pass gathers the few buckets that hold a wanted rank.
+  std::vector<int> slot(below_.size(), -1);
+  std::vector<std::vector<double>> gathered;
+  for (const double level : levels) {
+    const auto rank = static_cast<std::size_t>(level * static_cast<double>(last));
+    for (const auto bucket : {bucket_at(rank), bucket_at(std::min(rank + 1, last))}) {
+      if (slot[bucket] >= 0) continue;
+      slot[bucket] = static_cast<int>(gathered.size());
+      gathered.emplace_back();
+    }
+  }
+  for (const double value : values_) {
+    if (const int place = slot[bucket_of(value)]; place >= 0) gathered[place].push_back(value);
+  }
+  const auto ranked = [&](std::size_t rank) {
+    const auto bucket = bucket_at(rank);
+    std::vector<double>& own = gathered[slot[bucket]];
+    const auto wanted = own.begin() + static_cast<std::ptrdiff_t>(rank - below_[bucket]);
+    std::nth_element(own.begin(), wanted, own.end());
+    return *wanted;
+  };
+  std::vector<Sketch::Estimate> estimates;
+  for (const double level : levels) {
+    const double place = level * static_cast<double>(last);
+    const auto rank = static_cast<std::size_t>(place);
+    const double low = ranked(rank);
+    estimates.push_back(
+        {between(low, ranked(std::min(rank + 1, last)), place - static_cast<double>(rank)), 0});
+  }
+  return estimates;
+}
+
+std::vector<double> Sample::histogram(const std::vector<double>& edges) const {
+  const auto bin_of = [&](double value) {
+    return std::upper_bound(edges.begin() + 1, edges.end() - 1, value) - edges.begin() - 1;
+  };
+  // A value's bin is its bucket's first, or one soon after.
+  std::vector<std::size_t> first_bin(below_.size());
+  for (std::size_t bucket = 0; bucket + 1 < below_.size(); ++bucket)
+    first_bin[bucket] = bin_of(value_of_key(lowest_key_ + (std::uint64_t{bucket} << shift_)));
+  std::vector<double> bins(edges.size() - 1);
+  for (const double value : values_) {
+    std::size_t bin = first_bin[bucket_of(value)];
+    while (bin + 1 < bins.size() && value >= edges[bin + 1]) ++bin;
+    ++bins[bin];
   }
   return bins;
 }

@@ -1,4 +1,5 @@
-// The distribution of a final quantity: exact from sorted values, or bounded in memory as a sketch.
+// The distribution of a final quantity: exact from all its values, or bounded in memory as a
+// sketch.
 #pragma once
 
 #include <cstdint>
@@ -53,6 +54,24 @@ class Sketch {
   std::uint64_t shift_ = 0;
   std::vector<std::uint64_t> keys_;
   std::vector<std::int64_t> counts_;
+};
+
+// The same two questions, answered exactly by selection, which needs no sort.
+class Sample {
+ public:
+  // Drops the values that are not finite.
+  explicit Sample(std::vector<double> values);
+
+  std::vector<Sketch::Estimate> quantiles(const std::vector<double>& levels) const;
+  std::vector<double> histogram(const std::vector<double>& edges) const;
+
+ private:
+  std::size_t bucket_of(double value) const { return (sort_key(value) - lowest_key_) >> shift_; }
+
+  std::vector<double> values_;
+  std::uint64_t lowest_key_ = missing_key;
+  int shift_ = 0;
+  std::vector<std::size_t> below_;  // how many values lie in the buckets before each
 };
 
 }  // namespace isoflow::host

@@ -71,16 +71,18 @@ ISOFLOW_FUNCTION double drawn_value(const DrawProgram& program, const ValueRule&
   return math::min(value, rule.b);
 }
 
-// Fills row `row` of `values`, whose columns from a file are there already.
+// Fills row `row` of `values`, whose columns from a file are there already. Formulas work in
+// `scratch`, since a GPU would reserve a stack for all its threads.
 ISOFLOW_FUNCTION void draw_member(const DrawProgram& program, std::int64_t member,
-                                  const detail::Table<double>& values, std::int64_t row) {
-  double slots[max_draw_slots];
+                                  const detail::Table<double>& values,
+                                  const detail::Table<double>& scratch, std::int64_t row) {
+  const auto slots = [&](int slot) -> double& { return scratch(row, slot); };
   for (const ValueRule* rule = program.rules; rule != program.rules + program.rule_count; ++rule) {
     if (rule->kind == ValueRule::Kind::formula) {
       const Instruction* first = program.instructions + rule->offset;
       run_tape(
           first, first + rule->count, [&](int column) { return values(row, column); }, slots);
-      values(row, rule->column) = slots[rule->result];
+      values(row, rule->column) = slots(rule->result);
     } else if (rule->kind != ValueRule::Kind::file) {
       values(row, rule->column) = drawn_value(program, *rule, member);
     }

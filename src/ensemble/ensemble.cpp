@@ -35,10 +35,17 @@ class EnsembleReader {
     origins_.resize(columns.size());
   }
 
-  Ensemble read(const fs::path& folder) {
+  Ensemble read(const fs::path& folder, Columns members) {
     setting_.allow_only({"size", "seed", "values", "file"});
     if (const auto seed = setting_.find("seed")) ensemble_.seed = seed->whole_number(0, INT64_MAX);
-    if (const auto file = setting_.find("file")) read_file_columns(*file, folder);
+    if (const auto file = setting_.find("file")) {
+      if (!members.empty()) file->fail("the members were also passed in memory; give only one");
+      read_file(*file, folder);
+    } else if (!members.empty()) {
+      ensemble_.file =
+          member_table_of(std::move(members), {ensemble_.columns, ensemble_.variables});
+    }
+    if (ensemble_.file) take_file_columns();
     if (const auto values = setting_.find("values")) read_values(*values);
     fill_defaults();
     set_size();
@@ -60,11 +67,14 @@ class EnsembleReader {
     return has_field() && column < description_.variables.size();
   }
 
-  void read_file_columns(const Setting& file, const fs::path& folder) {
+  void read_file(const Setting& file, const fs::path& folder) {
     ensemble_.file_path = fs::absolute(folder / file.text()).lexically_normal();
     ensemble_.file = file.blaming([&] {
       return read_member_table(ensemble_.file_path, {ensemble_.columns, ensemble_.variables});
     });
+  }
+
+  void take_file_columns() {
     for (std::size_t i = 0; i < ensemble_.file->columns.size(); ++i) {
       ValueRule rule{RuleKind::file};
       rule.offset = static_cast<std::int64_t>(i);
@@ -224,6 +234,7 @@ class EnsembleReader {
                               max_draw_slots));
     rule.offset = static_cast<std::int64_t>(ensemble_.instructions.size());
     rule.count = static_cast<std::int64_t>(tape.instructions.size());
+    ensemble_.slots = std::max(ensemble_.slots, tape.slots);
     rule.result = tape.results[0];
     ensemble_.instructions.insert(ensemble_.instructions.end(), tape.instructions.begin(),
                                   tape.instructions.end());
@@ -258,9 +269,10 @@ std::vector<double> Ensemble::values_of(std::int64_t member) const {
   for (const ValueRule& rule : rules) {
     if (rule.kind == RuleKind::file) values[rule.column] = from_file(rule, member, 1)[0];
   }
+  std::vector<double> scratch(slots);
   draw_member(
       {rules.data(), static_cast<int>(rules.size()), instructions.data(), numbers.data(), seed},
-      member, {values.data(), 0, 1}, 0);
+      member, {values.data(), 0, 1}, {scratch.data(), 0, 1}, 0);
   return values;
 }
 
@@ -284,8 +296,9 @@ std::vector<detail::Point> Ensemble::sample_starts() const {
   return starts;
 }
 
-Ensemble read_ensemble(const Setting& setting, const SystemModel& system, const fs::path& folder) {
-  return EnsembleReader(setting, system).read(folder);
+Ensemble read_ensemble(const Setting& setting, const SystemModel& system, const fs::path& folder,
+                       Columns members) {
+  return EnsembleReader(setting, system).read(folder, std::move(members));
 }
 
 }  // namespace isoflow::host

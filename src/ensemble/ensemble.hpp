@@ -18,6 +18,7 @@ struct Ensemble {
   std::vector<ValueRule> rules;
   std::vector<Instruction> instructions;
   std::vector<double> numbers;
+  int slots = 0;  // that its formulas work in
   std::shared_ptr<const MemberTable> file;
   fs::path file_path;
 
@@ -30,7 +31,8 @@ struct Ensemble {
   std::vector<detail::Point> sample_starts() const;
 };
 
-// Relative paths start at `folder`.
-Ensemble read_ensemble(const Setting& setting, const SystemModel& system, const fs::path& folder);
+// Relative paths start at `folder`. `members`, if there are any, stand in for a file.
+Ensemble read_ensemble(const Setting& setting, const SystemModel& system, const fs::path& folder,
+                       Columns members);
 
 }  // namespace isoflow::host

@@ -42,4 +42,27 @@ std::shared_ptr<const MemberTable> read_member_table(const fs::path& path,
   throw InputError(error.what());
 }
 
+std::shared_ptr<const MemberTable> member_table_of(Columns columns, const KnownColumns& known) {
+  MemberTable table;
+  table.rows = static_cast<std::int64_t>(columns.begin()->second.size());
+  auto values = std::make_shared<std::vector<std::vector<double>>>();
+  std::string digests;
+  for (auto& [name, column] : columns) {
+    if (index_of(known.names, name) < 0)
+      throw InputError("members: " + in_quotes(name) +
+                       " is no variable or parameter of the system" +
+                       suggestion(name, known.names));
+    if (column.empty() || static_cast<std::int64_t>(column.size()) != table.rows)
+      throw InputError(fmt::format(
+          "members: {} has {} values; each column needs as many as the others, and at least one",
+          in_quotes(name), column.size()));
+    table.columns.push_back(index_of(known.names, name));
+    digests += name + fingerprint(bytes_of(column));
+    values->push_back(std::move(column));
+  }
+  table.fingerprint = fingerprint(digests);
+  table.value = [values](std::int64_t row, std::int64_t column) { return (*values)[column][row]; };
+  return std::make_shared<MemberTable>(std::move(table));
+}
+
 }  // namespace isoflow::host

@@ -1,7 +1,8 @@
-// A file with a row per member.
+// A file, or arrays, with a row per member.
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
 
 #include "support/files.hpp"
@@ -27,6 +28,9 @@ struct MemberTable {
 
 std::shared_ptr<const MemberTable> read_member_table(const fs::path& path,
                                                      const KnownColumns& known);
+
+using Columns = std::map<std::string, std::vector<double>>;
+std::shared_ptr<const MemberTable> member_table_of(Columns columns, const KnownColumns& known);
 
 // Both throw an InputError that says where the file is wrong. The table from parse_npy reads
 // `bytes`, which must outlive it.

@@ -163,7 +163,7 @@ std::string advice_on_unread(const fs::path& path) {
 
 }  // namespace
 
-Experiment read_experiment(const Json& document, const fs::path& folder) {
+Experiment read_experiment(const Json& document, const fs::path& folder, Columns members) {
   const Setting root(document, "");
   if (root.find("format") && root.find("experiment"))
     root.fail(R"(this is a summary of results; to run it again, save its "experiment" as a file)");
@@ -185,11 +185,13 @@ Experiment read_experiment(const Json& document, const fs::path& folder) {
   experiment.system = read_system(system);
   resolved["system"] = system.json();
   experiment.time = read_time(section("time"), resolved["time"]);
-  experiment.ensemble = read_ensemble(section("ensemble"), experiment.system, folder);
+  experiment.ensemble =
+      read_ensemble(section("ensemble"), experiment.system, folder, std::move(members));
   Json& ensemble = resolved["ensemble"] = section("ensemble").json();
   ensemble["size"] = experiment.ensemble.size;
   ensemble["seed"] = experiment.ensemble.seed;
-  if (experiment.ensemble.file) ensemble["file"] = experiment.ensemble.file_path.string();
+  if (!experiment.ensemble.file_path.empty())
+    ensemble["file"] = experiment.ensemble.file_path.string();
 
   experiment.survey =
       detail::survey(experiment.system.probe, experiment.ensemble.sample_starts(), experiment.time);

@@ -2,7 +2,7 @@
 // work.
 #pragma once
 
-#include <isoflow/kernels/planner.hpp>
+#include <isoflow/detail/planner.hpp>
 
 #include "ensemble/ensemble.hpp"
 
@@ -53,12 +53,17 @@ struct Experiment {
   Names warnings;
 
   bool has_reference() const { return exact_reference || reference; }
+  // The methods, and then the reference if it is one.
+  std::size_t integrations() const { return methods.size() + (reference ? 1 : 0); }
+  const MethodSpec& integration(std::size_t i) const {
+    return i < methods.size() ? methods[i] : *reference;
+  }
   int variables() const { return ensemble.variables; }
   // Of statistics: the outputs, and then the final state.
   int rows() const { return static_cast<int>(time.outputs.size()) + 1; }
 };
 
-Experiment read_experiment(const Json& document, const fs::path& folder);
+Experiment read_experiment(const Json& document, const fs::path& folder, Columns members = {});
 
 // `overrides` are as for --set. Messages start with the file's name.
 Experiment load_experiment(const fs::path& path, const Names& overrides);

@@ -10,8 +10,8 @@ namespace {
 
 template <class Stepper>
 StepperEntry entry_for() {
-  // suzuki8_adaptive is isoflow::Suzuki8Adaptive.
-  std::string type = "isoflow::";
+  // suzuki8_adaptive is isoflow::detail::Suzuki8Adaptive.
+  std::string type = "isoflow::detail::";
   for (const char* c = Stepper::name; *c != 0; ++c) {
     if (*c != '_')
       type += c == Stepper::name || c[-1] == '_' ? static_cast<char>(std::toupper(*c)) : *c;

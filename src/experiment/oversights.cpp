@@ -4,6 +4,22 @@
 #include "experiment/experiment.hpp"
 
 namespace isoflow::host {
+namespace {
+
+void warn_of_ignored_keys(const Setting& projection, Names& warnings) {
+  const auto kind = projection.find("kind");
+  for (const char* key : {"order", "iterations"}) {
+    if (const auto ignored = projection.find(key); ignored && kind && kind->text() == "newton")
+      warnings.push_back(
+          ignored->path() +
+          ": newton ignores this, and takes up to 20 steps of order 1; use nonlinear to choose");
+  }
+  if (const auto cycle = projection.find("cycle")) {
+    for (const Setting& entry : cycle->items()) warn_of_ignored_keys(entry, warnings);
+  }
+}
+
+}  // namespace
 
 void warn_of_oversights(const Setting& ensemble, const Setting& methods, Experiment& experiment) {
   Names& warnings = experiment.warnings;
@@ -20,6 +36,8 @@ void warn_of_oversights(const Setting& ensemble, const Setting& methods, Experim
   if (draws && experiment.ensemble.size == 1 && !ensemble.find("size"))
     warnings.emplace_back("values are drawn for one member only; set ensemble.size for more");
   for (const Setting& method : methods.items()) {
+    if (const auto projection = method.find("projection"))
+      warn_of_ignored_keys(*projection, warnings);
     const auto name = method.find("name");
     if (name && !method.find("stepper") &&
         index_of(stepper_names(), lower_case(name->text())) > 0) {

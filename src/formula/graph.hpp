@@ -12,6 +12,7 @@
 namespace isoflow::host {
 
 using NodeId = int;
+using Nodes = std::vector<NodeId>;
 inline constexpr NodeId no_node = -1;
 inline constexpr std::size_t max_graph_nodes = 200'000;
 

@@ -45,7 +45,7 @@ std::vector<double> evaluate(const Tape& tape, const std::vector<double>& inputs
   const Instruction* first = tape.instructions.data();
   run_tape(
       first, first + tape.instructions.size(), [&](int number) { return inputs[number]; },
-      slots.data());
+      [&](int slot) -> double& { return slots[slot]; });
   std::vector<double> results;
   results.reserve(tape.results.size());
   for (const int slot : tape.results) results.push_back(slots[slot]);

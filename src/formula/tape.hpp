@@ -21,18 +21,19 @@ struct Tape {
 
 Tape make_tape(const Graph& graph, const std::vector<NodeId>& roots);
 
-template <class Input>
+// slots(i) is a reference to slot i.
+template <class Input, class Slots>
 ISOFLOW_FUNCTION void run_tape(const Instruction* first, const Instruction* last, Input input,
-                               double* slots) {
+                               Slots slots) {
   for (const Instruction* at = first; at != last; ++at) {
     if (at->op == Op::constant) {
-      slots[at->target] = at->value;
+      slots(at->target) = at->value;
     } else if (at->op == Op::input) {
-      slots[at->target] = input(static_cast<int>(at->value));
+      slots(at->target) = input(static_cast<int>(at->value));
     } else {
-      slots[at->target] =
-          apply(at->op, slots[at->args[0]],
-                at->op == Op::small_power ? at->value : slots[at->args[1]], slots[at->args[2]]);
+      slots(at->target) =
+          apply(at->op, slots(at->args[0]),
+                at->op == Op::small_power ? at->value : slots(at->args[1]), slots(at->args[2]));
     }
   }
 }

@@ -1,5 +1,5 @@
 #include <algorithm>
-#include <isoflow/kernels/planner.hpp>
+#include <isoflow/detail/planner.hpp>
 #include <tuple>
 
 namespace isoflow::detail {
@@ -27,6 +27,16 @@ std::vector<double> sorted_events(const std::vector<double>& rows, int variables
   for (const Key& key : keys)
     sorted.insert(sorted.end(), &rows[key.offset], &rows[key.offset] + width);
   return sorted;
+}
+
+void append_events(const std::vector<double>& rows, int variables, std::vector<Event>& events) {
+  const int width = event_header + variables;
+  for (auto row = rows.begin(); row != rows.end(); row += width) {
+    events.push_back({static_cast<std::int64_t>(row[0]),
+                      static_cast<int>(row[1]),
+                      row[2],
+                      {row + event_header, row + width}});
+  }
 }
 
 }  // namespace isoflow::detail

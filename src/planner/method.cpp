@@ -20,7 +20,7 @@ std::vector<double> evenly_spaced(double start, double end, std::int64_t count) 
 namespace detail {
 namespace {
 
-constexpr double default_max_steps = 1e7;
+constexpr std::int64_t default_max_steps = 10'000'000;
 
 void require(bool holds, const std::string& setting, double value, const std::string& rule) {
   if (!holds) throw SettingError(setting, fmt::format("{} {}", value, rule));
@@ -30,13 +30,17 @@ void require_positive_or_unset(const std::string& setting, double value) {
   require(value >= 0, setting, value, "must be positive");
 }
 
+std::int64_t whole_count(double count) { return static_cast<std::int64_t>(std::min(count, 1e18)); }
+
 void plan_schedule(const Time& time, MethodPlan& plan) {
   Schedule& schedule = plan.schedule;
-  schedule.direction = time.end < time.start ? -1 : 1;
-  schedule.start = schedule.direction * time.start;
-  schedule.end = schedule.direction * time.end;
+  const double direction = time.end < time.start ? -1 : 1;
+  schedule.direction = direction;
+  schedule.start = direction * time.start;
+  schedule.end = direction * time.end;
+  schedule.span = schedule.end - schedule.start;
   for (const double output : time.outputs) {
-    const double along = schedule.direction * output;
+    const double along = direction * output;
     schedule.at_start += along == schedule.start ? 1 : 0;
     schedule.before_end += along < schedule.end ? 1 : 0;
     plan.outputs.push_back(along < schedule.end ? along : infinity);
@@ -113,7 +117,7 @@ MethodPlan plan_method(const Survey& survey, const StepperInfo& stepper, bool si
   plan_schedule(time, plan);
   StepSettings& settings = plan.settings;
   require_positive_or_unset("max_steps", static_cast<double>(method.max_steps));
-  settings.max_steps = stepper.kind == StepKind::adaptive ? default_max_steps : infinity;
+  settings.max_steps = stepper.kind == StepKind::adaptive ? default_max_steps : INT64_MAX;
 
   if (stepper.kind == StepKind::adaptive) {
     require(method.step == 0, "step", method.step,
@@ -123,6 +127,7 @@ MethodPlan plan_method(const Survey& survey, const StepperInfo& stepper, bool si
     require_positive_or_unset("first_step", method.first_step);
     require_positive_or_unset("max_step", method.max_step);
     plan_tolerances(method, survey.probe.variables(), single_precision, plan);
+    settings.first_step_given = method.first_step > 0;
     settings.first_step = method.first_step;
     settings.max_step = method.max_step > 0 ? method.max_step : infinity;
   } else {
@@ -133,12 +138,14 @@ MethodPlan plan_method(const Survey& survey, const StepperInfo& stepper, bool si
             fmt::format("would take {:.3g} steps; the limit is 1e15", steps));
     settings.step = method.step;
     // A span that is a whole number of steps but for rounding gets no sliver of a last one.
-    settings.step_count = std::ceil(steps * (1 - 8 * machine_epsilon<double>));
+    settings.step_count = whole_count(std::ceil(steps * (1 - 8 * machine_epsilon<double>)));
     if (stepper.kind == StepKind::density)
-      settings.max_steps = std::max(default_max_steps, 100 * steps);
+      settings.max_steps = std::max(default_max_steps, whole_count(100 * steps));
   }
-  if (method.max_steps > 0) settings.max_steps = static_cast<double>(method.max_steps);
+  if (method.max_steps > 0) settings.max_steps = method.max_steps;
   plan.projection = plan_projection(survey, stepper, method.projection, plan.atol);
+  plan.needs = needs_of(plan.projection) |
+               (plan.schedule.at_start < plan.schedule.before_end ? need::outputs : 0);
   return plan;
 }
 

@@ -265,10 +265,25 @@ ProjectionPlan summarise(const PlannedProjection& projection) {
     for (int j = 0; j < stage.count; ++j) plan.used |= 1U << stage.invariants[j];
     plan.scaled = plan.scaled || stage.scaled;
     plan.dilates = plan.dilates || dilates(stage.kind);
-    plan.simple =
-        plan.stages == 1 && stage.count == 1 && stage.diagonal && stage.kind != Kind::conjugate;
   }
+  plan.first = plan.used == 0 ? 0 : __builtin_ctz(plan.used);
   return plan;
+}
+
+Needs needs_of(const PlannedProjection& projection) {
+  Needs needs = 0;
+  const auto add = [&](bool wanted, Needs part) { needs |= wanted ? part : 0; };
+  for (const ProjectionStage& stage : projection.stages) {
+    add(true, need::projection);
+    add(stage.order > 1, need::refinement);
+    add(stage.scaled, need::pace);
+    add(dilates(stage.kind), need::scaling);
+    add(!stage.diagonal, need::matrices);
+    add(stage.kind == Kind::conjugate, need::maps);
+    add(stage.count > 1 || projection.stages.size() > 1, need::several | need::any_invariant);
+    add(stage.invariants[0] > 0, need::any_invariant);
+  }
+  return needs;
 }
 
 }  // namespace isoflow::detail

@@ -1,7 +1,7 @@
 // Scaling symmetries, found and checked through Euler's equation (A(x − c))·∇H = kH.
 #pragma once
 
-#include <isoflow/kernels/planner.hpp>
+#include <isoflow/detail/planner.hpp>
 
 namespace isoflow::detail {
 

@@ -3,7 +3,7 @@
 
 #include <fmt/format.h>
 
-#include <isoflow/kernels/planner.hpp>
+#include <isoflow/detail/planner.hpp>
 
 namespace isoflow::detail {
 

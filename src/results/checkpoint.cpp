@@ -46,14 +46,16 @@ std::optional<Tally> parse_checkpoint(std::string_view bytes) {
   return deserialised<Tally>(bytes);
 }
 
-std::optional<Tally> load_checkpoint(const fs::path& folder, const MemberFiles& files) {
+std::optional<Tally> load_checkpoint(const fs::path& folder, const MemberFiles& files,
+                                     const Context& context) {
   for (const char* name : {newest_checkpoint, older_checkpoint}) {
     if (!fs::exists(folder / name)) continue;
     auto tally = parse_checkpoint(read_file(folder / name));
     if (tally && files.cover(*tally)) return tally;
-    warn(fmt::format(
-        "{} is damaged, or the files that it counts on are; redoing the work that it held",
-        (folder / name).string()));
+    warn(context,
+         fmt::format(
+             "{} is damaged, or the files that it counts on are; redoing the work that it held",
+             (folder / name).string()));
     fs::remove(folder / name);
   }
   return std::nullopt;

@@ -112,7 +112,7 @@ void check_disk_space(const Experiment& experiment, const fs::path& path, double
 }
 
 ResultsFolder::ResultsFolder(fs::path path, const Experiment& experiment, OnExisting policy,
-                             const Names& files, double bytes)
+                             const Names& files, double bytes, const Context& context)
     : path_(std::move(path)), staging_(staging_of(path_)), experiment_(experiment) {
   std::error_code problem;
   if (!fs::exists(path_, problem)) check_disk_space(experiment, path_, bytes);
@@ -137,7 +137,7 @@ ResultsFolder::ResultsFolder(fs::path path, const Experiment& experiment, OnExis
   resumes_ = (finished || started) && policy == OnExisting::resume;
   if (resumes_)
     check_same_experiment(
-        read_stored_json(finished ? path_ / summary_name : staging_ / identity_name));
+        read_stored_json(finished ? path_ / summary_name : staging_ / identity_name), context);
   complete_ = resumes_ && (finished || fs::exists(staging_ / summary_name));
   if (complete_) return;
 
@@ -150,7 +150,7 @@ ResultsFolder::ResultsFolder(fs::path path, const Experiment& experiment, OnExis
   check_disk_space(experiment, path_, bytes - bytes_in(path_, ours) - bytes_in(staging_, files));
 }
 
-void ResultsFolder::check_same_experiment(const Json& earlier) const {
+void ResultsFolder::check_same_experiment(const Json& earlier, const Context& context) const {
   const Json now = run_identity(experiment_);
   std::string change = first_difference(earlier.value("experiment", Json()), now["experiment"], "");
   if (change.empty() && earlier.value("ensemble_file_checksum", Json()) !=
@@ -165,7 +165,7 @@ void ResultsFolder::check_same_experiment(const Json& earlier) const {
   for (const char* key : {"version", "backend", "vector_width"}) {
     const std::string difference = first_difference(earlier.value(key, Json()), now[key], key);
     if (!difference.empty())
-      warn(difference + "; the last bits may differ from those of an uninterrupted run");
+      warn(context, difference + "; the last bits may differ from those of an uninterrupted run");
   }
 }
 

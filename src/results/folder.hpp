@@ -2,18 +2,18 @@
 // done, summary.json last: results are finished exactly when that file is there.
 #pragma once
 
+#include <isoflow/run.hpp>
+
 #include "experiment/experiment.hpp"
 
 namespace isoflow::host {
-
-enum class OnExisting { refuse, resume, replace };
 
 class ResultsFolder {
  public:
   // Locks the folder and decides what to do with it, or refuses; changes nothing in it yet.
   // `files` are the relative paths that the run will write, and `bytes` their size.
   ResultsFolder(fs::path path, const Experiment& experiment, OnExisting policy, const Names& files,
-                double bytes);
+                double bytes, const Context& context);
 
   static fs::path staging_of(const fs::path& path) { return path / "isoflow-unfinished"; }
 
@@ -28,7 +28,7 @@ class ResultsFolder {
   void publish() const;
 
  private:
-  void check_same_experiment(const Json& earlier) const;
+  void check_same_experiment(const Json& earlier, const Context& context) const;
   void check_nothing_foreign(const Names& files, const Names& ours) const;
 
   fs::path path_;

@@ -68,6 +68,14 @@ double MemberFiles::bytes() const {
   return total;
 }
 
+double MemberFiles::folder_bytes() const {
+  constexpr double statistics_row = 110;
+  constexpr double report = 500e3;
+  return bytes() + report +
+         statistics_row * experiment_.rows() *
+             static_cast<double>(experiment_.quantities.size() * experiment_.methods.size());
+}
+
 void MemberFiles::create(Tally& tally) const {
   constexpr int fresh = O_WRONLY | O_CREAT | O_TRUNC;
   for (const MethodSpec& method : experiment_.methods)

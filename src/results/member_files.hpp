@@ -14,6 +14,8 @@ class MemberFiles {
   Names names() const;
   // When complete, but for events, whose number is not known.
   double bytes() const;
+  // The same, with the statistics and the report.
+  double folder_bytes() const;
 
   void create(Tally& tally) const;
   // Whether the files hold all that `tally` says was written.

@@ -6,6 +6,7 @@
 #include <nlohmann/json.hpp>
 
 #include "engine/device.hpp"
+#include "results/folder.hpp"
 #include "results/formats.hpp"
 
 namespace isoflow::host {
@@ -19,7 +20,8 @@ bool is_an_error(const Experiment& experiment, int quantity) {
 }
 
 // Errors span decades, so their bins do; an error of exactly zero joins the lowest.
-MethodOutcome::Histogram histogram_of(const Sketch& sketch, const Moments& moments,
+template <class Distribution>
+MethodOutcome::Histogram histogram_of(const Distribution& sketch, const Moments& moments,
                                       bool logarithmic) {
   constexpr int bins = 40;
   if (moments.count < 2 || !(moments.max > moments.min) ||
@@ -55,19 +57,16 @@ const std::vector<double>& quantile_levels() {
   return levels;
 }
 
-MethodOutcome conclude(const Experiment& experiment, const Layout& layout, const MemberFiles& files,
-                       const Tally& tally, std::size_t method) {
+MethodOutcome outcome_of(const Experiment& experiment, const Layout& layout,
+                         const MethodTally& tally, const FinalValues& final_values) {
   const std::size_t quantities = experiment.quantities.size();
-  MethodOutcome outcome{tally.methods[method].moments.total(),
+  MethodOutcome outcome{tally.moments.total(),
                         {},
                         std::vector<MethodOutcome::Histogram>(layout.shown_quantities.size())};
-  for (std::size_t q = 0; q < quantities; ++q) {
+  const auto describe = [&](std::size_t q, const auto& distribution) {
     const Moments& final = outcome.moments[outcome.moments.size() - quantities + q];
-    const Sketch sketch = layout.exact_quantiles
-                              ? Sketch(sorted_keys(files.final_values(method, q)), 0, SIZE_MAX)
-                              : tally.methods[method].sketches[q];
-    auto& estimates = outcome.quantiles.emplace_back(sketch.quantiles(quantile_levels()));
-    if (final.count == 0) continue;
+    auto& estimates = outcome.quantiles.emplace_back(distribution.quantiles(quantile_levels()));
+    if (final.count == 0) return;
     for (auto& estimate : estimates)
       estimate.value = std::clamp(estimate.value, final.min, final.max);
     estimates.front() = {final.min, 0};
@@ -76,9 +75,33 @@ MethodOutcome conclude(const Experiment& experiment, const Layout& layout, const
     const auto place = std::find(shown.begin(), shown.end(), static_cast<int>(q));
     if (place != shown.end())
       outcome.histograms[place - shown.begin()] =
-          histogram_of(sketch, final, is_an_error(experiment, *place));
+          histogram_of(distribution, final, is_an_error(experiment, *place));
+  };
+  for (std::size_t q = 0; q < quantities; ++q) {
+    if (layout.exact_quantiles) {
+      describe(q, Sample(final_values(q)));
+    } else {
+      describe(q, tally.sketches[q]);
+    }
   }
   return outcome;
+}
+
+Json run_summary(const Experiment& experiment, const Device& device, int ranks) {
+  const Names& columns = experiment.ensemble.columns;
+  Json summary = run_identity(experiment);
+  summary.update({{"ranks", ranks},
+                  {"threads", facts_of(device).concurrency},
+                  {"members", experiment.ensemble.size},
+                  {"variables", experiment.system.description().variables},
+                  {"parameters", Names(columns.begin() + experiment.variables(), columns.end())},
+                  {"warnings", experiment.warnings},
+                  {"methods", Json::array()}});
+  return summary;
+}
+
+std::string summary_text(const Json& summary) {
+  return summary.dump(1, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 
 void write_statistics(const fs::path& path, const Experiment& experiment,

@@ -1,7 +1,9 @@
-// The results that are written once, at the end, and what the terminal shows of them.
+// The results that are written once, at the end.
 #pragma once
 
-#include "results/member_files.hpp"
+#include <isoflow/context.hpp>
+
+#include "results/tally.hpp"
 
 namespace isoflow::host {
 
@@ -19,9 +21,11 @@ struct MethodOutcome {
 
 const std::vector<double>& quantile_levels();
 
-// Needs a DeviceSession.
-MethodOutcome conclude(const Experiment& experiment, const Layout& layout, const MemberFiles& files,
-                       const Tally& tally, std::size_t method);
+// A final quantity of every member; asked for only if quantiles are exact.
+using FinalValues = std::function<std::vector<double>(std::size_t quantity)>;
+
+MethodOutcome outcome_of(const Experiment& experiment, const Layout& layout,
+                         const MethodTally& tally, const FinalValues& final_values);
 
 void write_statistics(const fs::path& path, const Experiment& experiment,
                       const std::vector<Moments>& moments);
@@ -29,10 +33,9 @@ void write_statistics(const fs::path& path, const Experiment& experiment,
 Json method_summary(const Experiment& experiment, std::size_t method, const MethodTally& tally,
                     const MethodOutcome& outcome);
 
-// A row per method, from summary.json.
-std::string summary_table(const Json& summary);
+// All of summary.json but its methods and files.
+Json run_summary(const Experiment& experiment, const Device& device, int ranks);
 
-// Warns of failed members and the like, and returns whether any member failed.
-bool warn_of_failures(const Json& summary);
+std::string summary_text(const Json& summary);
 
 }  // namespace isoflow::host

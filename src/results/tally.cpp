@@ -52,6 +52,14 @@ void EventSample::add(const std::vector<double>& events, int variables) {
   }
 }
 
+void Tally::add_seconds(const std::vector<Chunk>& round) {
+  for (std::size_t m = 0; m < methods.size(); ++m) {
+    double slowest = 0;
+    for (const Chunk& chunk : round) slowest = std::max(slowest, chunk.methods[m].seconds);
+    methods[m].seconds += slowest;
+  }
+}
+
 void Tally::add(Chunk& chunk, std::int64_t span, const Layout& layout, int variables) {
   for (std::size_t m = 0; m < methods.size(); ++m) {
     MethodTally& tally = methods[m];

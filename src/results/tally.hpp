@@ -62,7 +62,9 @@ struct Tally {
   std::int64_t done = 0;
   std::vector<MethodTally> methods;
 
-  // Chunks come in order. Their seconds are left to the caller, who knows which ran side by side.
+  // A round takes as long as its slowest chunk.
+  void add_seconds(const std::vector<Chunk>& round);
+  // Chunks come in order.
   void add(Chunk& chunk, std::int64_t span, const Layout& layout, int variables);
 
   template <class Archive>

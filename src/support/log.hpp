@@ -1,18 +1,30 @@
-// Messages on standard error.
+// Messages to whoever started the run.
 #pragma once
 
-#include <string_view>
+#include <chrono>
+#include <isoflow/context.hpp>
 
 namespace isoflow::host {
 
-enum class Verbosity { silent, warnings, all };
+inline void note(const Context& context, std::string_view message) {
+  if (context.log) context.log(Severity::note, message);
+}
 
-void set_verbosity(Verbosity verbosity);
-void note(std::string_view message);
-void warn(std::string_view message);
-void report_error(std::string_view message);
+inline void warn(const Context& context, std::string_view message) {
+  if (context.log) context.log(Severity::warning, message);
+}
 
-// A line that the next message overwrites; shown on a terminal only. Empty text clears it.
-void show_progress(std::string_view text);
+inline void throw_if_cancelled(const Cancellation* cancellation) {
+  if (detail::is_requested(cancellation)) throw Cancelled();
+}
+
+class Stopwatch {
+ public:
+  double seconds() const { return std::chrono::duration<double>(Clock::now() - started_).count(); }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  Clock::time_point started_ = Clock::now();
+};
 
 }  // namespace isoflow::host

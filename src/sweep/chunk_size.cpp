@@ -3,8 +3,6 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
-#include "engine/device.hpp"
-
 namespace isoflow::host {
 namespace {
 
@@ -15,19 +13,19 @@ std::int64_t power_of_two_within(double limit, std::int64_t least) {
 
 }  // namespace
 
-ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, std::int64_t requested,
-                     int ranks)
+ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, const DeviceFacts& device,
+                     std::int64_t requested, int ranks)
     : members_(experiment.ensemble.size),
       leaf_(layout.leaf),
       ranks_(ranks),
       adapts_(requested == 0) {
   const double affordable =
-      adapts_ ? device_chunk_bytes() / layout.bytes_per_member : static_cast<double>(requested);
+      adapts_ ? device.chunk_bytes / layout.bytes_per_member : static_cast<double>(requested);
   largest_ =
       power_of_two_within(std::min(affordable, 2 * static_cast<double>(members_) - 1), leaf_);
   // A large system's member has work for many lanes or threads by itself.
   const double saturating =
-      static_cast<double>(device_saturating_members()) / (experiment.system.is_large ? 8 : 1);
+      static_cast<double>(device.saturating_members) / (experiment.system.is_large ? 8 : 1);
   wanted_ = adapts_ ? std::min(largest_, power_of_two_within(saturating, leaf_)) : largest_;
 
   const double bytes = layout.bytes_per_member * static_cast<double>(std::min(largest_, members_));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/device.hpp"
 #include "engine/layout.hpp"
 
 namespace isoflow::host {
@@ -9,8 +10,9 @@ namespace isoflow::host {
 // two that divides the members done, which makes each chunk one node of the statistics' tree.
 class ChunkSize {
  public:
-  // `requested` may be 0. Needs a DeviceSession.
-  ChunkSize(const Experiment& experiment, const Layout& layout, std::int64_t requested, int ranks);
+  // `requested` may be 0.
+  ChunkSize(const Experiment& experiment, const Layout& layout, const DeviceFacts& device,
+            std::int64_t requested, int ranks);
 
   std::int64_t largest() const { return largest_; }
   std::int64_t next(std::int64_t done) const;

@@ -1,7 +1,6 @@
 #include "sweep/ranks.hpp"
 
 #include <algorithm>
-#include <cstdlib>
 #include <isoflow/method.hpp>
 
 #include "support/log.hpp"
@@ -11,40 +10,6 @@
 #endif
 
 namespace isoflow::host {
-namespace {
-
-// Open MPI, then MPICH and its relatives, then Slurm's srun with PMIx.
-const char* launcher_rank_text() {
-  for (const char* name : {"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"}) {
-    if (const char* value = std::getenv(name)) return value;
-  }
-  return nullptr;
-}
-
-}  // namespace
-
-int launcher_rank() {
-  return launcher_rank_text() == nullptr
-             ? 0
-             : static_cast<int>(std::strtol(launcher_rank_text(), nullptr, 10));
-}
-
-int report_current_exception() {
-  try {
-    throw;
-  } catch (const Exit& exit) {
-    return exit.status;
-  } catch (const InputError& error) {
-    report_error(error.what());
-    return 2;
-  } catch (const std::bad_alloc&) {
-    report_error("out of memory; try a smaller --chunk, or fewer outputs");
-  } catch (const std::exception& error) {
-    report_error(error.what());
-  }
-  return 1;
-}
-
 void Ranks::together(const std::function<void()>& work) const {
   std::exception_ptr problem;
   try {
@@ -54,13 +19,23 @@ void Ranks::together(const std::function<void()>& work) const {
   }
   const std::int64_t first_failure = least(problem ? rank_ : count_);
   if (first_failure == count_) return;
-  int status = INT32_MAX;
+  // The kind of error is the first letter.
+  std::string error;
   try {
     if (first_failure == rank_) std::rethrow_exception(problem);
-  } catch (...) {
-    status = report_current_exception();
+  } catch (const Cancelled&) {
+    error = "c";
+  } catch (const InputError& cause) {
+    error = std::string("i") + cause.what();
+  } catch (const std::exception& cause) {
+    error = std::string("o") + cause.what();
   }
-  throw Exit{static_cast<int>(least(status))};
+  broadcast_text(error, static_cast<int>(first_failure));
+  if (first_failure == rank_ && rank_ == 0) std::rethrow_exception(problem);
+  if (error[0] == 'c') throw Cancelled();
+  const std::string message = "rank " + std::to_string(first_failure) + ": " + error.substr(1);
+  if (error[0] == 'i') throw InputError(message);
+  throw std::runtime_error(message);
 }
 
 std::int64_t Ranks::broadcast(std::int64_t value) const {
@@ -73,22 +48,18 @@ namespace {
 constexpr std::size_t longest_message = 1U << 30U;  // MPI counts in int
 }  // namespace
 
-// Starting MPI takes a noticeable time, so a plain run does not.
-Ranks::Ranks() : uses_mpi_(launcher_rank_text() != nullptr) {
+Ranks::Ranks(bool use_mpi) : uses_mpi_(use_mpi) {
   if (!uses_mpi_) return;
-  int provided = 0;
-  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
   MPI_Comm_rank(MPI_COMM_WORLD, &rank_);
   MPI_Comm_size(MPI_COMM_WORLD, &count_);
-  MPI_Comm machine = MPI_COMM_NULL;
-  MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, rank_, MPI_INFO_NULL, &machine);
-  MPI_Comm_rank(machine, &local_rank_);
-  MPI_Comm_size(machine, &local_count_);
-  MPI_Comm_free(&machine);
 }
 
-Ranks::~Ranks() {
-  if (uses_mpi_) MPI_Finalize();
+void Ranks::broadcast_text(std::string& text, int from) const {
+  if (!uses_mpi_) return;
+  auto size = static_cast<int>(text.size());
+  MPI_Bcast(&size, 1, MPI_INT, from, MPI_COMM_WORLD);
+  text.resize(size);
+  MPI_Bcast(text.data(), size, MPI_CHAR, from, MPI_COMM_WORLD);
 }
 
 std::int64_t Ranks::least(std::int64_t value) const {
@@ -118,14 +89,14 @@ std::string Ranks::receive_from(int rank) const {
 
 #else
 
-Ranks::Ranks() {
-  if (launcher_rank() > 0)
+Ranks::Ranks(bool use_mpi) {
+  if (use_mpi)
     throw InputError(
         "this isoflow was built without MPI, so ranks cannot share a run; install MPI and build it "
         "again");
 }
 
-Ranks::~Ranks() = default;
+void Ranks::broadcast_text(std::string& /*text*/, int /*from*/) const {}
 
 std::int64_t Ranks::least(std::int64_t value) const { return value; }
 

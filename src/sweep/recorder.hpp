@@ -1,58 +1,30 @@
-// Rank 0's side of a run: it alone touches the results folder.
+// A sink's side of one run. Only rank 0 has one.
 #pragma once
 
-#include <chrono>
-#include <mutex>
-
 #include "engine/engine.hpp"
-#include "results/folder.hpp"
-#include "results/member_files.hpp"
 
 namespace isoflow::host {
 
 class Recorder {
  public:
-  Recorder(const Experiment& experiment, const Layout& layout, const fs::path& path,
-           OnExisting policy, double checkpoint_seconds);
+  virtual ~Recorder() = default;
 
-  static double disk_bytes(const Experiment& experiment, const MemberFiles& files);
+  // There is nothing to do but, perhaps, to publish.
+  virtual bool is_complete() const { return false; }
 
-  bool is_complete() const { return folder_.is_complete(); }
-
-  // Clears the folder or takes up its checkpoint; returns the members done.
-  std::int64_t begin();
+  // Returns the members that an earlier run has done.
+  virtual std::int64_t begin() = 0;
 
   // Chunks that ran side by side, in order, each a node of `span` members.
-  void record(std::vector<Chunk>& round, std::int64_t span);
+  virtual void record(std::vector<Chunk>& round, std::int64_t span) = 0;
 
-  // Saves the work done and says so. May be called from another thread; nothing is written after
-  // it.
-  void suspend(const char* reason);
+  // The run ends early: saves what can be saved.
+  virtual void suspend(const char* /*reason*/) {}
 
-  void write_final_files(Engine& engine, int ranks);
+  virtual void conclude(Engine& engine, int ranks) = 0;
 
-  // Returns summary.json.
-  Json publish();
-
- private:
-  using Clock = std::chrono::steady_clock;
-  Names result_names() const;
-  void checkpoint();
-  void show_rate() const;
-
-  const Experiment& experiment_;
-  const Layout& layout_;
-  fs::path path_;
-  fs::path staging_;
-  MemberFiles files_;
-  ResultsFolder folder_;
-  double checkpoint_seconds_;
-  std::mutex mutex_;
-  Tally tally_;
-  std::int64_t saved_ = 0;
-  std::int64_t resumed_at_ = 0;
-  Clock::time_point started_;
-  Clock::time_point last_saved_;
+  // Hands the results over, and warns of what went wrong in them. Returns the summary's text.
+  virtual std::string publish() = 0;
 };
 
 }  // namespace isoflow::host

@@ -1,97 +1,72 @@
-#include "sweep/sweep.hpp"
-
+// Streams the members through the device, a round of one chunk per rank at a time.
 #include <fmt/format.h>
-#include <sched.h>
 
+#include <isoflow/run.hpp>
 #include <nlohmann/json.hpp>
 
 #include "compile/modules.hpp"
-#include "results/summary.hpp"
 #include "support/archive.hpp"
 #include "support/log.hpp"
 #include "sweep/chunk_size.hpp"
-#include "sweep/interrupts.hpp"
+#include "sweep/ranks.hpp"
 #include "sweep/recorder.hpp"
 
 namespace isoflow::host {
 namespace {
 
-// Ranks that the launcher has not bound to cores share the machine's.
-int threads_for(const RunOptions& options, const Ranks& ranks) {
-  cpu_set_t allowed;
-  if (options.threads > 0 || ranks.local_count() == 1 ||
-      std::getenv("OMP_NUM_THREADS") != nullptr ||
-      sched_getaffinity(0, sizeof allowed, &allowed) != 0)
-    return options.threads;
-  return std::clamp(static_cast<int>(std::thread::hardware_concurrency()) / ranks.local_count(), 1,
-                    CPU_COUNT(&allowed));
-}
-
 class Sweep {
  public:
-  Sweep(const RunOptions& options, const Ranks& ranks) : options_(options), ranks_(ranks) {}
+  Sweep(const Experiment& experiment, const Context& context)
+      : experiment_(experiment), context_(context), layout_(experiment), ranks_(context.use_mpi) {}
 
-  int run() {
-    ranks_.together([&] { plan(); });
+  void run(Sink& sink) {
+    ranks_.together([&] {
+      if (ranks_.leads()) {
+        for (const std::string& warning : experiment_.warnings) warn(context_, warning);
+        recorder_ = sink.open(experiment_, layout_, context_);
+      }
+      sizes_.emplace(experiment_, layout_, facts_of(context_.device), context_.chunk,
+                     ranks_.count());
+    });
     if (ranks_.broadcast(recorder_ && recorder_->is_complete() ? 1 : 0) == 0) {
-      ranks_.together(
-          [&] { engine_.emplace(*experiment_, *layout_, obtain_modules(*experiment_)); });
+      ranks_.together([&] {
+        engine_.emplace(experiment_, layout_, obtain_modules(experiment_, context_), context_);
+      });
       ranks_.together([&] { done_ = recorder_ ? recorder_->begin() : 0; });
-      done_ = ranks_.broadcast(done_);
+      resumed_at_ = done_ = ranks_.broadcast(done_);
       integrate_and_conclude();
     } else {
-      note("these results are complete already");
+      note(context_, "these results are complete already");
     }
-    int status = 0;
-    ranks_.together([&] { status = recorder_ ? present(recorder_->publish()) : 0; });
-    return static_cast<int>(ranks_.broadcast(status));
+    ranks_.together([&] { sink.summary = recorder_ ? recorder_->publish() : ""; });
   }
 
  private:
-  void plan() {
-    experiment_.emplace(load_experiment(options_.file, options_.overrides));
-    layout_.emplace(*experiment_);
-    for (const std::string& warning : experiment_->warnings) warn(warning);
-    session_.emplace(threads_for(options_, ranks_), ranks_.local_rank());
-    if (ranks_.leads())
-      recorder_.emplace(*experiment_, *layout_, options_.results_folder(), options_.policy,
-                        options_.checkpoint_seconds);
-    sizes_.emplace(*experiment_, *layout_, options_.chunk, ranks_.count());
-  }
-
   void integrate_and_conclude() try {
-    const InterruptWatch watch([&] {
-      if (recorder_) return recorder_->suspend("interrupted");
-      // A launcher kills all ranks once one ends.
-      std::this_thread::sleep_for(std::chrono::seconds(2));
-    });
-    while (done_ < experiment_->ensemble.size) run_round();
+    watch_ = {};
+    while (done_ < experiment_.ensemble.size) run_round();
     ranks_.together([&] {
       record_round();
-      if (recorder_) recorder_->write_final_files(*engine_, ranks_.count());
+      if (recorder_) recorder_->conclude(*engine_, ranks_.count());
     });
-  } catch (const Exit&) {
-    if (recorder_) recorder_->suspend("stopped by that error");
+  } catch (const Cancelled&) {
+    if (recorder_) recorder_->suspend("interrupted");
+    throw;
+  } catch (...) {
+    if (recorder_) recorder_->suspend("stopped by an error");
     throw;
   }
 
   void run_round() {
-    const std::int64_t members = experiment_->ensemble.size;
+    const std::int64_t members = experiment_.ensemble.size;
     const std::int64_t size = ranks_.least(sizes_->next(done_));
     const std::int64_t first = done_ + ranks_.rank() * size;
     Chunk chunk;
     // Rank 0 records the previous round while the others are at work on this one.
     ranks_.together([&] {
       record_round();
-      if (first >= members) return;
-      const auto started = std::chrono::steady_clock::now();
-      chunk = engine_->run(first, std::min(size, members - first));
-      double event_bytes = 0;
-      for (const MethodChunk& part : chunk.methods)
-        event_bytes += static_cast<double>(bytes_of(part.events).size());
-      sizes_->observe(
-          size, std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count(),
-          event_bytes);
+      throw_if_cancelled(context_.cancellation);
+      if (first < members) chunk = run_chunk(first, size);
     });
     if (ranks_.leads()) {
       round_.push_back(std::move(chunk));
@@ -101,38 +76,73 @@ class Sweep {
       ranks_.send_to_leader(serialised(chunk));
     }
     round_span_ = size;
-    done_ += ranks_.count() * size;
+    done_ = std::min(done_ + ranks_.count() * size, members);
+  }
+
+  Chunk run_chunk(std::int64_t first, std::int64_t size) try {
+    const Stopwatch watch;
+    Chunk chunk = engine_->run(first, std::min(size, experiment_.ensemble.size - first));
+    double event_bytes = 0;
+    for (const MethodChunk& part : chunk.methods)
+      event_bytes += static_cast<double>(bytes_of(part.events).size());
+    sizes_->observe(size, watch.seconds(), event_bytes);
+    return chunk;
+  } catch (const std::bad_alloc& error) {
+    throw std::runtime_error(fmt::format(
+        "a chunk of {} does not fit ({}); pass a smaller --chunk, or ask for fewer outputs",
+        counted(size, "member"), error.what()));
   }
 
   void record_round() {
-    if (!round_.empty()) recorder_->record(round_, round_span_);
+    if (round_.empty()) return;
+    recorder_->record(round_, round_span_);
     round_.clear();
+    if (!context_.progress) return;
+    const double seconds = watch_.seconds();
+    context_.progress({Progress::Stage::integrating, done_, experiment_.ensemble.size, seconds,
+                       static_cast<double>(done_ - resumed_at_) / seconds});
   }
 
-  int present(const Json& summary) const {
-    const bool any_failed = warn_of_failures(summary);
-    if (!options_.quiet) fmt::print("{}", summary_table(summary));
-    std::fflush(stdout);
-    note(fmt::format("{}; results are in {}", counted(experiment_->ensemble.size, "member"),
-                     options_.results_folder().string()));
-    return any_failed && options_.strict ? 3 : 0;
-  }
-
-  const RunOptions& options_;
-  const Ranks& ranks_;
-  std::optional<Experiment> experiment_;
-  std::optional<Layout> layout_;
-  std::optional<DeviceSession> session_;
+  const Experiment& experiment_;
+  const Context& context_;
+  Layout layout_;
+  Ranks ranks_;
   std::optional<Engine> engine_;
-  std::optional<Recorder> recorder_;  // on rank 0
+  std::unique_ptr<Recorder> recorder_;  // on rank 0
   std::optional<ChunkSize> sizes_;
   std::int64_t done_ = 0;
+  std::int64_t resumed_at_ = 0;
+  Stopwatch watch_;
   std::vector<Chunk> round_;
   std::int64_t round_span_ = 0;
 };
 
 }  // namespace
-
-int run_sweep(const RunOptions& options, const Ranks& ranks) { return Sweep(options, ranks).run(); }
-
 }  // namespace isoflow::host
+
+namespace isoflow {
+
+Experiment::Experiment(host::Experiment plan)
+    : plan_(std::make_shared<host::Experiment>(std::move(plan))) {}
+
+Experiment Experiment::from_file(const std::filesystem::path& path,
+                                 const std::vector<std::string>& overrides) {
+  return Experiment(host::load_experiment(path, overrides));
+}
+
+Experiment Experiment::from_json(std::string_view text, Columns members,
+                                 const std::filesystem::path& folder) {
+  return Experiment(host::read_experiment(host::parse_json(text), folder, std::move(members)));
+}
+
+std::int64_t Experiment::size() const { return plan_->ensemble.size; }
+
+const std::vector<std::string>& Experiment::variables() const {
+  return plan_->system.description().variables;
+}
+
+void run(const Experiment& experiment, Sink& sink, const Context& context) {
+  host::Sweep(experiment.plan(), context).run(sink);
+}
+
+}  // namespace isoflow

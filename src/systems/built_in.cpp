@@ -2,7 +2,7 @@
 
 #include <isoflow/systems.hpp>
 
-#include "systems/system.hpp"
+#include "systems/trace.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -13,6 +13,9 @@ SystemModel model_of(const System& system) {
   model.probe = detail::make_probe(system);
   model.has_exact = detail::has_exact<System>;
   model.is_large = detail::is_large<System>;
+  model.typed.variables = system.variables;
+  model.typed.parameters = detail::parameter_count(system);
+  model.tracer = std::make_shared<SystemTracer<System>>(system);
   model.object = std::make_shared<System>(system);
   return model;
 }
@@ -76,6 +79,15 @@ const std::vector<BuiltIn>& built_ins() {
 
 }  // namespace
 
+FormulaSystem SystemModel::formulas() const {
+  FormulaSystem all = typed;
+  if (!is_built_in()) return all;
+  all.rhs = tracer->rhs(all);
+  for (int which = 0; which < probe.invariants(); ++which)
+    all.invariants.push_back({tracer->invariant(all, which), no_node, {}, {}});
+  return all;
+}
+
 Names built_in_names() {
   Names names;
   for (const BuiltIn& entry : built_ins()) names.emplace_back(entry.name);
@@ -91,13 +103,13 @@ SystemModel read_built_in(const Setting& setting) {
                                          .one_of(built_in_names(), "system")];
   if (setting.is_object()) {
     Names keys = entry.options;
-    keys.emplace_back("name");
+    keys.insert(keys.end(), {"name", "define", "observables", "events"});
     setting.allow_only(keys);
   }
   SystemModel model = entry.make(setting);
   model.name = entry.name;
   model.type = fmt::format("isoflow::systems::{}", entry.type);
-  model.source = "#include <isoflow/systems.hpp>\n";
+  read_additions(setting, model);
   return model;
 }
 

@@ -1,12 +1,12 @@
-// A typed-in system as nodes of one graph.
+// A system as nodes of one graph.
 #pragma once
 
+#include <isoflow/detail/probe.hpp>
+#include <optional>
+
 #include "formula/graph.hpp"
-#include "systems/system.hpp"
 
 namespace isoflow::host {
-
-using Nodes = std::vector<NodeId>;
 
 struct FormulaInvariant {
   NodeId value = no_node;
@@ -36,9 +36,6 @@ struct FormulaSystem {
 
 // Which variables are momenta, if every rate depends only on variables of the other kind.
 std::optional<std::vector<bool>> find_momenta(const FormulaSystem& system);
-
-// The source of `struct OwnSystem`. It holds nothing that the user wrote but numbers.
-std::string generate_struct(FormulaSystem& system);
 
 // Sets all but the description.
 void interpret(FormulaSystem& system, detail::Probe& probe);

@@ -1,4 +1,4 @@
-// Reads a system that the user typed as formulas.
+// Reads the formulas that the user typed: a whole system, or additions to a built-in one.
 #include <fmt/format.h>
 
 #include <isoflow/kernels/projection/plan.hpp>
@@ -6,7 +6,7 @@
 
 #include "formula/derivative.hpp"
 #include "formula/parser.hpp"
-#include "systems/formula_system.hpp"
+#include "systems/system.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -21,10 +21,34 @@ using Entries = std::vector<std::pair<std::string, Setting>>;
 
 class EquationReader {
  public:
-  explicit EquationReader(const Setting& setting)
-      : setting_(setting), hamiltonian_(setting.find("hamiltonian")), graph_(system_.graph) {}
+  EquationReader(const Setting& setting, SystemModel& model)
+      : setting_(setting),
+        hamiltonian_(setting.find("hamiltonian")),
+        model_(model),
+        system_(model.typed),
+        graph_(system_.graph) {}
 
-  SystemModel read() {
+  void read_additions() {
+    scope_.define("t", graph_.input(FormulaSystem::time_input));
+    int input = FormulaSystem::state_input(0);
+    for (const Names* names : {&description().variables, &description().parameters}) {
+      for (const std::string& name : *names) {
+        claimed_.insert(name);
+        scope_.define(name, graph_.input(input++));
+      }
+    }
+    const Names named = names_in_additions();
+    for (int which = 0; which < model_.probe.invariants(); ++which) {
+      const std::string& name = model_.probe.name(which);
+      if (index_of(named, name) >= 0)
+        offer(name, setting_.blaming([&] { return model_.tracer->invariant(system_, which); }));
+    }
+    read_definitions();
+    read_observables();
+    read_events();
+  }
+
+  void read_system() {
     Names keys = {"variables",   "equations",   "coordinates", "momenta",
                   "hamiltonian", "name",        "parameters",  "define",
                   "invariants",  "observables", "events",      "step_density"};
@@ -43,13 +67,8 @@ class EquationReader {
       forbid_inputs(*density, system_.step_density, FormulaSystem::time_input, 1,
                     "may use the variables and parameters, but not t");
     }
-    setting_.blaming([&] {
-      interpret(system_, model_.probe);
-      model_.source = generate_struct(system_);
-    });
-    model_.type = "OwnSystem";
-    model_.object = std::make_shared<char>();  // the struct has no data
-    return std::move(model_);
+    setting_.blaming([&] { interpret(system_, model_.probe); });
+    model_.object = std::make_shared<char>();  // the generated struct has no data
   }
 
  private:
@@ -67,6 +86,18 @@ class EquationReader {
     if (entries.size() > most)
       found->fail(fmt::format("there are {}; the limit is {}", entries.size(), most));
     return entries;
+  }
+
+  Names names_in_additions() const {
+    Names names;
+    for (const char* key : {"define", "observables", "events"}) {
+      for (const auto& [name, entry] : entries_of(key, max_json_keys)) {
+        const Setting formula = entry.find("when").value_or(entry);
+        if (!formula.is_text()) continue;
+        for (std::string& used : names_in(formula.text())) names.push_back(std::move(used));
+      }
+    }
+    return names;
   }
 
   void forbid_inputs(const Setting& formula, NodeId node, int first, int count,
@@ -307,8 +338,8 @@ class EquationReader {
 
   const Setting& setting_;
   std::optional<Setting> hamiltonian_;
-  SystemModel model_;
-  FormulaSystem system_;
+  SystemModel& model_;
+  FormulaSystem& system_;
   Graph& graph_;
   Scope scope_;
   std::set<std::string> claimed_;
@@ -316,6 +347,15 @@ class EquationReader {
 
 }  // namespace
 
-SystemModel read_own_equations(const Setting& setting) { return EquationReader(setting).read(); }
+SystemModel read_own_equations(const Setting& setting) {
+  SystemModel model;
+  EquationReader(setting, model).read_system();
+  return model;
+}
+
+void read_additions(const Setting& setting, SystemModel& model) {
+  if (setting.find("define") || setting.find("observables") || setting.find("events"))
+    EquationReader(setting, model).read_additions();
+}
 
 }  // namespace isoflow::host

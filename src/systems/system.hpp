@@ -1,12 +1,22 @@
 // A system as the host layer knows it, built-in or typed in.
 #pragma once
 
-#include <isoflow/kernels/probe.hpp>
+#include <isoflow/detail/probe.hpp>
 #include <memory>
 
-#include "experiment/json.hpp"
+#include "settings/json.hpp"
+#include "systems/formula_system.hpp"
 
 namespace isoflow::host {
+
+// Adds a built-in system's formulas to a graph. Only what is asked for is traced, since the forces
+// of a thousand bodies would not fit in one.
+class Tracer {
+ public:
+  virtual ~Tracer() = default;
+  virtual Nodes rhs(FormulaSystem& formulas) const = 0;
+  virtual NodeId invariant(FormulaSystem& formulas, int which) const = 0;
+};
 
 struct SystemModel {
   std::string name;
@@ -16,10 +26,17 @@ struct SystemModel {
   bool has_exact = false;
   bool is_large = false;
 
-  // For kernels: the C++ type, the source that defines it, and an object of it.
-  std::string type;
-  std::string source;
-  std::shared_ptr<const void> object;
+  // All that the user typed. For a built-in system that is its added observables and events.
+  FormulaSystem typed;
+  std::shared_ptr<const Tracer> tracer;  // of a built-in system
+
+  std::string type;                    // in C++, of a built-in system
+  std::shared_ptr<const void> object;  // of that type, or of the generated one
+
+  bool is_built_in() const { return tracer != nullptr; }
+  bool is_generated() const { return !is_built_in() || !observables.empty() || !events.empty(); }
+  // With the equations and invariants, whichever way the system was written.
+  FormulaSystem formulas() const;
 
   const Description& description() const { return probe.description; }
   Names invariant_names() const {
@@ -36,6 +53,9 @@ Names built_in_options(const std::string& name);
 
 SystemModel read_built_in(const Setting& setting);
 SystemModel read_own_equations(const Setting& setting);
+
+// Adds a built-in system's `define`, `observables` and `events`.
+void read_additions(const Setting& setting, SystemModel& model);
 
 // The keys weights, generator, centre and degree of an object.
 Symmetry read_symmetry(const Setting& setting, const Names& variables);

@@ -6,11 +6,11 @@
 #include <nlohmann/json.hpp>
 
 #include "ensemble/member_table.hpp"
-#include "experiment/json.hpp"
 #include "formula/derivative.hpp"
 #include "formula/emit.hpp"
 #include "formula/parser.hpp"
 #include "formula/tape.hpp"
+#include "settings/json.hpp"
 
 namespace isoflow::fuzz {
 

@@ -51,5 +51,28 @@ TEST(Sketch, IsExactWithinItsBudget) {
   }
 }
 
+TEST(Sample, SelectsWhatASortWould) {
+  std::mt19937_64 random(4);
+  const std::vector<double> levels = {0, 0.01, 0.3, 0.5, 0.999, 1};
+  for (const std::size_t count : {1, 2, 7, 1000, 100'000}) {
+    for (const double spread : {0.0, 1e-12, 1.0, 1e300}) {
+      std::vector<double> values(count);
+      for (double& value : values) value = 1 + spread * std::normal_distribution()(random);
+      const Sketch sorted = [&] {
+        std::vector<std::uint64_t> keys(count);
+        std::transform(values.begin(), values.end(), keys.begin(), sort_key);
+        std::sort(keys.begin(), keys.end());
+        return Sketch(keys, 0, SIZE_MAX);
+      }();
+      values.push_back(std::nan(""));
+      const Sample sample(values);
+      for (std::size_t i = 0; i < levels.size(); ++i)
+        EXPECT_EQ(sample.quantiles(levels)[i].value, sorted.quantiles(levels)[i].value);
+      const std::vector<double> edges = {1 - spread, 1 - spread / 2, 1, 1 + spread / 3, 1 + spread};
+      EXPECT_EQ(sample.histogram(edges), sorted.histogram(edges));
+    }
+  }
+}
+
 }  // namespace
 }  // namespace isoflow::host

@@ -24,13 +24,21 @@ struct Polynomial {
 
 constexpr double never = 1e9;
 
-template <class On>
+template <class StepperType, class OnType, class RealType = double>
+struct Setup {
+  using Stepper = StepperType;
+  using On = OnType;
+  using Real = RealType;
+};
+
+template <class S>
 class Events : public ::testing::Test {
  protected:
   static Solved run(const Rows& starts, const Row& parameters, const Time& time, double step = 0) {
     Method method = Method::adaptive(1e-10);
     method.first_step = method.max_step = step;
-    return solve<Dop853, On>(Polynomial{}, starts, time, method, Rows(starts.size(), parameters));
+    return solve<typename S::Stepper, typename S::On>(Polynomial{}, starts, time, method,
+                                                      Rows(starts.size(), parameters));
   }
 
   static void expect_times(const Solved& solved, int which, const Row& expected) {
@@ -43,7 +51,8 @@ class Events : public ::testing::Test {
   }
 };
 
-using Launchers = ::testing::Types<OnLanes, OnThreads>;
+using Launchers = ::testing::Types<Setup<Dop853, OnLanes>, Setup<Dop853, OnThreads>,
+                                   Setup<Dop853, OnTeams>, Setup<Rk45, OnLanes>>;
 TYPED_TEST_SUITE(Events, Launchers);
 
 TYPED_TEST(Events, ThreeRootsInOneStep) {
@@ -89,6 +98,25 @@ TYPED_TEST(Events, ComeInOrderOfMemberThenTime) {
     EXPECT_EQ(s.events[i].which, i % 4 == 1 ? 1 : 0);
     EXPECT_EQ(s.events[i].t, s.events[i % 4].t);
   }
+}
+
+// Each kind of interpolant, and single precision.
+template <class S>
+class EventsOfEveryKind : public ::testing::Test {};
+using Kinds = ::testing::Types<Setup<Rk4, OnLanes>, Setup<Gauss6, OnDefault>,
+                               Setup<Dop853, OnLanes, float>, Setup<Dop853, OnThreads, float>>;
+TYPED_TEST_SUITE(EventsOfEveryKind, Kinds);
+
+TYPED_TEST(EventsOfEveryKind, FindTheRootsOfACubicAndStop) {
+  using Stepper = typename TypeParam::Stepper;
+  using Real = typename TypeParam::Real;
+  const Method method =
+      std::is_same_v<Stepper, Dop853> ? Method::adaptive(1e-6) : Method::fixed(2.3);
+  const Solved s = solve<Stepper, typename TypeParam::On, Real>(
+      Polynomial{}, {{-6}}, {0, 5}, method, {{11, -12, 3, never, never, 6}});
+  ASSERT_EQ(s.events.size(), 4U);
+  for (int i = 0; i < 4; ++i) EXPECT_NEAR(s.events[i].t, i + 1, sizeof(Real) == 4 ? 1e-4 : 1e-12);
+  EXPECT_EQ(s.members[0].status, Status::stopped);
 }
 
 TEST(EventLog, GrowsUntilNoneIsLost) {

@@ -17,27 +17,41 @@ inline constexpr double inf = detail::infinity;
 // Lanes on a CPU. In a GPU build this side runs on the host, so tests compare the two devices.
 struct OnLanes {
   using Exec = Kokkos::DefaultHostExecutionSpace;
+
+  template <class Stepper, class Real, class System, class Job>
+  void launch(const Exec& exec, const System& system, const Job& job) const {
 #ifdef ISOFLOW_HAS_LANES
-  detail::Lanes launcher;
+    // The same kernel as the default's, but for a long field.
+    detail::integrate_on_lanes<Real, detail::Recipe<Stepper>>(detail::crew_of(exec), system, job);
 #else
-  detail::Threads launcher;
+    detail::integrate_on_cpu<Real, detail::Recipe<Stepper>>(detail::crew_of(exec), system, job);
 #endif
+  }
 };
 
 struct OnThreads {
   using Exec = Kokkos::DefaultExecutionSpace;
-  detail::Threads launcher;
+
+  template <class Stepper, class Real, class System, class Job>
+  void launch(const Exec& exec, const System& system, const Job& job) const {
+    detail::integrate_on_gpu<Real, detail::Recipe<Stepper>>(exec, system, job);
+  }
 };
 
+// On a CPU, of two threads unless told.
 struct OnTeams {
   using Exec = Kokkos::DefaultExecutionSpace;
-  detail::Teams launcher;
+  int size = detail::runs_on_host<Exec> ? 2 : 0;
+
+  template <class Stepper, class Real, class System, class Job>
+  void launch(const Exec& exec, const System& system, const Job& job) const {
+    detail::integrate_on_teams<Real, detail::Recipe<Stepper>>(exec, system, job, size);
+  }
 };
 
 // What a user gets. The shapes are compared in tests of their own, so most tests need only this.
-struct OnDefault {
+struct OnDefault : detail::FastestLauncher {
   using Exec = Kokkos::DefaultExecutionSpace;
-  detail::FastestLauncher launcher;
 };
 
 struct Solved {
@@ -76,7 +90,7 @@ Solved solve(const System& system, const Rows& starts, const Time& time, const M
   using Exec = typename On::Exec;
   const auto states = to_device<Real, Exec>(starts);
   const auto result = detail::integrate_with<Stepper>(
-      on.launcher, Exec(), system, states, to_device<Real, Exec>(parameters), time, method);
+      on, Exec(), system, states, to_device<Real, Exec>(parameters), time, method);
   const std::size_t n = system.variables;
   Solved solved{to_rows<Exec>(states.data(), starts.size(), n),
                 {},

@@ -129,10 +129,12 @@ void expect_teams_agree(const System& system, const Rows& starts,
   for (const Projection& projection : projections) {
     const Method method = Method::adaptive(1e-9, projection);
     const Solved lanes = solve<Dop853, OnLanes>(system, starts, time, method, parameters);
-    for (const int size : {1, 2, 7}) {
+    // A race on a GPU needs more than one warp.
+    for (const int size :
+         detail::runs_on_host<OnTeams::Exec> ? std::vector{1, 2, 7} : std::vector{32, 64}) {
       ASSERT_GE(OnTeams::Exec().concurrency(), size) << "set OMP_NUM_THREADS=7";
       const Solved teams =
-          solve<Dop853, OnTeams>(system, starts, time, method, parameters, OnTeams{{size}});
+          solve<Dop853, OnTeams>(system, starts, time, method, parameters, OnTeams{size});
       for (std::size_t m = 0; m < starts.size(); ++m) {
         ASSERT_EQ(teams.members[m].status, lanes.members[m].status);
         if (failed(lanes.members[m].status)) continue;

@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include <isoflow/kernels/kokkos_compat.hpp>
+#include <isoflow/detail/kokkos_compat.hpp>
 
 int main(int count, char** words) {
 #ifdef KOKKOS_ENABLE_CUDA

@@ -23,6 +23,39 @@ struct Orbit {
   }
 };
 
+// A stepper written from docs/steppers.md alone, which keeps a vector between steps: Adams and
+// Bashforth's two-step method, after one step of Euler's.
+struct TwoStep : detail::StepperBase {
+  static constexpr const char* name = "two_step";
+  static constexpr const char* summary = "";
+  static constexpr const char* header = "";
+  static constexpr int order = 2;
+  using Control = detail::FixedSteps;
+  static constexpr int rows = 3;
+  static constexpr int end_row = 1;
+  static constexpr int kept_rows = 1;
+  static constexpr int evaluations = 1;
+  static constexpr int interpolant_vectors = 3;
+
+  template <class M, class K, class T = typename M::Scalar>
+  ISOFLOW_FUNCTION static detail::Trial<T> attempt(const M& model, const detail::Step<M>& step,
+                                                   K& k, detail::Out<M> y) {
+    using namespace math;
+    model.for_each([&](int i) {
+      const T before = select(k[2][i] == T(0), k[0][i], k[2][i]);
+      y[i] = step.x[i] + step.h * (T(1.5) * k[0][i] - T(0.5) * before);
+      k[2][i] = k[0][i];
+    });
+    return {};
+  }
+
+  template <class M, class K>
+  ISOFLOW_FUNCTION static auto interpolant(M& model, const detail::Step<M>& step, K& k,
+                                           detail::In<M> y) {
+    return detail::NestedInterpolant<M, 3>(model, step, k, end_row, y);
+  }
+};
+
 namespace {
 
 const Row orbit_start = {0.7, 0.1, -0.2, 1.3};
@@ -40,7 +73,9 @@ double worst_error(const Solved& solved, const Time& time, const Row& start = or
   Row exact(4);
   for (std::size_t i = 0; i < time.outputs.size(); ++i) {
     systems::Kepler{}.exact<double>(time.outputs[i], start.data(), nullptr, exact.data());
-    worst = std::max(distance(solved.outputs[0][i], exact), worst);
+    const double error = distance(solved.outputs[0][i], exact);
+    if (std::isnan(error)) return nan;
+    worst = std::max(error, worst);
   }
   return worst;
 }
@@ -97,6 +132,15 @@ TYPED_TEST(Order, ABadMemberHarmsNoOther) {
             solve<TypeParam>(Orbit{}, {orbit_start}, with_outputs(2, 7), method).outputs[0]);
   EXPECT_EQ(crowd.members[0].status, Status::invalid_start);
   EXPECT_EQ(crowd.members[3].status, Status::invalid_start);
+}
+
+TEST(StepperContract, KeptRowsLastFromStepToStep) {
+  const Time time = with_outputs(2, 9);
+  const auto error = [&](double h) {
+    return worst_error(solve<TwoStep>(Orbit{}, {orbit_start}, time, Method::fixed(h, {Kind::none})),
+                       time);
+  };
+  EXPECT_NEAR(std::log2(error(0x1p-10) / error(0x1p-11)), 2, 0.1);
 }
 
 // Within one step an interpolant of order 7 errs by h⁸.

@@ -48,7 +48,8 @@ void expect_two_passes(const Moments& moments, const double* values, std::int64_
 
 // The size of a block; 0 is the CPU's way, without blocks.
 class Statistics : public ::testing::TestWithParam<int> {};
-INSTANTIATE_TEST_SUITE_P(Blocks, Statistics, ::testing::Values(0, 1, 2, 7));
+INSTANTIATE_TEST_SUITE_P(Blocks, Statistics,
+                         ::testing::Values(0, 1, 2, detail::runs_on_host<Exec> ? 7 : 128));
 
 TEST_P(Statistics, EqualTwoPassesInLongDouble) {
   for (const int leaf : {1, detail::usual_leaf}) {

@@ -57,6 +57,9 @@ def test_the_installed_program_stands_alone(prefix, tmp_path):
 def test_find_package(prefix, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "source")
     build_and_run_example(tmp_path / "source", tmp_path / "build", f"-DCMAKE_PREFIX_PATH={prefix}")
+    call("cmake", "--build", tmp_path / "build", "--target", "in_memory")
+    assert call(tmp_path / "build/in_memory") == ""
+    assert str(prefix) in (tmp_path / "build/isoflow-located/isoflow/installation.hpp").read_text()
 
 
 def test_fetch_content(tmp_path):
@@ -77,5 +80,5 @@ def test_the_deb_declares_what_kernels_are_compiled_with(tmp_path):
     call("cpack", "-G", "DEB", "-B", tmp_path, cwd=BUILD)
     (package,) = tmp_path.glob("*.deb")
     needs = call("dpkg-deb", "--field", package, "Depends")
-    assert all(name in needs for name in ("g++", "libxsimd-dev", "libsleef-dev", "libgomp1"))
+    assert all(name in needs for name in ("g++", "libsleef-dev", "libgomp1"))
     assert "./usr/bin/isoflow" in call("dpkg-deb", "--contents", package)

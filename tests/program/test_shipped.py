@@ -7,6 +7,7 @@ import jsonschema
 import numpy as np
 import pytest
 from conftest import ROOT
+from scipy.integrate import solve_ivp
 
 SCHEMA = json.loads((ROOT / "docs/experiment.schema.json").read_text())
 EXPERIMENTS = sorted((ROOT / "data").glob("*.json"))
@@ -61,6 +62,39 @@ def test_auto_is_never_much_worse_than_none(isoflow, path):
     results = isoflow.run(experiment, "--strict")
     assert "warning" not in results.process.stderr
     assert results.median_error("auto") <= 2 * results.median_error("none")
+
+
+def test_lorenz_matches_scipy(isoflow):
+    results = isoflow.run(ROOT / "data/lorenz.json", "--set=time.end=3")
+    end = results.array("times")[-1]
+
+    def lorenz(_, y, sigma, rho, beta):
+        return [sigma * (y[1] - y[0]), y[0] * (rho - y[2]) - y[1], y[0] * y[1] - beta * y[2]]
+
+    members = zip(*(results.array(name) for name in ("initial", "parameters", "final")), strict=True)
+    for start, parameters, final in list(members)[:: results.summary["members"] // 7]:
+        truth = solve_ivp(lorenz, (0, end), start, "DOP853", args=parameters, rtol=1e-13, atol=1e-13)
+        assert final == pytest.approx(truth.y[:, -1], abs=1e-6)
+
+
+def test_a_built_in_system_takes_observables_and_events(isoflow):
+    additions = {
+        "define": {"r": "sqrt(q1^2 + q2^2)"},
+        "observables": {"axis": "-1/(2*H)", "radius": "r"},
+        "events": {"aphelion": {"when": "q1*p1 + q2*p2", "direction": -1, "stop": True}},
+    }
+    results = isoflow.run({"system": {"name": "kepler", **additions}, "time": {"end": 10}})
+    assert results.table("events").t[0] == pytest.approx(np.pi, abs=1e-7)
+    final = results.methods["default"]["final"]
+    assert [final[name]["mean"] for name in ("axis", "radius")] == pytest.approx([1, 1.5], abs=1e-7)
+
+    # Two unit masses at ±1 circle at speed 1/2.
+    pair = {"name": "nbody", "bodies": 2, "events": {"across": "x1"}, "observables": {"E": "H"}}
+    results = isoflow.run({"system": pair, "time": {"end": 10}})
+    assert list(results.table("events").t) == pytest.approx([np.pi, 3 * np.pi], abs=1e-7)
+    assert results.methods["default"]["final"]["E"]["mean"] == pytest.approx(-0.25)
+    unknown = {"system": {"name": "lorenz", "events": {"e": "w"}}, "time": {"end": 1}}
+    assert 'unknown name "w"' in isoflow.refusal(unknown)
 
 
 def test_the_poincare_section_lies_on_its_plane_and_energy(isoflow):

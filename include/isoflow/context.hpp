@@ -1,0 +1,73 @@
+// What a run may use of its host. The library prints nothing, catches no signal and never exits.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <isoflow/kernels/cancellation.hpp>
+#include <memory>
+#include <stdexcept>
+#include <string_view>
+
+// The CMake package writes this header, since only it knows where it was found.
+#if __has_include(<isoflow/installation.hpp>)
+#include <isoflow/installation.hpp>
+#else
+#define ISOFLOW_INSTALLATION ""
+#endif
+
+namespace isoflow {
+
+namespace host {
+class DeviceThread;
+}  // namespace host
+
+/// The CPU's cores, or in a CUDA build a GPU. If Kokkos is not running, the first Device starts it
+/// on a thread of its own and the last one ends it, which Kokkos allows once in a process. Runs may
+/// then be on any threads. If you started Kokkos, run on the thread that did.
+class Device {
+ public:
+  /// 0 threads means all. GPUs are taken in turn, so `gpu` may be a rank. Throws if it is unusable.
+  explicit Device(int threads = 0, int gpu = 0);
+
+  /// Runs `work` where it may call Kokkos, one at a time.
+  void execute(const std::function<void()>& work) const;
+
+ private:
+  std::shared_ptr<host::DeviceThread> thread_;
+};
+
+enum class Severity { note, warning };
+
+struct Progress {
+  enum class Stage { compiling, integrating };
+  Stage stage;
+  std::int64_t done;  ///< kernels, or members
+  std::int64_t total;
+  double seconds;  ///< since this stage began
+  double rate;     ///< members a second
+};
+
+/// Thrown by a run whose Cancellation was requested, once its sink has saved what it can.
+class Cancelled : public std::runtime_error {
+ public:
+  Cancelled() : std::runtime_error("the run was cancelled") {}
+};
+
+struct Context {
+  explicit Context(Device on, std::filesystem::path prefix = ISOFLOW_INSTALLATION)
+      : device(std::move(on)), installation(std::move(prefix)) {}
+
+  Device device;
+  std::filesystem::path installation;  ///< holds lib/isoflow/kernel-command.txt
+  std::filesystem::path cache;         ///< of kernels; empty: as the program chooses
+  /// These two are called on the thread that called `run`, and may be empty.
+  std::function<void(Severity, std::string_view)> log;
+  std::function<void(const Progress&)> progress;
+  const Cancellation* cancellation = nullptr;
+  std::int64_t chunk = 0;  ///< members at a time; 0: chosen as the run goes
+  /// Shares the run over MPI_COMM_WORLD, which you have started. Rank 0's sink gets the results.
+  bool use_mpi = false;
+};
+
+}  // namespace isoflow

@@ -1,0 +1,231 @@
+// Moments over members, column by column, with bits that do not depend on who computes them.
+//
+// Members form leaves of a fixed size, each summed in two passes; leaves merge along the binary
+// tree over their numbers. A stretch of members whose length is a power of two, and divides its
+// start, is one node of that tree, so chunks of such sizes can be reduced apart and merged later.
+#pragma once
+
+#include <isoflow/detail/tasks.hpp>
+
+namespace isoflow::detail {
+
+inline constexpr int usual_leaf = 64;
+
+// The values of `members` members in each column, in leaves of `leaf` members.
+template <class Stored>
+struct Leaves {
+  Table<const Stored> table;
+  std::int64_t members;
+  std::int64_t columns;
+  int leaf;
+
+  // Of nodes that span `width` leaves, in one column.
+  ISOFLOW_FUNCTION std::int64_t count(int width = 1) const {
+    return (members - 1) / (std::int64_t{leaf} * width) + 1;
+  }
+};
+
+template <int Count, class T, class Join>
+ISOFLOW_FUNCTION double fold_lanes(const T& lanes, Join join, int first = 0) {
+  if constexpr (Count == 1) {
+    return lane(lanes, first);
+  } else {
+    return join(fold_lanes<Count / 2>(lanes, join, first),
+                fold_lanes<Count / 2>(lanes, join, first + Count / 2));
+  }
+}
+
+// The stride is 1 if T is a pack.
+template <class T, class Stored>
+ISOFLOW_FUNCTION Moments leaf_moments(const Stored* values, std::int64_t stride, int size) {
+  constexpr int width = ScalarTraits<T>::width;
+  const auto total = [](const T& lanes) {
+    return fold_lanes<width>(lanes, [](double a, double b) { return a + b; });
+  };
+  const auto smallest = [](const T& lanes) {
+    return fold_lanes<width>(lanes, [](double a, double b) { return min(a, b); });
+  };
+  const auto each = [&](auto visit) {
+    for (int at = 0; at < size; at += width) {
+      const T value = load_members<T>(values + at * stride, min(size - at, int{width}));
+      visit(value, is_finite(value));
+    }
+  };
+
+  T count(0), sum(0), least(infinity), most(-infinity);
+  each([&](const T& value, const MaskOf<T>& valid) {
+    count += select(valid, T(1), T(0));
+    sum += select(valid, value, T(0));
+    least = min(select(valid, value, least), least);
+    most = max(select(valid, value, most), most);
+  });
+  Moments moments{total(count), 0, 0, smallest(least), -smallest(-most)};
+  if (moments.count > 0) {
+    // The second pass also removes the first's rounding from the mean.
+    const double guess = min(max(total(sum) / moments.count, moments.min), moments.max);
+    T excess(0), squares(0);
+    each([&](const T& value, const MaskOf<T>& valid) {
+      const T deviation = select(valid, value - T(guess), T(0));
+      excess += deviation;
+      squares += deviation * deviation;
+    });
+    const double total_excess = total(excess);
+    const double correction = total_excess / moments.count;
+    moments.mean = guess + correction;
+    moments.squares = max(total(squares) - correction * total_excess, 0.0);
+  }
+  return moments;
+}
+
+// For a CPU: a task per leaf.
+template <class T, class Stored>
+struct LeafMoments {
+  Leaves<Stored> leaves;
+  std::int64_t per_column;
+  Moments* nodes;
+
+  ISOFLOW_FLATTEN KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
+    const std::int64_t first = task % per_column * leaves.leaf;
+    nodes[task] =
+        leaf_moments<T>(&leaves.table(first, task / per_column), leaves.table.member_stride,
+                        static_cast<int>(min<std::int64_t>(leaves.members - first, leaves.leaf)));
+  }
+};
+
+// For a GPU: a block loads neighbouring leaves into its shared memory, sums and merges them there,
+// and writes one node.
+template <class Exec, class Stored>
+struct BlockMoments {
+  using Team = typename Kokkos::TeamPolicy<Exec>::member_type;
+  static constexpr int width = 32;  // leaves
+  Leaves<Stored> leaves;
+  std::int64_t per_column;
+  Moments* nodes;
+
+  struct Shared {
+    Moments tree[width];
+    double values[width][usual_leaf + 1];  // the odd length puts each leaf in banks of its own
+  };
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
+    auto* shared = static_cast<Shared*>(
+        team.team_scratch(0).get_shmem_aligned(sizeof(Shared), alignof(Shared)));
+    for (std::int64_t task = team.league_rank(); task < per_column * leaves.columns;
+         task += team.league_size())
+      reduce(team, *shared, task % leaves.columns, task / leaves.columns);
+  }
+
+ private:
+  KOKKOS_INLINE_FUNCTION void reduce(const Team& team, Shared& shared, std::int64_t column,
+                                     std::int64_t node) const {
+    const auto together = [&](int count, auto visit) {
+      Kokkos::parallel_for(Kokkos::TeamThreadRange(team, count), visit);
+      team.team_barrier();
+    };
+    const int leaf = leaves.leaf;
+    const std::int64_t first = node * width * leaf;
+    const auto size = static_cast<int>(min<std::int64_t>(leaves.members - first, width * leaf));
+    const int filled = (size - 1) / leaf + 1;
+    together(size, [&](int at) {
+      shared.values[at / leaf][at % leaf] = leaves.table(first + at, column);
+    });
+    together(filled, [&](int at) {
+      shared.tree[at] = leaf_moments<double>(shared.values[at], 1, min(size - at * leaf, leaf));
+    });
+    for (int gap = 1; gap < filled; gap *= 2) {
+      together((filled - gap - 1) / (2 * gap) + 1, [&](int pair) {
+        const int at = 2 * gap * pair;
+        shared.tree[at] = merged(shared.tree[at], shared.tree[at + gap]);
+      });
+    }
+    if (team.team_rank() == 0) nodes[column * per_column + node] = shared.tree[0];
+    team.team_barrier();
+  }
+};
+
+// Merges, in place, groups of up to `fan_in` nodes that lie `spacing` apart.
+struct MergeMoments {
+  static constexpr std::int64_t fan_in = 64;
+  Moments* nodes;
+  std::int64_t per_column;
+  std::int64_t spacing;
+  std::int64_t groups;
+  Moments* roots;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
+    Moments* column = nodes + task / groups * per_column;
+    const std::int64_t first = task % groups * fan_in * spacing;
+    const std::int64_t last = min(first + fan_in * spacing, per_column);
+    for (std::int64_t gap = spacing; first + gap < last; gap *= 2) {
+      for (std::int64_t at = first; at + gap < last; at += 2 * gap)
+        column[at] = merged(column[at], column[at + gap]);
+    }
+    if (groups == 1) roots[task] = column[0];
+  }
+};
+
+// Keeps its work space between calls.
+template <class Exec>
+class MomentReducer {
+ public:
+  // A `block_size` of 0 gives each leaf to a task of its own. The tree is the same either way.
+  explicit MomentReducer(const Exec& exec, int block_size = runs_on_host<Exec> ? 0 : 128)
+      : exec_(exec), block_size_(block_size) {}
+
+  // `leaf` is a power of two, up to usual_leaf.
+  template <class Stored>
+  std::vector<Moments> operator()(const Table<const Stored>& table, std::int64_t members,
+                                  std::int64_t columns, int leaf = usual_leaf) {
+    if (members == 0 || columns == 0) return std::vector<Moments>(columns);
+    const Leaves<Stored> leaves{table, members, columns, leaf};
+    const std::int64_t per_column =
+        leaves.count(block_size_ > 0 ? BlockMoments<Exec, Stored>::width : 1);
+    const auto needed = static_cast<std::size_t>((per_column + 1) * columns);
+    if (nodes_.size() < needed) nodes_ = allocate<Moments>(exec_, "moments", needed);
+    Moments* roots = nodes_.data() + per_column * columns;
+
+    if (block_size_ > 0) {
+      sum_blocks(leaves, per_column);
+    } else {
+      sum_leaves(leaves, per_column);
+    }
+    for (std::int64_t spacing = 1, groups = 0; groups != 1; spacing *= MergeMoments::fan_in) {
+      groups = (per_column - 1) / (spacing * MergeMoments::fan_in) + 1;
+      launch_tasks("isoflow::merge_moments", exec_, groups * columns,
+                   MergeMoments{nodes_.data(), per_column, spacing, groups, roots});
+    }
+    return download(exec_, roots, columns);
+  }
+
+ private:
+  template <class Stored>
+  void sum_leaves(const Leaves<Stored>& leaves, std::int64_t per_column) {
+    const std::int64_t tasks = per_column * leaves.columns;
+#ifdef ISOFLOW_HAS_LANES
+    if constexpr (runs_on_host<Exec> && std::is_same_v<Stored, double>) {
+      if (leaves.table.member_stride == 1 && leaves.leaf > 1) {
+        return launch_tasks(
+            "isoflow::leaf_moments", exec_, tasks,
+            LeafMoments<simd::Pack<double, 1>, Stored>{leaves, per_column, nodes_.data()});
+      }
+    }
+#endif
+    launch_tasks("isoflow::leaf_moments", exec_, tasks,
+                 LeafMoments<double, Stored>{leaves, per_column, nodes_.data()});
+  }
+
+  template <class Stored>
+  void sum_blocks(const Leaves<Stored>& leaves, std::int64_t per_column) {
+    using Kernel = BlockMoments<Exec, Stored>;
+    const auto blocks = static_cast<int>(worker_count(exec_, per_column * leaves.columns));
+    Kokkos::TeamPolicy<Exec> policy(exec_, blocks, block_size_);
+    policy.set_scratch_size(0, Kokkos::PerTeam(sizeof(typename Kernel::Shared) + sizeof(double)));
+    launch("isoflow::block_moments", policy, Kernel{leaves, per_column, nodes_.data()});
+  }
+
+  Exec exec_;
+  int block_size_;
+  Kokkos::View<Moments*, typename Exec::memory_space> nodes_;
+};
+
+}  // namespace isoflow::detail

@@ -1,0 +1,74 @@
+// Turns settings into the numbers that a kernel reads, after checking them against the system.
+// Compiled into the library: src/planner/.
+#pragma once
+
+#include <isoflow/detail/probe.hpp>
+#include <isoflow/kernels/job.hpp>
+#include <isoflow/method.hpp>
+#include <isoflow/records.hpp>
+#include <optional>
+
+namespace isoflow::detail {
+
+// An InputError that knows which setting it is about.
+class SettingError : public InputError {
+ public:
+  SettingError(const std::string& setting, const std::string& problem)
+      : InputError(setting + ": " + problem), setting_(setting), problem_(problem) {}
+  const std::string& setting() const { return setting_; }
+  const std::string& problem() const { return problem_; }
+
+ private:
+  std::string setting_;
+  std::string problem_;
+};
+
+// Symmetries are sought in systems up to this size; the search is cubic in it.
+inline constexpr int max_discovered_variables = 400;
+
+// What is known of a system's invariants, from generic points around some members' starts.
+struct Survey {
+  Probe probe;
+  std::vector<Point> points;
+  std::vector<bool> conserved;
+  std::vector<std::string> warnings;
+};
+
+Survey survey(Probe probe, const std::vector<Point>& starts, const Time& time);
+
+// The invariant's scaling symmetry, in its map's coordinates if `mapped`: as declared, once checked
+// and given its degree, or else as discovered. Throws if the declared one is wrong.
+std::optional<Symmetry> symmetry_of(const Survey& survey, int which, bool mapped);
+
+// Such as "degree 2 under weights (-2, -2, 1, 1)".
+std::string describe(const Symmetry& symmetry);
+
+struct PlannedProjection {
+  std::vector<ProjectionStage> stages;
+  std::vector<double> numbers;
+  std::string description;
+};
+
+struct MethodPlan {
+  Schedule schedule;
+  StepSettings settings;
+  std::vector<double> outputs;
+  std::vector<double> atol;
+  PlannedProjection projection;
+  Needs needs = 0;
+};
+
+void check_time(const Time& time);
+
+MethodPlan plan_method(const Survey& survey, const StepperInfo& stepper, bool single_precision,
+                       const Time& time, const Method& method);
+
+// All but the pointers.
+ProjectionPlan summarise(const PlannedProjection& projection);
+
+// Sorts an event log's rows by member, then time along the integration, then event.
+std::vector<double> sorted_events(const std::vector<double>& rows, int variables, double direction);
+
+void append_events(const std::vector<double>& rows, int variables, std::vector<Event>& events);
+
+}  // namespace isoflow::detail

@@ -1,0 +1,132 @@
+// Launching on a Kokkos execution space, with every launch checked.
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <isoflow/detail/memory.hpp>
+#include <isoflow/kernels/workers/crew.hpp>
+
+namespace isoflow::detail {
+
+// Kokkos reports a kernel that failed to start only when it is built for debugging, and such a
+// kernel leaves its output as it was.
+template <class Exec>
+void finish_launch(const std::string& label, const Exec& exec) {
+#ifdef KOKKOS_ENABLE_CUDA
+  if constexpr (!runs_on_host<Exec>) {
+    cudaError_t outcome = cudaGetLastError();
+    if (outcome == cudaSuccess) outcome = cudaStreamSynchronize(exec.cuda_stream());
+    if (outcome == cudaErrorMemoryAllocation) throw OutOfMemory("the kernel " + label);
+    if (outcome != cudaSuccess)
+      throw std::runtime_error("the GPU could not run " + label + ": " +
+                               cudaGetErrorString(outcome));
+  }
+#endif
+  (void)label;
+  exec.fence();
+}
+
+template <class Policy, class Kernel>
+void launch(const std::string& label, const Policy& policy, const Kernel& kernel) {
+  allocating("the kernel " + label, [&] { Kokkos::parallel_for(label, policy, kernel); });
+  finish_launch(label, policy.space());
+}
+
+template <class Bounds = Kokkos::LaunchBounds<>, class Exec, class Kernel>
+void launch_tasks(const char* label, const Exec& exec, std::int64_t tasks, const Kernel& kernel) {
+  launch(label, Kokkos::RangePolicy<Exec, Bounds, Kokkos::IndexType<std::int64_t>>(exec, 0, tasks),
+         kernel);
+}
+
+// As many workers as the device runs at once, but no more than there are tasks.
+template <class Exec>
+std::int64_t worker_count(const Exec& exec, std::int64_t tasks) {
+  return std::min<std::int64_t>(exec.concurrency(), tasks);
+}
+
+// The same for a kernel of which a GPU's multiprocessor holds `resident` workers.
+template <class Exec>
+std::int64_t worker_count(const Exec& exec, std::int64_t tasks, [[maybe_unused]] int resident) {
+#ifdef KOKKOS_ENABLE_CUDA
+  if constexpr (!runs_on_host<Exec>)
+    tasks = std::min<std::int64_t>(tasks, resident * exec.cuda_device_prop().multiProcessorCount);
+#endif
+  return worker_count(exec, tasks);
+}
+
+// A card that drives a display ends a kernel that runs for a few seconds, and no card can be
+// interrupted within one.
+inline double launch_seconds() {
+  const char* text = std::getenv("ISOFLOW_LAUNCH_SECONDS");
+  const double seconds = text == nullptr ? 0 : std::strtod(text, nullptr);
+  return seconds > 0 ? seconds : 0.25;
+}
+
+// Calls launch(turns) until it returns true, with as many turns as fill launch_seconds(). It starts
+// from, and never goes below, a number that the slowest card manages for a state of this size.
+template <class Launch>
+void launch_in_slices(int variables, const Cancellation* cancellation, Launch launch) {
+  const double aim = launch_seconds();
+  const double fewest = std::clamp(400 * aim / variables, 1.0, 1e9);
+  for (double turns = fewest; !is_requested(cancellation);) {
+    const auto started = std::chrono::steady_clock::now();
+    if (launch(static_cast<int>(turns))) return;
+    const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - started;
+    turns = std::clamp(turns * std::min(aim / taken.count(), 4.0), fewest, 1e9);
+  }
+}
+
+// Runs the job's members through launch(queue), which starts `workers` workers on models of type M.
+template <class M, class Exec, class Stored, class Launch>
+void drain_queue(const Exec& exec, const typename M::System& system, const Job<Stored>& job,
+                 std::int64_t workers, Launch launch) {
+  const std::size_t bytes = parking_bytes<M>(system);
+  const auto parking = allocate<char>(exec, "parking", bytes * workers);
+  MemberQueue<Stored> queue{job, {0, false, parking.data(), bytes}};
+  unsigned long long parked = 0;
+  launch_in_slices(system.variables, job.cancellation, [&](int turns) {
+    queue.slice.turns = turns;
+    launch(queue);
+    queue.slice.resumes = true;
+    const unsigned long long before = parked;
+    copy_to_host(exec, &job.counters->parked, 1, &parked);
+    return parked == before;
+  });
+}
+
+// One block of memory for each worker, on a cache line.
+template <class Exec>
+class Arenas {
+ public:
+  Arenas(const Exec& exec, std::int64_t workers, std::size_t bytes)
+      : stride_((bytes + line - 1) / line * line) {
+    if (bytes > 0) storage_ = allocate<char>(exec, "arena", stride_ * workers + line);
+  }
+
+  std::size_t stride() const { return stride_; }
+  char* first() const {
+    return storage_.data() +
+           (line - reinterpret_cast<std::uintptr_t>(storage_.data()) % line) % line;
+  }
+
+ private:
+  static constexpr std::size_t line = 64;
+  std::size_t stride_;
+  Kokkos::View<char*, typename Exec::memory_space> storage_;
+};
+
+// `exec` runs on the host, and must outlive the crew.
+template <class Exec>
+Crew crew_of(const Exec& exec) {
+  const auto run = [](const void* executor, std::int64_t workers, std::size_t bytes,
+                      Crew::Work work, const void* task) {
+    const Exec& space = *static_cast<const Exec*>(executor);
+    const Arenas<Exec> arenas(space, workers, bytes);
+    launch_tasks("isoflow::crew", space, workers, [&](std::int64_t worker) {
+      work(task, arenas.first() + worker * arenas.stride(), worker);
+    });
+  };
+  return {exec.concurrency(), run, &exec};
+}
+
+}  // namespace isoflow::detail

@@ -1,0 +1,43 @@
+// A thread per member: the shape for small systems on a GPU.
+#pragma once
+
+#include <isoflow/detail/tasks.hpp>
+
+namespace isoflow::detail {
+
+template <class T, class RecipeType, class System, class Body>
+struct ThreadWorker {
+  System system;
+  Body body;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t worker) const {
+    body(serial_model<T, RecipeType>(system), worker);
+  }
+};
+
+// How many threads a multiprocessor should hold, which bounds each one's registers. Where the
+// stages can fit, that is 128 in double and 80 in single, or 200 and 128 with an interpolant.
+template <class M>
+struct Occupancy {
+  static constexpr bool single = sizeof(typename M::Scalar) == 4;
+  static constexpr bool fits = M::System::variables <= 4 && M::events == 0 && M::held <= 1;
+  static constexpr bool lean = !Member<M>::looks_inside;
+  static constexpr int block = fits && !lean && !single ? 64 : 128;
+  static constexpr int blocks = !fits ? 2 : lean ? (single ? 6 : 4) : (single ? 4 : 5);
+  static constexpr int threads = fits ? block * blocks : 512;
+  using Bounds = Kokkos::LaunchBounds<block, blocks>;
+};
+
+template <class Real, class RecipeType, class Exec, class System, class Stored>
+void integrate_on_threads(const Exec& exec, const System& system, const Job<Stored>& job) {
+  static_assert(!is_large<System>, "isoflow: a large system needs a team");
+  using M = decltype(serial_model<Real, RecipeType>(system));
+  using Worker = ThreadWorker<Real, RecipeType, System, MemberQueue<Stored>>;
+  const std::int64_t workers = worker_count(exec, job.members, Occupancy<M>::threads);
+  drain_queue<M>(exec, system, job, workers, [&](const MemberQueue<Stored>& queue) {
+    launch_tasks<typename Occupancy<M>::Bounds>("isoflow::threads", exec, workers,
+                                                Worker{system, queue});
+  });
+}
+
+}  // namespace isoflow::detail

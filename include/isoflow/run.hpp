@@ -1,0 +1,91 @@
+// Runs an experiment, as `isoflow run` does. Link isoflow::run; this header needs no Kokkos.
+#pragma once
+
+#include <isoflow/context.hpp>
+#include <isoflow/method.hpp>
+#include <isoflow/records.hpp>
+
+namespace isoflow {
+
+namespace host {
+struct Experiment;
+struct Layout;
+class Recorder;
+}  // namespace host
+
+/// A value for each member, by the name of a variable or parameter.
+using Columns = std::map<std::string, std::vector<double>>;
+
+/// Checked and planned. Making one throws InputError for whatever is wrong with it.
+class Experiment {
+ public:
+  /// `overrides` are as for --set.
+  static Experiment from_file(const std::filesystem::path& path,
+                              const std::vector<std::string>& overrides = {});
+  /// `members` stand in for ensemble.file. Relative paths start at `folder`.
+  static Experiment from_json(std::string_view text, Columns members = {},
+                              const std::filesystem::path& folder = ".");
+
+  std::int64_t size() const;
+  const std::vector<std::string>& variables() const;
+  /// Not part of the stable API.
+  const host::Experiment& plan() const { return *plan_; }
+
+ private:
+  explicit Experiment(host::Experiment plan);
+  std::shared_ptr<const host::Experiment> plan_;
+};
+
+/// Where a run's results go.
+class Sink {
+ public:
+  virtual ~Sink() = default;
+  /// Not part of the stable API.
+  virtual std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,
+                                               const host::Layout& layout,
+                                               const Context& context) = 0;
+
+  std::string summary;  ///< after a run, the text of summary.json
+};
+
+enum class OnExisting { refuse, resume, replace };
+
+/// Writes a results folder, with checkpoints.
+class FolderSink : public Sink {
+ public:
+  explicit FolderSink(std::filesystem::path folder, OnExisting on_existing = OnExisting::refuse)
+      : path(std::move(folder)), policy(on_existing) {}
+  std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,
+                                       const host::Layout& layout, const Context& context) override;
+
+  std::filesystem::path path;
+  OnExisting policy;
+  double checkpoint_seconds = 10;
+};
+
+/// Keeps what the experiment's `save` lists, a row to a member, and touches no file.
+class MemorySink : public Sink {
+ public:
+  struct MethodResults {
+    std::string name;
+    std::vector<double> final;         ///< members × variables
+    std::vector<double> trajectories;  ///< members × outputs × variables
+    std::vector<MemberRecord> members;
+    std::vector<Event> events;
+    std::vector<Moments> statistics;  ///< outputs × quantities
+  };
+
+  std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,
+                                       const host::Layout& layout, const Context& context) override;
+
+  std::vector<double> initial;
+  std::vector<double> parameters;
+  std::vector<double> times;
+  std::vector<std::string> quantities;
+  std::vector<MethodResults> methods;
+};
+
+/// Throws InputError, Cancelled, or another std::exception. A failed member only gets a status.
+void run(const Experiment& experiment, Sink& sink, const Context& context);
+
+}  // namespace isoflow

@@ -1,0 +1,61 @@
+// The vector functions that are calls into SLEEF. Those of its deterministic set never let a lane's
+// result depend on another lane.
+#pragma once
+
+#include <isoflow/kernels/simd/native.hpp>
+
+// Their names carry the lane count and the instruction set.
+#if defined(__AVX512F__)
+#define ISOFLOW_SLEEF_NAMES(name) \
+  "Sleef_finz_" #name "d8_u10avx512f", "Sleef_finz_" #name "f16_u10avx512f"
+#elif defined(__AVX2__) && defined(__FMA__)
+#define ISOFLOW_SLEEF_NAMES(name) "Sleef_finz_" #name "d4_u10avx2", "Sleef_finz_" #name "f8_u10avx2"
+#elif defined(__AVX__)
+#define ISOFLOW_SLEEF_NAMES(name) "Sleef_cinz_" #name "d4_u10avx", "Sleef_cinz_" #name "f8_u10avx"
+#elif defined(__SSE2__)
+#define ISOFLOW_SLEEF_NAMES(name) "Sleef_cinz_" #name "d2_u10sse2", "Sleef_cinz_" #name "f4_u10sse2"
+#elif defined(__aarch64__)
+#define ISOFLOW_SLEEF_NAMES(name) \
+  "Sleef_finz_" #name "d2_u10advsimd", "Sleef_finz_" #name "f4_u10advsimd"
+#endif
+
+// NOLINTBEGIN(bugprone-macro-parentheses)
+#ifdef ISOFLOW_SLEEF_NAMES
+// Declared by their linker names, which spares every kernel the parsing of sleef.h.
+#define ISOFLOW_DECLARE_UNARY(name, for_doubles, for_floats)      \
+  [[gnu::const]] Doubles name(Doubles) noexcept asm(for_doubles); \
+  [[gnu::const]] Floats name(Floats) noexcept asm(for_floats);
+#define ISOFLOW_DECLARE_BINARY(name, for_doubles, for_floats)              \
+  [[gnu::const]] Doubles name(Doubles, Doubles) noexcept asm(for_doubles); \
+  [[gnu::const]] Floats name(Floats, Floats) noexcept asm(for_floats);
+#define ISOFLOW_APPLY(macro, ...) macro(__VA_ARGS__)
+#define ISOFLOW_UNARY(name) ISOFLOW_APPLY(ISOFLOW_DECLARE_UNARY, name, ISOFLOW_SLEEF_NAMES(name))
+#define ISOFLOW_BINARY(name) ISOFLOW_APPLY(ISOFLOW_DECLARE_BINARY, name, ISOFLOW_SLEEF_NAMES(name))
+#else
+#define ISOFLOW_UNARY(name)                                                     \
+  template <class V, class... More>                                             \
+  inline V name(V x, More... more) {                                            \
+    return lane_by_lane([](auto... v) { return std::name(v...); }, x, more...); \
+  }
+#define ISOFLOW_BINARY ISOFLOW_UNARY
+#endif
+// NOLINTEND(bugprone-macro-parentheses)
+
+// clang-format off
+#define ISOFLOW_UNARY_FUNCTIONS(X) \
+  X(tan) X(asin) X(acos) X(atan) X(sinh) X(cosh) X(tanh) X(asinh) X(acosh) X(atanh) X(exp) \
+  X(expm1) X(log) X(log10) X(log1p) X(cbrt) X(erf)
+// clang-format on
+
+namespace isoflow::detail::native {
+
+ISOFLOW_UNARY_FUNCTIONS(ISOFLOW_UNARY)
+ISOFLOW_UNARY(sin)
+ISOFLOW_UNARY(cos)
+ISOFLOW_BINARY(pow)
+ISOFLOW_BINARY(atan2)
+
+}  // namespace isoflow::detail::native
+
+#undef ISOFLOW_UNARY
+#undef ISOFLOW_BINARY

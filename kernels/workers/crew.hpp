@@ -1,0 +1,109 @@
+// Running a body on a CPU's cores. Kokkos hands out the work through a plain function pointer, so
+// that a kernel compiles without it.
+#pragma once
+
+#include <isoflow/kernels/measure.hpp>
+#include <isoflow/kernels/workers/member_queue.hpp>
+
+#ifdef ISOFLOW_HAS_LANES
+#include <isoflow/kernels/workers/lane_queue.hpp>
+#endif
+
+namespace isoflow::detail {
+
+struct Crew {
+  // An arena starts on a cache line.
+  using Work = void (*)(const void* task, char* arena, std::int64_t worker);
+  std::int64_t size;
+  void (*run)(const void* executor, std::int64_t workers, std::size_t arena_bytes, Work work,
+              const void* task);
+  const void* executor;
+};
+
+// The tails of a wave underflow, and x86 is very slow on subnormal numbers. So while a field is
+// integrated, results that small are zero.
+template <bool Wanted>
+struct FlushToZero {};
+
+#if defined(ISOFLOW_HAS_LANES) && defined(__SSE2__)
+template <>
+struct FlushToZero<true> {
+  FlushToZero() { _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON); }
+  FlushToZero(const FlushToZero&) = delete;
+  FlushToZero& operator=(const FlushToZero&) = delete;
+  ~FlushToZero() { _MM_SET_FLUSH_ZERO_MODE(before); }
+
+  unsigned before = _MM_GET_FLUSH_ZERO_MODE();
+};
+#endif
+
+// Bytes that `body` takes from a worker's arena, as its `vectors` and `members` declare.
+template <class M, class Body>
+std::size_t arena_bytes([[maybe_unused]] const typename M::System& system) {
+  if constexpr (M::in_arena) {
+    return sizeof(typename M::Scalar) *
+           arena_scalars(system, Body::template vectors<M>, Body::members, M::serial);
+  } else {
+    return 0;
+  }
+}
+
+// body(model, worker), with a model of its own for each worker.
+template <class T, class RecipeType, class Loops = SerialLoops, class System, class Body>
+void run_crew(const Crew& crew, const System& system, std::int64_t workers, const Body& body) {
+  using M = decltype(serial_model<T, RecipeType, Loops>(system));
+  const struct Task {
+    const System& system;
+    const Body& body;
+    std::size_t bytes;
+  } task{system, body, arena_bytes<M, Body>(system)};
+  const auto work = [](const void* erased, char* arena, std::int64_t worker) {
+    const Task& own = *static_cast<const Task*>(erased);
+    [[maybe_unused]] const FlushToZero<vectorises_components<System>> flushing{};
+    own.body(serial_model<T, RecipeType, Loops>(own.system, arena, own.bytes), worker);
+  };
+  crew.run(crew.executor, workers, task.bytes, work, &task);
+}
+
+#ifdef ISOFLOW_HAS_LANES
+template <class Real, class RecipeType, class System, class Stored>
+void integrate_on_lanes(const Crew& crew, const System& system, const Job<Stored>& job) {
+  using T = LanesFor<Real, System>;
+  run_crew<T, RecipeType>(crew, system, min(crew.size, (job.members + T::width - 1) / T::width),
+                          LaneQueue<Stored>{job});
+}
+#endif
+
+// The shape never depends on the ensemble, so neither does a member's result.
+template <class Real, class RecipeType, class System, class Stored>
+void integrate_on_cpu(const Crew& crew, const System& system, const Job<Stored>& job) {
+  [[maybe_unused]] const std::int64_t workers = min(crew.size, job.members);
+#ifdef ISOFLOW_HAS_LANES
+  if constexpr (vectorises_components<System>) {
+    // Beyond this, a pack of members no longer fits the second-level cache.
+    if (system.variables > 256)
+      return run_crew<Real, RecipeType, VectorLoops>(crew, system, workers,
+                                                     MemberQueue<Stored>{job});
+  }
+  integrate_on_lanes<Real, RecipeType>(crew, system, job);
+#else
+  run_crew<Real, RecipeType>(crew, system, workers, MemberQueue<Stored>{job});
+#endif
+}
+
+template <class System>
+void measure_on_cpu([[maybe_unused]] const Crew& crew, [[maybe_unused]] const System& system,
+                    [[maybe_unused]] const MeasureJob& job) {
+  if constexpr (is_measurable<System>) {
+#ifdef ISOFLOW_HAS_LANES
+    using T =
+        std::conditional_t<has_exact<System>, LanesFor<double, System>, simd::Pack<double, 1>>;
+#else
+    using T = double;
+#endif
+    const std::int64_t workers = min(crew.size, job.members * job.rows);
+    run_crew<T, NoStepping>(crew, system, workers, Measurer{job, workers, false});
+  }
+}
+
+}  // namespace isoflow::detail

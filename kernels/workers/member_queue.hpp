@@ -1,0 +1,99 @@
+// A member at a time, for a GPU's thread or team, and for a CPU's scalar kernel.
+#pragma once
+
+#include <isoflow/kernels/step_loop.hpp>
+#include <new>
+
+namespace isoflow::detail {
+
+// Bounds a launch. A worker that runs out of turns parks its member, and the next launch takes it
+// up with the same bits.
+struct Slice {
+  int turns = 0;  // 0: no bound
+  bool resumes = false;
+  char* parking = nullptr;
+  std::size_t bytes_each = 0;
+};
+
+template <class M>
+std::size_t parking_bytes(const typename M::System& system) {
+  const std::size_t scalars =
+      M::in_arena ? arena_scalars(system, Member<M>::vectors, 1, M::serial) : 0;
+  return (sizeof(Member<M>) + scalars * sizeof(typename M::Scalar) + 7) / 8 * 8;
+}
+
+template <class Stored>
+struct MemberQueue {
+  static constexpr int members = 1;
+  // A warp that changed members after every attempt would mostly do so for one or two of its
+  // threads. Waiting for a few attempts lets more of them share the cost.
+  static constexpr int attempts_per_turn = 4;
+  Job<Stored> job;
+  Slice slice = {};
+
+  template <class M>
+  static constexpr int vectors = Member<M>::vectors + working_vectors<M>();
+
+  template <class M>
+  ISOFLOW_FLATTEN ISOFLOW_FUNCTION void operator()(M model, std::int64_t worker) const {
+    Member<M> member(model);
+    member.clear(model);
+    if (slice.resumes) take_up(model, place<M>(worker), member);
+    for (int turns_left = slice.turns;; --turns_left) {
+      if (!member.running() && !change_member(model, member)) break;
+      if (slice.turns > 0 && turns_left <= 0) break;
+      if (slice.turns == 0) turns_left = 0;
+#ifdef __CUDA_ARCH__
+#pragma unroll 1
+#else
+      if (is_requested(job.cancellation)) return;
+#endif
+      for (int done = 0; done < attempts_per_turn && member.running(); ++done)
+        attempt(model, job, member);
+    }
+    if (slice.turns > 0) park(model, member, place<M>(worker));
+  }
+
+ private:
+  // False once the queue is empty.
+  template <class M>
+  ISOFLOW_FUNCTION bool change_member(const M& model, Member<M>& member) const {
+    if (member.status != vacant_status) retire(model, job, member, 0);
+    member.status = vacant_status;
+    const std::int64_t index = take_number(model, job.counters->claimed);
+    if (index >= job.members) return false;
+    start(model, job, member, index, true);
+    return true;
+  }
+
+  template <class M>
+  ISOFLOW_FUNCTION Member<M>& place(std::int64_t worker) const {
+    return *reinterpret_cast<Member<M>*>(slice.parking + worker * slice.bytes_each);
+  }
+
+  template <class M>
+  ISOFLOW_FUNCTION void park(const M& model, const Member<M>& member, Member<M>& parked) const {
+    if (member.status == vacant_status) return model.once([&] { parked.status = vacant_status; });
+    const auto copy = [](const auto& from, auto& to) { to = from; };
+    model.once([&] {
+      if constexpr (M::in_arena) {
+        M beside = model;
+        beside.unused = reinterpret_cast<char*>(&parked + 1);
+        beside.end = reinterpret_cast<char*>(&parked) + slice.bytes_each;
+        new (&parked) Member<M>(beside);
+      }
+      Member<M>::for_each_scalar(member, parked, copy);
+      add_atomically(job.counters->parked, 1);
+    });
+    Member<M>::for_each_component(model, member, parked, copy);
+  }
+
+  template <class M>
+  ISOFLOW_FUNCTION static void take_up(const M& model, const Member<M>& parked, Member<M>& member) {
+    if (parked.status == vacant_status) return;
+    Member<M>::for_each_field(model, parked, member, [](const auto& from, auto& to) { to = from; });
+    model.sync();
+  }
+};
+
+}  // namespace isoflow::detail

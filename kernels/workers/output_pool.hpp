@@ -1,0 +1,88 @@
+// DOP853's interpolant costs nearly as much as its step, and on most turns only a few lanes have an
+// output due. Their steps are copied here, and interpolated once they fill a pack.
+#pragma once
+
+#include <isoflow/kernels/outputs.hpp>
+
+namespace isoflow::detail {
+
+template <class M,
+          bool Pools = (M::Stepper::interpolant_evaluations > 0 && M::events == 0 && !M::large)>
+class OutputPool : public LookAtOnce {
+ public:
+  explicit OutputPool(M& /*model*/) {}
+
+  template <class Job>
+  void flush(const M& /*model*/, const Job& /*job*/) {}
+};
+
+template <class M>
+class OutputPool<M, true> {
+  using Stepper = typename M::Stepper;
+  using T = typename M::Scalar;
+  using Mask = typename M::Mask;
+  using Wide = typename M::Wide;
+  using Stages = decltype(std::declval<M&>().template vectors<Stepper::rows>());
+
+ public:
+  explicit OutputPool(M& model) : member_(model) {
+    member_.clear(model);
+    for (int row = 0; row < Stepper::rows; ++row)
+      model.for_each([&](int i) { k_[row][i] = y_[i] = T(0); });
+  }
+
+  template <class Job>
+  Mask operator()(const M& model, const Job& job, Member<M>& member, const Step<M>& step, Stages& k,
+                  T* y, Wide& t_new) {
+    const Mask due = step.active && convert<Mask>(member.next_output_time <= t_new);
+    if (2 * __builtin_popcountll(bits(due)) > T::width) {
+      interpolate(model, job, member, due, k, y, t_new);
+    } else {
+      for_each_lane(due, [&](int at) { add(model, job, member, at, k, y, t_new); });
+      count_where(due, member.evaluations, Stepper::interpolant_evaluations);
+    }
+    return Mask(false);
+  }
+
+  template <class Job>
+  void flush(const M& model, const Job& job) {
+    if (count_ > 0) interpolate(model, job, member_, lane_numbers<T>() < T(count_), k_, y_, t_new_);
+    count_ = 0;
+  }
+
+ private:
+  template <class Job>
+  ISOFLOW_OUTLINED void add(const M& model, const Job& job, Member<M>& member, int at,
+                            const Stages& k, const T* y, const Wide& t_new) {
+    const int to = count_++;
+    const auto copy = [&](const auto& from, auto& target) { set_lane(target, to, lane(from, at)); };
+    Member<M>::template for_each_field<true>(model, member, member_, copy);
+    copy(t_new, t_new_);
+    model.for_each([&](int i) { copy(y[i], y_[i]); });
+    unroll<Stepper::end_row + 1>([&](auto row) {
+      if constexpr (Stepper::interpolant_reads(decltype(row)::value))
+        model.for_each([&](int i) { copy(k[row][i], k_[row][i]); });
+    });
+    std::int64_t next = whole(member.next_output, at) + 1;
+    while (job.schedule.outputs[next] <= lane(t_new, at)) ++next;
+    set_lane(member.next_output, at, next);
+    set_lane(member.next_output_time, at, job.schedule.outputs[next]);
+    if (count_ == T::width) flush(model, job);
+  }
+
+  // Pooled or not, a step goes through this one copy of the code, and so gives the same bits.
+  template <class Job>
+  ISOFLOW_OUTLINED static void interpolate(M model, const Job& job, Member<M>& member,
+                                           const Mask& due, Stages& k, T* y, Wide t_new) {
+    model.p = member.p;
+    look_inside(model, job, member, step_to(job, member, t_new, due), k, y, t_new);
+  }
+
+  Member<M> member_;
+  Stages k_;
+  typename Member<M>::Vector y_;
+  Wide t_new_ = 0;
+  int count_ = 0;
+};
+
+}  // namespace isoflow::detail

@@ -1,0 +1,37 @@
+#include <gtest/gtest.h>
+
+#include <nlohmann/json.hpp>
+#include <random>
+
+#include "formula/tape.hpp"
+#include "systems/system.hpp"
+
+namespace isoflow::host {
+namespace {
+
+TEST(BuiltInSystems, HaveFormulasThatEqualTheirCpp) {
+  std::mt19937_64 random(2);
+  for (const std::string& name : built_in_names()) {
+    const SystemModel system = read_built_in(Setting(Json(name), "system"));
+    const FormulaSystem formulas = system.formulas();
+    std::vector<double> inputs(formulas.initial_input());
+    for (double& input : inputs) input = std::uniform_real_distribution(0.2, 1.0)(random);
+    const auto state_end = inputs.begin() + formulas.parameter_input(0);
+    const detail::Point point{
+        inputs[0], {inputs.begin() + 1, state_end}, {state_end, inputs.end()}};
+
+    std::vector<double> expected = system.probe.rhs(point);
+    Nodes roots = formulas.rhs;
+    for (int which = 0; which < system.probe.invariants(); ++which) {
+      expected.push_back(system.probe.invariant(which, point).value);
+      roots.push_back(formulas.invariants.at(which).value);
+    }
+    const std::vector<double> traced = evaluate(make_tape(formulas.graph, roots), inputs);
+    ASSERT_EQ(traced.size(), expected.size()) << name;
+    for (std::size_t i = 0; i < traced.size(); ++i)
+      EXPECT_NEAR(traced[i], expected[i], 1e-12 * (1 + std::abs(expected[i]))) << name << " " << i;
+  }
+}
+
+}  // namespace
+}  // namespace isoflow::host
