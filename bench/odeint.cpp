@@ -19,7 +19,8 @@ Solver odeint_for(const System& system, const Workload& workload) {
     namespace ode = boost::numeric::odeint;
     using State = std::array<double, N>;
     std::vector<double> arena(detail::arena_scalars(system, 0, 0, true));
-    auto model = detail::serial_model<double, detail::NoStepping, Loops>(system, reinterpret_cast<char*>(arena.data()), arena.size() * sizeof(double));
+    auto model = detail::serial_model<double, detail::NoStepping, Loops>(
+        system, reinterpret_cast<char*>(arena.data()), arena.size() * sizeof(double));
     std::int64_t evaluations = 0;
     const auto rhs = [&](const State& x, State& dx, double t) {
       model.rhs(t, x.data(), dx.data());

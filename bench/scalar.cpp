@@ -11,7 +11,7 @@ struct OneAtATime {
   template <class Stepper, class Real, class Exec, class System>
   void launch(const Exec& exec, const System& system, const detail::Job<Real>& job) const {
     const detail::Crew crew = detail::crew_of(exec);
-    detail::run_crew<Real, detail::Recipe<Stepper, detail::need::projection>>(
+    detail::run_crew<Real, detail::Recipe<Stepper, detail::need::projection | detail::need::guard>>(
         crew, system, crew.size, detail::MemberQueue<Real>{job});
   }
 };

@@ -18,7 +18,7 @@ using Long = mp::number<mp::mpfr_float_backend<3000>, mp::et_off>;
 template <class Stepper>
 double log2_error(double h, int order, int iterations) {
   const isoflow::systems::NonlinearOscillator system;
-  auto model = serial_model<Long>(system);
+  auto model = serial_model<Long, Recipe<Stepper, need::projection | need::refinement>>(system);
   using M = decltype(model);
   const Long start[4] = {0.3, -0.2, 1, 0.5};
   Long y[4];

@@ -34,7 +34,9 @@ struct Dual {
   }
   friend ISOFLOW_FUNCTION Dual operator/(const Dual& a, const Dual& b) {
     const T quotient = a.value / b.value;
-    return {quotient, (a.slope - quotient * b.slope) * (T(1) / b.value)};
+    // Under a divisor that has overflowed the slope vanishes with the value; it is not 0·∞.
+    const T pull = select(quotient == T(0), T(0), quotient * b.slope);
+    return {quotient, (a.slope - pull) * (T(1) / b.value)};
   }
   ISOFLOW_FUNCTION Dual& operator+=(const Dual& b) { return *this = *this + b; }
   ISOFLOW_FUNCTION Dual& operator-=(const Dual& b) { return *this = *this - b; }

@@ -61,11 +61,19 @@ struct StepSettings {
   std::int64_t max_steps = 0;
 };
 
+// Members of whom something must be said, though they did not fail.
+struct Doubts {
+  unsigned long long unresolved;  // a search for events gave up
+  unsigned long long undefined;   // an event's function was NaN
+  unsigned long long released[max_invariants];
+};
+
 struct Counters {
   unsigned long long claimed;  // the queue: members handed out so far
   unsigned long long events;   // found, which may exceed the log's capacity
   unsigned long long slots;    // attempts made by all lanes, busy or not
   unsigned long long parked;   // members that a launch left unfinished, summed over launches
+  Doubts doubts;
 };
 
 // Returns the value before.

@@ -98,7 +98,7 @@ struct Measurer {
     auto p = model.parameter_vector();
     auto x = model.vector();
     model.p = p;
-    model.for_each_parameter([&](int i) { p[i] = load(job.parameters, i); });
+    model.for_each_given_parameter([&](int i) { p[i] = load(job.parameters, i); });
     const bool sampled = job.task == MeasureJob::Task::quantities;
     model.for_each([&](int i) {
       x[i] = sampled ? load(job.states, row * model.size() + i) : load(job.initial, i);
@@ -108,6 +108,13 @@ struct Measurer {
       t = row + 1 < job.rows || job.final_times == nullptr
               ? T(job.times[row])
               : load_members<T>(job.final_times + first, count);
+
+    if constexpr (mode_count<System> != 0) {
+      model.once([&] {
+        model.system->mode_values(t, static_cast<const T*>(x), model.p,
+                                  p + model.given_parameters());
+      });
+    }
 
     if constexpr (has_exact<System>) {
       if (job.task == MeasureJob::Task::exact) {

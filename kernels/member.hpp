@@ -27,7 +27,7 @@ struct Member {
   using Stepper = typename M::Stepper;
   using Vector = decltype(std::declval<M&>().vector());
   static constexpr int vectors = 3 + Stepper::kept_rows;
-  static constexpr bool looks_inside = M::events > 0 || M::needs(need::outputs);
+  static constexpr bool looks_inside = M::watched > 0 || M::needs(need::outputs);
   static constexpr bool scales = M::held > 0 && M::needs(need::scaling);
   static constexpr bool cycles = M::held > 0 && M::needs(need::several);
 
@@ -37,7 +37,9 @@ struct Member {
   decltype(std::declval<M&>().template vectors<Stepper::kept_rows>()) kept;
   decltype(std::declval<M&>().parameter_vector()) p;
   Anchors<T, M::held> anchors;
-  Array<T, M::events> event_values;
+  Array<T, M::watched> event_values;
+  T stalls;  // switches in a row that took no time to speak of
+  T doubts;  // a sum of distinct values from `doubt`
   typename Stepper::Control::template State<T> control;
   T turn;  // the place in a cycle of projections
 
@@ -98,7 +100,10 @@ struct Member {
       visit(a.next_output_time, b.next_output_time);
     }
     if constexpr (!OutputsOnly) {
-      FixedShape<M::events>{}.for_each([&](int j) { visit(a.event_values[j], b.event_values[j]); });
+      if constexpr (M::switches > 0) visit(a.stalls, b.stalls);
+      if constexpr (M::watched > 0) visit(a.doubts, b.doubts);
+      FixedShape<M::watched>{}.for_each(
+          [&](int j) { visit(a.event_values[j], b.event_values[j]); });
       a.control.for_each_field(b.control, visit);
       visit(a.status, b.status);
       visit(a.accepted, b.accepted);
@@ -116,6 +121,20 @@ struct Member {
     for_each_scalar<OutputsOnly>(a, b, visit);
   }
 };
+
+namespace doubt {
+inline constexpr int unresolved = 1;
+inline constexpr int undefined = 2;
+}  // namespace doubt
+
+// Lanes have no integer operations, so the two flags are added and not or-ed.
+template <class M>
+ISOFLOW_FUNCTION void add_doubt(Member<M>& member, const typename M::Mask& lanes, int kind) {
+  using T = typename M::Scalar;
+  const auto is_new =
+      member.doubts != T(kind) && member.doubts != T(doubt::unresolved + doubt::undefined);
+  member.doubts += select(lanes && is_new, T(kind), T(0));
+}
 
 // The counter's next value, drawn once for all of a team's threads.
 template <class M>

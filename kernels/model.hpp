@@ -29,6 +29,8 @@ struct Model : Shape {
   static constexpr bool large = is_large<System>;
   static constexpr int invariants = invariant_count<System>;
   static constexpr int events = event_count<System>;
+  static constexpr int switches = switch_count<System>;
+  static constexpr int watched = events + switches;  // the values that event_values gives
 
   ISOFLOW_FUNCTION static constexpr bool needs(Needs part) {
     return (RecipeType::needs & part) != 0;
@@ -38,6 +40,9 @@ struct Model : Shape {
                               : needs(need::several)                      ? invariants
                                                                           : 1;
   static constexpr bool paced = held > 0 && needs(need::pace);
+
+  static constexpr bool guarded = held > 0 && needs(need::guard);
+  static constexpr bool audited = held > 0 && needs(need::audit) && !has_certain_invariants<System>;
 
   const System* system;
   const T* p;
@@ -63,6 +68,31 @@ struct Model : Shape {
       Shape::for_each(parameter_count(*system), visit);
     } else {
       FixedShape<fixed_parameters<System>>{}.for_each(visit);
+    }
+  }
+
+  // Those that come from the ensemble. The modes follow them.
+  template <class Load>
+  ISOFLOW_FUNCTION void for_each_given_parameter(Load load) const {
+    for_each_parameter([&](int i) {
+      if (mode_count<System> == 0 || i < given_parameters()) load(i);
+    });
+  }
+  ISOFLOW_FUNCTION int given_parameters() const {
+    return parameter_count(*system) - mode_count<System>;
+  }
+
+  // Picks the branch of every switch that holds at this point, on the wanted lanes.
+  ISOFLOW_FUNCTION void set_modes([[maybe_unused]] const Time& t, [[maybe_unused]] const T* x,
+                                  [[maybe_unused]] const Mask& wanted,
+                                  [[maybe_unused]] T* parameters) const {
+    if constexpr (mode_count<System> != 0) {
+      Shape::once([&] {
+        Array<T, mode_count<System>> fresh;
+        system->mode_values(t, x, p, fresh.data);
+        T* modes = parameters + given_parameters();
+        for (int i = 0; i < mode_count<System>; ++i) modes[i] = select(wanted, fresh[i], modes[i]);
+      });
     }
   }
 
@@ -124,6 +154,27 @@ struct Model : Shape {
     } else {
       return initial;
     }
+  }
+
+  // How fast the invariant leaves its target, along the flow f.
+  ISOFLOW_FUNCTION T drift(int which, const Time& t, const T* x, const T* f,
+                           const T& initial) const {
+    using D = autodiff::Dual<T>;
+    Model scratch = *this;
+    Shape::sync();  // these rows have another stride than the arena's last users
+    auto state = scratch.template vector<D>();
+    auto constants = scratch.template parameter_vector<D>();
+    Shape::for_each([&](int i) { state[i] = D(x[i], f[i]); });
+    for_each_parameter([&](int i) { constants[i] = D(p[i], T(0)); });
+    const D time(convert<T>(t), T(1));
+    D gap;
+    scratch.call([&](auto... team) {
+      gap = system->invariant(team..., which, time, static_cast<const D*>(state),
+                              static_cast<const D*>(constants));
+      if constexpr (has_target<System>)
+        gap -= system->target(which, time, D(initial, T(0)), static_cast<const D*>(constants));
+    });
+    return gap.slope;
   }
 
   // Calls one of the system's functions, which may read components that other threads wrote. Those
@@ -204,7 +255,8 @@ using Out = typename M::Scalar*;
 // one call of the system takes besides.
 template <class System>
 std::size_t arena_scalars(const System& system, int vectors, int parameter_sets, bool serial) {
-  constexpr bool differentiated = invariant_count < System >> 0 && !has_gradient<System>;
+  constexpr bool differentiated =
+      invariant_count < System >> 0 && !(has_gradient<System> && has_certain_invariants<System>);
   // Dual numbers take two scalars each.
   const int own = differentiated ? 2 + 2 * work_vectors<System> : work_vectors<System>;
   return static_cast<std::size_t>(vectors + own) * padded_length(system.variables, serial) +

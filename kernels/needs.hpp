@@ -16,7 +16,9 @@ inline constexpr Needs matrices = 1U << 5U;       // scaling by any generator
 inline constexpr Needs maps = 1U << 6U;           // scaling in other coordinates
 inline constexpr Needs several = 1U << 7U;        // invariants, or stages in a cycle
 inline constexpr Needs any_invariant = 1U << 8U;  // not only the first
-inline constexpr Needs everything = (1U << 9U) - 1;
+inline constexpr Needs guard = 1U << 9U;          // corrections are held to the step's error
+inline constexpr Needs audit = 1U << 10U;         // each member's invariants are checked to be such
+inline constexpr Needs everything = (1U << 11U) - 1;
 }  // namespace need
 
 constexpr bool covers(Needs offered, Needs wanted) { return (wanted & ~offered) == 0; }

@@ -113,6 +113,12 @@ ISOFLOW_FUNCTION To convert(const From& value) {
   }
 }
 
+// A condition, for selecting between values of type T.
+template <class T, class Mask>
+ISOFLOW_FUNCTION auto mask_for(const Mask& mask) {
+  return convert<decltype(T(0) < T(1))>(mask);
+}
+
 template <class T>
 ISOFLOW_FUNCTION MaskOf<T> is_finite(const T& x) {
   return abs(x) < T(infinity);

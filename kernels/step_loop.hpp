@@ -28,20 +28,21 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int
   for_each_lane(wanted, [&](int at) {
     set_lane(member.index, at, first + at);
     model.for_each([&](int i) { set_lane(member.x[i], at, job.initial(first + at, i)); });
-    model.for_each_parameter(
+    model.for_each_given_parameter(
         [&](int i) { set_lane(member.p[i], at, job.parameters(first + at, i)); });
   });
 
   member.t = Wide(schedule.start);
   const auto t = true_time<M>(schedule, member.t);
+  model.set_modes(t, member.x, wanted, member.p);
   model.rhs(t, member.x, member.f);
   T poison = model.sum(
       [&](int i) { return nan_unless_finite(member.x[i]) + nan_unless_finite(member.f[i]); });
-  for (int i = 0; i < parameter_count(*model.system); ++i) poison += nan_unless_finite(member.p[i]);
+  for (int i = 0; i < model.given_parameters(); ++i) poison += nan_unless_finite(member.p[i]);
   const auto valid = wanted && poison == T(0);
 
   start_projection(model, job.projection, t, member);
-  if constexpr (M::events > 0) model.event_values(t, member.x, member.event_values.data);
+  if constexpr (M::watched > 0) start_events(model, t, member);
   for (int row = 0; row < M::Stepper::kept_rows; ++row)
     model.for_each([&](int i) { member.kept[row][i] = T(0); });
   member.accepted = member.attempts = member.evaluations = member.fallbacks = member.dropped = 0;
@@ -67,6 +68,7 @@ class Attempt {
   using Index = IndexOf<T>;
   using Stepper = typename M::Stepper;
   using Control = typename Stepper::Control;
+  static constexpr int most_stalls = 64;
   static constexpr int first_kept = Stepper::rows - Stepper::kept_rows;
 
  public:
@@ -83,10 +85,13 @@ class Attempt {
     const Mask moving = convert<Mask>(member.running()) && length > T(0);
     Step<M> step = step_to(job, member, t_new, moving);
 
-    const Trial<T> trial = Stepper::attempt(model, step, k, y);
+    Trial<T> trial = Stepper::attempt(model, step, k, y);
+    if constexpr (landmark_count<typename M::System> != 0 && Control::kind == StepKind::adaptive)
+      trial.squared_error += select(leaps_a_landmark(model, job, step, y), T(1e12), T(0));
     if constexpr (Stepper::iterates) member.evaluations += convert<CountOf<T>>(trial.evaluations);
     step.active = moving && trial.squared_error < T(1) && trial.converged;
-    const Mishaps<Mask> mishaps = project_step(model, job.projection, member, step, y);
+    const Mishaps<Mask> mishaps =
+        project_step(model, job.projection, member, step, trial.squared_error, y);
     const T poison = evaluate_end(model, job, step, k, y);
     step.active = step.active && poison == T(0);
     const Mask stuck = Control::update(model, job, member,
@@ -95,13 +100,17 @@ class Attempt {
 
     Mask stopped(false);
     if constexpr (Member<M>::looks_inside) {
-      if (any(M::events > 0 ? step.active
-                            : step.active && convert<Mask>(member.next_output_time <= t_new)))
+      if (any(M::watched > 0 ? step.active
+                             : step.active && convert<Mask>(member.next_output_time <= t_new)))
         stopped = inside(model, job, member, step, k, y, t_new);
     }
     commit(model, member, step.active, k, y, t_new);
     count_where(moving, member.attempts);
     count_projection(job.projection, member, step.active, mishaps);
+    if constexpr (M::events > 0) {
+      const Mask halted = stuck && convert<Mask>(member.running());
+      if (any(halted)) stopped = stopped || stop_at_edge(model, job, member, halted);
+    }
     const Mask broken = moving && !is_finite(poison + trial.squared_error);
     return conclude(job, member, stopped, stuck, broken, trial.converged);
   }
@@ -114,6 +123,22 @@ class Attempt {
     for (int row = 0; row < Stepper::kept_rows; ++row)
       model.copy(member.kept[row], k[first_kept + row]);
     Stepper::prepare(model, true_time<M>(job.schedule, member.t), member.x, k);
+  }
+
+  // An error estimate cannot see a bump that lies between two stages.
+  ISOFLOW_FUNCTION static Mask leaps_a_landmark(const M& model, const Job& job, const Step<M>& step,
+                                                const T* y) {
+    Array<T, landmark_count<typename M::System>> before, after;
+    model.call([&](auto... /*team*/) {
+      model.system->landmark_values(step.t, step.x, model.p, before.data);
+      model.system->landmark_values(step.t_end, y, model.p, after.data);
+    });
+    Mask leaps(false);
+    for (int j = 0; j < landmark_count<typename M::System>; ++j)
+      leaps = leaps || (before[j] * after[j] < T(0) && abs(before[j] - after[j]) > T(2));
+    // One that jumps would be leapt by any step.
+    return leaps && abs(step.h) > T(1e-10) * job.schedule.span.template as<T>() +
+                                      T(64) * shortest_step<T>(convert<Wide>(step.t));
   }
 
   // Takes f at the projected state. Returns zero, or NaN where either is not finite.
@@ -145,8 +170,10 @@ class Attempt {
                                             const Mask& stuck, const Mask& broken,
                                             const Mask& converged) {
     const WideMask arrived = member.t >= Wide(job.schedule.end);
-    const WideMask finished = member.running() && (arrived || convert<WideMask>(stopped || stuck) ||
-                                                   member.attempts >= job.settings.max_steps);
+    const Mask chatters = M::switches > 0 ? member.stalls > T(most_stalls) : Mask(false);
+    const WideMask finished =
+        member.running() && (arrived || convert<WideMask>(stopped || stuck || chatters) ||
+                             member.attempts >= job.settings.max_steps);
     if (!any(finished)) return finished;
     // Later causes take precedence.
     Index status = status_code<Index>(Status::max_steps);
@@ -156,6 +183,7 @@ class Attempt {
     because(stuck, Status::step_underflow);
     because(stuck && broken, Status::non_finite);
     if constexpr (Stepper::iterates) because(!converged, Status::no_convergence);
+    if constexpr (M::switches > 0) because(chatters, Status::chattering);
     because(arrived, Status::success);
     if constexpr (M::events > 0) because(stopped, Status::stopped);
     member.status = select(finished, status, member.status);
@@ -199,6 +227,13 @@ ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Membe
   if constexpr (Member<M>::looks_inside || Stepper::iterates)
     evaluations += whole(member.evaluations, at);
   model.once([&] {
+    if ((M::guarded || M::audited) && status != Status::invalid_start)
+      count_released(job, member, at);
+    if constexpr (M::watched > 0) {
+      const std::int64_t doubts = whole(member.doubts, at);
+      if ((doubts & doubt::unresolved) != 0) add_atomically(job.counters->doubts.unresolved, 1);
+      if ((doubts & doubt::undefined) != 0) add_atomically(job.counters->doubts.undefined, 1);
+    }
     job.records[index] = {status,
                           job.schedule.direction.narrow < 0 ? -t : t,
                           accepted,

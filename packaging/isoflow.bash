@@ -8,7 +8,7 @@ _isoflow() {
   elif [[ ${COMP_WORDS[COMP_CWORD - 1]} == --device ]]; then
     choices="auto cpu gpu"
   elif [[ $command == run && $word == -* ]]; then
-    choices="$planning --checkpoint --resume --force --strict --quiet"
+    choices="$planning --checkpoint --resume --force --verify --strict --quiet"
   elif [[ $command == check && $word == -* ]]; then
     choices=$planning
   elif [[ $command == list ]]; then

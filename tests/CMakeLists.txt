@@ -33,6 +33,10 @@ foreach(name hard_inputs orders large_systems kepler pendulum symmetry events st
   isoflow_add_kernel_test(${name} ${name})
   isoflow_add_test(${name} ${name}_test)
 endforeach()
+# These hold dozens of kernels each, and run for far less time than optimising them would take.
+foreach(name hard_inputs orders events devices symmetry)
+  isoflow_compile_quickly(${name}_test)
+endforeach()
 # A missing barrier shows in teams of up to seven threads.
 set_property(TEST large_systems statistics devices events APPEND PROPERTY ENVIRONMENT OMP_NUM_THREADS=7)
 
@@ -83,7 +87,7 @@ if(ISOFLOW_PYTHON)
     set_tests_properties(${name} PROPERTIES LABELS program)
   endforeach()
   # The longest start first, so that no core idles at the end.
-  set_tests_properties(program_shipped program_package program_resume program_own_equations PROPERTIES COST 100)
+  set_tests_properties(program_wrong_answers program_shipped program_package program_resume program_own_equations PROPERTIES COST 100)
 endif()
 
 # Those that scripts/check-cuda can afford behind an interpreter or a sanitizer.

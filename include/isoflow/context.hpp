@@ -66,6 +66,7 @@ struct Context {
   std::function<void(const Progress&)> progress;
   const Cancellation* cancellation = nullptr;
   std::int64_t chunk = 0;  ///< members at a time; 0: chosen as the run goes
+  bool verify = false;     ///< as --verify
   /// Shares the run over MPI_COMM_WORLD, which you have started. Rank 0's sink gets the results.
   bool use_mpi = false;
 };

@@ -1,7 +1,7 @@
 // What every kind of projection is given, and what it reports.
 #pragma once
 
-#include <isoflow/kernels/steppers/stepper.hpp>
+#include <isoflow/kernels/steppers/control.hpp>
 
 namespace isoflow::detail {
 
@@ -10,9 +10,37 @@ struct Goal {
   using T = typename M::Scalar;
   const ProjectionStage& stage;
   const Figure* numbers;
-  const Anchors<T, M::held>& anchors;
+  Anchors<T, M::held>& anchors;
   const T* pace;
   typename M::Time t;
+  const Step<M>* step = nullptr;  // that led here; the guard needs it
+  const T* start_rate = nullptr;
+  T elapsed = T(0);          // of that step, signed
+  T squared_error = T(1);    // its estimate, in tolerances
+  bool may_release = false;  // an output must not change the member
+
+  ISOFLOW_FUNCTION bool is_guarded() const { return M::guarded && stage.credible > 0; }
+
+  // The most that the step should have erred by in component i, which is now `value`. A stepper
+  // without error control does better than Euler's method, unless it is that.
+  ISOFLOW_FUNCTION T allowed(int i, const T& value) const {
+    const T size = max(abs(step->x[i]), abs(value));
+    if constexpr (M::Stepper::Control::kind == StepKind::adaptive) {
+      return tolerance_of(*step->settings, i, size);
+    } else {
+      const T euler = M::Stepper::order > 1 ? elapsed * start_rate[i] : T(0);
+      return abs(value - step->x[i] - euler) + T(8 * epsilon<T>()) * size +
+             step->settings->atol[i].template as<T>();
+    }
+  }
+
+  // An invariant that is let go has an anchor of NaN, which every projection leaves out.
+  ISOFLOW_FUNCTION void release(int j, const typename M::Mask& lanes) const {
+    FixedShape<M::held>{}.for_each([&](int slot) {
+      if (M::held == 1 || slot == which(j))
+        anchors.initial[slot] = select(lanes, T(not_a_number), anchors.initial[slot]);
+    });
+  }
 
   ISOFLOW_FUNCTION T number(int place) const { return numbers[place].template as<T>(); }
 
@@ -53,6 +81,12 @@ struct Goal {
   }
 };
 
+// The invariant whose anchor is in that slot.
+template <class M>
+ISOFLOW_FUNCTION int invariant_in(const ProjectionPlan& plan, int slot) {
+  return M::held > 1 || !M::needs(need::any_invariant) ? slot : plan.first;
+}
+
 template <class Mask>
 struct Mishaps {
   Mask fell_back = Mask(false);
@@ -79,7 +113,7 @@ ISOFLOW_FUNCTION void start_projection([[maybe_unused]] M model,
     if constexpr (M::paced) model.for_each([&](int i) { member.pace[i] = T(0); });
     auto gradient = model.vector();
     FixedShape<M::held>{}.for_each([&](int slot) {
-      const int which = M::held > 1 || !M::needs(need::any_invariant) ? slot : plan.first;
+      const int which = invariant_in<M>(plan, slot);
       if (((plan.used >> which) & 1U) == 0) return;
       const T value = member.anchors.initial[slot] = model.gradient(which, t, member.x, gradient);
       if (!Member<M>::scales || !plan.dilates) return;

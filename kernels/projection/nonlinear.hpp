@@ -5,8 +5,8 @@
 // `newton` is the same with Euler steps, repeated until the residual is small.
 #pragma once
 
-#include <isoflow/kernels/projection/context.hpp>
 #include <isoflow/kernels/projection/gram.hpp>
+#include <isoflow/kernels/projection/guard.hpp>
 
 namespace isoflow::detail {
 
@@ -25,6 +25,11 @@ class GradientFlow {
     Mask dropped(false);
     for (int iteration = 0; iteration < goal_.stage.iterations; ++iteration) {
       Mask small = first_move(model, x, move, pending);
+      if constexpr (M::guarded) {
+        const Mask oversize =
+            goal_.is_guarded() ? pending && !fits(model, x, move, expected_error()) : Mask(false);
+        if (any(oversize)) rein_in(model, x, move, oversize, small, pending, dropped);
+      }
       // A small move is exact to round-off as it stands, and needs neither stages nor a check.
       small = small && pending;
       model.for_each([&](int i) { x[i] = select(small, x[i] + move[i], x[i]); });
@@ -48,45 +53,92 @@ class GradientFlow {
  private:
   ISOFLOW_FUNCTION int count() const { return goal_.template count<Capacity>(); }
 
+  // Squared, in tolerances: four times the estimate, but one at most. The floor spares the slower
+  // way where nothing is at stake.
+  ISOFLOW_FUNCTION T expected_error() const {
+    return M::Stepper::Control::kind == StepKind::adaptive
+               ? min(max(T(16) * goal_.squared_error, T(1e-4)), T(1))
+               : T(1);
+  }
+
+  ISOFLOW_FUNCTION Mask fits(const M& model, const T* x, const T* move,
+                             const T& squared_error) const {
+    return model.sum([&](int i) {
+      return square(move[i] * rough_inverse(goal_.allowed(i, x[i])));
+    }) <= T(model.size()) * squared_error;
+  }
+
+  // A metric that suits most steps can still push far along a gradient that is almost zero, or
+  // swamp a tiny component. The shortest move in units of the tolerance cannot exceed the step's
+  // error.
+  ISOFLOW_RARE void rein_in(const M& model, const T* x, T* move, const Mask& oversize, Mask& small,
+                            Mask& pending, Mask& dropped) {
+    pending = pending && (!oversize || release_unexplained<Capacity>(model, goal_, oversize, x));
+    in_tolerances_ = in_tolerances_ || oversize;
+    const Mask now_small = first_move<true>(model, x, move, pending);
+    small = (oversize && now_small) || (!oversize && small);
+    const Mask refused =
+        oversize && pending && !fits(model, x, move, square(T(goal_.stage.credible)));
+    dropped = dropped || refused;
+    pending = pending && !refused;
+  }
+
   // Every metric is the Euclidean one in the variables xᵢ/unitᵢ.
-  ISOFLOW_FUNCTION void times_units(const M& model, T* v) const {
+  template <bool Reined>
+  ISOFLOW_FUNCTION void times_units(const M& model, [[maybe_unused]] const T* x, T* v) const {
     const ProjectionStage& stage = goal_.stage;
+    const auto scale = [&](auto unit) {
+      model.for_each([&](int i) {
+        if constexpr (Reined) {
+          v[i] *= select(in_tolerances_, goal_.allowed(i, x[i]), unit(i));
+        } else {
+          v[i] *= unit(i);
+        }
+      });
+    };
     if (M::paced && stage.scaled) {
-      model.for_each([&](int i) { v[i] *= goal_.pace[i]; });
-    } else if (stage.units >= 0) {
-      model.for_each([&](int i) { v[i] *= goal_.number(stage.units + i); });
+      scale([&](int i) { return goal_.pace[i]; });
+    } else if (Reined || stage.units >= 0) {
+      scale([&](int i) { return stage.units >= 0 ? goal_.number(stage.units + i) : T(1); });
     }
   }
 
-  template <class Gradients>
-  ISOFLOW_FUNCTION void solve(const M& model, Gradients& gradient, Array<T, Capacity>& weight,
-                              T* move) const {
-    for (int j = 0; j < count(); ++j) times_units(model, gradient[j]);
+  template <bool Reined, class Gradients>
+  ISOFLOW_FUNCTION void solve(const M& model, const T* x, Gradients& gradient,
+                              Array<T, Capacity>& weight, T* move) const {
+    for (int j = 0; j < count(); ++j) times_units<Reined>(model, x, gradient[j]);
     if constexpr (Capacity == 1) {
       weight[0] = T(1);
       shortest_move(model, gradient[0], rate_[0], move);
     } else {
       shortest_move(model, count(), gradient, rate_, weight, move);
     }
-    times_units(model, move);
+    times_units<Reined>(model, x, move);
   }
 
   // Sets the rates and takes Newton's step. Returns where its second-order terms are below
   // round-off.
+  template <bool Reined = false>
   ISOFLOW_FUNCTION Mask first_move(M model, const T* x, T* move, Mask& pending) {
     auto gradient = model.template vectors<Capacity>();
     const T threshold = T(RealOf<T>(0.25) * sqrt(epsilon<T>()));
     const bool newton = goal_.stage.kind == ProjectionKind::newton;
     Mask small(true);
-    Mask converged(newton);
+    Mask off_target(false);
     for (int j = 0; j < count(); ++j) {
-      rate_[j] = goal_.target(model, j) - model.gradient(goal_.which(j), goal_.t, x, gradient[j]);
+      const T target = goal_.target(model, j);
+      rate_[j] = target - model.gradient(goal_.which(j), goal_.t, x, gradient[j]);
       const T size = size_[j] = extent(model, x, gradient[j]);
-      small = small && abs(rate_[j]) <= threshold * size;
-      if (newton) converged = converged && abs(rate_[j]) <= T(1e-13) * min(size, T(1));
+      // A residual within its own round-off says nothing of the step's error.
+      if (goal_.is_guarded())
+        rate_[j] = select(abs(rate_[j]) <= round_off_of(target, size), T(0), rate_[j]);
+      // Both tests are written so that an invariant that was let go, whose rate is NaN, has no say.
+      small = small && !(abs(rate_[j]) > threshold * size);
+      off_target = off_target || abs(rate_[j]) > (newton ? T(1e-13) * min(size, T(1)) : T(0));
     }
-    pending = pending && !converged;
-    solve(model, gradient, weight_, move);
+    pending = pending && off_target;
+    solve<Reined>(model, x, gradient, weight_, move);
+    if (!Reined && goal_.is_guarded()) return small;  // the guard has a stricter test of the move
     const auto length = [&](const T* v) { return model.sum([&](int i) { return abs(v[i]); }); };
     // Nearly dependent gradients make a long move of a small residual, and NaN must not pass.
     return small && length(move) <= T(4) * threshold * length(x);
@@ -104,7 +156,7 @@ class GradientFlow {
       const T reach(stage < 3 ? 0.5 : 1);
       model.for_each([&](int i) { point[i] = x[i] + reach * move[i]; });
       for (int j = 0; j < count(); ++j) model.gradient(goal_.which(j), goal_.t, point, gradient[j]);
-      solve(model, gradient, unused, move);
+      solve<M::guarded>(model, x, gradient, unused, move);
       if (classical) model.for_each([&](int i) { sum[i] += T(stage < 3 ? 2 : 1) * move[i]; });
     }
     if (classical) model.for_each([&](int i) { move[i] = sum[i] / T(6); });
@@ -118,7 +170,7 @@ class GradientFlow {
     for (int j = 0; j < count(); ++j) {
       const T residual =
           goal_.target(model, j) - model.invariant(goal_.which(j), goal_.t, candidate);
-      settled = settled && abs(residual) <= T(2 * epsilon<T>()) * size_[j];
+      settled = settled && !(abs(residual) > T(2 * epsilon<T>()) * size_[j]);
       const Mask counts = weight_[j] > T(0);
       before += select(counts, abs(rate_[j] * weight_[j]), T(0));
       after += select(counts, abs(residual * weight_[j]), T(0));
@@ -127,6 +179,7 @@ class GradientFlow {
   }
 
   const Goal<M>& goal_;
+  Mask in_tolerances_ = Mask(false);
   Array<T, Capacity> rate_;
   Array<T, Capacity> size_;
   Array<T, Capacity> weight_;

@@ -20,6 +20,9 @@ struct ProjectionStage {
   bool guard;
   bool diagonal;
   bool scaled;  // the metric
+  // In units of the step's tolerance, the largest error that a residual is put down to. 0: no
+  // guard.
+  float credible = 0;
 
   // Places in ProjectionPlan::numbers, or -1. Invariant i has degree δ_ij under generator A_j.
   int units = -1;       // if not scaled: the Euclidean metric is in the variables xᵢ/unitsᵢ
@@ -35,7 +38,8 @@ struct ProjectionPlan {
   const ProjectionStage* stage = nullptr;
   const Figure* numbers = nullptr;
   unsigned used = 0;     // bit i: some stage holds invariant i
-  int first = 0;         // the lowest such i
+  unsigned audited = 0;  // bit i: members may not conserve invariant i
+  int first = 0;         // the lowest that is used
   bool scaled = false;   // some stage has the scaled metric
   bool dilates = false;  // some stage is linear or conjugate
 };

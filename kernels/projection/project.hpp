@@ -40,8 +40,22 @@ ISOFLOW_FUNCTION void project_stage(const M& model, const Goal<M>& goal, typenam
   const ProjectionStage& stage = goal.stage;
   if constexpr (M::needs(need::scaling)) {
     if (stage.kind == ProjectionKind::linear || stage.kind == ProjectionKind::conjugate) {
-      if (stage.kind == ProjectionKind::linear && stage.series >= 0) {
-        wanted = wanted && !dilate_by_series(model, goal, goal.excess(model, 0, x), wanted, x);
+      const bool by_series = stage.kind == ProjectionKind::linear && stage.series >= 0;
+      const auto excess = goal.excess(model, 0, x);
+      if constexpr (M::guarded) {
+        // A scaling may rightly be far longer than the step's error, so its residual is judged.
+        const auto suspect =
+            stage.count > 1
+                ? wanted
+                : wanted && (!(abs(excess) <=
+                               goal.step->settings->rtol.template as<typename M::Scalar>()));
+        if (goal.is_guarded() && any(suspect)) {
+          wanted = wanted && (!suspect || release_unexplained<M::held>(model, goal, suspect, x));
+        }
+      }
+      if (stage.count == 1) wanted = wanted && is_finite(goal.target(model, 0));
+      if (by_series) {
+        wanted = wanted && !dilate_by_series(model, goal, excess, wanted, x);
         if (!any(wanted)) return;
       }
       wanted = wanted && !scale_in_general(model, goal, wanted, x);
@@ -58,14 +72,14 @@ ISOFLOW_FUNCTION void project_stage(const M& model, const Goal<M>& goal, typenam
   mishaps.dropped = mishaps.dropped || wanted;
 }
 
-// Projects x, at time t, by the stage that is each member's turn.
-template <class M>
-ISOFLOW_FUNCTION Mishaps<typename M::Mask> project([[maybe_unused]] const M& model,
-                                                   [[maybe_unused]] const ProjectionPlan& plan,
-                                                   [[maybe_unused]] const Member<M>& member,
-                                                   [[maybe_unused]] const typename M::Time& t,
-                                                   [[maybe_unused]] const typename M::Mask& wanted,
-                                                   [[maybe_unused]] Out<M> x) {
+// Projects x, which lies at the fraction θ of the step, by the stage that is each member's turn.
+template <bool EndsStep, class M>
+ISOFLOW_FUNCTION Mishaps<typename M::Mask> project(
+    [[maybe_unused]] const M& model, [[maybe_unused]] const ProjectionPlan& plan,
+    [[maybe_unused]] Member<M>& member, [[maybe_unused]] const Step<M>& step,
+    [[maybe_unused]] const typename M::Scalar& theta,
+    [[maybe_unused]] const typename M::Mask& wanted, [[maybe_unused]] Out<M> x,
+    [[maybe_unused]] const typename M::Scalar& squared_error = 1) {
   Mishaps<typename M::Mask> mishaps;
   if constexpr (M::held > 0) {
     using T = typename M::Scalar;
@@ -73,8 +87,17 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project([[maybe_unused]] const M& mod
     for (int s = 0; s < (Member<M>::cycles ? plan.stages : min(plan.stages, 1)); ++s) {
       const auto due = cycles ? wanted && member.turn == T(s) : wanted;
       if (cycles && !any(due)) continue;
-      project_stage(model, Goal<M>{plan.stage[s], plan.numbers, member.anchors, member.pace, t},
-                    due, x, mishaps);
+      const Goal<M> goal{plan.stage[s],
+                         plan.numbers,
+                         member.anchors,
+                         member.pace,
+                         EndsStep ? step.t_end : step.at(theta),
+                         &step,
+                         member.f,
+                         theta * step.h,
+                         squared_error,
+                         EndsStep};
+      project_stage(model, goal, due, x, mishaps);
     }
   }
   return mishaps;
@@ -84,6 +107,7 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project([[maybe_unused]] const M& mod
 template <class M>
 ISOFLOW_FUNCTION Mishaps<typename M::Mask> project_step(const M& model, const ProjectionPlan& plan,
                                                         Member<M>& member, const Step<M>& step,
+                                                        const typename M::Scalar& squared_error,
                                                         Out<M> y) {
   using T = typename M::Scalar;
   if (M::paced && plan.scaled) {
@@ -92,7 +116,10 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project_step(const M& model, const Pr
     model.for_each(
         [&](int i) { member.pace[i] = max(abs((y[i] - step.x[i]) * per_time), member.pace[i]); });
   }
-  return project(model, plan, member, step.t_end, step.active, y);
+  if constexpr (M::audited) {
+    if (plan.audited != 0) audit(model, plan, member, step, y);
+  }
+  return project<true>(model, plan, member, step, T(1), step.active, y, squared_error);
 }
 
 // Counts an accepted step's mishaps, and moves its cycle on.

@@ -43,13 +43,15 @@
 
 // clang-format off
 #define ISOFLOW_UNARY_FUNCTIONS(X) \
-  X(tan) X(asin) X(acos) X(atan) X(sinh) X(cosh) X(tanh) X(asinh) X(acosh) X(atanh) X(exp) \
+  X(tan) X(asin) X(acos) X(atan) X(sinh) X(cosh) X(tanh) X(atanh) X(exp) \
   X(expm1) X(log) X(log10) X(log1p) X(cbrt) X(erf)
 // clang-format on
 
 namespace isoflow::detail::native {
 
 ISOFLOW_UNARY_FUNCTIONS(ISOFLOW_UNARY)
+ISOFLOW_UNARY(asinh)
+ISOFLOW_UNARY(acosh)
 ISOFLOW_UNARY(sin)
 ISOFLOW_UNARY(cos)
 ISOFLOW_BINARY(pow)

@@ -168,6 +168,20 @@ struct Lanes {
     return {FromParts{}, native::select(mask.part[I], a.part[I], b.part[I])...};
   }
 
+  // SLEEF squares the argument of these two, which overflows. Far out, both are log 2x.
+  friend Lanes asinh(const Lanes& x) {
+    const Lanes size =
+        beyond_squares(abs(x), {FromParts{}, native::asinh(native::abs(x.part[I]))...});
+    return select(x < 0, -size, size);
+  }
+  friend Lanes acosh(const Lanes& x) {
+    return beyond_squares(x, {FromParts{}, native::acosh(x.part[I])...});
+  }
+  static Lanes beyond_squares(const Lanes& x, const Lanes& usual) {
+    const Mask far = x > 1e15;
+    return any(far) ? select(far, log(x) + 0.6931471805599453, usual) : usual;
+  }
+
   friend void sin_cos(const Lanes& x, Lanes& sine, Lanes& cosine) {
     const Lanes angle = x;
     Mask beyond(true);

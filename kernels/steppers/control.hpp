@@ -105,6 +105,14 @@ struct ErrorControl {
     return !outcome.accepted && state.length < shortest_step<T>(member.t);
   }
 
+  // The next step should not be so long that searching it starts from afar again.
+  template <class M, class T>
+  ISOFLOW_FUNCTION static void cut_short(Member<M>& member, const MaskOf<T>& lanes,
+                                         const T& length) {
+    T& next = member.control.length;
+    next = select(lanes, min(next, max(T(16) * length, T(1.0 / 16) * next)), next);
+  }
+
  private:
   // x^(−1/(ErrorOrder + 1))
   template <class T>
@@ -176,6 +184,13 @@ struct FixedSteps : OneNumberControl<CountOf> {
     count_where(outcome.accepted, member.control.value);
     return !outcome.accepted;
   }
+
+  // The next step takes the rest of this one.
+  template <class M, class T>
+  ISOFLOW_FUNCTION static void cut_short(Member<M>& member, const MaskOf<T>& lanes,
+                                         const T& /*length*/) {
+    count_where(lanes, member.control.value, -1);
+  }
 };
 
 // Hairer and Söderlind's reversible control: steps of ε/ρ, where the density ρ starts at 1 and
@@ -205,6 +220,10 @@ struct DensityControl : OneNumberControl<WideOf> {
     member.control.value += gain(model, job, outcome.y);
     return !outcome.accepted;
   }
+
+  template <class M, class T>
+  ISOFLOW_FUNCTION static void cut_short(Member<M>& /*member*/, const MaskOf<T>& /*lanes*/,
+                                         const T& /*length*/) {}
 
  private:
   template <class M, class Job>

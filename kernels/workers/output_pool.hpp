@@ -7,7 +7,7 @@
 namespace isoflow::detail {
 
 template <class M,
-          bool Pools = (M::Stepper::interpolant_evaluations > 0 && M::events == 0 && !M::large)>
+          bool Pools = (M::Stepper::interpolant_evaluations > 0 && M::watched == 0 && !M::large)>
 class OutputPool : public LookAtOnce {
  public:
   explicit OutputPool(M& /*model*/) {}

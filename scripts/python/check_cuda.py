@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cuda_cases import SMALL, TIMED, Case, lorenz
+from cuda_cases import ROOT, SMALL, TIMED, Case, lorenz
 
 BUILD = Path(sys.argv[1])
 PROGRAM = BUILD / "bin/isoflow"
@@ -119,6 +119,12 @@ def run_tests() -> None:
     print(re.findall(r"\d+% tests passed.*", output)[0], flush=True)
 
 
+def run_hard_cases() -> None:
+    os.environ["ISOFLOW_BUILD"] = str(BUILD)
+    command = [sys.executable, "-B", "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+    print("hard cases:", call([*command, ROOT / "tests/program/gpu_wrong_answers.py"]).splitlines()[-1], flush=True)
+
+
 def describe_device() -> str:
     (SCRATCH / "device.json").write_text(json.dumps(lorenz(1, "double", 1e-8)))
     plan = call([*RUNNER, PROGRAM, "check", SCRATCH / "device.json", "--device=gpu"])
@@ -136,7 +142,9 @@ def main() -> None:
     device = describe_device()
     run_tests()
     with ThreadPoolExecutor(1 if IS_FULL_SPEED else 2) as pool:
+        hard_cases = pool.submit(run_hard_cases)
         rows = list(pool.map(lambda case: compare(case, timed=False), SMALL))
+        hard_cases.result()
     rows.append(check_resume())
     if IS_FULL_SPEED:
         rows += [compare(case, timed=True) for case in TIMED]

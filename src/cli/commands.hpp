@@ -15,6 +15,7 @@ struct RunOptions {
   std::int64_t chunk = 0;
   double checkpoint_seconds = 10;
   OnExisting policy = OnExisting::refuse;
+  bool verify = false;
   bool strict = false;
   bool quiet = false;
 

@@ -47,6 +47,8 @@ void add_commands(CLI::App& app, Arguments& arguments) {
   CLI::Option* resume =
       run.add_flag("--resume", arguments.resume, "Continue an unfinished run, if there is one");
   run.add_flag("--force", arguments.force, "Replace existing results")->excludes(resume);
+  run.add_flag("--verify", arguments.run.verify,
+               "Measure the real error, on a sample of the members");
   run.add_flag("--strict", arguments.run.strict, "Exit with status 3 if any member fails");
   run.add_flag("--quiet", arguments.run.quiet, "Print only warnings and errors");
   add_planning_options(

@@ -42,6 +42,7 @@ int run_on(const Ranks& ranks, const MpiJob& job, const RunOptions& options) {
     context = console_context(Device(threads_for(options, job), job.local_rank()));
   });
   context->chunk = options.chunk;
+  context->verify = options.verify;
   context->use_mpi = job.is_shared();
   context->cancellation = &cancel_on_signals();
   FolderSink sink(options.results_folder(), options.policy);

@@ -12,6 +12,21 @@ std::string rounded(const Json& value) {
   return value.is_number() ? fmt::format("{:.1e}", value.get<double>()) : "-";
 }
 
+std::string verification_line(const Json& method) {
+  const Json& found = method["verification"];
+  const auto agreement = [&](const char* key) {
+    return found[key] == 0 ? "agree" : "differ for " + found[key].dump();
+  };
+  return fmt::format(
+      "{}, verified on {}: the final error is {} (median) and {} (largest), or {} and {} relative; "
+      "statuses {}{}\n",
+      method["name"].get<std::string>(), counted(found["members"], "member"),
+      rounded(found["error"]["median"]), rounded(found["error"]["max"]),
+      rounded(found["relative_error"]["median"]), rounded(found["relative_error"]["max"]),
+      agreement("statuses_differ"),
+      method.contains("events") ? "; event counts " + agreement("event_counts_differ") : "");
+}
+
 }  // namespace
 
 std::string summary_table(const Json& summary) {
@@ -48,7 +63,11 @@ std::string summary_table(const Json& summary) {
   }
   if (summary["experiment"].contains("reference"))
     column("median error", [](const Json& m) { return rounded(m["quantiles"]["error"]["0.5"]); });
-  return aligned_table(rows, 2);
+  std::string text = aligned_table(rows, 2);
+  for (const Json& method : methods) {
+    if (method.contains("verification")) text += verification_line(method);
+  }
+  return text;
 }
 
 }  // namespace isoflow::host

@@ -26,7 +26,7 @@ std::string processor_identity() {
 }
 
 // isoflow's own headers in full, and Kokkos's configuration.
-std::string header_identity(const Names& command) {
+std::set<fs::path> headers_of(const Names& command) {
   std::set<fs::path> headers;
   for (const std::string& word : command) {
     const fs::path folder = word.rfind("-I", 0) == 0 ? word.substr(2) : "";
@@ -38,9 +38,23 @@ std::string header_identity(const Names& command) {
       if (entry.path().extension() == ".hpp") headers.insert(entry.path());
     }
   }
+  return headers;
+}
+
+std::string header_identity(const std::set<fs::path>& headers) {
   std::string content;
   for (const fs::path& header : headers) content += read_file(header);
   return fingerprint(content);
+}
+
+// g++ does not notice that a header has changed since it was precompiled.
+bool is_current(const fs::path& precompiled, const std::set<fs::path>& headers) {
+  std::error_code missing;
+  const auto made = fs::last_write_time(precompiled, missing);
+  return !missing && std::none_of(headers.begin(), headers.end(), [&](const fs::path& header) {
+    return header.string().find("/isoflow/kernels/") != std::string::npos &&
+           fs::last_write_time(header) > made;
+  });
 }
 
 // A compiler that has gone missing gives a constant, and then fails when it is needed. Kokkos's
@@ -99,10 +113,14 @@ Toolchain load_toolchain(const fs::path& prefix) {
   if (build_facts().gpu) {
     for (const std::string& word : running_kokkos()) toolchain.link.push_back(word);
   }
-  toolchain.identity = fmt::format(
-      "{}\n{}\n{}\n{}\n{}\n{}\n", fmt::join(toolchain.compile, "\n"),
-      fmt::join(toolchain.link, "\n"), compiler_identity(toolchain.compile[0]),
-      header_identity(toolchain.compile), build_facts().kokkos_version, processor_identity());
+  const std::set<fs::path> headers = headers_of(toolchain.compile);
+  toolchain.identity =
+      fmt::format("{}\n{}\n{}\n{}\n{}\n{}\n", fmt::join(toolchain.compile, "\n"),
+                  fmt::join(toolchain.link, "\n"), compiler_identity(toolchain.compile[0]),
+                  header_identity(headers), build_facts().kokkos_version, processor_identity());
+  const fs::path prelude = prefix / "lib/isoflow/prelude.hpp";
+  if (is_current(prelude.string() + ".gch", headers))
+    toolchain.compile.insert(toolchain.compile.end(), {"-include", prelude.string()});
   return toolchain;
 }
 

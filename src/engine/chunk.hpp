@@ -1,6 +1,7 @@
 // What comes back from the device for one stretch of members. Tables have a row per member.
 #pragma once
 
+#include <isoflow/method.hpp>
 #include <isoflow/records.hpp>
 #include <vector>
 
@@ -16,7 +17,10 @@ enum Total : int {
   total_fallbacks,
   total_dropped,
   total_slots,
-  total_count
+  total_unresolved,
+  total_undefined,
+  total_released,  // one for each invariant
+  total_count = total_released + detail::max_invariants
 };
 
 struct MethodChunk {

@@ -62,20 +62,26 @@ struct SampleFinalStates {
   }
 };
 
-// An array reduction. Whole numbers add exactly in any order.
+// An array reduction. Whole numbers add exactly in any order. Joining the tasks' sums costs a GPU
+// far more than a member does, so each task takes many.
 struct AddTotals {
   using value_type = std::int64_t[];
   const MemberRecord* records;
-  unsigned value_count = total_count;
+  std::int64_t members;
+  std::int64_t tasks;
+  unsigned value_count = total_slots;
 
-  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t member, value_type sums) const {
-    const MemberRecord& record = records[member];
-    ++sums[static_cast<int>(record.status)];
-    sums[total_accepted] += record.accepted;
-    sums[total_rejected] += record.rejected;
-    sums[total_evaluations] += record.evaluations;
-    sums[total_fallbacks] += record.fallbacks;
-    sums[total_dropped] += record.dropped;
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task, value_type sums) const {
+    for (std::int64_t member = task * members / tasks; member < (task + 1) * members / tasks;
+         ++member) {
+      const MemberRecord& record = records[member];
+      ++sums[static_cast<int>(record.status)];
+      sums[total_accepted] += record.accepted;
+      sums[total_rejected] += record.rejected;
+      sums[total_evaluations] += record.evaluations;
+      sums[total_fallbacks] += record.fallbacks;
+      sums[total_dropped] += record.dropped;
+    }
   }
 };
 

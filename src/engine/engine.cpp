@@ -187,8 +187,7 @@ class Engine::OnDevice {
     const detail::Counters counters = sample(method, samples);
     MethodChunk result;
     result.seconds = seconds_;
-    result.totals = totals();
-    result.totals[total_slots] = static_cast<std::int64_t>(counters.slots);
+    result.totals = totals(counters);
     result.events = events_.sorted_rows(counters.events,
                                         experiment_.methods[method].plan.schedule.direction.wide);
     for (std::size_t at = 0; at < result.events.size(); at += detail::event_header + variables_)
@@ -215,15 +214,20 @@ class Engine::OnDevice {
     return result;
   }
 
-  std::vector<std::int64_t> totals() {
-    std::vector<std::int64_t> sums(total_count);
+  std::vector<std::int64_t> totals(const detail::Counters& counters) {
+    std::vector<std::int64_t> sums(total_slots);
+    const std::int64_t tasks = (count_ + 63) / 64;
     Kokkos::parallel_reduce(
         "isoflow::totals",
-        Kokkos::RangePolicy<Exec, Kokkos::IndexType<std::int64_t>>(exec_, 0, count_),
-        AddTotals{records_},
+        Kokkos::RangePolicy<Exec, Kokkos::IndexType<std::int64_t>>(exec_, 0, tasks),
+        AddTotals{records_, count_, tasks},
         Kokkos::View<std::int64_t*, Kokkos::HostSpace, Kokkos::MemoryUnmanaged>(sums.data(),
                                                                                 sums.size()));
     detail::finish_launch("isoflow::totals", exec_);
+    const detail::Doubts& doubts = counters.doubts;
+    for (const auto count : {counters.slots, doubts.unresolved, doubts.undefined})
+      sums.push_back(static_cast<std::int64_t>(count));
+    sums.insert(sums.end(), std::begin(doubts.released), std::end(doubts.released));
     return sums;
   }
 

@@ -67,7 +67,12 @@ class CsvReader {
     auto values = std::make_shared<std::vector<double>>();
     while (next_line()) {
       split_cells(line_.substr(0, comment_start(line_)), delimiter_, cells_);
-      if (filled_cells(cells_) > 0 && !repeats_header()) read_row(*values);
+      if (filled_cells(cells_) == 0 || repeats_header()) continue;
+      if (table_.rows == 0 && table_.units_line == 0 && holds_units()) {
+        table_.units_line = line_number_;
+      } else {
+        read_row(*values);
+      }
     }
     if (table_.rows == 0)
       throw InputError(
@@ -99,6 +104,47 @@ class CsvReader {
 
   bool is_comment() const { return trimmed(line_).substr(0, 1) == "#"; }
   bool repeats_header() const { return cells_.size() == header_.size() && cells_ == header_; }
+
+  // Such as "m, m/s, 1" or "[km], -", and not a row of missing or mistyped numbers.
+  bool holds_units() const {
+    static const Names missing = {"na", "n/a", "null", "none", "missing", "?", "true", "false"};
+    bool has_word = false;
+    for (std::size_t i = 0; i < std::min(cells_.size(), roles_.size()); ++i) {
+      const std::string_view cell = cells_[i];
+      if (roles_[i] < 0 || cell.empty() || cell == "1" || cell == "-") continue;
+      const bool starts_as_number =
+          cell.find_first_of("0123456789+-.#") == 0 && cell.substr(0, 2) != "1/";
+      if (starts_as_number || parse_csv_number(cell) || index_of(missing, lower_case(cell)) >= 0)
+        return false;
+      has_word = true;
+    }
+    return has_word;
+  }
+
+  // R reads its own row names back as a first column X, and then writes that out too. It is not a
+  // variable x if that has a column of its own, or if it counts rows among headings that are not
+  // also in capitals.
+  bool is_index_from_r(std::size_t i) const {
+    if (header_[i] != "X" || index_of(known_.names, "X") >= 0 || header_.size() < 2) return false;
+    if (std::count(header_.begin(), header_.end(), "x") > 0) return true;
+    const auto differs_in_case = [&](std::string_view cell) {
+      return cell != "X" && known_.find(cell) >= 0 && index_of(known_.names, cell) < 0;
+    };
+    if (i > 1 || std::any_of(header_.begin(), header_.end(), differs_in_case)) return false;
+    CsvReader rows = *this;
+    double previous = 0;
+    while (rows.next_line()) {
+      split_cells(rows.line_.substr(0, comment_start(rows.line_)), delimiter_, rows.cells_);
+      if (filled_cells(rows.cells_) == 0) continue;
+      const std::string_view cell = i < rows.cells_.size() ? rows.cells_[i] : "";
+      const auto number = parse_csv_number(cell);
+      if (!number || cell.find_first_not_of("0123456789") != std::string_view::npos ||
+          number->value <= previous)
+        return false;
+      previous = number->value;
+    }
+    return true;
+  }
 
   std::string place(std::size_t cell) const {
     return fmt::format("line {}, column {}", line_number_, cell + 1);
@@ -164,7 +210,10 @@ class CsvReader {
     for (std::size_t i = 0; i < header_.size(); ++i) {
       const std::string_view name = header_[i];
       int role = known_.find(name);
-      if (role < 0) {
+      if (role >= 0 && is_index_from_r(i)) {
+        role = labels;
+        table_.ignored.push_back(in_quotes(name) + " (taken for R's row numbers)");
+      } else if (role < 0) {
         const bool is_index = name.substr(0, 8) == "Unnamed:" || lower_case(name) == "index" ||
                               (name.empty() && i == 0);
         if (!is_index && !name.empty()) ignore_column(i);

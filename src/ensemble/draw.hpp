@@ -13,7 +13,7 @@ inline constexpr int max_draw_slots = 256;
 
 // How one column of values is made.
 struct ValueRule {
-  enum class Kind { constant, uniform, normal, loguniform, grid, list, file, formula };
+  enum class Kind { constant, uniform, normal, loguniform, lognormal, grid, list, file, formula };
   Kind kind = Kind::constant;
   int column = 0;
   double a = 0;
@@ -63,8 +63,11 @@ ISOFLOW_FUNCTION double drawn_value(const DrawProgram& program, const ValueRule&
   double u = 0;
   double v = 0;
   draw_uniforms(program.seed, rule.stream, member, u, v);
-  if (rule.kind == Kind::normal)
-    return rule.a + rule.b * math::sqrt(-2 * math::log(u)) * math::cos(2 * math::pi * v);
+  if (rule.kind == Kind::normal || rule.kind == Kind::lognormal) {
+    const double normal =
+        rule.a + rule.b * math::sqrt(-2 * math::log(u)) * math::cos(2 * math::pi * v);
+    return rule.kind == Kind::normal ? normal : math::exp(normal);
+  }
   const double value = rule.kind == Kind::uniform
                            ? rule.a + (rule.b - rule.a) * u
                            : rule.a * math::exp((math::log(rule.b) - math::log(rule.a)) * u);

@@ -112,7 +112,7 @@ class EnsembleReader {
           R"(must be a number, a formula or an object; write {"list": [...]} for one member )"
           R"(per value, or {"uniform": [low, high]}, or {"grid": [first, last, count]})");
     if (!value.is_object()) return set_formula(column, value.formula());
-    const Names forms = {"uniform", "normal", "loguniform", "grid", "list"};
+    const Names forms = {"uniform", "normal", "loguniform", "lognormal", "grid", "list"};
     value.allow_only(forms);
     if (value.entries().size() != 1)
       value.reject(fmt::format("must have exactly one of {}", fmt::join(forms, ", ")));
@@ -134,7 +134,7 @@ class EnsembleReader {
   static void read_range(const Setting& arguments, const std::vector<double>& numbers,
                          ValueRule& rule) {
     const bool grid = rule.kind == RuleKind::grid;
-    const bool normal = rule.kind == RuleKind::normal;
+    const bool normal = rule.kind == RuleKind::normal || rule.kind == RuleKind::lognormal;
     if (numbers.size() != (grid ? 3 : 2))
       arguments.reject(grid     ? "must be [first, last, count]"
                        : normal ? "must be [mean, sd]"
@@ -166,6 +166,7 @@ class EnsembleReader {
         missing.push_back(ensemble_.columns[column]);
       } else {
         set_formula(column, found->second);
+        ensemble_.defaulted.push_back(static_cast<int>(column));
       }
     }
     if (missing.empty()) return;

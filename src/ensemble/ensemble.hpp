@@ -14,7 +14,8 @@ struct Ensemble {
   std::uint64_t seed = 0;
   Names columns;  // the variables, the parameters, then those that only shape the start
   int variables = 0;
-  int parameters = 0;  // that the kernels see
+  int parameters = 0;          // that the kernels see
+  std::vector<int> defaulted;  // columns that nothing gave
   std::vector<ValueRule> rules;
   std::vector<Instruction> instructions;
   std::vector<double> numbers;

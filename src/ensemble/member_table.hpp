@@ -23,7 +23,8 @@ struct MemberTable {
   std::vector<int> columns;  // places in KnownColumns::names
   std::function<double(std::int64_t row, std::int64_t column)> value;
   std::string fingerprint;
-  Names ignored;  // headings that name nothing, in quotes
+  Names ignored;        // headings that name nothing, in quotes
+  long units_line = 0;  // that was skipped
 };
 
 std::shared_ptr<const MemberTable> read_member_table(const fs::path& path,

@@ -93,8 +93,9 @@ class NpyHeader {
   std::string string() {
     take('u');  // from Python 2
     if (!take('\'')) expect('"');
-    const std::size_t end = text_.find(text_[at_ - 1], at_);
-    if (end == std::string_view::npos) broken();
+    std::size_t end = at_;
+    while (end < text_.size() && text_[end] != text_[at_ - 1]) end += text_[end] == '\\' ? 2 : 1;
+    if (end >= text_.size()) broken();
     std::string result(text_.substr(at_, end - at_));
     at_ = end + 1;
     return result;
@@ -112,12 +113,22 @@ class NpyHeader {
     }
   }
 
+  // A field with a title is named ('title', 'name').
+  std::string field_name() {
+    if (!take('(')) return string();
+    string();
+    expect(',');
+    std::string name = string();
+    expect(')');
+    return name;
+  }
+
   void read_types() {
     structured = take('[');
     if (!structured) return add_field("", string());
     while (!take(']')) {
       expect('(');
-      const std::string name = string();
+      const std::string name = field_name();
       expect(',');
       if (take('['))
         throw InputError("field " + in_quotes(name) + " is nested; each field must be one number");

@@ -103,7 +103,11 @@ void read_all_methods(const Setting& list, Experiment& experiment, Json& resolve
 
 void read_reference(const Setting& setting, Experiment& experiment, Json& resolved) {
   if (setting.is_object()) {
-    std::vector<MethodSpec> specs = read_methods(setting, "reference", experiment, resolved);
+    // A reference that shared the methods' assumptions could not show them to be wrong.
+    Json method = setting.json();
+    method.emplace("projection", "none");
+    std::vector<MethodSpec> specs =
+        read_methods(Setting(method, setting.path()), "reference", experiment, resolved);
     if (specs.size() > 1)
       setting.fail("the reference is one method, so it takes one tolerance or step");
     experiment.reference = std::move(specs[0]);

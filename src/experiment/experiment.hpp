@@ -72,7 +72,9 @@ Experiment load_experiment(const fs::path& path, const Names& overrides);
 std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,
                                      const Experiment& experiment, Json& resolved);
 
-// Adds to the experiment's warnings.
+// These add to the experiment's warnings; the last calls the others.
+void warn_of_jumps(Experiment& experiment);
+void warn_of_scales(const Setting& methods, Experiment& experiment);
 void warn_of_oversights(const Setting& ensemble, const Setting& methods, Experiment& experiment);
 
 }  // namespace isoflow::host

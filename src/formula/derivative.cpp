@@ -4,6 +4,7 @@
 // branch's NaN. So each `if` is a leaf here, whose own gradient selects between its branches'.
 #include "formula/derivative.hpp"
 
+#include <algorithm>
 #include <set>
 
 namespace isoflow::host {
@@ -41,7 +42,7 @@ class Differentiator {
       } else {
         for (int side = 0; side < 2; ++side) {
           if (varies_.count(node.args[side]) > 0)
-            accumulate(adjoints, node.args[side], times(adjoint, partial(id, side)));
+            accumulate(adjoints, node.args[side], chained(adjoint, id, side));
         }
       }
     }
@@ -68,6 +69,31 @@ class Differentiator {
 
   NodeId times(NodeId a, NodeId b) { return graph_.make(Op::multiply, a, b); }
 
+  // A part that has no effect passes none on, even where its own slope is infinite: the r of
+  // cos(√(x² + y²)) at the origin, or the eᵘ of 1/(1 + eᵘ) once it overflows. The test is made only
+  // where that can happen while the whole stays finite.
+  NodeId chained(NodeId adjoint, NodeId id, int side) {
+    const Node node = graph_[id];
+    const NodeId slope = partial(id, side);
+    const bool is_power = node.op == Op::small_power;
+    const bool steep = (is_power && node.value > 0 && node.value < 1) || node.op == Op::sqrt ||
+                       node.op == Op::cbrt || node.op == Op::pow || node.op == Op::asin ||
+                       node.op == Op::acos || node.op == Op::acosh;
+    const bool unbounded = (is_power && node.value < 0) || node.op == Op::exp ||
+                           node.op == Op::expm1 || node.op == Op::cosh || node.op == Op::sinh ||
+                           node.op == Op::log;
+    const NodeId product = times(adjoint, slope);
+    if (!steep && !unbounded) return product;
+    const Nodes parts = graph_.reachable({adjoint});
+    const bool may_vanish = std::any_of(parts.begin(), parts.end(), [&](NodeId part) {
+      return steep ? varies_.count(part) > 0 : part == id;
+    });
+    const NodeId zero = graph_.constant(0);
+    return may_vanish
+               ? graph_.make(Op::select, graph_.make(Op::equal, adjoint, zero), zero, product)
+               : product;
+  }
+
   // offset + factor·a²
   NodeId quadratic(double offset, double factor, NodeId a) {
     const NodeId term = graph_.scaled(factor, graph_.power(a, 2));
@@ -88,7 +114,8 @@ class Differentiator {
       case Op::small_power: return g.scaled(node.value, g.power(a, node.value - 1));
       case Op::pow:
         return side == 0 ? times(b, g.make(Op::pow, a, g.make(Op::subtract, b, g.constant(1))))
-                         : times(id, g.make(Op::log, a));
+                         : g.make(Op::select, g.make(Op::equal, id, g.constant(0)), id,
+                                  times(id, g.make(Op::log, a)));
       case Op::atan2: {
         const NodeId first = g.power(a, 2);
         const NodeId radius_squared = g.make(Op::add, first, g.power(b, 2));

@@ -2,14 +2,16 @@
 
 #include <fmt/format.h>
 
+#include <set>
+
 namespace isoflow::host {
 namespace {
 
 std::string literal(double value) {
-  if (std::isnan(value)) return "T(isoflow::detail::not_a_number)";
+  if (std::isnan(value)) return "isoflow::detail::not_a_number";
   if (std::isinf(value))
-    return value > 0 ? "T(isoflow::detail::infinity)" : "T(-isoflow::detail::infinity)";
-  return fmt::format("T({:a})", value);
+    return value > 0 ? "isoflow::detail::infinity" : "-isoflow::detail::infinity";
+  return fmt::format("{:a}", value);
 }
 
 const char* infix_of(Op op) {
@@ -41,51 +43,113 @@ const char* function_of(Op op) {
   }
 }
 
-}  // namespace
+bool is_bounded(Op op) {
+  return op == Op::sin || op == Op::cos || op == Op::tanh || op == Op::erf || op == Op::atan ||
+         op == Op::atan2 || op == Op::exp || op == Op::sign || is_condition(op);
+}
 
-EmittedCode emit_code(Graph& graph, const std::vector<NodeId>& roots,
-                      const std::function<std::string(int)>& input_name) {
-  const std::vector<NodeId> lowered = graph.lowered(roots);
-  const std::vector<NodeId> order = graph.reachable(lowered);
-  std::map<std::pair<Op, NodeId>, NodeId> by_argument;
-  for (const NodeId id : order) by_argument[{graph[id].op, graph[id].args[0]}] = id;
-
-  EmittedCode code;
-  std::map<NodeId, std::string> name;
-  const auto declare = [&](NodeId id) { return name[id] = fmt::format("v{}", name.size()); };
+// The nodes to compute in the time's precision.
+std::set<NodeId> wide_nodes(const Graph& graph, const Nodes& order, int state_inputs) {
+  std::set<NodeId> wide, large, of_state;
+  const auto any_in = [](const Node& node, const std::set<NodeId>& set) {
+    return std::any_of(node.args.begin(), node.args.end(),
+                       [&](NodeId a) { return set.count(a) > 0; });
+  };
   for (const NodeId id : order) {
     const Node& node = graph[id];
-    const auto [a, b, c] = node.args;
-    if (name.count(id) > 0) continue;
-    if (node.op == Op::constant) {
-      name[id] = literal(node.value);
+    const bool is_input = node.op == Op::input;
+    if (any_in(node, of_state) || (is_input && node.value > 0 && node.value <= state_inputs))
+      of_state.insert(id);
+    // A product with the state has no more digits than that.
+    if (!(is_input && node.value == 0) &&
+        (!any_in(node, large) || (node.op == Op::multiply && of_state.count(id) > 0)))
       continue;
+    wide.insert(id);
+    if (!is_bounded(node.op)) large.insert(id);
+  }
+  // So are the constants of those, such as the 24·m of t − 24·m.
+  for (auto id = order.rbegin(); id != order.rend(); ++id) {
+    if (wide.count(*id) == 0) continue;
+    for (const NodeId argument : graph[*id].args) {
+      if (argument != no_node && of_state.count(argument) == 0 && graph[argument].op != Op::input)
+        wide.insert(argument);
     }
+  }
+  return wide;
+}
+
+class Emitter {
+ public:
+  Emitter(const Graph& graph, const Nodes& order, const std::function<std::string(int)>& input_name,
+          std::set<NodeId> wide)
+      : graph_(graph), input_name_(input_name), wide_(std::move(wide)) {
+    for (const NodeId id : order) by_argument_[{graph[id].op, graph[id].args[0]}] = id;
+    for (const NodeId id : order) {
+      if (!graph.is_constant(id) && name_.count(id) == 0) emit(id);
+    }
+  }
+
+  EmittedCode code;
+
+  // The node's value for an operation in `type`.
+  std::string as(const char* type, NodeId id) const {
+    if (graph_.is_constant(id)) return fmt::format("{}({})", type, literal(graph_[id].value));
+    if (type[0] == type_of(id)[0]) return name_.at(id);
+    return fmt::format("isoflow::detail::{}<{}>({})",
+                       is_condition(graph_[id].op) ? "mask_for" : "convert", type, name_.at(id));
+  }
+
+ private:
+  const char* type_of(NodeId id) const { return wide_.count(id) > 0 ? "W" : "T"; }
+  std::string declare(NodeId id) { return name_[id] = fmt::format("v{}", name_.size()); }
+
+  void emit(NodeId id) {
+    const Node& node = graph_[id];
+    const auto [a, b, c] = node.args;
+    const char* type = type_of(id);
     const bool circular = node.op == Op::sin || node.op == Op::cos;
     code.cost += circular ? 25 : infix_of(node.op) != nullptr || node.op == Op::input ? 1 : 6;
-    if (circular && by_argument.count({Op::sin, a}) + by_argument.count({Op::cos, a}) == 2) {
-      const std::string sine = declare(by_argument[{Op::sin, a}]);
-      const std::string cosine = declare(by_argument[{Op::cos, a}]);
-      code.statements +=
-          fmt::format("    T {0}, {1};\n    sin_cos({2}, {0}, {1});\n", sine, cosine, name[a]);
-      continue;
+    if (circular && by_argument_.count({Op::sin, a}) + by_argument_.count({Op::cos, a}) == 2 &&
+        wide_.count(by_argument_[{Op::sin, a}]) == wide_.count(by_argument_[{Op::cos, a}])) {
+      const std::string sine = declare(by_argument_[{Op::sin, a}]);
+      const std::string cosine = declare(by_argument_[{Op::cos, a}]);
+      code.statements += fmt::format("    {3} {0}, {1};\n    sin_cos({2}, {0}, {1});\n", sine,
+                                     cosine, as(type, a), type);
+      return;
     }
     std::string value;
     if (node.op == Op::input) {
-      value = input_name(static_cast<int>(node.value));
-    } else if (node.op == Op::multiply && graph.is_constant(a, -1)) {
-      value = "-" + name[b];
+      value = input_name_(static_cast<int>(node.value));
+    } else if (node.op == Op::multiply && graph_.is_constant(a, -1)) {
+      value = "-" + as(type, b);
     } else if (const char* infix = infix_of(node.op)) {
-      value = fmt::format("{} {} {}", name[a], infix, name[b]);
+      value = fmt::format("{} {} {}", as(type, a), infix, as(type, b));
     } else {
-      value = fmt::format("{}({}{}{})", function_of(node.op), name[a],
-                          b == no_node ? "" : ", " + name[b], c == no_node ? "" : ", " + name[c]);
+      value = fmt::format("{}({}{}{})", function_of(node.op), as(type, a),
+                          b == no_node ? "" : ", " + as(type, b),
+                          c == no_node ? "" : ", " + as(type, c));
     }
-    code.statements += fmt::format("    const {} {} = {};\n", is_condition(node.op) ? "auto" : "T",
+    code.statements += fmt::format("    const {} {} = {};\n", is_condition(node.op) ? "auto" : type,
                                    declare(id), value);
   }
-  for (const NodeId root : lowered) code.results.push_back(name[root]);
-  return code;
+
+  const Graph& graph_;
+  const std::function<std::string(int)>& input_name_;
+  std::set<NodeId> wide_;
+  std::map<std::pair<Op, NodeId>, NodeId> by_argument_;
+  std::map<NodeId, std::string> name_;
+};
+
+}  // namespace
+
+EmittedCode emit_code(Graph& graph, const std::vector<NodeId>& roots,
+                      const std::function<std::string(int)>& input_name, int state_inputs) {
+  const Nodes lowered = graph.lowered(roots);
+  const Nodes order = graph.reachable(lowered);
+  Emitter emitter(graph, order, input_name,
+                  state_inputs > 0 ? wide_nodes(graph, order, state_inputs) : std::set<NodeId>{});
+  for (const NodeId root : lowered) emitter.code.results.push_back(emitter.as("T", root));
+  return emitter.code;
 }
 
 }  // namespace isoflow::host

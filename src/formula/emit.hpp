@@ -14,7 +14,10 @@ struct EmittedCode {
   int cost = 0;                      // roughly, in instructions
 };
 
+// With `state_inputs`, input 0 is the time, of a type W that may be wider than T, and so many
+// inputs after it are the state. What is computed from the time then stays wide for as long as it
+// may be large.
 EmittedCode emit_code(Graph& graph, const std::vector<NodeId>& roots,
-                      const std::function<std::string(int)>& input_name);
+                      const std::function<std::string(int)>& input_name, int state_inputs = 0);
 
 }  // namespace isoflow::host

@@ -67,6 +67,18 @@ NodeId Graph::make(Op op, NodeId a, NodeId b, NodeId c) {
   }
 }
 
+NodeId Graph::exact_quotient(NodeId a, NodeId b) {
+  return is_constant(a) && is_constant(b) ? make(Op::divide, a, b) : intern(Op::divide, a, b);
+}
+
+NodeId Graph::remade(NodeId id, const std::array<NodeId, 3>& args) {
+  const Node node = nodes_[id];
+  if (args == node.args) return id;
+  if (node.op == Op::divide) return exact_quotient(args[0], args[1]);
+  return node.op == Op::small_power ? power(args[0], node.value)
+                                    : make(node.op, args[0], args[1], args[2]);
+}
+
 std::pair<double, NodeId> Graph::small_factor_of(NodeId id) const {
   const Node& node = nodes_[id];
   if (node.op == Op::multiply && is_constant(node.args[0]) &&
@@ -177,6 +189,14 @@ std::vector<NodeId> Graph::reachable(const std::vector<NodeId>& roots) const {
   }
   std::sort(found.begin(), found.end());
   return found;
+}
+
+bool Graph::depends_on(const Nodes& roots, int first, int count) const {
+  const Nodes used = reachable(roots);
+  return std::any_of(used.begin(), used.end(), [&](NodeId id) {
+    return nodes_[id].op == Op::input && nodes_[id].value >= first &&
+           nodes_[id].value < first + count;
+  });
 }
 
 std::vector<NodeId> Graph::lowered(const std::vector<NodeId>& roots) {

@@ -43,8 +43,17 @@ class Graph {
   NodeId scaled(double factor, NodeId a) { return make(Op::multiply, constant(factor), a); }
   NodeId power(NodeId base, double exponent) { return make(Op::pow, base, constant(exponent)); }
 
+  // Rounded as written in any mode, since a/b must be whole where it should be for floor(a/b).
+  NodeId exact_quotient(NodeId a, NodeId b);
+
+  // The same operation on other arguments.
+  NodeId remade(NodeId id, const std::array<NodeId, 3>& args);
+
   // The nodes that `roots` need, themselves included, in ascending order.
   std::vector<NodeId> reachable(const std::vector<NodeId>& roots) const;
+
+  // Whether they use any of `count` inputs from `first` on.
+  bool depends_on(const Nodes& roots, int first, int count) const;
 
   // The same values, with small powers written as products, roots and reciprocals.
   std::vector<NodeId> lowered(const std::vector<NodeId>& roots);

@@ -5,31 +5,15 @@
 #include <algorithm>
 #include <charconv>
 #include <isoflow/method.hpp>
+#include <utility>
 
+#include "formula/functions.hpp"
 #include "formula/tokens.hpp"
 
 namespace isoflow::host {
 namespace {
 
-struct FunctionSignature {
-  Op op;
-  std::size_t arguments;  // 0: two or more
-};
-
-const std::map<std::string, FunctionSignature, std::less<>>& formula_functions() {
-#define ISOFLOW_ENTRY(name) {#name, {Op::name, 1}},
-  static const std::map<std::string, FunctionSignature, std::less<>> table = {
-      ISOFLOW_FORMULA_FUNCTIONS(ISOFLOW_ENTRY){"pow", {Op::pow, 2}},
-      {"atan2", {Op::atan2, 2}},
-      {"if", {Op::select, 3}},
-      {"min", {Op::less, 0}},
-      {"max", {Op::less, 0}}};
-#undef ISOFLOW_ENTRY
-  return table;
-}
-
-// Recursive descent, from the loosest operator to the tightest. Every rule gives a number: a
-// comparison is select(condition, 1, 0) until something asks for it as a condition.
+// Recursive descent, from the loosest operator to the tightest. Every rule gives a number.
 class Parser {
  public:
   Parser(std::string_view text, const Scope& scope, Graph& graph)
@@ -46,6 +30,12 @@ class Parser {
 
   bool take(std::string_view symbol) {
     const bool found = next().kind == Token::Kind::symbol && next().text == symbol;
+    position_ += found ? 1 : 0;
+    return found;
+  }
+
+  bool take_word(std::string_view word) {
+    const bool found = next().kind == Token::Kind::name && next().text == word;
     position_ += found ? 1 : 0;
     return found;
   }
@@ -83,34 +73,31 @@ class Parser {
                      token.kind == Token::Kind::end ? "the end" : in_quotes(token.text), hint));
   }
 
-  NodeId as_number(NodeId condition) {
-    const NodeId one = graph_.constant(1);
-    return graph_.make(Op::select, condition, one, graph_.constant(0));
-  }
-
-  NodeId as_condition(NodeId number) {
-    const Node node = graph_[number];
-    if (node.op == Op::select && graph_.is_constant(node.args[1], 1) &&
-        graph_.is_constant(node.args[2], 0))
-      return node.args[0];
-    return graph_.make(Op::not_equal, number, graph_.constant(0));
-  }
-
   NodeId logical(Op op, NodeId left, NodeId right) {
-    const NodeId first = as_condition(left);
-    return as_number(graph_.make(op, first, as_condition(right)));
+    const NodeId first = as_condition(graph_, left);
+    return as_number(graph_, graph_.make(op, first, as_condition(graph_, right)));
   }
 
   // These recurse; signed_power() bounds the depth.
   NodeId disjunction() {
     NodeId result = conjunction();
-    while (take("||")) result = logical(Op::either, result, conjunction());
+    while (take("||") || take_word("or")) result = logical(Op::either, result, conjunction());
     return result;
   }
 
   NodeId conjunction() {
+    NodeId result = negation();
+    while (take("&&") || take_word("and")) result = logical(Op::both, result, negation());
+    return result;
+  }
+
+  // Where an operand is due, a value of the user's that is named `not` comes first.
+  NodeId negation() {
+    int count = 0;
+    while (!scope_.find("not") && take_word("not")) ++count;
     NodeId result = comparison();
-    while (take("&&")) result = logical(Op::both, result, comparison());
+    for (int i = 0; i < count; ++i)
+      result = as_number(graph_, graph_.make(Op::equal, result, graph_.constant(0)));
     return result;
   }
 
@@ -126,7 +113,7 @@ class Parser {
     if (operators.count(next().text) > 0)
       fail(next(), "comparisons do not chain; write a < b && b < c");
     if (found->first[0] == '>') std::swap(left, right);
-    return as_number(graph_.make(found->second, left, right));
+    return as_number(graph_, graph_.make(found->second, left, right));
   }
 
   NodeId sum() {
@@ -138,9 +125,19 @@ class Parser {
 
   NodeId product() {
     NodeId result = signed_power();
-    for (bool times = false; (times = take("*")) || take("/");)
-      result = graph_.make(times ? Op::multiply : Op::divide, result, signed_power());
-    return result;
+    for (;;) {
+      if (take("*")) {
+        result = graph_.make(Op::multiply, result, signed_power());
+      } else if (take("/")) {
+        const NodeId divisor = signed_power();
+        result = in_floor_ ? graph_.exact_quotient(result, divisor)
+                           : graph_.make(Op::divide, result, divisor);
+      } else if (take("%")) {
+        result = remainder_of(graph_, result, signed_power());
+      } else {
+        return result;
+      }
+    }
   }
 
   // A sign binds more loosely than the power after it, and powers group to the right.
@@ -185,36 +182,29 @@ class Parser {
   NodeId call(const Token& name) {
     const auto found = formula_functions().find(name.text);
     if (found == formula_functions().end()) fail(name, unknown_function(name.text));
-    std::vector<NodeId> args{disjunction()};
+    const bool was_in_floor = std::exchange(
+        in_floor_, name.text == "floor" || name.text == "ceil" || name.text == "round");
+    Nodes args{disjunction()};
     while (take(",")) args.push_back(disjunction());
+    in_floor_ = was_in_floor;
     if (!take(")")) fail_after_operand("an operator, a comma or )");
-    const auto [op, wanted] = found->second;
-    if (wanted == 0 ? args.size() < 2 : args.size() != wanted) {
+    const auto& [fewest, most, build] = found->second;
+    if (args.size() < fewest || args.size() > most) {
       fail(name, fmt::format("{} takes {}, not {}", name.text,
-                             wanted == 0 ? "two or more arguments"
-                                         : counted(static_cast<long long>(wanted), "argument"),
+                             most == SIZE_MAX ? "two or more arguments"
+                             : most > fewest  ? "one or two arguments"
+                                              : counted(static_cast<long long>(most), "argument"),
                              args.size()));
     }
-    if (op == Op::select) return graph_.make(op, as_condition(args[0]), args[1], args[2]);
-    if (wanted > 0) return graph_.make(op, args[0], wanted > 1 ? args[1] : no_node);
-    NodeId best = args[0];
-    for (std::size_t i = 1; i < args.size(); ++i) {
-      const NodeId wins = name.text == "min" ? graph_.make(Op::less, args[i], best)
-                                             : graph_.make(Op::less, best, args[i]);
-      best = graph_.make(Op::select, wins, args[i], best);
-    }
-    return best;
+    return build(graph_, args);
   }
 
   std::string unknown_function(std::string_view name) const {
     if (scope_.find(name) || name == "pi")
       return in_quotes(name) + " is not a function; write * for a product";
-    if (name == "ln") return "unknown function \"ln\"; did you mean \"log\"?";
     Names known;
     for (const auto& entry : formula_functions()) known.push_back(entry.first);
-    const std::string numpy_style =
-        name.substr(0, 3) == "arc" ? "a" + std::string(name.substr(3)) : std::string(name);
-    return "unknown function " + in_quotes(name) + suggestion(numpy_style, known);
+    return "unknown function " + in_quotes(name) + suggestion(name, known);
   }
 
   NodeId named(const Token& token) {
@@ -249,6 +239,7 @@ class Parser {
   Graph& graph_;
   std::size_t position_ = 0;
   int depth_ = 0;
+  bool in_floor_ = false;
 };
 
 }  // namespace

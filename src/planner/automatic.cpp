@@ -10,13 +10,15 @@ Projection choose_projection(const Survey& survey, const StepperInfo& stepper,
   const Probe& probe = survey.probe;
   const std::vector<int>& listed = probe.description.automatic;
   Projection choice{ProjectionKind::nonlinear};
+  // Whether a member conserves them is for the kernel to find, member by member.
   for (int which = 0; which < probe.invariants(); ++which) {
     const bool offered = listed.empty() ? !probe.description.invariants[which].approximate
                                         : std::count(listed.begin(), listed.end(), which) > 0;
-    if (survey.conserved[which] && offered) choice.invariants.push_back(which);
+    if (offered) choice.invariants.push_back(which);
   }
   if (choice.invariants.empty()) {
-    reason = probe.invariants() == 0 ? "the system has no invariant" : "no invariant is conserved";
+    reason =
+        probe.invariants() == 0 ? "the system has no invariant" : "every invariant is approximate";
     return {ProjectionKind::none};
   }
   if (stepper.symplectic) {

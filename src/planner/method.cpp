@@ -69,6 +69,28 @@ void plan_tolerances(const Method& method, int variables, bool single_precision,
   plan.settings.rtol = method.rtol;
 }
 
+// Formulas keep time in double; a system in C++ takes it in the state's precision.
+void check_time_resolution(const Survey& survey, const Time& time, MethodPlan& plan) {
+  const double resolution =
+      machine_epsilon<float> * std::max(std::abs(time.start), std::abs(time.end));
+  if (survey.probe.keeps_time_wide || survey.start.x.empty() ||
+      resolution <= 1e-5 * plan.schedule.span.wide)
+    return;
+  Point point = survey.start;
+  point.t = time.start;
+  const std::vector<double> first = survey.probe.rhs(point);
+  bool varies = false;
+  for (int i = 1; i <= 256 && !varies; ++i) {
+    point.t = time.start + std::fmod(i * 0.6180339887498949, 1.0) * (time.end - time.start);
+    varies = survey.probe.rhs(point) != first;
+  }
+  if (varies)
+    plan.warnings.push_back(
+        fmt::format("in single precision these equations see the time only to about {:.1g}; start "
+                    "nearer to t = 0, or use double precision",
+                    resolution));
+}
+
 void check_stepper_suits(const Probe& probe, const StepperInfo& stepper) {
   if (stepper.splits && !probe.separable) {
     throw SettingError(
@@ -136,6 +158,9 @@ MethodPlan plan_method(const Survey& survey, const StepperInfo& stepper, bool si
     const double steps = (plan.schedule.end - plan.schedule.start) / method.step;
     require(steps < 1e15 || method.max_steps > 0, "step", method.step,
             fmt::format("would take {:.3g} steps; the limit is 1e15", steps));
+    // For the audit of invariants, and for events at the edge of the equations' domain.
+    plan_tolerances({single_precision ? 1e-6 : 1e-9, {0}}, survey.probe.variables(),
+                    single_precision, plan);
     settings.step = method.step;
     // A span that is a whole number of steps but for rounding gets no sliver of a last one.
     settings.step_count = whole_count(std::ceil(steps * (1 - 8 * machine_epsilon<double>)));
@@ -144,6 +169,7 @@ MethodPlan plan_method(const Survey& survey, const StepperInfo& stepper, bool si
   }
   if (method.max_steps > 0) settings.max_steps = method.max_steps;
   plan.projection = plan_projection(survey, stepper, method.projection, plan.atol);
+  if (single_precision) check_time_resolution(survey, time, plan);
   plan.needs = needs_of(plan.projection) |
                (plan.schedule.at_start < plan.schedule.before_end ? need::outputs : 0);
   return plan;

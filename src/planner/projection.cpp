@@ -2,6 +2,7 @@
 #include "planner/projection.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <set>
 
 #include "planner/symmetry.hpp"
@@ -126,7 +127,7 @@ class ProjectionPlanner {
     stage.units = append(units);
   }
 
-  // Unless named: the first that a scaling kind can hold, or all that are conserved.
+  // Unless named: the first that a scaling kind can hold, or all.
   std::vector<int> chosen_invariants(const Projection& request, const std::string& setting) const {
     std::set<int> seen;
     for (const int which : request.invariants) {
@@ -139,13 +140,8 @@ class ProjectionPlanner {
     }
     if (!request.invariants.empty()) return request.invariants;
 
-    std::vector<int> candidates;
-    for (const bool must_be_conserved : {true, false}) {
-      for (int which = 0; which < probe_.invariants(); ++which) {
-        if (survey_.conserved[which] || !must_be_conserved) candidates.push_back(which);
-      }
-      if (!candidates.empty()) break;
-    }
+    std::vector<int> candidates(probe_.invariants());
+    std::iota(candidates.begin(), candidates.end(), 0);
     if (!dilates(request.kind)) return candidates;
     const auto suits = [&](int which) {
       if (!request.symmetries.empty()) return true;
@@ -241,20 +237,44 @@ class ProjectionPlanner {
   PlannedProjection& plan_;
 };
 
+bool names_its_invariants(const Projection& request) {
+  return !request.invariants.empty() ||
+         (!request.cycle.empty() &&
+          std::all_of(request.cycle.begin(), request.cycle.end(), names_its_invariants));
+}
+
+// A projection that is named, with fixed steps, keeps the paper's formulas. So does one that holds
+// an approximate invariant, since it is meant to move the state by more than the steps' errors.
+void add_guards(const Probe& probe, const StepperInfo& stepper, const Projection& request,
+                PlannedProjection& plan) {
+  const unsigned used = summarise(plan).used;
+  for (int which = 0; which < probe.invariants(); ++which) {
+    if (((used >> which) & 1U) != 0 && probe.description.invariants[which].approximate) return;
+  }
+  const bool guarded = stepper.kind == StepKind::adaptive || request.kind == Kind::automatic;
+  if (guarded || !names_its_invariants(request)) plan.audited = used & ~probe.certain;
+  if (!guarded) return;
+  // Error estimates do fail, by most at loose tolerances. Where an invariant is certain, little
+  // else can explain a residual. In a cycle it gathers over several steps.
+  for (ProjectionStage& stage : plan.stages)
+    stage.credible = (plan.audited != 0 ? 1e2F : 1e4F) * static_cast<float>(plan.stages.size());
+}
+
 }  // namespace
 
 PlannedProjection plan_projection(const Survey& survey, const StepperInfo& stepper,
                                   const Projection& request, const std::vector<double>& atol) {
   PlannedProjection plan;
   ProjectionPlanner planner(survey, atol, plan);
-  if (request.kind != Kind::automatic) {
+  if (request.kind == Kind::automatic) {
+    std::string reason;
+    const Projection choice = choose_projection(survey, stepper, reason);
+    plan.description =
+        "auto: " + planner.add(choice, "projection") + (reason.empty() ? "" : " (" + reason + ")");
+  } else {
     plan.description = planner.add(request, "projection");
-    return plan;
   }
-  std::string reason;
-  const Projection choice = choose_projection(survey, stepper, reason);
-  plan.description =
-      "auto: " + planner.add(choice, "projection") + (reason.empty() ? "" : " (" + reason + ")");
+  add_guards(survey.probe, stepper, request, plan);
   return plan;
 }
 
@@ -266,6 +286,7 @@ ProjectionPlan summarise(const PlannedProjection& projection) {
     plan.scaled = plan.scaled || stage.scaled;
     plan.dilates = plan.dilates || dilates(stage.kind);
   }
+  plan.audited = projection.audited;
   plan.first = plan.used == 0 ? 0 : __builtin_ctz(plan.used);
   return plan;
 }
@@ -277,6 +298,8 @@ Needs needs_of(const PlannedProjection& projection) {
     add(true, need::projection);
     add(stage.order > 1, need::refinement);
     add(stage.scaled, need::pace);
+    add(stage.credible > 0, need::guard);
+    add(projection.audited != 0, need::audit);
     add(dilates(stage.kind), need::scaling);
     add(!stage.diagonal, need::matrices);
     add(stage.kind == Kind::conjugate, need::maps);

@@ -144,7 +144,7 @@ void complete_description(Description& description, int variables, int parameter
 }
 
 Survey survey(Probe probe, const std::vector<Point>& starts, const Time& time) {
-  Survey known{std::move(probe), {}, {}, {}};
+  Survey known{std::move(probe), starts.empty() ? Point{} : starts.front(), {}, {}, {}};
   if (!starts.empty()) known.probe.rhs(starts.front());  // throws if its work space is too small
   if (known.probe.invariants() == 0) return known;
   known.points = generic_points(known.probe, starts, time);

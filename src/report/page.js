@@ -4,8 +4,8 @@ const summary = data.summary;
 const series = [...new Set(summary.methods.map((method) => method.series))];
 const colourOf = (method) => PALETTE[series.indexOf(method.series) % PALETTE.length];
 const shown = data.methods.map((entry) => ({...entry, name: summary.methods[entry.index].name, colour: colourOf(summary.methods[entry.index])}));
-const FAILURES = ['invalid_start', 'step_underflow', 'max_steps', 'non_finite', 'no_convergence'];
-const failuresOf = (method) => FAILURES.reduce((sum, status) => sum + method.status[status], 0);
+const FAILURES = ['invalid_start', 'step_underflow', 'max_steps', 'non_finite', 'no_convergence', 'chattering'];
+const failuresOf = (method) => FAILURES.reduce((sum, status) => sum + (method.status[status] || 0), 0);
 const whole = (count) => count.toLocaleString('en');
 const points = (xs, ys) => xs.map((x, i) => ({x, y: ys[i]}));
 
@@ -42,6 +42,12 @@ function heading() {
     ...['events', 'fallbacks', 'dropped'].filter((key) => summary.methods.some((m) => m[key] > 0)).map((key) => [key, (m) => whole(m[key])]),
     ...Object.keys(summary.methods[0].invariants).slice(0, 4).map((name) => [`max ${name} error`, (m) => formatted(m.invariants[name].max_error, 2)]),
     ...('error' in summary.methods[0] ? [['median error', (m) => formatted(m.error, 2)]] : []),
+    ...('verification' in summary.methods[0] ? [
+      ['verified error, median', (m) => formatted(m.verification.error.median, 2)],
+      ['largest', (m) => formatted(m.verification.error.max, 2)],
+      ['statuses that differ', (m) => whole(m.verification.statuses_differ)],
+      ...('events' in summary.methods[0] ? [['event counts that differ', (m) => whole(m.verification.event_counts_differ)]] : []),
+    ] : []),
   ];
   const table = element(element(document.body, 'div', '', 'table'), 'table');
   const titles = element(table, 'tr');

@@ -60,8 +60,7 @@ Json curves_of(const Experiment& experiment, const std::vector<Moments>& moments
                             [&](std::size_t i) {
                               return cell(i).count > 0 ? cell(i).mean : detail::not_a_number;
                             })},
-           {"std",
-            plotted(rows.size(), [&](std::size_t i) { return std::sqrt(cell(i).variance()); })}});
+           {"std", plotted(rows.size(), [&](std::size_t i) { return cell(i).deviation(); })}});
     }
   };
   const std::size_t variables = experiment.variables();

@@ -9,7 +9,7 @@ namespace isoflow::host {
 namespace {
 
 constexpr std::string_view checkpoint_mark = "isoflow checkpoint ";
-constexpr std::string_view checkpoint_format = "1";
+constexpr std::string_view checkpoint_format = "2";
 constexpr const char* newest_checkpoint = ".checkpoint";
 constexpr const char* older_checkpoint = ".checkpoint-previous";
 
@@ -17,6 +17,19 @@ std::string_view take_line(std::string_view& bytes) {
   const std::string_view line = bytes.substr(0, bytes.find('\n'));
   bytes.remove_prefix(std::min(bytes.size(), line.size() + 1));
   return line;
+}
+
+// It had no `chattering` among its totals, no doubts after them, and no unit for extreme moments.
+Tally migrated_from_format_1(Tally tally) {
+  constexpr auto added = static_cast<std::size_t>(Status::chattering);
+  for (MethodTally& method : tally.methods) {
+    if (method.totals.size() > added) method.totals.insert(method.totals.begin() + added, 0);
+    method.totals.resize(total_count);
+    method.moments.for_each([](Moments& moments) {
+      moments.squares = moments.squares / moments.unit() / moments.unit();
+    });
+  }
+  return tally;
 }
 
 }  // namespace
@@ -36,8 +49,9 @@ std::optional<Tally> parse_checkpoint(std::string_view bytes) {
   const std::string_view checksum = take_line(bytes);
   if (title.substr(0, checkpoint_mark.size()) != checkpoint_mark || checksum != fingerprint(bytes))
     return std::nullopt;
-  if (const std::string_view format = title.substr(checkpoint_mark.size());
-      format != checkpoint_format) {
+  const std::string_view format = title.substr(checkpoint_mark.size());
+  if (format == "1") return migrated_from_format_1(deserialised<Tally>(bytes));
+  if (format != checkpoint_format) {
     throw InputError(
         fmt::format("the checkpoint has format {}, which this version of isoflow does not know; "
                     "resume with a later one",

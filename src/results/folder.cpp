@@ -152,7 +152,15 @@ ResultsFolder::ResultsFolder(fs::path path, const Experiment& experiment, OnExis
 
 void ResultsFolder::check_same_experiment(const Json& earlier, const Context& context) const {
   const Json now = run_identity(experiment_);
-  std::string change = first_difference(earlier.value("experiment", Json()), now["experiment"], "");
+  Json before = earlier.value("experiment", Json());
+  // Runs that wrote checkpoints of format 1 projected a reference unless told not to.
+  const Json::json_pointer projection("/reference/projection");
+  if (before.contains(projection) && before[projection] == "auto" &&
+      now["experiment"].contains(projection) && now["experiment"][projection] == "none") {
+    before[projection] = "none";
+    warn(context, "the reference was projected, and from here on is not");
+  }
+  std::string change = first_difference(before, now["experiment"], "");
   if (change.empty() && earlier.value("ensemble_file_checksum", Json()) !=
                             now.value("ensemble_file_checksum", Json()))
     change = "the content of ensemble.file is different";

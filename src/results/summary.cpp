@@ -119,8 +119,8 @@ void write_statistics(const fs::path& path, const Experiment& experiment,
     for (const std::string& quantity : experiment.quantities) {
       const Moments& m = *cell++;
       fmt::format_to(std::back_inserter(text), "{},{},{},{},{},{},{}\n", t, csv_cell(quantity),
-                     static_cast<std::int64_t>(m.count), unless_empty(m, m.mean),
-                     std::sqrt(m.variance()), unless_empty(m, m.min), unless_empty(m, m.max));
+                     static_cast<std::int64_t>(m.count), unless_empty(m, m.mean), m.deviation(),
+                     unless_empty(m, m.min), unless_empty(m, m.max));
     }
     if (text.size() > 1U << 20U) flush();
   }
@@ -148,6 +148,8 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Meth
   summary["fallbacks"] = totals[total_fallbacks];
   summary["dropped"] = totals[total_dropped];
   if (!experiment.system.events.empty()) summary["events"] = tally.events.seen;
+  summary["unresolved"] = totals[total_unresolved];
+  summary["undefined"] = totals[total_undefined];
 
   const std::size_t quantities = experiment.quantities.size();
   Json invariants = Json::object();
@@ -156,7 +158,8 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Meth
     Moments all;
     for (std::size_t at = column++; at < outcome.moments.size(); at += quantities)
       all = merged(all, outcome.moments[at]);
-    invariants[name] = {{"max_error", unless_empty(all, all.max)}};
+    const std::int64_t released = totals[total_released + invariants.size()];
+    invariants[name] = {{"max_error", unless_empty(all, all.max)}, {"released", released}};
   }
   summary["invariants"] = invariants;
 
@@ -166,8 +169,8 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Meth
     append_key(final, experiment.quantities[q],
                {{"count", static_cast<std::int64_t>(m.count)},
                 {"mean", unless_empty(m, m.mean)},
-                {"std", std::sqrt(m.variance())},
-                {"standard_error", std::sqrt(m.variance() / m.count)}});
+                {"std", m.deviation()},
+                {"standard_error", m.deviation() / std::sqrt(m.count)}});
     Json levels;
     double bound = 0;
     for (std::size_t i = 0; i < quantile_levels().size(); ++i) {

@@ -7,13 +7,20 @@
 
 namespace isoflow::host {
 
-// The finished nodes of the statistics' tree (kernels/statistics.hpp), largest first.
+// The finished nodes of the statistics' tree (moment_reducer.hpp), largest first.
 class MomentTree {
  public:
   // `span` is the node's size, a power of two; only the ensemble's last node may hold fewer
   // members.
   void add(std::int64_t span, std::vector<Moments> node);
   std::vector<Moments> total() const;
+
+  template <class Visit>
+  void for_each(Visit visit) {
+    for (std::vector<Moments>& node : nodes_) {
+      for (Moments& moments : node) visit(moments);
+    }
+  }
 
   template <class Archive>
   void fields(Archive& archive) {

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include <isoflow/records.hpp>
+#include <isoflow/detail/planner.hpp>
 #include <nlohmann/json.hpp>
 
 namespace isoflow::host {
@@ -19,8 +19,35 @@ const char* hint_for(Status status, bool adaptive) {
                         "not suit it"
                       : "raise max_steps";
     case Status::non_finite: return "the solution blew up, or left the domain of the equations";
+    case Status::chattering:
+      return "it stuck on a switch of the equations, as with dry friction; its last state and time "
+             "are where";
     default: return "the implicit stages did not converge; use a shorter step";
   }
+}
+
+// Results of earlier versions have none of these keys.
+void add_doubts(const Json& method, Names& warnings) {
+  const auto add = [&](const std::string& text) {
+    if (!text.empty()) warnings.push_back(method["name"].get<std::string>() + ": " + text);
+  };
+  constexpr std::int64_t none = 0;
+  add(detail::unresolved_warning(method.value("unresolved", none)));
+  add(detail::undefined_warning(method.value("undefined", none)));
+  for (const auto& invariant : method["invariants"].items())
+    add(detail::released_warning(invariant.key(), invariant.value().value("released", none)));
+  if (!method.contains("verification")) return;
+  const Json& verification = method["verification"];
+  const auto in_sample = [&](const char* key, const char* problem) {
+    if (verification[key] > 0)
+      add(fmt::format("for {} of the {} members verified, {}", verification[key].dump(),
+                      verification["members"].dump(), problem));
+  };
+  in_sample("no_digits",
+            "the final state has no correct digit; tighten the tolerance or atol, or if the motion "
+            "is chaotic, trust only statistics");
+  in_sample("statuses_differ", "the status differs from that of the tighter run");
+  in_sample("event_counts_differ", "the number of events differs from that of the tighter run");
 }
 
 }  // namespace
@@ -46,6 +73,7 @@ Names troubles_in(const Json& summary) {
                                      name_of(status),
                                      hint_for(status, method.contains("tolerance"))));
     }
+    add_doubts(method, warnings);
     const Json& reference = summary["experiment"].value("reference", Json());
     const std::int64_t unmeasured =
         reference.is_null() ? 0

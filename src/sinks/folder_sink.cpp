@@ -65,7 +65,7 @@ class FolderRecorder : public Recorder {
                                counted(saved_, "member"), experiment_.ensemble.size));
   }
 
-  void conclude(Engine& engine, int ranks) override {
+  void conclude(Engine& engine, int ranks, const std::vector<Json>& verifications) override {
     Json summary = run_summary(experiment_, context_.device, ranks);
     Json plots = plot_frame(experiment_, layout_, tally_);
     for (std::size_t m = 0; m < experiment_.methods.size(); ++m) {
@@ -75,6 +75,7 @@ class FolderRecorder : public Recorder {
       write_statistics(staging_ / experiment_.methods[m].name / "statistics.csv", experiment_,
                        outcome.moments);
       summary["methods"].push_back(method_summary(experiment_, m, tally_.methods[m], outcome));
+      if (!verifications.empty()) summary["methods"].back()["verification"] = verifications[m];
       add_method_plots(plots, experiment_, layout_, tally_, m, outcome, engine);
     }
     summary["files"] = result_names();

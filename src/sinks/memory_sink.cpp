@@ -36,7 +36,7 @@ class MemoryRecorder : public Recorder {
     }
   }
 
-  void conclude(Engine& /*engine*/, int ranks) override {
+  void conclude(Engine& /*engine*/, int ranks, const std::vector<Json>& verifications) override {
     const std::size_t quantities = experiment_.quantities.size();
     summary_ = run_summary(experiment_, context_.device, ranks);
     for (std::size_t m = 0; m < experiment_.methods.size(); ++m) {
@@ -44,6 +44,7 @@ class MemoryRecorder : public Recorder {
           outcome_of(experiment_, layout_, tally_.methods[m],
                      [&](std::size_t q) { return std::move(final_values_[m * quantities + q]); });
       summary_["methods"].push_back(method_summary(experiment_, m, tally_.methods[m], outcome));
+      if (!verifications.empty()) summary_["methods"].back()["verification"] = verifications[m];
       sink_.methods[m].statistics = outcome.moments;
       sink_.methods[m].statistics.resize(sink_.times.size() * quantities);
     }

@@ -21,7 +21,8 @@ class Recorder {
   // The run ends early: saves what can be saved.
   virtual void suspend(const char* /*reason*/) {}
 
-  virtual void conclude(Engine& engine, int ranks) = 0;
+  // `verifications` has one for each method, or none.
+  virtual void conclude(Engine& engine, int ranks, const std::vector<Json>& verifications) = 0;
 
   // Hands the results over, and warns of what went wrong in them. Returns the summary's text.
   virtual std::string publish() = 0;

@@ -10,6 +10,7 @@
 #include "sweep/chunk_size.hpp"
 #include "sweep/ranks.hpp"
 #include "sweep/recorder.hpp"
+#include "sweep/verification.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -36,7 +37,9 @@ class Sweep {
       resumed_at_ = done_ = ranks_.broadcast(done_);
       integrate_and_conclude();
     } else {
-      note(context_, "these results are complete already");
+      note(context_, context_.verify
+                         ? "these results are complete already, and are not verified anew"
+                         : "these results are complete already");
     }
     ranks_.together([&] { sink.summary = recorder_ ? recorder_->publish() : ""; });
   }
@@ -47,7 +50,9 @@ class Sweep {
     while (done_ < experiment_.ensemble.size) run_round();
     ranks_.together([&] {
       record_round();
-      if (recorder_) recorder_->conclude(*engine_, ranks_.count());
+      if (recorder_)
+        recorder_->conclude(*engine_, ranks_.count(),
+                            context_.verify ? verify(experiment_, context_) : std::vector<Json>{});
     });
   } catch (const Cancelled&) {
     if (recorder_) recorder_->suspend("interrupted");

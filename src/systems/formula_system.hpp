@@ -25,13 +25,16 @@ struct FormulaSystem {
   Nodes events;
   std::vector<EventRule> event_rules;
   NodeId step_density = no_node;
+  NodeId hamiltonian = no_node;  // that the equations were derived from
 
-  // The graph's inputs, in order: t, the state, the parameters, `initial`, and mapped coordinates.
+  // The graph's inputs, in order: t, the state, the parameters, `initial`, mapped coordinates, and
+  // the modes of switches.
   static constexpr int time_input = 0;
   static int state_input(int i) { return 1 + i; }
   int parameter_input(int i) const { return 1 + variables + i; }
   int initial_input() const { return 1 + variables + parameters; }
   int image_input(int i) const { return initial_input() + 1 + i; }
+  int mode_input(int i) const { return image_input(variables) + i; }
 };
 
 // Which variables are momenta, if every rate depends only on variables of the other kind.

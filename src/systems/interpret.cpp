@@ -81,6 +81,11 @@ void interpret(FormulaSystem& system, detail::Probe& probe) {
   const auto pair_of = [](const std::vector<double>& values) {
     return detail::ValueAndRate{values[0], values[1]};
   };
+  // A mode that counts periods of the time is held in the state's precision.
+  const Nodes parts = graph.reachable(system.rhs);
+  probe.keeps_time_wide = std::none_of(parts.begin(), parts.end(), [&](NodeId id) {
+    return graph[id].op == Op::floor && graph.depends_on({id}, FormulaSystem::time_input, 1);
+  });
   probe.separable = find_momenta(system).has_value();
   probe.has_step_density = system.step_density != no_node;
   probe.rhs = [tape = make_tape(graph, system.rhs)](const Point& point) {

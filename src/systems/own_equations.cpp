@@ -68,6 +68,11 @@ class EquationReader {
                     "may use the variables and parameters, but not t");
     }
     setting_.blaming([&] { interpret(system_, model_.probe); });
+    const FormulaInvariant* first = system_.invariants.data();
+    if (energy_ != no_node && first->value == energy_ && first->target == no_node &&
+        !graph_.depends_on({energy_}, FormulaSystem::time_input, 1))
+      model_.probe.certain = 1;
+    system_.hamiltonian = energy_;
     model_.object = std::make_shared<char>();  // the generated struct has no data
   }
 
@@ -102,11 +107,7 @@ class EquationReader {
 
   void forbid_inputs(const Setting& formula, NodeId node, int first, int count,
                      const char* rule) const {
-    for (const NodeId id : graph_.reachable({node})) {
-      if (graph_[id].op == Op::input && graph_[id].value >= first &&
-          graph_[id].value < first + count)
-        formula.reject(rule);
-    }
+    if (graph_.depends_on({node}, first, count)) formula.reject(rule);
   }
 
   // A name that formulas use.
@@ -215,7 +216,7 @@ class EquationReader {
       system_.rhs = parse_per_variable(setting_.require("equations"), scope_);
       return;
     }
-    const NodeId energy = parse(*hamiltonian_);
+    const NodeId energy = energy_ = parse(*hamiltonian_);
     const Nodes slopes =
         hamiltonian_->blaming([&] { return derivatives(graph_, energy, 1 + system_.variables); });
     const int half = system_.variables / 2;
@@ -341,6 +342,7 @@ class EquationReader {
   SystemModel& model_;
   FormulaSystem& system_;
   Graph& graph_;
+  NodeId energy_ = no_node;
   Scope scope_;
   std::set<std::string> claimed_;
 };

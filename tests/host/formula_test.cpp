@@ -56,6 +56,41 @@ TEST(Formula, FollowsTheUsualPrecedence) {
   EXPECT_EQ(Compiled("-x^2").value(3), -9);
 }
 
+TEST(Formula, KnowsTheWordsOfNumPyAndOfPapers) {
+  const std::map<std::string, double> cases = {{"mod(-1,3)", 2},
+                                               {"7%4*2", 6},
+                                               {"hypot(3,4)", 5},
+                                               {"heaviside(0)", 0.5},
+                                               {"heaviside(0,1)+heaviside(-2)", 1},
+                                               {"ceil(1.2)", 2},
+                                               {"round(2.5)+round(-1.5)+round(0.7)", 1},
+                                               {"log2(8)", 3},
+                                               {"ln(1)", 0},
+                                               {"sec(0)", 1},
+                                               {"arctan(0)", 0},
+                                               {"sgn(-3)", -1},
+                                               {"1<2 and not 2<1", 1},
+                                               {"0 or 0", 0},
+                                               {"not not 3", 1}};
+  for (const auto& [text, value] : cases) EXPECT_EQ(constant_formula(text), value) << text;
+  EXPECT_EQ(Compiled("mod(x, 49) + floor(x/49)").value(49), 1);
+
+  Graph graph;
+  Scope scope;
+  for (const char* name : {"not", "and", "mod"}) scope.define(name, graph.constant(2));
+  EXPECT_EQ(graph[parse_formula("not*and + mod(mod, 3)", scope, graph)].value, 6);
+}
+
+TEST(Formula, DerivativesAreFiniteWhereTheTrueOnesAre) {
+  EXPECT_EQ(Compiled("1/(1 + exp(x))").slope(0, 800), 0);
+  EXPECT_EQ(Compiled("1/cosh(x)^2").slope(0, 800), 0);
+  EXPECT_EQ(Compiled("cos(sqrt(x^2 + y^2))").slope(0, 0, 0), 0);
+  EXPECT_EQ(Compiled("exp(-1/x^2)").slope(0, 0), 0);
+  EXPECT_EQ(Compiled("x*abs(x)^0.3").slope(0, 0), 0);
+  EXPECT_EQ(Compiled("x^y").slope(1, 0, 2), 0);
+  EXPECT_EQ(Compiled("1/sqrt(x^2 + y^2)").code().find("select"), std::string::npos);
+}
+
 TEST(Formula, PointsAtItsMistakes) {
   EXPECT_COMPLAINT(
       "2*x + sine(y)",
@@ -66,7 +101,7 @@ TEST(Formula, PointsAtItsMistakes) {
   EXPECT_COMPLAINT("atan2(x)", "takes 2 arguments, not 1");
   EXPECT_COMPLAINT("0 < x < 1", "do not chain");
   EXPECT_COMPLAINT("x²", "write ^");
-  EXPECT_COMPLAINT("arctan(x)", "did you mean \"atan\"");
+  EXPECT_COMPLAINT("arctg(x)", "did you mean \"arctan\"");
   EXPECT_COMPLAINT("", "column 1");
   EXPECT_COMPLAINT("1e999", "out of the range");
   EXPECT_COMPLAINT("x; system(\"ls\")", "column 2");

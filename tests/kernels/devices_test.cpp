@@ -54,14 +54,15 @@ struct PlainRotor {
   }
 };
 
-// Claims no work space, and takes some.
+// Takes more work space than it claims.
 struct Greedy {
   static constexpr bool large = true;
+  static constexpr int work_vectors = 1;
   int variables = 20;
 
   template <class T, class Team>
   ISOFLOW_FUNCTION void rhs(Team team, T /*t*/, const T* x, const T* /*p*/, T* dx) const {
-    T* spare = team.template block<T, 1>()[0];
+    T* spare = team.template block<T, 2>()[0];
     team.for_each([&](int i) { dx[i] = spare[i] = x[i]; });
   }
 };
@@ -82,8 +83,13 @@ void expect_agreement(const Solved& device, const Solved& host, double tolerance
 
 template <class Stepper>
 class Devices : public ::testing::Test {};
+#ifdef KOKKOS_ENABLE_CUDA
 using Steppers =
     ::testing::Types<Dop853, Rk45, Euler, Rk2, Rk4, Gauss4, Gauss6, Ps49, Suzuki8, Suzuki8Adaptive>;
+#else
+// Other tests have the rest on a CPU. These two take the most of an arena.
+using Steppers = ::testing::Types<Gauss6, Suzuki8Adaptive>;
+#endif
 TYPED_TEST_SUITE(Devices, Steppers);
 
 TYPED_TEST(Devices, AgreeOnEveryStepper) {

@@ -34,7 +34,12 @@ struct OnThreads {
 
   template <class Stepper, class Real, class System, class Job>
   void launch(const Exec& exec, const System& system, const Job& job) const {
-    detail::integrate_on_gpu<Real, detail::Recipe<Stepper>>(exec, system, job);
+    if constexpr (detail::runs_on_host<Exec>) {
+      // Without the lean kernel, which would double the time to compile the tests.
+      detail::integrate_on_threads<Real, detail::Recipe<Stepper>>(exec, system, job);
+    } else {
+      detail::integrate_on_gpu<Real, detail::Recipe<Stepper>>(exec, system, job);
+    }
   }
 };
 

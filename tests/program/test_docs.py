@@ -40,7 +40,7 @@ def test_experiments_run(isoflow, page):
 
 
 def test_cpp_snippets_come_from_the_compiled_example():
-    example = (ROOT / "examples/anharmonic_oscillator.cpp").read_text()
+    example = "".join(path.read_text() for path in (ROOT / "examples").glob("*.cpp"))
     snippets = [text for language, text in blocks(ROOT / "docs/cpp.md") if language == "cpp"]
     assert snippets
     for text in snippets:

@@ -109,7 +109,7 @@ def test_every_function_on_lanes_under_any_names(isoflow):
     }
     results = isoflow.run(typed(system, {"θ": {"grid": [-1.45, 2.5, 40]}}, 1))
     assert "do not conserve invariant not*/\\ conserved" in results.process.stderr
-    assert results.methods["default"]["projection"].startswith("auto: none")
+    assert results.methods["default"]["invariants"]["not*/\\ conserved"]["released"] == 40
     means = results.table("statistics").query("t == 1").set_index("quantity")["mean"]
     with np.errstate(all="ignore"):
         for name, formula in names.items():

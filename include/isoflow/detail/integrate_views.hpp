@@ -99,8 +99,9 @@ auto integrate_with(const Launcher& launcher, const Exec& exec, const System& sy
   const auto launch = [&](const Job<Real>& complete) {
     launcher.template launch<Stepper, Real>(exec, system, complete);
   };
+  Counters counters{};
   if constexpr (event_count<System> == 0) {
-    on_device.run(job, launch);
+    counters = on_device.run(job, launch);
   } else {
     // A second run, with a larger log, needs the starts again.
     Kokkos::View<Real**, Space> starts("isoflow::starts", members, variables);
@@ -111,11 +112,14 @@ auto integrate_with(const Launcher& launcher, const Exec& exec, const System& sy
     do {
       log.reserve(found);
       job.events = log.log();
-      found = on_device.run(job, launch).events;
+      counters = on_device.run(job, launch);
+      found = counters.events;
     } while (found > job.events.capacity);
     append_events(log.sorted_rows(found, plan.schedule.direction.wide), system.variables,
                   result.events);
   }
+  for (const auto& more : {plan.warnings, warnings_of(counters.doubts, known.probe)})
+    result.warnings.insert(result.warnings.end(), more.begin(), more.end());
   return result;
 }
 

@@ -15,7 +15,7 @@ constexpr bool needs_team() {
   if constexpr (is_large<System>) {
     return true;
   } else {
-    return System::variables * (36 + invariant_count<System>)+2 * fixed_parameters<System> > 2600;
+    return System::variables * (36 + invariant_count<System>)+3 * fixed_parameters<System> > 2600;
   }
 }
 
@@ -27,7 +27,7 @@ void integrate_on_gpu(const Exec& exec, const System& system, const Job<Stored>&
     // Most of the registers of a kernel with outputs go to its interpolant.
     constexpr Needs lean =
         RecipeType::needs & ~(need::outputs | need::several | need::matrices | need::maps);
-    if constexpr (event_count<System> == 0) {
+    if constexpr (event_count<System> + switch_count<System> == 0) {
       if (covers(lean, job.needs))
         return integrate_on_threads<Real, Recipe<typename RecipeType::Stepper, lean>>(exec, system,
                                                                                       job);

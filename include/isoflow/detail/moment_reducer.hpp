@@ -6,6 +6,7 @@
 #pragma once
 
 #include <isoflow/detail/tasks.hpp>
+#include <isoflow/kernels/leaf_moments.hpp>
 
 namespace isoflow::detail {
 
@@ -24,58 +25,6 @@ struct Leaves {
     return (members - 1) / (std::int64_t{leaf} * width) + 1;
   }
 };
-
-template <int Count, class T, class Join>
-ISOFLOW_FUNCTION double fold_lanes(const T& lanes, Join join, int first = 0) {
-  if constexpr (Count == 1) {
-    return lane(lanes, first);
-  } else {
-    return join(fold_lanes<Count / 2>(lanes, join, first),
-                fold_lanes<Count / 2>(lanes, join, first + Count / 2));
-  }
-}
-
-// The stride is 1 if T is a pack.
-template <class T, class Stored>
-ISOFLOW_FUNCTION Moments leaf_moments(const Stored* values, std::int64_t stride, int size) {
-  constexpr int width = ScalarTraits<T>::width;
-  const auto total = [](const T& lanes) {
-    return fold_lanes<width>(lanes, [](double a, double b) { return a + b; });
-  };
-  const auto smallest = [](const T& lanes) {
-    return fold_lanes<width>(lanes, [](double a, double b) { return min(a, b); });
-  };
-  const auto each = [&](auto visit) {
-    for (int at = 0; at < size; at += width) {
-      const T value = load_members<T>(values + at * stride, min(size - at, int{width}));
-      visit(value, is_finite(value));
-    }
-  };
-
-  T count(0), sum(0), least(infinity), most(-infinity);
-  each([&](const T& value, const MaskOf<T>& valid) {
-    count += select(valid, T(1), T(0));
-    sum += select(valid, value, T(0));
-    least = min(select(valid, value, least), least);
-    most = max(select(valid, value, most), most);
-  });
-  Moments moments{total(count), 0, 0, smallest(least), -smallest(-most)};
-  if (moments.count > 0) {
-    // The second pass also removes the first's rounding from the mean.
-    const double guess = min(max(total(sum) / moments.count, moments.min), moments.max);
-    T excess(0), squares(0);
-    each([&](const T& value, const MaskOf<T>& valid) {
-      const T deviation = select(valid, value - T(guess), T(0));
-      excess += deviation;
-      squares += deviation * deviation;
-    });
-    const double total_excess = total(excess);
-    const double correction = total_excess / moments.count;
-    moments.mean = guess + correction;
-    moments.squares = max(total(squares) - correction * total_excess, 0.0);
-  }
-  return moments;
-}
 
 // For a CPU: a task per leaf.
 template <class T, class Stored>
@@ -126,9 +75,19 @@ struct BlockMoments {
     const std::int64_t first = node * width * leaf;
     const auto size = static_cast<int>(min<std::int64_t>(leaves.members - first, width * leaf));
     const int filled = (size - 1) / leaf + 1;
-    together(size, [&](int at) {
-      shared.values[at / leaf][at % leaf] = leaves.table(first + at, column);
-    });
+    const Stored* source = &leaves.table(first, column);
+    const std::int64_t stride = leaves.table.member_stride;
+    const int rank = team.team_rank();
+    const int threads = team.team_size();
+    // The usual case goes without dividing, which would cost more than all the sums.
+    if (leaf == usual_leaf && stride == 1 && threads % usual_leaf == 0) {
+      double* target = &shared.values[rank / usual_leaf][rank % usual_leaf];
+      const int jump = threads / usual_leaf * (usual_leaf + 1);
+      for (int at = rank; at < size; at += threads, target += jump) *target = source[at];
+      team.team_barrier();
+    } else {
+      together(size, [&](int at) { shared.values[at / leaf][at % leaf] = source[at * stride]; });
+    }
     together(filled, [&](int at) {
       shared.tree[at] = leaf_moments<double>(shared.values[at], 1, min(size - at * leaf, leaf));
     });

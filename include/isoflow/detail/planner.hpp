@@ -29,8 +29,10 @@ inline constexpr int max_discovered_variables = 400;
 // What is known of a system's invariants, from generic points around some members' starts.
 struct Survey {
   Probe probe;
+  Point start;  // of one member
   std::vector<Point> points;
-  std::vector<bool> conserved;
+  std::vector<bool>
+      conserved;  // to tell the user; no plan may depend on which members were sampled
   std::vector<std::string> warnings;
 };
 
@@ -47,6 +49,7 @@ struct PlannedProjection {
   std::vector<ProjectionStage> stages;
   std::vector<double> numbers;
   std::string description;
+  unsigned audited = 0;
 };
 
 struct MethodPlan {
@@ -56,12 +59,19 @@ struct MethodPlan {
   std::vector<double> atol;
   PlannedProjection projection;
   Needs needs = 0;
+  std::vector<std::string> warnings;
 };
 
 void check_time(const Time& time);
 
 MethodPlan plan_method(const Survey& survey, const StepperInfo& stepper, bool single_precision,
                        const Time& time, const Method& method);
+
+// What to say of members that did not fail; empty where there are none.
+std::string released_warning(const std::string& invariant, std::int64_t members);
+std::string unresolved_warning(std::int64_t members);
+std::string undefined_warning(std::int64_t members);
+std::vector<std::string> warnings_of(const Doubts& doubts, const Probe& probe);
 
 // All but the pointers.
 ProjectionPlan summarise(const PlannedProjection& projection);

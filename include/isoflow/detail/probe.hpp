@@ -26,6 +26,8 @@ struct Probe {
   Description description;  // with every name filled in
   bool separable = false;
   bool has_step_density = false;
+  unsigned certain = 0;  // bit i: every member conserves invariant i, by construction
+  bool keeps_time_wide = false;
   std::function<std::vector<double>(const Point&)> rhs;
   std::function<ValueAndRate(int which, const Point&)> invariant;
   std::function<std::vector<double>(int which, const Point&)> gradient;
@@ -92,6 +94,7 @@ Probe make_probe(const System& system) {
   if constexpr (provides<Describe, System>) probe.description = system.describe();
   complete_description(probe.description, system.variables, parameter_count(system),
                        invariant_count<System>);
+  probe.certain = has_certain_invariants<System> ? ~0U : 0;
   probe.separable = is_separable<System>;
   probe.has_step_density = has_step_density<System>;
 

@@ -16,14 +16,14 @@ struct ThreadWorker {
 };
 
 // How many threads a multiprocessor should hold, which bounds each one's registers. Where the
-// stages can fit, that is 128 in double and 80 in single, or 200 and 128 with an interpolant.
+// stages can fit, that is 128 in double and 80 in single, and 128 in single with an interpolant.
 template <class M>
 struct Occupancy {
   static constexpr bool single = sizeof(typename M::Scalar) == 4;
-  static constexpr bool fits = M::System::variables <= 4 && M::events == 0 && M::held <= 1;
+  static constexpr bool fits = M::System::variables <= 4 && M::watched == 0 && M::held <= 1;
   static constexpr bool lean = !Member<M>::looks_inside;
-  static constexpr int block = fits && !lean && !single ? 64 : 128;
-  static constexpr int blocks = !fits ? 2 : lean ? (single ? 6 : 4) : (single ? 4 : 5);
+  static constexpr int block = 128;
+  static constexpr int blocks = !fits ? 2 : lean ? (single ? 6 : 4) : (single ? 4 : 2);
   static constexpr int threads = fits ? block * blocks : 512;
   using Bounds = Kokkos::LaunchBounds<block, blocks>;
 };

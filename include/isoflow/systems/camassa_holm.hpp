@@ -9,6 +9,7 @@ namespace isoflow::systems {
 /// approximately.
 struct CamassaHolm : detail::PeriodicField {
   static constexpr int invariants = 2;
+  static constexpr bool certain_invariants = true;
   static constexpr int work_vectors = 5;
   enum : int { H1, H2 };
 

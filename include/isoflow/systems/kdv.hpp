@@ -8,6 +8,7 @@ namespace isoflow::systems {
 /// It conserves H1 = Δx Σu and H3 = Δx Σ(u³ + ½u·D₂u) exactly, and H2 = Δx Σu² approximately.
 struct Kdv : detail::PeriodicField {
   static constexpr int invariants = 3;
+  static constexpr bool certain_invariants = true;
   static constexpr int work_vectors = 4;
   static constexpr bool vectorise_components = true;
   enum : int { H1, H2, H3 };

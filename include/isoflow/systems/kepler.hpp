@@ -9,6 +9,7 @@ namespace isoflow::systems {
 struct Kepler {
   static constexpr int variables = 4;
   static constexpr int invariants = 4;
+  static constexpr bool certain_invariants = true;
   static constexpr bool separable = true;
   enum : int { H, L, Ax, Ay };
 

@@ -11,6 +11,7 @@ struct Nbody {
   static constexpr bool large = true;
   static constexpr bool separable = true;
   static constexpr int invariants = 7;
+  static constexpr bool certain_invariants = true;
   static constexpr int max_bodies = 2000;
   enum : int { H, Px, Py, Pz, Lx, Ly, Lz };
   int bodies;

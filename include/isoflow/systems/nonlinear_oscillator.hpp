@@ -10,6 +10,7 @@ namespace isoflow::systems {
 struct NonlinearOscillator {
   static constexpr int variables = 4;
   static constexpr int invariants = 1;
+  static constexpr bool certain_invariants = true;
   static constexpr bool separable = true;
 
   static Description describe() {

@@ -11,6 +11,7 @@ template <class Joints>
 struct DoublePendulum {
   static constexpr int variables = 4;
   static constexpr int invariants = 1;
+  static constexpr bool certain_invariants = true;
 
   static Description describe() {
     Description description{Joints::summary,

@@ -1,0 +1,108 @@
+// Members that are on an event's surface without having crossed it, and the log of events.
+#pragma once
+
+#include <isoflow/kernels/steppers/stepper.hpp>
+
+namespace isoflow::detail {
+
+template <class M>
+using Watched = Array<typename M::Scalar, M::watched>;
+
+// Σ|∂g/∂xᵢ|·slack(i) + |∂g/∂t|·time_slack for each function g, by differences over `stretch` times
+// the slack. A probe that leaves a function's domain does not count.
+template <class M, class Slack>
+ISOFLOW_OUTLINED void sensitivities(M model, const typename M::Time& t, In<M> x, Slack slack,
+                                    const typename M::Time& time_slack,
+                                    RealOf<typename M::Scalar> stretch, Watched<M>& sums) {
+  using T = typename M::Scalar;
+  using Time = typename M::Time;
+  auto probe = model.vector();
+  model.copy(x, probe);
+  Watched<M> centre, moved;
+  model.event_values(t, x, centre.data);
+  for (int j = 0; j < M::watched; ++j) sums[j] = T(0);
+  for (int i = 0; i <= model.size(); ++i) {
+    const bool in_time = i == model.size();
+    model.once([&] {
+      if (i > 0) probe[i - 1] = x[i - 1];
+      if (!in_time) probe[i] += T(stretch) * slack(i);
+    });
+    model.event_values(in_time ? t + Time(stretch) * time_slack : t, probe, moved.data);
+    for (int j = 0; j < M::watched; ++j) {
+      const T change = abs(moved[j] - centre[j]) * T(1 / stretch);
+      sums[j] += select(is_finite(change), change, T(0));
+    }
+  }
+}
+
+// What rounding the time and the state does to each function; the state came from `origin`.
+template <class M>
+ISOFLOW_FUNCTION void event_noise(const M& model, const typename M::Time& t, In<M> x, In<M> origin,
+                                  Watched<M>& noise) {
+  using T = typename M::Scalar;
+  using Time = typename M::Time;
+  sensitivities(
+      model, t, x, [=](int i) { return T(2 * epsilon<T>()) * (abs(x[i]) + abs(origin[i])); },
+      Time(4 * epsilon<Time>()) * abs(t), 256, noise);
+}
+
+// A start within round-off of a surface is on it, so leaving it is no event.
+template <class M>
+ISOFLOW_FUNCTION void start_events(const M& model, const typename M::Time& t, Member<M>& member) {
+  using T = typename M::Scalar;
+  model.event_values(t, member.x, member.event_values.data);
+  member.stalls = member.doubts = T(0);
+  if constexpr (M::events > 0) {
+    Watched<M> noise;
+    event_noise(model, t, member.x, member.x, noise);
+    for (int j = 0; j < M::events; ++j)
+      member.event_values[j] =
+          select(abs(member.event_values[j]) <= noise[j], T(0), member.event_values[j]);
+  }
+}
+
+template <class M, class Job>
+ISOFLOW_FUNCTION void log_event(const M& model, const Job& job, const Member<M>& member, int which,
+                                const typename M::Wide& along, In<M> state,
+                                const typename M::Mask& happens) {
+  for_each_lane(happens, [&](int at) {
+    const std::int64_t slot = take_number(model, job.counters->events);
+    // The host sees the count, and makes room.
+    if (slot >= static_cast<std::int64_t>(job.events.capacity)) return;
+    double* row = job.events.rows + slot * (event_header + model.size());
+    model.once([&] {
+      row[0] = static_cast<double>(lane(member.index, at));
+      row[1] = which;
+      row[2] = job.schedule.direction.wide * lane(along, at);
+    });
+    model.for_each([&](int i) { row[event_header + i] = lane(state[i], at); });
+  });
+}
+
+// No step can cross a surface that is also the edge of the equations' domain, as h = 0 is for
+// h′ = −√h. A member that can go no further, within its tolerance of one that stops it, is there.
+template <class M, class Job>
+ISOFLOW_OUTLINED typename M::Mask stop_at_edge(const M& model, const Job& job,
+                                               const Member<M>& member,
+                                               const typename M::Mask& stuck) {
+  using T = typename M::Scalar;
+  const T* x = member.x;
+  Watched<M> reach;
+  sensitivities(
+      model, true_time<M>(job.schedule, member.t), x,
+      [&](int i) { return tolerance_of(job.settings, i, abs(x[i])); }, typename M::Time(0), 1,
+      reach);
+  typename M::Mask stopped(false);
+  for (int j = 0; j < M::events; ++j) {
+    const EventRule rule = M::System::event_rule(j);
+    const T& value = member.event_values[j];
+    if (!rule.stop) continue;
+    const auto arrives =
+        stuck && value != T(0) && abs(value) <= reach[j] && T(rule.direction) * value <= T(0);
+    log_event(model, job, member, j, member.t, x, arrives);
+    stopped = stopped || arrives;
+  }
+  return stopped;
+}
+
+}  // namespace isoflow::detail

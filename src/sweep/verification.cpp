@@ -1,0 +1,151 @@
+#include "sweep/verification.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "compile/modules.hpp"
+
+namespace isoflow::host {
+namespace {
+
+constexpr std::int64_t sample_size = 256;
+constexpr double tight = 1e-14;
+
+// The same experiment, on members that depend on nothing but its size.
+Experiment sampled(const Experiment& whole) {
+  Experiment sample = whole;
+  const Ensemble& ensemble = whole.ensemble;
+  const std::int64_t count = std::min(ensemble.size, sample_size);
+  Columns columns;
+  for (std::int64_t i = 0; i < count; ++i) {
+    // One from each stretch, at a place that falls in step with no grid.
+    const std::int64_t first = i * ensemble.size / count;
+    const auto length = static_cast<double>((i + 1) * ensemble.size / count - first);
+    const double fraction = std::fmod(static_cast<double>(i) * 0.6180339887498949, 1.0);
+    const std::vector<double> values =
+        ensemble.values_of(first + static_cast<std::int64_t>(fraction * length));
+    for (std::size_t c = 0; c < values.size(); ++c)
+      columns[ensemble.columns[c]].push_back(values[c]);
+  }
+  const Json nothing = Json::object();
+  sample.ensemble =
+      read_ensemble(Setting(nothing, "ensemble"), whole.system, {}, std::move(columns));
+  sample.exact_reference = false;
+  sample.reference.reset();
+  if (whole.has_reference()) sample.quantities.pop_back();
+  sample.time.outputs = {whole.time.end};
+  sample.save = {};
+  return sample;
+}
+
+Chunk run_whole(Experiment experiment, const Context& context) {
+  for (MethodSpec& spec : experiment.methods)
+    spec.plan = detail::plan_method(experiment.survey, spec.stepper->info, spec.single_precision,
+                                    experiment.time, spec.method);
+  const Layout layout(experiment);
+  return Engine(experiment, layout, obtain_modules(experiment, context), context)
+      .run(0, experiment.ensemble.size);
+}
+
+// How large each variable is over the sample. A large system's are all measured against the
+// largest.
+std::vector<double> sizes_of(const Experiment& sample, const std::vector<double>& initial,
+                             const MethodChunk& results) {
+  std::vector<double> sizes(sample.variables());
+  for (std::size_t at = 0; at < initial.size(); ++at) {
+    double& size = sizes[at % sizes.size()];
+    if (!failed(results.records[at / sizes.size()].status))
+      size = std::max({size, std::abs(initial[at]), std::abs(results.final[at])});
+  }
+  if (sample.system.is_large)
+    sizes.assign(sizes.size(), *std::max_element(sizes.begin(), sizes.end()));
+  return sizes;
+}
+
+MethodSpec tighter_than(const Experiment& sample, const Chunk& results) {
+  MethodSpec spec;
+  spec.name = spec.series = "verification";
+  spec.stepper = &steppers().front();
+  Method& method = spec.method = Method::adaptive(tight, {ProjectionKind::none});
+  method.atol = sizes_of(sample, results.initial, results.methods.front());
+  for (double& atol : method.atol) atol = tight * (atol > 0 ? std::min(atol, 1.0) : 1);
+  const double span = std::abs(sample.time.end - sample.time.start);
+  // Short enough to meet a pulse that a long step would pass over.
+  method.max_step = span / 4096;
+  for (std::size_t m = 0; m < sample.methods.size(); ++m) {
+    const Method& own = sample.methods[m].method;
+    const auto steps = static_cast<double>(results.methods[m].totals[total_accepted]) /
+                       static_cast<double>(results.count);
+    if (own.step == 0) method.max_step = std::min(method.max_step, span / (2 * steps + 1));
+    if (own.max_step > 0) method.max_step = std::min(method.max_step, own.max_step / 2);
+    for (std::size_t i = 0; own.step == 0 && i < method.atol.size(); ++i) {
+      const double given = own.atol[own.atol.size() == 1 ? 0 : i];
+      if (given > 0)
+        method.atol[i] = std::min(method.atol[i], given * tight / std::max(own.rtol, tight));
+    }
+    method.max_steps = std::max(
+        {method.max_steps, std::int64_t{10'000'000}, static_cast<std::int64_t>(100 * steps)});
+  }
+  return spec;
+}
+
+// By member and event.
+std::vector<std::vector<int>> event_counts(const Experiment& sample, const MethodChunk& results) {
+  std::vector counts(results.records.size(), std::vector<int>(sample.system.events.size()));
+  for (std::size_t at = 0; at < results.events.size();
+       at += detail::event_header + sample.variables())
+    ++counts[static_cast<std::size_t>(results.events[at])]
+            [static_cast<std::size_t>(results.events[at + 1])];
+  return counts;
+}
+
+Json median_and_max(const std::vector<double>& values) {
+  const auto estimates = Sample(values).quantiles({0.5, 1});
+  return {{"median", estimates[0].value}, {"max", estimates[1].value}};
+}
+
+Json compared(const Experiment& sample, const std::vector<double>& sizes, const MethodChunk& own,
+              const MethodChunk& truth) {
+  const auto own_events = event_counts(sample, own);
+  const auto true_events = event_counts(sample, truth);
+  // A variable that is zero but for round-off has no digits to lose.
+  const double negligible = 1e-14 * *std::max_element(sizes.begin(), sizes.end());
+  std::vector<double> errors, relative_errors;
+  std::int64_t statuses = 0, events = 0, no_digits = 0;
+  for (std::size_t member = 0; member < own.records.size(); ++member) {
+    statuses += own.records[member].status != truth.records[member].status ? 1 : 0;
+    events += own_events[member] != true_events[member] ? 1 : 0;
+    if (failed(own.records[member].status) || failed(truth.records[member].status)) continue;
+    double sum = 0, worst = 0;
+    for (std::size_t i = 0, at = member * sizes.size(); i < sizes.size(); ++i, ++at) {
+      const double difference = std::abs(own.final[at] - truth.final[at]);
+      sum += difference;
+      if (sizes[i] > negligible) worst = std::max(worst, difference / sizes[i]);
+    }
+    errors.push_back(sum / static_cast<double>(sizes.size()));
+    relative_errors.push_back(worst);
+    no_digits += worst > 0.1 ? 1 : 0;
+  }
+  return {{"members", own.records.size()},
+          {"error", median_and_max(errors)},
+          {"relative_error", median_and_max(relative_errors)},
+          {"no_digits", no_digits},
+          {"statuses_differ", statuses},
+          {"event_counts_differ", events}};
+}
+
+}  // namespace
+
+std::vector<Json> verify(const Experiment& experiment, const Context& context) {
+  const Experiment sample = sampled(experiment);
+  const Chunk results = run_whole(sample, context);
+  Experiment reference = sample;
+  reference.methods = {tighter_than(sample, results)};
+  const MethodChunk truth = run_whole(reference, context).methods.front();
+  const std::vector<double> sizes = sizes_of(sample, results.initial, truth);
+  std::vector<Json> verifications;
+  for (const MethodChunk& own : results.methods)
+    verifications.push_back(compared(sample, sizes, own, truth));
+  return verifications;
+}
+
+}  // namespace isoflow::host

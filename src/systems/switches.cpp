@@ -1,0 +1,174 @@
+#include "systems/switches.hpp"
+
+#include <set>
+
+namespace isoflow::host {
+namespace {
+
+// Whether it is NaN for some finite arguments.
+bool has_domain(const Node& node) {
+  switch (node.op) {
+    case Op::small_power: return node.value != std::floor(node.value);
+    case Op::pow:
+    case Op::sqrt:
+    case Op::inverse_sqrt:
+    case Op::log:
+    case Op::log1p:
+    case Op::log10:
+    case Op::asin:
+    case Op::acos:
+    case Op::acosh:
+    case Op::atanh: return true;
+    default: return false;
+  }
+}
+
+class Freezer {
+ public:
+  explicit Freezer(FormulaSystem& system) : system_(system), graph_(system.graph) {
+    for (NodeId& rate : system.rhs) roots_.push_back(&rate);
+    for (FormulaInvariant& invariant : system.invariants) roots_.push_back(&invariant.value);
+  }
+
+  std::optional<Switches> run() {
+    Nodes roots;
+    for (const NodeId* root : roots_) roots.push_back(*root);
+    order_ = graph_.reachable(roots);
+    for (const NodeId id : order_) freeze(id);
+    if (switches_.modes.empty()) return switches_;
+    if (switches_.modes.size() > max_guards) return std::nullopt;
+    find_live_parts(roots);
+    add_guards();
+    if (switches_.guards.size() > max_guards) return std::nullopt;
+    replace_roots();
+    return switches_;
+  }
+
+ private:
+  // Whether the frozen form of a node changes within a step.
+  bool moves(NodeId id) const { return moving_.count(id) > 0; }
+
+  void freeze(NodeId id) {
+    const Node node = graph_[id];
+    std::array<NodeId, 3> args = node.args;
+    bool moving = node.op == Op::input && node.value < system_.parameter_input(0);
+    for (NodeId& argument : args) {
+      moving = moving || moves(argument);
+      argument = argument == no_node ? no_node : frozen_[argument];
+    }
+    const bool compares = node.op == Op::less || node.op == Op::less_equal;
+    if (!moving ||
+        !(compares || node.op == Op::sign || node.op == Op::abs || node.op == Op::floor)) {
+      frozen_[id] = graph_.remade(id, args);
+      if (moving) moving_.insert(id);
+      return;
+    }
+    const auto surface = [&](const std::array<NodeId, 3>& of) {
+      return compares ? graph_.make(Op::subtract, of[0], of[1]) : of[0];
+    };
+    const NodeId mode = mode_for(id, surface(node.args), surface(args), node.op == Op::floor);
+    frozen_[id] = compares             ? graph_.make(node.op, mode, graph_.constant(0))
+                  : node.op == Op::abs ? graph_.make(Op::multiply, mode, args[0])
+                                       : mode;
+    if (node.op == Op::abs) moving_.insert(id);
+  }
+
+  NodeId mode_for(NodeId user, NodeId surface, NodeId frozen_surface, bool counts) {
+    const auto [place, is_new] = known_.try_emplace({surface, counts}, switches_.modes.size());
+    if (is_new) {
+      switches_.modes.push_back(graph_.make(counts ? Op::floor : Op::sign, surface));
+      switches_.surfaces.push_back(frozen_surface);
+      switches_.counts.push_back(counts);
+      users_.emplace_back();
+    }
+    users_[place->second].push_back(user);
+    return graph_.input(system_.mode_input(static_cast<int>(place->second)));
+  }
+
+  NodeId either(NodeId a, NodeId b) {
+    return a == no_node || a == b ? b : graph_.make(Op::either, a, b);
+  }
+  NodeId live(NodeId id) const { return live_.count(id) > 0 ? live_.at(id) : no_node; }
+
+  // The condition under which each node's value is used. A switch in a branch that is not taken
+  // should end no step.
+  void find_live_parts(const Nodes& roots) {
+    const NodeId one = graph_.constant(1);
+    const NodeId zero = graph_.constant(0);
+    for (const NodeId root : roots) live_[root] = one;
+    for (auto id = order_.rbegin(); id != order_.rend(); ++id) {
+      const Node node = graph_[*id];
+      for (int side = 0; side < 3 && node.args[side] != no_node; ++side) {
+        NodeId used = live_[*id];
+        if (node.op == Op::select && side > 0 && !moves(node.args[0])) {
+          NodeId taken = frozen_[node.args[0]];
+          if (side == 2)
+            taken = graph_.make(Op::equal, graph_.make(Op::select, taken, one, zero), zero);
+          used = graph_.make(Op::both, used, taken);
+        }
+        live_[node.args[side]] = either(live(node.args[side]), used);
+      }
+    }
+  }
+
+  void add_guards() {
+    Graph& g = graph_;
+    const NodeId one = g.constant(1);
+    for (std::size_t i = 0; i < switches_.modes.size(); ++i) {
+      NodeId used = no_node;
+      for (const NodeId user : users_[i]) used = either(used, live_[user]);
+      const auto add = [&](NodeId guard) {
+        switches_.guards.push_back(g.make(Op::select, used, guard, one));
+      };
+      const NodeId mode = g.input(system_.mode_input(static_cast<int>(i)));
+      const NodeId surface = switches_.surfaces[i];
+      if (switches_.counts[i]) {
+        const NodeId fraction = g.make(Op::subtract, surface, mode);
+        add(fraction);
+        add(g.make(Op::subtract, one, fraction));
+      } else {
+        // Exactly on the surface is a mode of its own, as sign(0) is 0; any move ends it.
+        const NodeId off_surface = g.scaled(-1, g.make(Op::abs, surface));
+        add(g.make(Op::select, g.make(Op::equal, mode, g.constant(0)), off_surface,
+                   g.make(Op::multiply, mode, surface)));
+      }
+    }
+  }
+
+  // A frozen branch may be undefined past its switch, as in max(x, 0)^1.5, and then no step could
+  // cross. There the formula as written takes over.
+  void replace_roots() {
+    std::set<NodeId> fragile;
+    for (const NodeId id : order_) {
+      const Node& node = graph_[id];
+      const bool inherits = std::any_of(node.args.begin(), node.args.end(),
+                                        [&](NodeId a) { return fragile.count(a) > 0; });
+      if (inherits ||
+          (has_domain(node) && moves(id) && (frozen_[id] != id || !graph_.is_constant(live_[id]))))
+        fragile.insert(id);
+    }
+    for (NodeId* root : roots_) {
+      const NodeId smooth = frozen_[*root];
+      *root = fragile.count(*root) == 0
+                  ? smooth
+                  : graph_.make(Op::select, graph_.make(Op::equal, smooth, smooth), smooth, *root);
+    }
+  }
+
+  FormulaSystem& system_;
+  Graph& graph_;
+  std::vector<NodeId*> roots_;
+  Nodes order_;
+  std::map<NodeId, NodeId> frozen_;
+  std::set<NodeId> moving_;
+  std::map<NodeId, NodeId> live_;
+  std::map<std::pair<NodeId, bool>, std::size_t> known_;
+  std::vector<Nodes> users_;  // of each mode
+  Switches switches_;
+};
+
+}  // namespace
+
+std::optional<Switches> freeze_switches(FormulaSystem& system) { return Freezer(system).run(); }
+
+}  // namespace isoflow::host
