@@ -33,7 +33,7 @@ struct Member {
 
   Vector x;
   Vector f;     // the right-hand side at x
-  Vector pace;  // each variable's greatest rate, for the scaled metric
+  Vector pace;  // each variable's unit in the scaled metric
   decltype(std::declval<M&>().template vectors<Stepper::kept_rows>()) kept;
   decltype(std::declval<M&>().parameter_vector()) p;
   Anchors<T, M::held> anchors;

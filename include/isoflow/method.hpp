@@ -28,7 +28,7 @@ std::vector<double> evenly_spaced(double start, double end, std::int64_t count);
 enum class Metric {
   usual,      ///< euclidean in units of atol, unless the system's description asks for scaled
   euclidean,  ///< as in the paper; suits variables of like size
-  scaled      ///< each variable in units of its own greatest rate so far, so units do not matter
+  scaled      ///< each variable in units taken from its own motion, so units do not matter
 };
 
 struct Projection {

@@ -112,9 +112,14 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project_step(const M& model, const Pr
   using T = typename M::Scalar;
   if (M::paced && plan.scaled) {
     const T per_time = select(step.active, rough_inverse(step.h), T(0));
-    // A rejected trial may be NaN, which max ignores in its first argument.
-    model.for_each(
-        [&](int i) { member.pace[i] = max(abs((y[i] - step.x[i]) * per_time), member.pace[i]); });
+    model.for_each([&](int i) {
+      T rate = (y[i] - step.x[i]) * per_time;
+      // A steady drift is integrated exactly, and says nothing of where the errors are.
+      if constexpr (M::Stepper::Control::kind == StepKind::adaptive)
+        rate = select(step.active, rate - member.f[i], T(0));
+      // A rejected trial may be NaN, which max ignores in its first argument.
+      member.pace[i] = max(abs(rate), member.pace[i]);
+    });
   }
   if constexpr (M::audited) {
     if (plan.audited != 0) audit(model, plan, member, step, y);

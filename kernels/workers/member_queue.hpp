@@ -27,7 +27,7 @@ struct MemberQueue {
   static constexpr int members = 1;
   // A warp that changed members after every attempt would mostly do so for one or two of its
   // threads. Waiting for a few attempts lets more of them share the cost.
-  static constexpr int attempts_per_turn = 4;
+  static constexpr unsigned attempts_per_turn = 4;
   Job<Stored> job;
   Slice slice = {};
 
@@ -39,17 +39,17 @@ struct MemberQueue {
     Member<M> member(model);
     member.clear(model);
     if (slice.resumes) take_up(model, place<M>(worker), member);
-    for (int turns_left = slice.turns;; --turns_left) {
-      if (!member.running() && !change_member(model, member)) break;
-      if (slice.turns > 0 && turns_left <= 0) break;
-      if (slice.turns == 0) turns_left = 0;
-#ifdef __CUDA_ARCH__
-#pragma unroll 1
-#else
-      if (is_requested(job.cancellation)) return;
+    // One flat loop with one counter: from an inner loop, nvcc would hoist the tolerances into
+    // registers that the stages need.
+    for (unsigned left = slice.turns * attempts_per_turn;; --left) {
+      if (left % attempts_per_turn == 0) {
+        if (!member.running() && !change_member(model, member)) break;
+        if (left == 0 && slice.turns > 0) break;
+#ifndef __CUDA_ARCH__
+        if (is_requested(job.cancellation)) return;
 #endif
-      for (int done = 0; done < attempts_per_turn && member.running(); ++done)
-        attempt(model, job, member);
+      }
+      if (member.running()) attempt(model, job, member);
     }
     if (slice.turns > 0) park(model, member, place<M>(worker));
   }
