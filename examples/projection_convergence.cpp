@@ -22,7 +22,7 @@ double log2_error(double h, int order, int iterations) {
   using M = decltype(model);
   const Long start[4] = {0.3, -0.2, 1, 0.5};
   Long y[4];
-  auto k = model.vectors<Stepper::rows>();
+  auto k = model.template vectors<Stepper::rows>();
   model.rhs(0, start, k[0]);
   Stepper::attempt(model, Step<M>{0, h, h, start, true, nullptr}, k, y);
 

@@ -138,9 +138,9 @@ class EventSearch {
     for (int j = 0; j < M::watched; ++j) {
       const Reading<T> reading = read_samples(value_, j, noise_[j]);
       resolved = resolved && (j < M::events ? reading.resolved : reading.resolved || switched);
-      if (j >= M::events) continue;
-      add_doubt(member_, pending && reading.undefined && reading.resolved, doubt::undefined);
-      // Noise around zero has no sign of its own.
+      if (j < M::events)
+        add_doubt(member_, pending && reading.undefined && reading.resolved, doubt::undefined);
+      // Noise around zero has no sign of its own, as for the abs(x − y) of two in step.
       T& last = value_[last_point][j];
       last = select(reading.flat && abs(last) <= noise_[j], value_[0][j], last);
     }

@@ -71,7 +71,7 @@ ISOFLOW_FUNCTION typename M::Mask dilate(const M& model, const Goal<M>& goal,
                                          typename M::Mask wanted, Out<M> z) {
   using T = typename M::Scalar;
   const int count = goal.template count<Capacity>();
-  Array<T, Capacity> s;
+  Array<T, Capacity> s{};
   // Far from the target the step is wrong in earnest, or H is passing through zero.
   for (int j = 0; j < count; ++j) wanted = wanted && abs(excess[j]) < T(0.5);
   if (!any(wanted)) return wanted;

@@ -46,7 +46,11 @@ def command_for(case: Case, device: str, *more: str) -> tuple[list[Any], Path]:
     folder = Path(tempfile.mkdtemp(dir=SCRATCH))
     (folder / "experiment.json").write_text(json.dumps(case.experiment))
     command = [PROGRAM, "run", folder / "experiment.json", "-o", folder / "results", *more]
-    return [*command, f"--device={device}", *(f"--set={c}" for c in case.changes)], folder / "results"
+    return [
+        *command,
+        f"--device={device}",
+        *(f"--set={c}" for c in case.changes),
+    ], folder / "results"
 
 
 def run(case: Case, device: str) -> Path:
@@ -68,7 +72,9 @@ def answers(results: Path, method: dict[str, Any], variables: list[str]) -> list
     if (folder / "final.npy").exists():
         found.append(np.load(folder / "final.npy"))
     if (folder / "events.csv").exists():
-        found.append(np.genfromtxt(folder / "events.csv", delimiter=",", skip_header=1, ndmin=2)[:, 2:3])
+        found.append(
+            np.genfromtxt(folder / "events.csv", delimiter=",", skip_header=1, ndmin=2)[:, 2:3]
+        )
     return found
 
 
@@ -79,8 +85,12 @@ def compare(case: Case, timed: bool) -> list[str]:
     differences = []
     for gpu, cpu in zip(methods_of(on_gpu), methods_of(on_cpu), strict=True):
         for key in ("status", "events"):
-            require(gpu.get(key) == cpu.get(key), f"{case.name}: {key}: {gpu.get(key)}, {cpu.get(key)}")
-        ours, theirs = (answers(f, m, summary["variables"]) for f, m in ((on_gpu, gpu), (on_cpu, cpu)))
+            require(
+                gpu.get(key) == cpu.get(key), f"{case.name}: {key}: {gpu.get(key)}, {cpu.get(key)}"
+            )
+        ours, theirs = (
+            answers(f, m, summary["variables"]) for f, m in ((on_gpu, gpu), (on_cpu, cpu))
+        )
         differences += [abs(a - b).max() / abs(b).max() for a, b in zip(ours, theirs, strict=True)]
     worst = np.max(differences)
     require(worst <= case.agreement, f"{case.name}: the devices differ by {worst:.1e}")
@@ -101,15 +111,23 @@ def check_resume() -> list[str]:
     require("resuming after" in call([*RUNNER, *command, "--resume"]), "the run was not resumed")
     whole = run(case, "gpu")
     for name in ("default/final.npy", "default/statistics.csv"):
-        require((results / name).read_bytes() == (whole / name).read_bytes(), f"resuming changed {name}")
+        require(
+            (results / name).read_bytes() == (whole / name).read_bytes(), f"resuming changed {name}"
+        )
     return ["interrupted and resumed", f"{members:,}", "0", "-", "-"]
 
 
 def check_fallback() -> None:
     case = Case("fallback", lorenz(10, "double", 1e-8))
     hidden = ["env", "CUDA_VISIBLE_DEVICES=-1"]
-    require("no usable driver" in call(hidden + command_for(case, "gpu")[0], 2), "--device gpu gave no reason")
-    require("running on the CPU" in call(hidden + command_for(case, "auto")[0]), "--device auto gave no warning")
+    require(
+        "no usable driver" in call(hidden + command_for(case, "gpu")[0], 2),
+        "--device gpu gave no reason",
+    )
+    require(
+        "running on the CPU" in call(hidden + command_for(case, "auto")[0]),
+        "--device auto gave no warning",
+    )
 
 
 def run_tests() -> None:
@@ -122,7 +140,11 @@ def run_tests() -> None:
 def run_hard_cases() -> None:
     os.environ["ISOFLOW_BUILD"] = str(BUILD)
     command = [sys.executable, "-B", "-m", "pytest", "-q", "-p", "no:cacheprovider"]
-    print("hard cases:", call([*command, ROOT / "tests/program/gpu_wrong_answers.py"]).splitlines()[-1], flush=True)
+    print(
+        "hard cases:",
+        call([*command, ROOT / "tests/program/gpu_wrong_answers.py"]).splitlines()[-1],
+        flush=True,
+    )
 
 
 def describe_device() -> str:
@@ -131,13 +153,16 @@ def describe_device() -> str:
     compiler = re.findall(r"release [\d.]+", call(["nvcc", "--version"]))[0]
     versions = ", ".join(call([*RUNNER, PROGRAM, "--version"]).splitlines()[:2])
     device = re.findall(r"device +(.*)", plan)[0]
-    return f"{device}; {versions}; nvcc {compiler}; {os.cpu_count()} CPU threads; runner: {' '.join(RUNNER) or 'none'}"
+    runner = " ".join(RUNNER) or "none"
+    return f"{device}; {versions}; nvcc {compiler}; {os.cpu_count()} CPU threads; runner: {runner}"
 
 
 def main() -> None:
     check_fallback()
     if not RUNNER and not IS_FULL_SPEED:
-        print("The CUDA build compiles and links. With no GPU and no ISOFLOW_GPU_RUNNER, it was not run.")
+        print(
+            "The CUDA build compiles and links. With no GPU or ISOFLOW_GPU_RUNNER, it did not run."
+        )
         return
     device = describe_device()
     run_tests()

@@ -69,12 +69,19 @@ class Contest:
                 best[key] = (error, min(seconds, best.get(key, (0, np.inf))[1]))
         return {name: [best[name, d] for d in digits] for name in entrants}
 
-    def best_batch_width(self) -> int:
-        native = rivals.heyoka.recommended_simd_size()
-        widths = {str(native << k): partial(rivals.run_heyoka, width=native << k) for k in range(4)}
-        stride = 8 if len(self.work.starts) > 256 else 256 // (8 * native)
-        timings = self.curves(dict(widths), range(10, 11), stride)
-        return int(min(timings, key=lambda width: timings[width][0][1]))
+    def best_heyoka(self) -> Rival:
+        """On Intel, heyoka keeps to 256 bits unless it is forced."""
+        settings: dict[str, Rival] = {
+            f"in batches of {width}, with force_avx512={forced}": partial(
+                rivals.run_heyoka, width=width, force_avx512=forced
+            )
+            for width in (4, 8, 16, 32, 64)
+            for forced in (False, True)
+        }
+        timings = self.curves(settings, range(10, 11), 8 if len(self.work.starts) > 256 else 4)
+        best = min(timings, key=lambda setting: timings[setting][0][1])
+        print(f"{self.name}: heyoka is fastest {best}", flush=True)
+        return settings[best]
 
     def odeint(self) -> Curve:
         command = [str(ROOT / "build/bin/isoflow-bench"), "--benchmark_format=json"]
@@ -83,10 +90,7 @@ class Contest:
         return [(row["error"], 1 / row["members/s"]) for row in rows["benchmarks"]]
 
     def all_curves(self, everyone: bool) -> dict[str, Curve]:
-        width = self.best_batch_width()
-        print(f"{self.name}: heyoka is fastest in batches of {width}", flush=True)
-        fast: dict[str, Rival] = {"isoflow": self.run_isoflow}
-        fast["heyoka"] = partial(rivals.run_heyoka, width=width)
+        fast: dict[str, Rival] = {"isoflow": self.run_isoflow, "heyoka": self.best_heyoka()}
         if self.name == "solar_system":
             return self.curves(fast, range(12, 15))
         curves = self.curves(fast, range(5, 15))

@@ -68,7 +68,12 @@ TIMED = [
     Case("Kepler", shipped("kepler.json"), ["ensemble.size=262144", "time.end=20*pi"], 1e-6),
     Case("Lorenz, single", lorenz(8_388_608, "single", 1e-8), ["save=[]"], 1e-4),
     Case("Lorenz", lorenz(8_388_608, "double", 1e-8), ["save=[]"], 1e-7),
-    Case("solar system", shipped("solar_system.json"), ["ensemble.size=2048", "time.end=365250"], 1e-6),
+    Case(
+        "solar system",
+        shipped("solar_system.json"),
+        ["ensemble.size=2048", "time.end=365250"],
+        1e-6,
+    ),
     Case("KdV", shipped("kdv.json"), ["ensemble.size=4096"], 1e-6),
     Case("typed-in", from_readme(), ["ensemble.size=1048576"], 1e-6),
 ]

@@ -9,7 +9,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 # Registers on sm_80, where none of these kernels may have a stack or spills.
-BUDGET = {("lean", "double"): 128, ("lean", "float"): 80, ("outputs", "double"): 200, ("outputs", "float"): 128}
+BUDGET = {
+    ("lean", "double"): 128,
+    ("lean", "float"): 80,
+    ("outputs", "double"): 200,
+    ("outputs", "float"): 128,
+}
 USAGE = re.compile(
     r"Compiling entry function '(\w+)'.*?(\d+) bytes stack frame, (\d+) bytes spill stores"
     r".*?Used (\d+) registers",

@@ -46,11 +46,11 @@ def heyoka_equations(work: Workload) -> tuple[Any, Any, Array]:
     return heyoka.model.nbody(len(masses), masses=masses, Gconst=constant), order, factors
 
 
-def run_heyoka(work: Workload, tolerance: float, width: int) -> Timed:
+def run_heyoka(work: Workload, tolerance: float, width: int, force_avx512: bool) -> Timed:
     equations, order, factors = heyoka_equations(work)
     starts = work.starts[:, order] / factors
     integrator = heyoka.taylor_adaptive_batch(
-        equations, starts[:width].T.copy(), tol=tolerance, fast_math=True
+        equations, starts[:width].T.copy(), tol=tolerance, fast_math=True, force_avx512=force_avx512
     )
 
     def integrate() -> tuple[float, Array]:

@@ -63,8 +63,6 @@ int report_current_exception() {
   const auto report = [](std::string_view message) { print_line("isoflow: error: ", message); };
   try {
     throw;
-  } catch (const Cancelled&) {
-    print_line("", "", "");  // the sink has said what is saved
   } catch (const InputError& error) {
     report(error.what());
     return 2;

@@ -1,4 +1,4 @@
-"""The cases of wrong_answers.py in a CUDA build, on threads and on teams. scripts/check-cuda runs it."""
+"""The cases of wrong_answers.py on a GPU's threads and teams. scripts/check-cuda runs it."""
 
 import copy
 import os

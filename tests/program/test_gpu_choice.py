@@ -60,7 +60,14 @@ def test_an_unused_card_is_explained(tmp_path, card, cuda, advice):
 
 @pytest.mark.parametrize(
     ("name", "printed", "status"),
-    [("90", "90\n", 0), ("9.0", "90\n", 0), ("none", "", 0), ("", "", 0), ("70", "", 1), ("H100", "", 1)],
+    [
+        ("90", "90\n", 0),
+        ("9.0", "90\n", 0),
+        ("none", "", 0),
+        ("", "", 0),
+        ("70", "", 1),
+        ("H100", "", 1),
+    ],
 )
 def test_a_login_node_is_told_the_card(tmp_path, name, printed, status):
     chosen = choose(tmp_path, ISOFLOW_GPU_ARCH=name)

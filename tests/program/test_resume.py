@@ -201,7 +201,7 @@ def test_an_error_on_one_rank_ends_all_with_one_message(isoflow):
     assert "set ISOFLOW_CACHE" in message
 
 
-# Written by version 0.1.0. Every later version must open these as they are.
+# Written by the first version with each format. Every later one must open them as they are.
 FIXTURES = ROOT / "tests/fixtures/format1"
 
 
@@ -214,8 +214,9 @@ def test_results_of_format_1_open(isoflow):
     assert results.array("final").shape == (200, 3)
 
 
-def test_a_checkpoint_of_format_1_resumes(isoflow):
-    shutil.copytree(FIXTURES / "unfinished", isoflow.folder / "out")
+@pytest.mark.parametrize("stored_as", ["format1", "format2"])
+def test_a_checkpoint_of_each_format_resumes(isoflow, stored_as):
+    shutil.copytree(FIXTURES.parent / stored_as / "unfinished", isoflow.folder / "out")
     results = isoflow.run(FIXTURES / "experiment.json", "--resume", into="out")
     assert "resuming after 64 members" in results.process.stderr
     stored = Results(FIXTURES / "finished")

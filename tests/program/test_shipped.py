@@ -71,9 +71,13 @@ def test_lorenz_matches_scipy(isoflow):
     def lorenz(_, y, sigma, rho, beta):
         return [sigma * (y[1] - y[0]), y[0] * (rho - y[2]) - y[1], y[0] * y[1] - beta * y[2]]
 
-    members = zip(*(results.array(name) for name in ("initial", "parameters", "final")), strict=True)
+    members = zip(
+        *(results.array(name) for name in ("initial", "parameters", "final")), strict=True
+    )
     for start, parameters, final in list(members)[:: results.summary["members"] // 7]:
-        truth = solve_ivp(lorenz, (0, end), start, "DOP853", args=parameters, rtol=1e-13, atol=1e-13)
+        truth = solve_ivp(
+            lorenz, (0, end), start, "DOP853", args=parameters, rtol=1e-13, atol=1e-13
+        )
         assert final == pytest.approx(truth.y[:, -1], abs=1e-6)
 
 

@@ -66,7 +66,9 @@ def a_pulse_may_change_the_energy(run):
     experiment = typed(hamiltonian("p^2/2 + q^2/2 - q*exp(-(t-50)^2)"), {"q": 1, "p": 0}, 100)
     results = run(experiment)
     kick = np.sqrt(np.pi) * np.exp(-1 / 4)
-    close(results.array("final"), [np.cos(100) + kick * np.sin(50), kick * np.cos(50) - np.sin(100)])
+    close(
+        results.array("final"), [np.cos(100) + kick * np.sin(50), kick * np.cos(50) - np.sin(100)]
+    )
     assert results.methods["default"]["invariants"]["H"]["released"] == 1
     assert "invariant H was let go" in results.process.stderr
 
@@ -79,7 +81,11 @@ def drag_ends_a_free_fall(run):
         events={"ground": {"when": "h", "stop": True}},
     )
     results = run(typed(system, {"h": 6e5, "v": 0}, 1000))
-    close([results.array("members")["t"][0], results.array("final")[0, 1]], [581.78905, -44.609869], 2e-5)
+    close(
+        [results.array("members")["t"][0], results.array("final")[0, 1]],
+        [581.78905, -44.609869],
+        2e-5,
+    )
 
 
 @case
@@ -107,7 +113,9 @@ def an_angle_that_wraps_is_let_go(run):
 
 @case
 def each_member_holds_what_it_conserves(run):
-    system = equations({"x": "v", "v": "-x - c*v"}, parameters={"c": 0}, invariants={"E": "x^2 + v^2"})
+    system = equations(
+        {"x": "v", "v": "-x - c*v"}, parameters={"c": 0}, invariants={"E": "x^2 + v^2"}
+    )
     dampings = np.array([0, 0.1, 1e-9])
     alone = run(typed(system, {"x": 1, "v": 0}, 30))
     crowd = run(typed(system, {"x": 1, "v": 0, "c": {"list": list(dampings)}}, 30))
@@ -126,7 +134,9 @@ def each_member_holds_what_it_conserves(run):
 def a_near_miss_within_one_step_is_found(run):
     events = {"hit": {"when": "sqrt(x^2 + b^2) - 0.02", "direction": -1}}
     system = equations({"x": "10"}, parameters={"b": 0}, events=events)
-    experiment = typed(system, {"x": {"uniform": [-9000, -1000]}, "b": {"uniform": [0, 0.03]}}, 1000)
+    experiment = typed(
+        system, {"x": {"uniform": [-9000, -1000]}, "b": {"uniform": [0, 0.03]}}, 1000
+    )
     experiment["ensemble"]["size"] = 100
     results = run(experiment)
     x, b = results.array("initial")[:, 0], results.array("parameters")[:, 0]
@@ -144,7 +154,12 @@ def thousands_of_roots_in_one_step_are_found(run):
 
 @case
 def poles_cuts_and_gaps_are_no_roots_but_written_jumps_are(run):
-    events = {"gap": "sqrt(x) - 0.1", "cut": "atan2(-v, x) - 1", "pole": "v/x - 1", "jump": "sign(x - 0.5)"}
+    events = {
+        "gap": "sqrt(x) - 0.1",
+        "cut": "atan2(-v, x) - 1",
+        "pole": "v/x - 1",
+        "jump": "sign(x - 0.5)",
+    }
     results = run(typed(equations(OSCILLATOR, events=events), {"x": 1, "v": 0}, 10))
     edge = np.arccos(0.01)
     close(times_of(results, "gap"), [edge, 2 * np.pi - edge, 2 * np.pi + edge])
@@ -194,7 +209,9 @@ def doses_are_right_at_any_tolerance(run):
 def dry_friction_sticks(run):
     results = run(typed(equations({"x": "v", "v": "-x - 0.1*sign(v)"}), {"x": 1.05, "v": 0}, 20))
     (member,) = results.array("members")
-    close([member["status"], member["t"], results.array("final")[0, 0]], [7, 5 * np.pi, -0.05], 1e-6)
+    close(
+        [member["status"], member["t"], results.array("final")[0, 0]], [7, 5 * np.pi, -0.05], 1e-6
+    )
     assert member["accepted"] + member["rejected"] < 500
     assert "chattering" in results.process.stderr
 
@@ -214,7 +231,9 @@ def kinks_and_contacts_keep_their_energy(run):
 
 @case
 def time_keeps_its_digits_in_single_precision(run):
-    experiment = typed(equations({"y": "cos(t)"}), {"y": 0}, 1e9 + 1, start=1e9, precision="single", tolerance=1e-6)
+    experiment = typed(
+        equations({"y": "cos(t)"}), {"y": 0}, 1e9 + 1, start=1e9, precision="single", tolerance=1e-6
+    )
     close(run(experiment).array("final"), np.sin(1e9 + 1) - np.sin(1e9), 1e-5)
 
 
