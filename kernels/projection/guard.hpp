@@ -37,11 +37,15 @@ ISOFLOW_RARE typename M::Mask release_unexplained(M model, const Goal<M>& goal,
 }
 
 // A drift below the tolerance passes for the steps' error, and adds up over many. So at each step's
-// end y the invariant's rate along the flow is compared with the terms that should cancel in it.
+// end the invariant's rate along the flow is compared with the terms that should cancel in it.
 template <class M>
 ISOFLOW_RARE void audit(M model, const ProjectionPlan& plan, Member<M>& member, const Step<M>& step,
-                        In<M> y) {
+                        In<M> end) {
   using T = typename M::Scalar;
+  // A moving target's law only holds on the target, which the step's start is and its end is not.
+  constexpr bool at_start = has_target<typename M::System>;
+  const T* y = at_start ? step.x : end;
+  const typename M::Time t = at_start ? step.t : step.t_end;
   // Of the tolerance. Nearly dependent invariants can magnify a residual 1e5 times.
   const T noticeable(1e-6);
   const T round_off(64 * epsilon<T>());
@@ -52,19 +56,19 @@ ISOFLOW_RARE void audit(M model, const ProjectionPlan& plan, Member<M>& member, 
     const int which = invariant_in<M>(plan, slot);
     T& anchor = member.anchors.initial[slot];
     if (((plan.audited >> which) & 1U) == 0 || !any(step.active && is_finite(anchor))) continue;
-    if (!has_rate) model.rhs(step.t_end, y, rate);
+    if (!has_rate) model.rhs(t, y, rate);
     has_rate = true;
-    const T drift = abs(model.drift(which, step.t_end, y, rate, anchor));
+    const T drift = abs(model.drift(which, t, y, rate, anchor));
     const T gained = drift * abs(step.h);
     auto drifts = step.active && gained > (noticeable * step.settings->rtol.template as<T>() +
                                            T(4 * epsilon<T>())) *
                                               abs(anchor);
     if (!any(drifts)) continue;
 
-    model.gradient(which, step.t_end, y, gradient);
+    model.gradient(which, t, y, gradient);
     const T terms = model.sum([&](int i) { return abs(gradient[i] * rate[i]); });
     const T reach = model.sum([&](int i) {
-      const T size = max(abs(step.x[i]), abs(y[i]));
+      const T size = max(abs(step.x[i]), abs(end[i]));
       return abs(gradient[i]) *
              (noticeable * tolerance_of(*step.settings, i, size) + round_off * size);
     });

@@ -122,11 +122,12 @@ class CsvReader {
   }
 
   // R reads its own row names back as a first column X, and then writes that out too. It is not a
-  // variable x if that has a column of its own, or if it counts rows among headings that are not
+  // variable x if that has a later column, or if it counts rows among headings that are not
   // also in capitals.
   bool is_index_from_r(std::size_t i) const {
     if (header_[i] != "X" || index_of(known_.names, "X") >= 0 || header_.size() < 2) return false;
-    if (std::count(header_.begin(), header_.end(), "x") > 0) return true;
+    if (const auto own = std::find(header_.begin(), header_.end(), "x"); own != header_.end())
+      return static_cast<std::size_t>(own - header_.begin()) > i;
     const auto differs_in_case = [&](std::string_view cell) {
       return cell != "X" && known_.find(cell) >= 0 && index_of(known_.names, cell) < 0;
     };
