@@ -10,7 +10,7 @@ target_link_libraries(isoflow_host PUBLIC isoflow_planner fmt::fmt $<BUILD_INTER
 
 # The kernels that run without a compiler. All others are compiled when first used, and cached.
 function(isoflow_precompile system precision needs)
-  string(MAKE_C_IDENTIFIER "${system}_${precision}_${needs}" name)
+  string(REGEX REPLACE "[^A-Za-z]+" "_" name "${system}_${precision}_${needs}")
   set(types "isoflow::systems::${system}, isoflow::detail::Dop853, ${precision}")
   configure_file(engine/module.cpp.in module_${name}.cpp @ONLY)
   set(module_sources ${module_sources} ${CMAKE_CURRENT_BINARY_DIR}/module_${name}.cpp PARENT_SCOPE)

@@ -55,7 +55,7 @@ ISOFLOW_FUNCTION Reading<T> read_samples(const Values& values, int j, const T& n
   for (int k = 0; k < event_points; ++k) {
     least = min(values[k][j], least);
     most = max(values[k][j], most);
-    undefined = undefined || values[k][j] != values[k][j];
+    undefined = undefined || values[k][j] != values[k][j];  // NOLINT(misc-redundant-expression)
   }
   const T tail =
       abs(combine<EventGrid, 9, T>(values, j)) + abs(combine<EventGrid, 10, T>(values, j));

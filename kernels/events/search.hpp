@@ -152,7 +152,10 @@ class EventSearch {
     with_state_at(theta, wanted, [&](const M& model, const T* state) {
       event_noise(model, step_.at(theta), state, step_.x, noise);
     });
-    for (int j = 0; j < M::watched; ++j) noise_[j] = select(wanted, T(4) * noise[j], noise_[j]);
+    // The interpolant magnifies round-off, and a switch that is seen this late does no harm.
+    const T for_guards(sizeof(RealOf<T>) == 4 ? 16 : 1024);
+    for (int j = 0; j < M::watched; ++j)
+      noise_[j] = select(wanted, (j < M::events ? T(4) : for_guards) * noise[j], noise_[j]);
   }
 
   // Puts the cut far enough past the first root for the rounded time to be past it too.

@@ -71,10 +71,11 @@ std::string gpu_obstacle([[maybe_unused]] int gpu) {
   int minor = 0;
   cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, gpu % devices);
   cudaDeviceGetAttribute(&minor, cudaDevAttrComputeCapabilityMinor, gpu % devices);
-  // Kokkos aborts on an earlier card, and before version 4 on one of a later generation too.
+  // Kokkos would abort.
   constexpr int architectures[] = {__CUDA_ARCH_LIST__};
   constexpr int built = architectures[0] / 10;
-  if (built <= 10 * major + minor && (built / 10 == major || KOKKOS_VERSION >= 40000)) return "";
+  if (built <= 10 * major + minor && (built / 10 == major || detail::kokkos_takes_later_cards))
+    return "";
   const std::string card = std::to_string(10 * major + minor);
   return "this build is for sm_" + std::to_string(built) + ", and the GPU is sm_" + card +
          "; build again with ISOFLOW_GPU_ARCH=" + card + ", or with a Kokkos for that card";

@@ -15,8 +15,8 @@ class Symbol {
   };
 
   Symbol() = default;
-  Symbol(double literal)
-      : literal_(literal) {}  // NOLINT(google-explicit-constructor): as for packs
+  // NOLINTNEXTLINE(google-explicit-constructor): as for packs
+  Symbol(double literal) : literal_(literal) {}
   Symbol(Graph& graph, NodeId node) : graph_(&graph), node_(node) {}
 
   NodeId in(Graph& graph) const { return graph_ == nullptr ? graph.constant(literal_) : node_; }

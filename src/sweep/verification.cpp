@@ -19,7 +19,8 @@ Experiment sampled(const Experiment& whole) {
   for (std::int64_t i = 0; i < count; ++i) {
     // One from each stretch, at a place that falls in step with no grid.
     const std::int64_t first = i * ensemble.size / count;
-    const auto length = static_cast<double>((i + 1) * ensemble.size / count - first);
+    const std::int64_t next = (i + 1) * ensemble.size / count;
+    const auto length = static_cast<double>(next - first);
     const double fraction = std::fmod(static_cast<double>(i) * 0.6180339887498949, 1.0);
     const std::vector<double> values =
         ensemble.values_of(first + static_cast<std::int64_t>(fraction * length));

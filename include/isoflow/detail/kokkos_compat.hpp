@@ -16,6 +16,9 @@ inline std::string kokkos_version() {
          "." + std::to_string(KOKKOS_VERSION % 100);
 }
 
+// Whether it runs on a card of a later generation than it was built for.
+inline constexpr bool kokkos_takes_later_cards = KOKKOS_VERSION >= 40000;
+
 inline constexpr const char* kokkos_threads_flag =
     KOKKOS_VERSION >= 30700 ? "--kokkos-num-threads=" : "--kokkos-threads=";
 inline constexpr const char* kokkos_device_flag = "--kokkos-device-id=";

@@ -18,6 +18,7 @@ inline bool poison_fresh_views() {
 
 class OutOfMemory : public std::bad_alloc {
  public:
+  // NOLINTNEXTLINE(bugprone-throw-keyword-missing): it only holds the text
   explicit OutOfMemory(const std::string& purpose) : message_("out of memory for " + purpose) {}
   const char* what() const noexcept override { return message_.what(); }
 
@@ -42,11 +43,10 @@ Kokkos::View<Value*, typename Exec::memory_space> allocate(const Exec& exec,
                                                            const std::string& label,
                                                            std::size_t count) {
   using Space = typename Exec::memory_space;
-  const auto view =
-      allocating(label + " (" + std::to_string(count * sizeof(Value)) + " bytes)", [&] {
-        return Kokkos::View<Value*, Space>(
-            Kokkos::view_alloc(Kokkos::WithoutInitializing, "isoflow::" + label), count);
-      });
+  auto view = allocating(label + " (" + std::to_string(count * sizeof(Value)) + " bytes)", [&] {
+    return Kokkos::View<Value*, Space>(
+        Kokkos::view_alloc(Kokkos::WithoutInitializing, "isoflow::" + label), count);
+  });
   if (poison_fresh_views()) {
     using Bytes = Kokkos::View<unsigned char*, Space, Kokkos::MemoryUnmanaged>;
     Kokkos::deep_copy(
