@@ -22,7 +22,7 @@ struct Schrodinger {
   template <class T, class Team>
   ISOFLOW_FUNCTION T invariant(Team team, int which, T /*t*/, const T* x, const T* /*p*/) const {
     return T(spacing) * team.sum(points, [&](int i) {
-      const T squared = density(x, i);
+      T squared = density(x, i);
       if (which == mass) return squared;
       return x[i] * pull(x, 0, i) + x[points + i] * pull(x, points, i) + squared * squared;
     });

@@ -70,6 +70,8 @@ add_library(plugin MODULE library/plugin.cpp)
 target_link_libraries(plugin PRIVATE isoflow::run)
 add_executable(loader library/loader.cpp)
 target_link_libraries(loader PRIVATE ${CMAKE_DL_LIBS})
+# A stand-in for the CUDA runtime may lack functions that Kokkos names and never calls.
+target_compile_definitions(loader PRIVATE BINDING=$<IF:$<BOOL:${Kokkos_ENABLE_CUDA}>,RTLD_LAZY,RTLD_NOW>)
 add_dependencies(loader plugin)
 isoflow_warnings(plugin)
 isoflow_warnings(loader)

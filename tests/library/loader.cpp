@@ -4,7 +4,7 @@
 #include <cstdio>
 
 int main(int count, char** words) {
-  void* plugin = count == 2 ? dlopen(words[1], RTLD_NOW | RTLD_LOCAL) : nullptr;
+  void* plugin = count == 2 ? dlopen(words[1], BINDING | RTLD_LOCAL) : nullptr;
   if (plugin == nullptr) {
     std::puts(count == 2 ? dlerror() : "usage: loader PLUGIN");
     return 1;
