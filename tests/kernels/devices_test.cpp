@@ -84,13 +84,13 @@ void expect_agreement(const Solved& device, const Solved& host, double tolerance
 template <class Stepper>
 class Devices : public ::testing::Test {};
 #ifdef KOKKOS_ENABLE_CUDA
-using Steppers =
+using Compared =
     ::testing::Types<Dop853, Rk45, Euler, Rk2, Rk4, Gauss4, Gauss6, Ps49, Suzuki8, Suzuki8Adaptive>;
 #else
 // Other tests have the rest on a CPU. These two take the most of an arena.
-using Steppers = ::testing::Types<Gauss6, Suzuki8Adaptive>;
+using Compared = ::testing::Types<Gauss6, Suzuki8Adaptive>;
 #endif
-TYPED_TEST_SUITE(Devices, Steppers);
+TYPED_TEST_SUITE(Devices, Compared);
 
 TYPED_TEST(Devices, AgreeOnEveryStepper) {
   const Rows starts = {{1, 0}, {nan, 0}, {0.3, 2}};
