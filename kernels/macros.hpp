@@ -33,6 +33,19 @@
 #define ISOFLOW_RARE ISOFLOW_OUTLINED
 #endif
 
+// Before a generated loop. Unrolled, its arrays can live in a GPU's registers; on a CPU the longer
+// code would be slower.
+#ifdef __CUDA_ARCH__
+#define ISOFLOW_ROLLED _Pragma("unroll 1")
+#define ISOFLOW_UNROLLED_ON_GPU _Pragma("unroll")
+#elif defined(__CUDACC__)
+#define ISOFLOW_ROLLED
+#define ISOFLOW_UNROLLED_ON_GPU
+#else
+#define ISOFLOW_ROLLED _Pragma("GCC unroll 1")
+#define ISOFLOW_UNROLLED_ON_GPU ISOFLOW_ROLLED
+#endif
+
 // nvcc cannot compile the lanes' intrinsics, so a CUDA build has only threads and teams.
 #ifndef __CUDACC__
 #define ISOFLOW_HAS_LANES

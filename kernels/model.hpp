@@ -112,7 +112,15 @@ struct Model : Shape {
   // system needs no such functions: once rhs is inlined, the unused half is dead code.
   template <bool Momenta>
   ISOFLOW_FUNCTION void half_rhs(const Time& t, const T* x, T* dx) const {
-    if constexpr (!provides<LargeForce, System>) {
+    if constexpr (has_half_rates<System>) {
+      write([&] {
+        if constexpr (Momenta) {
+          system->momentum_rates(t, x, p, dx);
+        } else {
+          system->position_rates(t, x, p, dx);
+        }
+      });
+    } else if constexpr (!provides<LargeForce, System>) {
       rhs(t, x, dx);
     } else if constexpr (Momenta) {
       call([&](auto team) { system->force(team, t, x, p, dx); });
@@ -126,6 +134,21 @@ struct Model : Shape {
       return System::is_momentum(i);
     } else {
       return 2 * i >= Shape::size();
+    }
+  }
+
+  // visit(i) for the momenta, or for the positions.
+  template <bool Momenta, class Visit>
+  ISOFLOW_FUNCTION void for_each_of(Visit visit) const {
+    const auto in_half = [&](int j) { visit(Momenta ? j + Shape::size() / 2 : j); };
+    if constexpr (provides<MomentumTest, System> || !Shape::serial) {
+      Shape::for_each([&](int i) {
+        if (is_momentum(i) == Momenta) visit(i);
+      });
+    } else if constexpr (Shape::in_arena) {
+      Shape::for_each(Shape::size() / 2, in_half);
+    } else {
+      FixedShape<System::variables / 2>{}.for_each(in_half);
     }
   }
 

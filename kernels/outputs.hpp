@@ -31,7 +31,7 @@ ISOFLOW_FUNCTION void write_outputs(M model, const Job& job, Member<M>& member, 
     const Mask due = step.active && convert<Mask>(time <= until);
     if (!any(due)) return;
     const T elapsed = convert<T>(time - member.t);
-    const Mask inside = due && elapsed < length;
+    const Mask inside = due && (M::watched > 0 ? elapsed < length : convert<Mask>(time < until));
     const T theta = select(inside, elapsed / length, T(0));
     count_evaluations(member, inside, curve.at(model, theta, state));
     project<false>(model, job.projection, member, step, theta, inside, state);
@@ -88,11 +88,11 @@ ISOFLOW_FUNCTION typename M::Mask look_inside(M model, const Job& job, Member<M>
   const auto curve = Stepper::interpolant(model, step, k, y);
   if constexpr (M::watched == 0) {
     count_where(step.active && convert<Mask>(member.next_output_time <= t_new), member.evaluations,
-                Stepper::interpolant_evaluations);
+                Stepper::template interpolant_evaluations<M>);
     write_outputs(model, job, member, step, curve, y, t_new);
     return Mask(false);
   } else {
-    count_where(step.active, member.evaluations, Stepper::interpolant_evaluations);
+    count_where(step.active, member.evaluations, Stepper::template interpolant_evaluations<M>);
     EventSearch<M, decltype(curve), Job> search(model, job, member, step, curve, t_new);
     const Ending<T> ending = search.run(step.active);
     const T theta = min(ending.stop, ending.cut);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <cstring>
 #include <isoflow/kernels/math.hpp>
 #include <limits>
 #include <type_traits>
@@ -153,6 +154,47 @@ ISOFLOW_FUNCTION T rough_inverse(const T& x) {
   if constexpr (std::is_same_v<T, float>) return __fdividef(1, x);
 #endif
   return T(1) / x;
+}
+
+// A number's bits, read as a whole number, are its logarithm less at most 0.09. That will do where a
+// high root is then taken. Zero gives a large negative result, and NaN a large positive one.
+template <class T>
+ISOFLOW_FUNCTION T rough_log2(const T& x) {
+  if constexpr (std::is_same_v<T, float>) {
+    std::uint32_t bits = 0;
+    memcpy(&bits, &x, sizeof x);
+    return static_cast<float>(bits) * 0x1p-23F - 127;
+  } else if constexpr (std::is_same_v<T, double>) {
+    std::uint64_t bits = 0;
+    memcpy(&bits, &x, sizeof x);
+    return static_cast<double>(bits) * 0x1p-52 - 1023;
+  } else {
+    return x > T(0) ? T(log(x) / log(T(2))) : T(x == T(0) ? -1e4 : 1e4);
+  }
+}
+
+// Good to 0.3% for |x| below 120.
+template <class T>
+ISOFLOW_FUNCTION T rough_exp2(const T& x) {
+  const T part = x - floor(x);
+  const T straightened = x + T(0.344) * part * (part - T(1));
+  T power(0);
+  if constexpr (std::is_same_v<T, float>) {
+    const auto bits = static_cast<std::uint32_t>((straightened + 127) * 0x1p23F);
+    memcpy(&power, &bits, sizeof power);
+  } else if constexpr (std::is_same_v<T, double>) {
+    const auto bits = static_cast<std::uint64_t>((straightened + 1023) * 0x1p52);
+    memcpy(&power, &bits, sizeof power);
+  } else {
+    power = pow(T(2), x);
+  }
+  return power;
+}
+
+// x held between two bounds; NaN takes the lower.
+template <class T>
+ISOFLOW_FUNCTION T clamped(const T& x, const T& low, const T& high) {
+  return min(max(x, low), high);
 }
 
 }  // namespace isoflow::detail

@@ -77,7 +77,7 @@ class Attempt {
   ISOFLOW_FUNCTION static WideMask make(M model, const Job& job, Member<M>& member,
                                         Inside&& inside) {
     model.p = member.p;
-    auto k = model.template vectors<Stepper::rows>();
+    auto k = work_space(model);
     auto y = model.vector();
     recall(model, job, member, k);
     Wide t_new = Control::next_time(model, job, member, k);
@@ -117,12 +117,11 @@ class Attempt {
 
  private:
   template <class K>
-  ISOFLOW_FUNCTION static void recall(const M& model, const Job& job, const Member<M>& member,
-                                      K& k) {
+  ISOFLOW_FUNCTION static void recall(const M& model, const Job& job, Member<M>& member, K& k) {
     if constexpr (Stepper::end_row >= 0) model.copy(member.f, k[0]);
     for (int row = 0; row < Stepper::kept_rows; ++row)
       model.copy(member.kept[row], k[first_kept + row]);
-    Stepper::prepare(model, true_time<M>(job.schedule, member.t), member.x, k);
+    Stepper::prepare(model, job, member, k);
   }
 
   // An error estimate cannot see a bump that lies between two stages.

@@ -7,6 +7,7 @@ target_include_directories(isoflow_host SYSTEM PUBLIC
   $<BUILD_INTERFACE:${ISOFLOW_RANDOM123_INCLUDE}> $<BUILD_INTERFACE:${ISOFLOW_XXHASH_INCLUDE}>)
 target_link_libraries(isoflow_host PUBLIC isoflow_planner fmt::fmt $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
   PRIVATE ${ISOFLOW_XXHASH_LIBRARY})
+target_compile_definitions(isoflow_host PRIVATE ISOFLOW_BUILDS_FOR_GPU=$<BOOL:${Kokkos_ENABLE_CUDA}>)
 
 # The kernels that run without a compiler. All others are compiled when first used, and cached.
 function(isoflow_precompile system precision needs)

@@ -44,6 +44,8 @@ class Sink {
   virtual std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,
                                                const host::Layout& layout,
                                                const Context& context) = 0;
+  /// Nor is this: what is known of a run that this one continues.
+  virtual std::string precedent() const { return {}; }
 
   std::string summary;  ///< after a run, the text of summary.json
 };
@@ -57,6 +59,7 @@ class FolderSink : public Sink {
       : path(std::move(folder)), policy(on_existing) {}
   std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,
                                        const host::Layout& layout, const Context& context) override;
+  std::string precedent() const override;
 
   std::filesystem::path path;
   OnExisting policy;

@@ -43,8 +43,7 @@
 
 // clang-format off
 #define ISOFLOW_UNARY_FUNCTIONS(X) \
-  X(tan) X(asin) X(acos) X(atan) X(sinh) X(cosh) X(tanh) X(atanh) X(exp) \
-  X(expm1) X(log) X(log10) X(log1p) X(cbrt) X(erf)
+  X(tan) X(asin) X(acos) X(atan) X(atanh) X(log10) X(log1p) X(cbrt) X(erf)
 // clang-format on
 
 namespace isoflow::detail::native {
@@ -54,6 +53,7 @@ ISOFLOW_UNARY(asinh)
 ISOFLOW_UNARY(acosh)
 ISOFLOW_UNARY(sin)
 ISOFLOW_UNARY(cos)
+ISOFLOW_UNARY(log)
 ISOFLOW_BINARY(pow)
 ISOFLOW_BINARY(atan2)
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <isoflow/kernels/scalar.hpp>
+#include <isoflow/kernels/simd/exp_log.hpp>
 #include <isoflow/kernels/simd/library.hpp>
 #include <isoflow/kernels/simd/sin_cos.hpp>
 #include <utility>
@@ -145,9 +146,15 @@ struct Lanes {
   ISOFLOW_UNARY(inverse_sqrt)
   ISOFLOW_UNARY(rough_inverse_sqrt)
   ISOFLOW_UNARY(rough_inverse)
+  ISOFLOW_UNARY(rough_log2)
+  ISOFLOW_UNARY(rough_exp2)
+  ISOFLOW_UNARY(exp)
+  ISOFLOW_UNARY(expm1)
+  ISOFLOW_UNARY(sinh)
+  ISOFLOW_UNARY(cosh)
+  ISOFLOW_UNARY(tanh)
   ISOFLOW_BINARY(min)
   ISOFLOW_BINARY(max)
-  ISOFLOW_BINARY(pow)
   ISOFLOW_BINARY(atan2)
   ISOFLOW_UNARY_FUNCTIONS(ISOFLOW_UNARY)
 
@@ -166,6 +173,29 @@ struct Lanes {
   }
   friend Lanes select(const Mask& mask, const Lanes& a, const Lanes& b) {
     return {FromParts{}, native::select(mask.part[I], a.part[I], b.part[I])...};
+  }
+
+  // The library takes the lanes that the inline forms do not serve.
+  friend Lanes log(const Lanes& x) {
+    const Lanes usual{FromParts{}, native::log_of_normal(x.part[I])...};
+    const Mask served = is_normal_and_positive(x);
+    if (__builtin_expect(!any(!served), 1)) return usual;
+    return select(served, usual, {FromParts{}, native::log(x.part[I])...});
+  }
+  friend Lanes pow(const Lanes& x, const Lanes& y) {
+    if constexpr (!native::has_fma) return {FromParts{}, native::pow(x.part[I], y.part[I])...};
+    const Lanes size = abs(x);
+    const Lanes usual{FromParts{}, native::power_of_normal(size.part[I], y.part[I])...};
+    const Mask served = is_normal_and_positive(size) && abs(y) < 1e30;
+    if (__builtin_expect(!any(!served || x < 0), 1)) return usual;
+    const Lanes parity = y - 2 * floor(0.5 * y);
+    const Lanes negative = select(y == floor(y), (1 - 2 * parity) * usual, Lanes(not_a_number));
+    const Lanes result = select(x < 0, negative, usual);
+    if (!any(!served)) return result;
+    return select(served, result, {FromParts{}, native::pow(x.part[I], y.part[I])...});
+  }
+  static Mask is_normal_and_positive(const Lanes& x) {
+    return x >= native::ExpLog<Part>::smallest && x <= native::ExpLog<Part>::largest;
   }
 
   // SLEEF squares the argument of these two, which overflows. Far out, both are log 2x.

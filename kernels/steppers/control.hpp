@@ -21,6 +21,14 @@ ISOFLOW_FUNCTION T shortest_step(const WideOf<T>& t) {
   return T(8 * epsilon<WideOf<T>>()) * abs(convert<T>(t)) + tiny<T>();
 }
 
+// Where a step of that length ends, within the run's limits.
+template <class M, class Job, class T>
+ISOFLOW_FUNCTION WideOf<T> time_after(const Job& job, const Member<M>& member, const T& length) {
+  const T allowed =
+      min(max(length, shortest_step<T>(member.t)), job.settings.max_step.template as<T>());
+  return min(member.t + convert<WideOf<T>>(allowed), WideOf<T>(job.schedule.end));
+}
+
 // SciPy's rules for the first step and for growth, for an error estimate of the given order.
 template <int ErrorOrder>
 struct ErrorControl {
@@ -47,7 +55,8 @@ struct ErrorControl {
     using T = typename M::Scalar;
     using Wide = typename M::Wide;
     const StepSettings& settings = job.settings;
-    member.control = {settings.first_step.as<T>(), T(10)};
+    member.control.length = settings.first_step.as<T>();
+    member.control.growth = T(10);
     if (start_evaluations(settings) == 0) return;
 
     auto weight = model.vector();
@@ -84,11 +93,7 @@ struct ErrorControl {
   template <class M, class Job, class K>
   ISOFLOW_FUNCTION static auto next_time(const M& /*model*/, const Job& job,
                                          const Member<M>& member, const K& /*k*/) {
-    using T = typename M::Scalar;
-    using Wide = typename M::Wide;
-    const T length = min(max(member.control.length, shortest_step<T>(member.t)),
-                         job.settings.max_step.template as<T>());
-    return min(member.t + convert<Wide>(length), Wide(job.schedule.end));
+    return time_after(job, member, member.control.length);
   }
 
   template <class M, class Job, class T>

@@ -16,8 +16,11 @@ struct Dop853 : StepperBase {
   static constexpr int rows = 16;
   static constexpr int end_row = 12;
   static constexpr int evaluations = 12;
-  static constexpr int interpolant_vectors = 7;
+  static constexpr int attempt_vectors = 1;
+  static constexpr int interpolant_vectors = 8;
+  template <class M>
   static constexpr int interpolant_evaluations = 3;
+  static constexpr bool pools_outputs = true;
   static constexpr bool interpolant_reads(int row) { return row == 0 || row >= 5; }
 
   template <class M, class K, class T = typename M::Scalar>

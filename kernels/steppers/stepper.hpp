@@ -70,14 +70,32 @@ struct StepperBase {
   static constexpr bool iterates = false;            // Trial::converged and evaluations matter
   static constexpr bool symplectic = false;
   static constexpr bool splits = false;  // needs a separable system
+  static constexpr bool second_order = false;  // needs such a system
+  static constexpr bool pools_outputs = false;
   static constexpr int kept_rows = 0;
   static constexpr int attempt_vectors = 0;
+  static constexpr int most_interleaved = 3;  // vectors in a pack
+  template <class M>
   static constexpr int interpolant_evaluations = 0;
 
-  template <class M, class K>
-  ISOFLOW_FUNCTION static void prepare(const M& /*model*/, const typename M::Time& /*t*/,
-                                       In<M> /*x*/, K& /*k*/) {}
+  // By how many digits its estimates are more cautious than DOP853's, at a tolerance of so many.
+  static constexpr double slack(double /*digits*/) { return 0; }
+
+  template <class M, class Job, class K>
+  ISOFLOW_FUNCTION static void prepare(const M& /*model*/, const Job& /*job*/,
+                                       Member<M>& /*member*/, K& /*k*/) {}
 };
+
+// A series keeps more at each order than the variables' coefficients.
+template <class M>
+ISOFLOW_FUNCTION auto work_space(M& model) {
+  constexpr int width = series_width<typename M::System>;
+  if constexpr (width > 0) {
+    return model.template block<typename M::Scalar, M::Stepper::rows>(Constant<width>{});
+  } else {
+    return model.template vectors<M::Stepper::rows>();
+  }
+}
 
 template <class Tableau, int Row, int Column>
 inline constexpr double coefficient = Tableau::a[Row][Column];
@@ -158,40 +176,62 @@ struct SparseTableau {
 // On lanes a dozen stages outgrow the registers, and unrolled they outgrow the instruction cache. A
 // loop keeps only the running sums in registers, which leaves room to interleave more vectors.
 template <class M, int Stages>
-ISOFLOW_FUNCTION constexpr bool loops_over_stages() {
-  if constexpr (M::in_arena) {
-    return false;
-  } else {
-    return ScalarTraits<typename M::Scalar>::width > 1 &&
-           M::System::variables <= unrolled_components && Stages > 7;
+inline constexpr bool loops_over_stages = ScalarTraits<typename M::Scalar>::width > 1 && Stages > 7;
+
+// use(i, Σ_j a[row][j]·k[j][i]) for `Count` components from `first` on.
+template <class Tableau, int Count, class T, class K, class Use>
+void combine_block(int row, const K& k, int first, Use use) {
+  static constexpr SparseTableau<Tableau> sparse;
+  Array<T, Count> sum;
+  int term = sparse.row_start[row];
+  T weight(sparse.weight[term]);
+  const T* stage = k[sparse.column[term]] + first;
+  unroll<Count>([&](int i) { sum[i] = weight * stage[i]; });
+  for (++term; term < sparse.row_start[row + 1]; ++term) {
+    weight = T(sparse.weight[term]);
+    stage = k[sparse.column[term]] + first;
+    unroll<Count>([&](int i) { sum[i] = fma(weight, stage[i], sum[i]); });
   }
+  unroll<Count>([&](int i) { use(first + i, sum[i]); });
+}
+
+// The same for the last of `Parts` equal parts of the state, in blocks that fill the registers.
+template <class Tableau, int Parts, class M, class K, class Use>
+void combine_in_blocks(const M& model, int row, const K& k, Use use) {
+  using T = typename M::Scalar;
+  constexpr int block = 8;
+  int first = model.size() - model.size() / Parts;
+  for (; first + block <= model.size(); first += block)
+    combine_block<Tableau, block, T>(row, k, first, use);
+  if constexpr (M::in_arena) {
+    for (; first + 3 <= model.size(); first += 3) combine_block<Tableau, 3, T>(row, k, first, use);
+    for (; first < model.size(); ++first) combine_block<Tableau, 1, T>(row, k, first, use);
+  } else if constexpr (M::System::variables / Parts % block > 0) {
+    combine_block<Tableau, M::System::variables / Parts % block, T>(row, k, first, use);
+  }
+}
+
+template <class Tableau, class M>
+typename M::Time stage_time(const Step<M>& step, int row) {
+  return Tableau::c[row] == 1 ? step.t_end
+                              : step.after(typename M::Scalar(Tableau::c[row]) * step.h);
 }
 
 template <class Tableau, int First, int Last, class M, class K>
 void looped_stages(M model, const Step<M>& step, K& k) {
   using T = typename M::Scalar;
-  static constexpr SparseTableau<Tableau> sparse;
-  for (int row = First; row < Last; ++row) {
-    auto sum = model.vector();
-    int term = sparse.row_start[row];
-    const T first(sparse.weight[term]);
-    const T* stage = k[sparse.column[term]];
-    model.for_each([&](int i) { sum[i] = first * stage[i]; });
-    for (++term; term < sparse.row_start[row + 1]; ++term) {
-      const T weight(sparse.weight[term]);
-      stage = k[sparse.column[term]];
-      model.for_each([&](int i) { sum[i] += weight * stage[i]; });
-    }
-    model.for_each([&](int i) { sum[i] = step.x[i] + step.h * sum[i]; });
-    model.rhs(Tableau::c[row] == 1 ? step.t_end : step.after(T(Tableau::c[row]) * step.h), sum,
-              k[row]);
+  auto state = model.vector();
+  ISOFLOW_ROLLED for (int row = First; row < Last; ++row) {
+    combine_in_blocks<Tableau, 1>(model, row, k,
+                                  [&](int i, const T& sum) { state[i] = step.x[i] + step.h * sum; });
+    model.rhs(stage_time<Tableau>(step, row), state, k[row]);
   }
 }
 
 // Stages [First, Last) of an explicit Runge–Kutta method; `state` is work space.
 template <class Tableau, int First, int Last, class M, class K>
 ISOFLOW_FUNCTION void explicit_stages(const M& model, const Step<M>& step, K& k, Out<M> state) {
-  if constexpr (loops_over_stages<M, Last>()) {
+  if constexpr (loops_over_stages<M, Last>) {
     looped_stages<Tableau, First, Last>(model, step, k);
   } else if constexpr (First < Last) {
     advance<Tableau, First>(model, step, k, state);

@@ -68,7 +68,7 @@ void run_crew(const Crew& crew, const System& system, std::int64_t workers, cons
 #ifdef ISOFLOW_HAS_LANES
 template <class Real, class RecipeType, class System, class Stored>
 void integrate_on_lanes(const Crew& crew, const System& system, const Job<Stored>& job) {
-  using T = LanesFor<Real, System>;
+  using T = LanesFor<Real, System, RecipeType::Stepper::most_interleaved>;
   run_crew<T, RecipeType>(crew, system, min(crew.size, (job.members + T::width - 1) / T::width),
                           LaneQueue<Stored>{job});
 }

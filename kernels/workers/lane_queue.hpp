@@ -11,15 +11,18 @@ namespace isoflow::detail {
 // fill about twelve registers.
 template <class System>
 constexpr int interleaved_vectors() {
-  if constexpr (is_large<System>) {
+  if constexpr (chosen_interleaving<System> != 0) {
+    return chosen_interleaving<System>;
+  } else if constexpr (is_large<System>) {
     return vectorises_components<System> ? 1 : 2;
   } else {
     return System::variables > unrolled_components ? 1 : System::variables <= 4 ? 3 : 2;
   }
 }
 
-template <class Real, class System>
-using LanesFor = simd::Pack<Real, interleaved_vectors<System>()>;
+template <class Real, class System, int Most = 3>
+using LanesFor =
+    simd::Pack<Real, (interleaved_vectors<System>() < Most ? interleaved_vectors<System>() : Most)>;
 
 template <class Stored>
 struct LaneQueue {

@@ -1,4 +1,4 @@
-// DOP853's interpolant costs nearly as much as its step, and on most turns only a few lanes have an
+// Some interpolants cost as much as a step, and on most turns only a few lanes have an
 // output due. Their steps are copied here, and interpolated once they fill a pack.
 #pragma once
 
@@ -7,7 +7,7 @@
 namespace isoflow::detail {
 
 template <class M,
-          bool Pools = (M::Stepper::interpolant_evaluations > 0 && M::watched == 0 && !M::large)>
+          bool Pools = (M::Stepper::pools_outputs && M::watched == 0 && !M::large)>
 class OutputPool : public LookAtOnce {
  public:
   explicit OutputPool(M& /*model*/) {}
@@ -39,7 +39,6 @@ class OutputPool<M, true> {
       interpolate(model, job, member, due, k, y, t_new);
     } else {
       for_each_lane(due, [&](int at) { add(model, job, member, at, k, y, t_new); });
-      count_where(due, member.evaluations, Stepper::interpolant_evaluations);
     }
     return Mask(false);
   }
@@ -65,6 +64,13 @@ class OutputPool<M, true> {
     });
     std::int64_t next = whole(member.next_output, at) + 1;
     while (job.schedule.outputs[next] <= lane(t_new, at)) ++next;
+    // What interpolating will take. Without dense output, that is a step for each output inside.
+    constexpr int fixed = Stepper::template interpolant_evaluations<M>;
+    const std::int64_t inside = next - whole(member.next_output, at) -
+                                (job.schedule.outputs[next - 1] == lane(t_new, at) ? 1 : 0);
+    set_lane(member.evaluations, at,
+             whole(member.evaluations, at) +
+                 (fixed > 0 ? fixed : inside * (Stepper::evaluations - 1)));
     set_lane(member.next_output, at, next);
     set_lane(member.next_output_time, at, job.schedule.outputs[next]);
     if (count_ == T::width) flush(model, job);

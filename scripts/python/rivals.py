@@ -29,8 +29,9 @@ class Workload:
     parameters: Array
 
     @property
-    def rho(self) -> Array:
-        return self.parameters[:, 1] if self.name == "lorenz" else np.zeros(len(self.starts))
+    def swept(self) -> Array:
+        """The first parameter, or zeros."""
+        return self.parameters[:, 0] if self.parameters.size else np.zeros(len(self.starts))
 
 
 def heyoka_equations(work: Workload) -> tuple[Any, Any, Array]:
@@ -38,7 +39,7 @@ def heyoka_equations(work: Workload) -> tuple[Any, Any, Array]:
     count = work.starts.shape[1]
     if work.name != "solar_system":
         x = heyoka.make_vars(*(f"x{i}" for i in range(count)))
-        rates = EQUATIONS[work.name](x, heyoka.par[0], heyoka)
+        rates = EQUATIONS[work.name](heyoka.time, x, heyoka.par[0], heyoka)
         return list(zip(x, rates, strict=True)), np.arange(count), np.ones(count)
     *masses, constant = work.parameters[0]
     order = np.arange(count).reshape(2, -1, 3).transpose(1, 0, 2).ravel()
@@ -53,26 +54,27 @@ def run_heyoka(work: Workload, tolerance: float, width: int, force_avx512: bool)
         equations, starts[:width].T.copy(), tol=tolerance, fast_math=True, force_avx512=force_avx512
     )
 
+    firsts = range(0, len(starts), width)
+    # Each batch's best so far. The second row is a call with nothing left to do, which is Python's
+    # cost and comes off. A difference of two single timings would be mostly noise.
+    best = np.full((2, len(firsts)), np.inf)
+    step_seconds = seconds_per_step(integrator)
+
     def integrate() -> tuple[float, Array]:
-        seconds = 0.0
         final = np.empty_like(starts)
-        for first in range(0, len(starts), width):
+        for number, first in enumerate(firsts):
             batch = slice(first, first + width)
             integrator.set_time(0.0)
             integrator.state[:] = starts[batch].T
-            if work.name == "lorenz":
-                integrator.pars[0] = work.rho[batch]
-            before = time.perf_counter()
-            integrator.propagate_until(work.end)
-            seconds += time.perf_counter() - before
+            integrator.pars[:] = work.swept[batch]
+            for row in best:
+                before = time.perf_counter()
+                integrator.propagate_until(work.end)
+                row[number] = min(row[number], time.perf_counter() - before)
             final[batch, order] = integrator.state.T * factors
-            # The cost of the Python call comes off: this one has nothing left to do.
-            before = time.perf_counter()
-            integrator.propagate_until(work.end, max_steps=1)
-            seconds -= max(time.perf_counter() - before - step_seconds, 0)
-        return seconds / len(starts), final
+        seconds = best[0] - np.maximum(best[1] - step_seconds, 0)
+        return float(seconds.sum()) / len(starts), final
 
-    step_seconds = seconds_per_step(integrator)
     return integrate
 
 
@@ -92,21 +94,21 @@ def seconds_per_step(integrator: Any) -> float:
 
 def run_diffrax(work: Workload, tolerance: float) -> Timed:
     equations = EQUATIONS[work.name]
-    term = diffrax.ODETerm(lambda _, x, rho: jax.numpy.stack(equations(x, rho, jax.numpy)))
+    term = diffrax.ODETerm(lambda t, x, p: jax.numpy.stack(equations(t, x, p, jax.numpy)))
     control = diffrax.PIDController(rtol=tolerance, atol=tolerance)
 
-    def solve(start: Any, rho: Any) -> Any:
+    def solve(start: Any, p: Any) -> Any:
         solution = diffrax.diffeqsolve(
-            term, diffrax.Dopri8(), 0, work.end, None, start, rho,
+            term, diffrax.Dopri8(), 0, work.end, None, start, p,
             stepsize_controller=control, max_steps=None, adjoint=diffrax.ForwardMode(),
         )  # fmt: skip
         return solution.ys[0]
 
-    compiled = jax.jit(jax.vmap(solve)).lower(work.starts, work.rho).compile()
+    compiled = jax.jit(jax.vmap(solve)).lower(work.starts, work.swept).compile()
 
     def integrate() -> tuple[float, Array]:
         before = time.perf_counter()
-        final = np.asarray(compiled(work.starts, work.rho))
+        final = np.asarray(compiled(work.starts, work.swept))
         return (time.perf_counter() - before) / len(final), final
 
     return integrate
@@ -125,12 +127,12 @@ def run_scipy(work: Workload, tolerance: float, project: bool) -> Timed:
         options |= {"invariants": [value], "gradients": [gradient]}
         solve = homproj.solve_ivp
 
-    def one(start: Array, rho: float) -> Any:
-        return solve(lambda _, x: equations(x, rho, math), (0, work.end), start, **options).y[:, -1]
+    def one(start: Array, p: float) -> Any:
+        return solve(lambda t, x: equations(t, x, p, math), (0, work.end), start, **options).y[:, -1]
 
     def integrate() -> tuple[float, Array]:
         before = time.perf_counter()
-        final = np.array([one(*member) for member in zip(work.starts, work.rho, strict=True)])
+        final = np.array([one(*member) for member in zip(work.starts, work.swept, strict=True)])
         return (time.perf_counter() - before) / len(final), final
 
     return integrate

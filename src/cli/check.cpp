@@ -35,7 +35,8 @@ std::string invariant_facts(const detail::Survey& survey, int which) {
 std::string method_facts(const MethodSpec& spec) {
   const bool adaptive = spec.stepper->info.kind == detail::StepKind::adaptive;
   return fmt::format(
-      "{}: {}, {} {}{}; projection {}", spec.name, spec.stepper->info.name,
+      "{}: {}, {} {}{}; projection {}", spec.name,
+      spec.reason.empty() ? spec.stepper_text() : fmt::format("auto: {} ({})", spec.stepper_text(), spec.reason),
       adaptive ? "tolerance" : "step", adaptive ? spec.method.rtol : spec.method.step,
       spec.single_precision ? ", single precision" : "", spec.plan.projection.description);
 }

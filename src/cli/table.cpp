@@ -42,6 +42,13 @@ std::string summary_table(const Json& summary) {
     for (std::size_t m = 0; m < methods.size(); ++m) rows[m + 1].push_back(cell(methods[m]));
   };
   column("method", [](const Json& m) { return m["name"].get<std::string>(); });
+  const Json& asked = summary["experiment"]["methods"];
+  if (std::any_of(asked.begin(), asked.end(), [](const Json& m) { return m["stepper"] == "auto"; })) {
+    column("stepper", [](const Json& m) {
+      return m["stepper"].get<std::string>() + (m.contains("order") ? " " + m["order"].dump() : "");
+    });
+  }
+  const std::size_t names = rows[0].size() + 1;
   column("projection", [](const Json& m) {
     const std::string text = m["projection"];
     return text.substr(0, text.rfind("alternating", 0) == 0 ? text.find(':') : text.find(" ("));
@@ -63,7 +70,7 @@ std::string summary_table(const Json& summary) {
   }
   if (summary["experiment"].contains("reference"))
     column("median error", [](const Json& m) { return rounded(m["quantiles"]["error"]["0.5"]); });
-  std::string text = aligned_table(rows, 2);
+  std::string text = aligned_table(rows, names);
   for (const Json& method : methods) {
     if (method.contains("verification")) text += verification_line(method);
   }

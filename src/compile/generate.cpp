@@ -3,16 +3,20 @@
 #include <fmt/format.h>
 
 #include "formula/derivative.hpp"
-#include "formula/emit.hpp"
+#include "formula/emit_series.hpp"
+#include "formula/exponentials.hpp"
 #include "formula/features.hpp"
+#include "systems/second_order.hpp"
 #include "systems/switches.hpp"
 
 namespace isoflow::host {
 namespace {
 
+constexpr int most_unrolled_coefficients = 256;
+
 class StructWriter {
  public:
-  explicit StructWriter(const SystemModel& model) : model_(model), system_(model.typed) {}
+  StructWriter(const SystemModel& model, const MethodSpec& method) : model_(model), method_(method), system_(model.typed) {}
 
   std::string write() {
     const bool extends = model_.is_built_in();
@@ -26,6 +30,7 @@ class StructWriter {
     constant("events", system_.events.size());
     constant("observables", system_.observables.size());
     if (!extends) write_equations();
+    if (method_.series_order > 0) write_series();
     if (!system_.observables.empty())
       function("void observe(Time<T> t, const T* x, const T* p, T* out)",
                {{no_node, system_.observables}});
@@ -53,18 +58,51 @@ class StructWriter {
       function("void mode_values(Time<T> t, const T* x, const T* p, T* out)",
                {{no_node, switches_.modes}});
     constant("invariants", system_.invariants.size());
-    function("void rhs(Time<T> t, const T* x, const T* p, T* out)", {{no_node, system_.rhs}});
+    rates_ = share_exponentials(system_.graph, system_.rhs, method_.single_precision);
+    function("void rhs(Time<T> t, const T* x, const T* p, T* out)", {{no_node, rates_}});
     if (!system_.invariants.empty()) write_invariants();
     if (system_.step_density != no_node)
       function("T step_density(const T* x, const T* p)", {{system_.step_density, {}}});
-    if (const auto momenta = find_momenta(system_)) {
-      constant("separable", 1);
-      std::string flags;
-      for (const bool momentum : *momenta) flags += momentum ? '1' : '0';
+    if (method_.stepper->info.splits) write_halves(*find_momenta(model_.typed));
+    if (method_.stepper->info.second_order)
+      write_halves(find_second_order_form(model_.typed, model_.description().variables).momenta);
+  }
+
+  void write_halves(const std::vector<bool>& momenta) {
+    std::string flags;
+    Nodes halves[2] = {Nodes(momenta.size(), no_node), Nodes(momenta.size(), no_node)};
+    for (std::size_t i = 0; i < momenta.size(); ++i) {
+      flags += momenta[i] ? '1' : '0';
+      halves[momenta[i] ? 1 : 0][i] = rates_[i];
+    }
+    function("void position_rates(Time<T> t, const T* x, const T* p, T* out)", {{no_node, halves[0]}});
+    function("void momentum_rates(Time<T> t, const T* x, const T* p, T* out)", {{no_node, halves[1]}});
+    if (flags != std::string(flags.size() / 2, '0') + std::string(flags.size() / 2, '1')) {
       text_ += fmt::format(
           "  ISOFLOW_FUNCTION static bool is_momentum(int i) {{ return \"{}\"[i] == '1'; }}\n",
           flags);
     }
+  }
+
+  void write_series() {
+    if (model_.is_built_in()) rates_ = model_.tracer->rhs(system_);
+    const SeriesPlan plan = plan_series(system_.graph, rates_, method_.single_precision);
+    const int scalars = (method_.series_order + 2) * (plan.width() + 24);
+    const bool unrolled = plan.width() * method_.series_order <= most_unrolled_coefficients;
+    constant("series_order", method_.series_order);
+    constant("series_width", plan.width());
+    // Few convolutions leave the processor waiting; many outgrow its registers and first cache.
+    constant("interleaving", plan.operations(12) < 700 ? 2 : 1);
+    text_ += fmt::format("  static constexpr int work_vectors = {} + {};\n",
+                         scalars / system_.variables + 1,
+                         model_.is_built_in() ? "isoflow::detail::work_vectors<" + model_.type + ">" : "0");
+    text_ += fmt::format(
+        "  template <class T, class K>\n  {} void series(Time<T> t, T unit, const T* x, const T* p, "
+        "K& k) const {{\n   using namespace isoflow::math;\n   using W = Time<T>;\n{}  }}\n",
+        unrolled ? "ISOFLOW_FUNCTION" : "ISOFLOW_OUTLINED",
+        emit_series(system_.graph, plan, method_.series_order,
+                    unrolled ? "ISOFLOW_UNROLLED_ON_GPU" : "ISOFLOW_ROLLED",
+                    [&](int input) { return input_name(input); }));
   }
 
   // What a function returns and what it writes to `out`, for one value of `which`.
@@ -149,6 +187,7 @@ class StructWriter {
     int cost = 0;
     for (const Case& entry : cases) {
       Nodes roots = entry.outputs;
+      roots.erase(std::remove(roots.begin(), roots.end(), no_node), roots.end());
       if (entry.result != no_node) roots.push_back(entry.result);
       const EmittedCode code = emit_code(
           system_.graph, roots, [&](int input) { return input_name(input); }, system_.variables);
@@ -157,8 +196,10 @@ class StructWriter {
                   ? "   {\n"
                   : fmt::format("   if (which == {}) {{\n", &entry - cases.data());
       body += code.statements;
-      for (std::size_t i = 0; i < entry.outputs.size(); ++i)
-        body += fmt::format("    out[{}] = {};\n", i, code.results[i]);
+      for (std::size_t i = 0, next = 0; i < entry.outputs.size(); ++i) {
+        if (entry.outputs[i] != no_node)
+          body += fmt::format("    out[{}] = {};\n", i, code.results[next++]);
+      }
       body += fmt::format("    return {};\n   }}\n",
                           entry.result == no_node ? "" : code.results.back());
     }
@@ -169,13 +210,21 @@ class StructWriter {
   }
 
   const SystemModel& model_;
+  const MethodSpec& method_;
   FormulaSystem system_;  // a copy, since derivatives add to its graph
   Switches switches_;
+  Nodes rates_;  // as the kernel computes them
   std::string text_;
 };
 
 }  // namespace
 
-std::string generate_struct(const SystemModel& system) { return StructWriter(system).write(); }
+bool needs_own_struct(const SystemModel& system, const MethodSpec& method) {
+  return system.is_generated() || method.series_order > 0;
+}
+
+std::string generate_struct(const SystemModel& system, const MethodSpec& method) {
+  return needs_own_struct(system, method) ? StructWriter(system, method).write() : "";
+}
 
 }  // namespace isoflow::host

@@ -1,11 +1,13 @@
 #pragma once
 
-#include "systems/system.hpp"
+#include "experiment/experiment.hpp"
 
 namespace isoflow::host {
 
-// The source of `struct OwnSystem`, which meets the contract of a system written in C++, or extends
-// a built-in one. It holds nothing that the user wrote but numbers.
-std::string generate_struct(const SystemModel& system);
+bool needs_own_struct(const SystemModel& system, const MethodSpec& method);
+
+// The C++ of `struct OwnSystem`, with what the method needs of it. For a built-in system it extends
+// that one's struct, and is empty if there is nothing to add.
+std::string generate_struct(const SystemModel& system, const MethodSpec& method);
 
 }  // namespace isoflow::host

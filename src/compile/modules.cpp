@@ -37,16 +37,16 @@ fs::path cache_folder(const Context& context) {
 
 // A CPU's kernel takes no header of Kokkos, and only its own stepper's.
 std::string module_source(const SystemModel& system, const std::string& arguments,
-                          const StepperEntry& stepper) {
+                          const MethodSpec& method) {
   const bool gpu = build_facts().gpu;
   return fmt::format(
       "#define ISOFLOW_STANDALONE_KERNEL\n#include <isoflow/{}>\n#include "
       "<isoflow/kernels/steppers/{}>\n{}\n{}\n"
       "extern \"C\" const isoflow::detail::KernelModule* isoflow_module() {{\n"
       "  return &isoflow::detail::{}<{}>::module;\n}}\n",
-      gpu ? "detail/launch.hpp" : "kernels/module.hpp", stepper.info.header,
+      gpu ? "detail/launch.hpp" : "kernels/module.hpp", method.stepper->info.header,
       system.is_built_in() ? "#include <isoflow/systems.hpp>\n" : "",
-      system.is_generated() ? generate_struct(system) : "", gpu ? "GpuModule" : "CpuModule",
+      generate_struct(system, method), gpu ? "GpuModule" : "CpuModule",
       arguments);
 }
 
@@ -178,9 +178,11 @@ class KernelSet {
 
  private:
   void add(const SystemModel& system, const MethodSpec& method) {
-    const std::string types =
-        fmt::format("{}, {}, {}", system.is_generated() ? "OwnSystem" : system.type,
-                    method.stepper->type, method.single_precision ? "float" : "double");
+    const bool expands = method.series_order > 0;
+    const std::string types = fmt::format(
+        "{}, {}{}, {}", needs_own_struct(system, method) ? "OwnSystem" : system.type,
+        method.stepper->type, expands ? fmt::format("<{}>", method.series_order) : "",
+        method.single_precision ? "float" : "double");
     // The report's sample orbits have outputs, whatever the run has.
     const detail::Needs needs = method.plan.needs | detail::need::outputs;
     const std::string& key = keys_.emplace_back(fmt::format("{}, {}", types, needs));
@@ -188,7 +190,7 @@ class KernelSet {
       return;
     if (!toolchain_) toolchain_ = load_toolchain(context_.installation);
     cached_.try_emplace(
-        key, *toolchain_, context_, module_source(system, key, *method.stepper),
+        key, *toolchain_, context_, module_source(system, key, method),
         fmt::format("{}{} kernel for {}", method.single_precision ? "single-precision " : "",
                     method.stepper->info.name, system.name));
   }

@@ -19,15 +19,22 @@ struct StepperEntry {
 
 const std::vector<StepperEntry>& steppers();
 Names stepper_names();
+const StepperEntry& stepper_named(const std::string& name);
 const Names& projection_names();  // in the order of ProjectionKind
 
 struct MethodSpec {
   std::string name;
   std::string series;  // the name in the file; several methods share it if that gave a list
   const StepperEntry* stepper = nullptr;
+  int series_order = 0;  // of taylor
+  std::string reason;    // for the stepper, if `auto` chose it
+  bool has_default_stepper = false;
   bool single_precision = false;
   Method method;
   detail::MethodPlan plan;
+
+  // Such as "taylor of order 14".
+  std::string stepper_text() const;
 };
 
 struct Saved {
@@ -71,6 +78,10 @@ Experiment load_experiment(const fs::path& path, const Names& overrides);
 // One method for each tolerance or step that the object lists. Writes the object back, resolved.
 std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,
                                      const Experiment& experiment, Json& resolved);
+
+// Replaces the method's stepper, and plans it anew.
+void impose_stepper(const Experiment& experiment, const std::string& name, int series_order,
+                    MethodSpec& spec);
 
 // These add to the experiment's warnings; the last calls the others.
 void warn_of_jumps(Experiment& experiment);

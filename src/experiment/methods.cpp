@@ -1,12 +1,15 @@
 #include <fmt/format.h>
 
+#include <isoflow/kernels/steppers/taylor.hpp>
 #include <isoflow/steppers.hpp>
 #include <nlohmann/json.hpp>
 
-#include "experiment/experiment.hpp"
+#include "experiment/stepper_choice.hpp"
 
 namespace isoflow::host {
 namespace {
+
+constexpr bool builds_for_gpu = ISOFLOW_BUILDS_FOR_GPU;
 
 template <class Stepper>
 StepperEntry entry_for() {
@@ -117,7 +120,10 @@ void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment
 
 const std::vector<StepperEntry>& steppers() {
   static const auto all =
-      std::apply([](auto... stepper) { return std::vector{entry_for<decltype(stepper)>()...}; },
+      std::apply([](auto usual, auto... others) {
+    // Taylor needs formulas, so the C++ interface does not list it.
+    return std::vector{entry_for<decltype(usual)>(), entry_for<detail::Taylor<highest_series_order>>(),
+                       entry_for<decltype(others)>()...}; },
                  detail::AllSteppers{});
   return all;
 }
@@ -128,21 +134,45 @@ Names stepper_names() {
   return names;
 }
 
+const StepperEntry& stepper_named(const std::string& name) {
+  return steppers().at(index_of(stepper_names(), name));
+}
+
+std::string MethodSpec::stepper_text() const {
+  return stepper->info.name + (series_order > 0 ? fmt::format(" of order {}", series_order) : "");
+}
+
 const Names& projection_names() {
   static const Names names = {"auto",      "none",        "linear", "conjugate",
                               "nonlinear", "alternating", "newton"};
   return names;
 }
 
+void impose_stepper(const Experiment& experiment, const std::string& name, int series_order,
+                    MethodSpec& spec) {
+  spec.stepper = &stepper_named(name);
+  spec.series_order = series_order;
+  spec.plan = detail::plan_method(experiment.survey, spec.stepper->info, spec.single_precision,
+                                  experiment.time, spec.method);
+}
+
 std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,
                                      const Experiment& experiment, Json& resolved) {
-  setting.allow_only({"name", "stepper", "tolerance", "rtol", "atol", "step", "first_step",
+  setting.allow_only({"name", "stepper", "order", "tolerance", "rtol", "atol", "step", "first_step",
                       "max_step", "max_steps", "precision", "projection"});
   MethodSpec common;
   common.series = name;
   const auto stepper = setting.find("stepper");
-  common.stepper = &steppers()[stepper ? stepper->one_of(stepper_names(), "stepper") : 0];
+  common.has_default_stepper = !stepper;
+  Names choices = stepper_names();
+  choices.emplace_back("auto");
+  const std::string& choice = choices[stepper ? stepper->one_of(choices, "stepper") : 0];
+  common.stepper = choice == "auto" ? &steppers().front() : &stepper_named(choice);
   const detail::StepperInfo& info = common.stepper->info;
+  if (choice != "taylor") reject_keys(setting, {"order"}, "has a meaning only for the stepper taylor");
+  if (const auto order = setting.find("order"))
+    common.series_order =
+        static_cast<int>(order->whole_number(lowest_series_order, highest_series_order));
   if (const auto precision = setting.find("precision"))
     common.single_precision = precision->one_of({"double", "single"}, "precision") == 1;
   if (const auto projection = setting.find("projection"))
@@ -153,7 +183,7 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
     reject_keys(setting, {"step"},
                 fmt::format("has no meaning for {}, which chooses its own steps; set tolerance, or "
                             "choose a fixed-step stepper such as rk4",
-                            info.name));
+                            choice));
   } else {
     reject_keys(
         setting, {"tolerance", "rtol", "atol", "first_step", "max_step"},
@@ -178,10 +208,12 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
       spec.method =
           with_tolerance(spec.method, value, setting, experiment.system.description().variables);
     spec.method.step = adaptive ? 0 : value;
+    if (choice == "auto") choose_stepper(experiment, builds_for_gpu, spec);
+    if (choice == "taylor") stepper->blaming([&] { plan_taylor(experiment.system, spec); });
     plan(spec, setting, experiment);
   }
   resolved = {{"name", name},
-              {"stepper", info.name},
+              {"stepper", choice},
               {series_key, nullptr},
               {"precision", "double"},
               {"projection", "auto"}};

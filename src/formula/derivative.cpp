@@ -74,7 +74,7 @@ class Differentiator {
   // where that can happen while the whole stays finite.
   NodeId chained(NodeId adjoint, NodeId id, int side) {
     const Node node = graph_[id];
-    const NodeId slope = partial(id, side);
+    const NodeId slope = partial_derivative(graph_, id, side);
     const bool is_power = node.op == Op::small_power;
     const bool steep = (is_power && node.value > 0 && node.value < 1) || node.op == Op::sqrt ||
                        node.op == Op::cbrt || node.op == Op::pow || node.op == Op::asin ||
@@ -94,15 +94,21 @@ class Differentiator {
                : product;
   }
 
-  // offset + factor·a²
-  NodeId quadratic(double offset, double factor, NodeId a) {
-    const NodeId term = graph_.scaled(factor, graph_.power(a, 2));
-    return graph_.make(Op::add, graph_.constant(offset), term);
-  }
+  Graph& graph_;
+  std::set<NodeId> varies_;
+  std::map<NodeId, SparseGradient> selects_;
+};
 
-  // ∂node/∂argument[side]
-  NodeId partial(NodeId id, int side) {
-    Graph& g = graph_;
+}  // namespace
+
+NodeId partial_derivative(Graph& graph, NodeId id, int side) {
+  Graph& g = graph;
+  const auto times = [&](NodeId a, NodeId b) { return g.make(Op::multiply, a, b); };
+  // offset + factor·a²
+  const auto quadratic = [&](double offset, double factor, NodeId a) {
+    const NodeId term = g.scaled(factor, g.power(a, 2));
+    return g.make(Op::add, g.constant(offset), term);
+  };
     const Node node = g[id];
     const NodeId a = node.args[0];
     const NodeId b = node.args[1];
@@ -146,13 +152,6 @@ class Differentiator {
       default: return g.constant(0);  // piecewise constant
     }
   }
-
-  Graph& graph_;
-  std::set<NodeId> varies_;
-  std::map<NodeId, SparseGradient> selects_;
-};
-
-}  // namespace
 
 std::vector<NodeId> derivatives(Graph& graph, NodeId root, int count) {
   std::vector<NodeId> dense(count, graph.constant(0));

@@ -7,4 +7,7 @@ namespace isoflow::host {
 // The derivatives of `root` by inputs 0 to count − 1, as nodes of the same graph.
 std::vector<NodeId> derivatives(Graph& graph, NodeId root, int count);
 
+// The derivative of a smooth operation by its first or second argument.
+NodeId partial_derivative(Graph& graph, NodeId id, int side);
+
 }  // namespace isoflow::host

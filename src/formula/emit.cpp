@@ -48,6 +48,28 @@ bool is_bounded(Op op) {
          op == Op::atan2 || op == Op::exp || op == Op::sign || is_condition(op);
 }
 
+int cost_of(Op op) {
+  switch (op) {
+    case Op::input: return 0;
+    case Op::select:
+    case Op::abs:
+    case Op::floor: return 1;
+    case Op::sign: return 4;
+    case Op::divide: return 5;
+    case Op::sqrt: return 10;
+    case Op::inverse_sqrt: return 15;
+    case Op::exp: return 25;
+    case Op::sin:
+    case Op::cos:
+    case Op::log:
+    case Op::expm1:
+    case Op::sinh:
+    case Op::cosh:
+    case Op::tanh: return 32;
+    default: return infix_of(op) != nullptr ? 1 : 80;
+  }
+}
+
 // The nodes to compute in the time's precision.
 std::set<NodeId> wide_nodes(const Graph& graph, const Nodes& order, int state_inputs) {
   std::set<NodeId> wide, large, of_state;
@@ -108,7 +130,7 @@ class Emitter {
     const auto [a, b, c] = node.args;
     const char* type = type_of(id);
     const bool circular = node.op == Op::sin || node.op == Op::cos;
-    code.cost += circular ? 25 : infix_of(node.op) != nullptr || node.op == Op::input ? 1 : 6;
+    code.cost += cost_of(node.op);
     if (circular && by_argument_.count({Op::sin, a}) + by_argument_.count({Op::cos, a}) == 2 &&
         wide_.count(by_argument_[{Op::sin, a}]) == wide_.count(by_argument_[{Op::cos, a}])) {
       const std::string sine = declare(by_argument_[{Op::sin, a}]);

@@ -153,6 +153,10 @@ NodeId Graph::small_power(NodeId base, double exponent) {
       exponent *= inner;
     }
   }
+  // The distance from a to b and that from b to a are then one node.
+  if (const Node gap = nodes_[base];
+      gap.op == Op::subtract && gap.args[0] > gap.args[1] && is_whole(exponent / 2))
+    base = intern(Op::subtract, gap.args[1], gap.args[0]);
   return with_factor(
       factor, exponent == 1 ? base : intern(Op::small_power, base, no_node, no_node, exponent));
 }
@@ -197,6 +201,27 @@ bool Graph::depends_on(const Nodes& roots, int first, int count) const {
     return nodes_[id].op == Op::input && nodes_[id].value >= first &&
            nodes_[id].value < first + count;
   });
+}
+
+Nodes Graph::rewritten(const Nodes& roots, const std::function<NodeId(NodeId, NodeId)>& replace) {
+  std::map<NodeId, NodeId> image{{no_node, no_node}};
+  for (const NodeId id : reachable(roots)) {
+    const auto [a, b, c] = nodes_[id].args;
+    image[id] = replace(remade(id, {image[a], image[b], image[c]}), id);
+  }
+  Nodes result;
+  for (const NodeId root : roots) result.push_back(image[root]);
+  return result;
+}
+
+std::vector<bool> Graph::dependents(int first, int count) const {
+  std::vector<bool> depends;
+  for (const Node& node : nodes_) {
+    bool found = node.op == Op::input && node.value >= first && node.value < first + count;
+    for (const NodeId argument : node.args) found = found || (argument != no_node && depends[argument]);
+    depends.push_back(found);
+  }
+  return depends;
 }
 
 std::vector<NodeId> Graph::lowered(const std::vector<NodeId>& roots) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <map>
 #include <tuple>
 #include <vector>
@@ -54,6 +55,12 @@ class Graph {
 
   // Whether they use any of `count` inputs from `first` on.
   bool depends_on(const Nodes& roots, int first, int count) const;
+
+  // The roots again, with every node passed through `replace` once its arguments have been.
+  Nodes rewritten(const Nodes& roots, const std::function<NodeId(NodeId now, NodeId was)>& replace);
+
+  // For each node so far: whether it uses any of `count` inputs from `first` on.
+  std::vector<bool> dependents(int first, int count) const;
 
   // The same values, with small powers written as products, roots and reciprocals.
   std::vector<NodeId> lowered(const std::vector<NodeId>& roots);

@@ -69,6 +69,16 @@ void plan_tolerances(const Method& method, int variables, bool single_precision,
   plan.settings.rtol = method.rtol;
 }
 
+// So that a tolerance gives about the same error with any stepper. At loose tolerances estimates are
+// too unsure to be relaxed.
+void use_slack(const Method& method, const StepperInfo& stepper, MethodPlan& plan) {
+  const double digits =
+      -std::log10(std::max(method.rtol, *std::min_element(plan.atol.begin(), plan.atol.end())));
+  const double factor = std::pow(10, std::clamp(0.4 * (digits - 3), 0.0, stepper.slack(std::max(digits, 0.0))));
+  plan.settings.rtol = method.rtol * factor;
+  for (double& atol : plan.atol) atol *= factor;
+}
+
 // Formulas keep time in double; a system in C++ takes it in the state's precision.
 void check_time_resolution(const Survey& survey, const Time& time, MethodPlan& plan) {
   const double resolution =
@@ -99,6 +109,11 @@ void check_stepper_suits(const Probe& probe, const StepperInfo& stepper) {
                     "rates must depend on the momenta alone, and the momenta's on the positions "
                     "alone; gauss4 and gauss6 are symplectic for any Hamiltonian",
                     stepper.name));
+  }
+  if (stepper.second_order && !probe.not_second_order.empty()) {
+    throw SettingError(
+        "stepper", fmt::format("{} is for q'' = f(t, q), as from H = p^2/2m + V(q), and {}; use auto",
+                               stepper.name, probe.not_second_order));
   }
   if (stepper.kind == StepKind::density && !probe.has_step_density) {
     throw SettingError(
@@ -149,6 +164,7 @@ MethodPlan plan_method(const Survey& survey, const StepperInfo& stepper, bool si
     require_positive_or_unset("first_step", method.first_step);
     require_positive_or_unset("max_step", method.max_step);
     plan_tolerances(method, survey.probe.variables(), single_precision, plan);
+    use_slack(method, stepper, plan);
     settings.first_step_given = method.first_step > 0;
     settings.first_step = method.first_step;
     settings.max_step = method.max_step > 0 ? method.max_step : infinity;

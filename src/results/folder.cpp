@@ -92,9 +92,24 @@ Json run_identity(const Experiment& experiment) {
   Json identity = {{"format", results_format},           {"version", program_version()},
                    {"backend", facts.back_end},          {"kokkos", facts.kokkos_version},
                    {"vector_width", facts.vector_width}, {"experiment", *experiment.resolved}};
+  for (std::size_t i = 0; i < experiment.integrations(); ++i) {
+    const MethodSpec& spec = experiment.integration(i);
+    identity["steppers"].push_back({spec.stepper->info.name, spec.series_order});
+  }
   if (experiment.ensemble.file)
     identity["ensemble_file_checksum"] = experiment.ensemble.file->fingerprint;
   return identity;
+}
+
+std::string earlier_identity(const fs::path& folder) {
+  for (const fs::path& path : {folder / summary_name, ResultsFolder::staging_of(folder) / identity_name}) {
+    std::error_code ignored;
+    if (!fs::exists(path, ignored)) continue;
+    Json identity = read_stored_json(path);
+    identity.erase("methods");
+    return identity.dump();
+  }
+  return {};
 }
 
 void check_disk_space(const Experiment& experiment, const fs::path& path, double bytes) {

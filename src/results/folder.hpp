@@ -48,4 +48,7 @@ Json read_stored_json(const fs::path& path);
 // What identifies a run, as the first keys of summary.json.
 Json run_identity(const Experiment& experiment);
 
+// That of the run in the folder, as text; empty if there is none.
+std::string earlier_identity(const fs::path& folder);
+
 }  // namespace isoflow::host

@@ -140,6 +140,7 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Meth
                   {"precision", spec.single_precision ? "single" : "double"},
                   {"projection", spec.plan.projection.description},
                   {"seconds", tally.seconds}};
+  if (spec.series_order > 0) summary["order"] = spec.series_order;
   for (int status = 0; status < status_count; ++status)
     summary["status"][name_of(static_cast<Status>(status))] = totals[status];
   summary["steps"] = {{"accepted", totals[total_accepted]},

@@ -132,3 +132,7 @@ std::unique_ptr<isoflow::host::Recorder> isoflow::FolderSink::open(
     const host::Experiment& experiment, const host::Layout& layout, const Context& context) {
   return std::make_unique<host::FolderRecorder>(*this, experiment, layout, context);
 }
+
+std::string isoflow::FolderSink::precedent() const {
+  return policy == OnExisting::resume ? host::earlier_identity(path) : "";
+}

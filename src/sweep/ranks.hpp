@@ -21,6 +21,7 @@ class Ranks {
 
   // Rank 0's value.
   std::int64_t broadcast(std::int64_t value) const;
+  void broadcast_text(std::string& text, int from) const;
   // The least of all ranks' values.
   std::int64_t least(std::int64_t value) const;
 
@@ -28,8 +29,6 @@ class Ranks {
   std::string receive_from(int rank) const;
 
  private:
-  void broadcast_text(std::string& text, int from) const;
-
   bool uses_mpi_ = false;
   int rank_ = 0;
   int count_ = 1;

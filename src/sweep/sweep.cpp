@@ -8,6 +8,7 @@
 #include "support/archive.hpp"
 #include "support/log.hpp"
 #include "sweep/chunk_size.hpp"
+#include "sweep/precedent.hpp"
 #include "sweep/ranks.hpp"
 #include "sweep/recorder.hpp"
 #include "sweep/verification.hpp"
@@ -102,10 +103,23 @@ class Sweep {
     if (round_.empty()) return;
     recorder_->record(round_, round_span_);
     round_.clear();
+    mention_auto();
     if (!context_.progress) return;
     const double seconds = watch_.seconds();
     context_.progress({Progress::Stage::integrating, done_, experiment_.ensemble.size, seconds,
                        static_cast<double>(done_ - resumed_at_) / seconds});
+  }
+
+  void mention_auto() {
+    constexpr double long_run = 10;
+    const auto& methods = experiment_.methods;
+    const auto by_default = [](const MethodSpec& spec) { return spec.has_default_stepper; };
+    if (mentioned_auto_ || watch_.seconds() < long_run ||
+        experiment_.system.description().field_spacing > 0 ||
+        !std::all_of(methods.begin(), methods.end(), by_default))
+      return;
+    mentioned_auto_ = true;
+    note(context_, R"(the default stepper is dop853; "stepper": "auto" is often two or three times as fast)");
   }
 
   const Experiment& experiment_;
@@ -120,6 +134,7 @@ class Sweep {
   Stopwatch watch_;
   std::vector<Chunk> round_;
   std::int64_t round_span_ = 0;
+  bool mentioned_auto_ = false;
 };
 
 }  // namespace
@@ -147,7 +162,14 @@ const std::vector<std::string>& Experiment::variables() const {
 }
 
 void run(const Experiment& experiment, Sink& sink, const Context& context) {
-  host::Sweep(experiment.plan(), context).run(sink);
+  const host::Ranks ranks(context.use_mpi);
+  std::string precedent;
+  ranks.together([&] { precedent = ranks.leads() ? sink.precedent() : ""; });
+  ranks.broadcast_text(precedent, 0);
+  if (precedent.empty()) return host::Sweep(experiment.plan(), context).run(sink);
+  host::Experiment continued = experiment.plan();
+  host::follow_precedent(host::Json::parse(precedent), continued);
+  host::Sweep(continued, context).run(sink);
 }
 
 }  // namespace isoflow

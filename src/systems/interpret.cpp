@@ -1,7 +1,7 @@
 // Examines a typed-in system on the host, so that bad input is found before any compiling.
 #include "formula/derivative.hpp"
 #include "formula/tape.hpp"
-#include "systems/formula_system.hpp"
+#include "systems/second_order.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -87,6 +87,7 @@ void interpret(FormulaSystem& system, detail::Probe& probe) {
     return graph[id].op == Op::floor && graph.depends_on({id}, FormulaSystem::time_input, 1);
   });
   probe.separable = find_momenta(system).has_value();
+  probe.not_second_order = find_second_order_form(system, probe.description.variables).obstacle;
   probe.has_step_density = system.step_density != no_node;
   probe.rhs = [tape = make_tape(graph, system.rhs)](const Point& point) {
     return evaluate_at(tape, point);

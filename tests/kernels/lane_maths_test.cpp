@@ -66,13 +66,58 @@ TYPED_TEST(LaneMaths, IsWithinTwoRoundings) {
   CHECK_FUNCTION(asinh(x), -4e19, 4e19)
   CHECK_FUNCTION(asinh(x), -9, 9)
   CHECK_FUNCTION(acosh(x), 2e19, 3e38)
-  CHECK_FUNCTION(exp(x), -50, 50)
+  for (const double reach : {1e-20, 0.4, 2.0, 80.0, sizeof(TypeParam) == 8 ? 700.0 : 20.0}) {
+    CHECK_FUNCTION(exp(x), -reach, reach)
+    CHECK_FUNCTION(expm1(x), -reach, reach)
+    CHECK_FUNCTION(sinh(x), -reach, reach)
+    CHECK_FUNCTION(cosh(x), -reach, reach)
+    CHECK_FUNCTION(tanh(x), -reach, reach)
+    CHECK_FUNCTION(log(x), reach / 3, reach)
+  }
+  CHECK_FUNCTION(log(x), 0.999, 1.001)
+  CHECK_FUNCTION(log(x), 1e-44, 1e-37)
+  CHECK_FUNCTION(pow(x, decltype(x)(-230)), 0.7, 1.45)
+  if (sizeof(TypeParam) == 8) CHECK_FUNCTION(pow(x, decltype(x)(1900)), 0.7, 1.45)
+  CHECK_FUNCTION(pow(x, decltype(x)(3)), -9, 9)
   CHECK_FUNCTION(log1p(x), -0.5, 0.5)
   CHECK_FUNCTION(cbrt(x), -9, 9)
   CHECK_FUNCTION(erf(x), -3, 3)
   CHECK_FUNCTION(floor(x), -9, 9)
   CHECK_FUNCTION(pow(x, x), 0.1, 9)
   CHECK_FUNCTION(atan2(x, abs(x) + abs(x)), -9, 9)
+}
+
+TYPED_TEST(LaneMaths, ExponentialsAgreeWithTheLibraryAtTheEdges) {
+  using Real = TypeParam;
+  using Limits = std::numeric_limits<Real>;
+  const Real top = std::log(Limits::max());
+  std::vector<Real> edges = {0, 1, 0.5, 2, 3, Real(inf), Real(nan), Limits::max(), Limits::min(),
+                             Limits::denorm_min(), top - Real(0.01), top + Real(0.5), top + 1,
+                             top + 10, -std::log(Limits::denorm_min())};
+  for (std::size_t i = 0, count = edges.size(); i < count; ++i) edges.push_back(-edges[i]);
+  const auto expect_like = [](const PackOf<Real>& pack, Real exact) {
+    const Real value = lane(pack, 1);
+    ASSERT_EQ(std::isnan(value), std::isnan(exact));
+    if (std::isnan(exact)) return;
+    EXPECT_EQ(std::signbit(value), std::signbit(exact));
+    EXPECT_TRUE(value == exact || (std::isfinite(exact) &&
+                std::abs(value - exact) <= 2 * Limits::epsilon() * std::abs(exact) + Limits::denorm_min()))
+        << value << " for " << exact;
+  };
+  for (const Real x : edges) {
+    SCOPED_TRACE(x);
+    const PackOf<Real> pack(x);
+    expect_like(exp(pack), std::exp(x));
+    expect_like(expm1(pack), std::expm1(x));
+    expect_like(sinh(pack), std::sinh(x));
+    expect_like(cosh(pack), std::cosh(x));
+    expect_like(tanh(pack), std::tanh(x));
+    expect_like(log(pack), std::log(x));
+    for (const Real y : edges) {
+      SCOPED_TRACE(y);
+      expect_like(pow(pack, PackOf<Real>(y)), std::pow(x, y));
+    }
+  }
 }
 
 TYPED_TEST(LaneMaths, TreatsSpecialValuesAsScalarsDo) {

@@ -56,6 +56,8 @@ auto integrate_with(const Launcher& launcher, const Exec& exec, const System& sy
                 "isoflow: the execution space cannot reach these views");
   static_assert(!Stepper::splits || is_separable<System>,
                 "isoflow: a splitting method needs a system with `separable = true`");
+  static_assert(!Stepper::second_order || is_second_order<System>,
+                "isoflow: a Nystrom method needs a system with `second_order = true`");
   static_assert(Stepper::Control::kind != StepKind::density || has_step_density<System>,
                 "isoflow: this stepper needs the system's `step_density`");
 

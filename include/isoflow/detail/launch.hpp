@@ -15,7 +15,7 @@ constexpr bool needs_team() {
   if constexpr (is_large<System>) {
     return true;
   } else {
-    return System::variables * (36 + invariant_count<System>)+3 * fixed_parameters<System> > 2600;
+    return System::variables * (36 + invariant_count<System>)+3 * fixed_parameters<System> + series_order<System> * series_width<System> > 2600;
   }
 }
 

@@ -25,6 +25,7 @@ struct ValueAndRate {
 struct Probe {
   Description description;  // with every name filled in
   bool separable = false;
+  std::string not_second_order = "this system is not of that form";  // why; empty if it is
   bool has_step_density = false;
   unsigned certain = 0;  // bit i: every member conserves invariant i, by construction
   bool keeps_time_wide = false;
@@ -51,12 +52,14 @@ struct StepperInfo {
   StepKind kind;
   bool symplectic;
   bool splits;
+  bool second_order;
+  double (*slack)(double digits);
 };
 
 template <class Stepper>
 constexpr StepperInfo stepper_info() {
   return {Stepper::name,          Stepper::summary,    Stepper::header, Stepper::order,
-          Stepper::Control::kind, Stepper::symplectic, Stepper::splits};
+          Stepper::Control::kind, Stepper::symplectic, Stepper::splits, Stepper::second_order, &Stepper::slack};
 }
 
 // Names whatever the system left unnamed; throws if it named too much.
@@ -96,6 +99,7 @@ Probe make_probe(const System& system) {
                        invariant_count<System>);
   probe.certain = has_certain_invariants<System> ? ~0U : 0;
   probe.separable = is_separable<System>;
+  if constexpr (is_second_order<System> != 0) probe.not_second_order.clear();
   probe.has_step_density = has_step_density<System>;
 
   // A vector that fill(model, t, x, vector) writes.

@@ -11,6 +11,7 @@ struct Kepler {
   static constexpr int invariants = 4;
   static constexpr bool certain_invariants = true;
   static constexpr bool separable = true;
+  static constexpr bool second_order = true;
   enum : int { H, L, Ax, Ay };
 
   static Description describe() {

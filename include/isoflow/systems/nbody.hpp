@@ -10,6 +10,7 @@ namespace isoflow::systems {
 struct Nbody {
   static constexpr bool large = true;
   static constexpr bool separable = true;
+  static constexpr bool second_order = true;
   static constexpr int invariants = 7;
   static constexpr bool certain_invariants = true;
   static constexpr int max_bodies = 2000;

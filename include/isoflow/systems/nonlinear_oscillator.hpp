@@ -12,6 +12,7 @@ struct NonlinearOscillator {
   static constexpr int invariants = 1;
   static constexpr bool certain_invariants = true;
   static constexpr bool separable = true;
+  static constexpr bool second_order = true;
 
   static Description describe() {
     Description description{"two coupled quartic oscillators on a rippled potential",

@@ -1,0 +1,190 @@
+// The solution's Taylor polynomial, from recurrences that are generated from the formulas
+// (src/formula/series.hpp). It wins where those are short, and it is its own interpolant.
+//
+// Row j of k is the coefficient of s^(j+1), where s is time in units of the step before, so that
+// the coefficients stay in range whatever the units.
+#pragma once
+
+#include <isoflow/kernels/steppers/control.hpp>
+
+
+namespace isoflow::detail {
+
+// 1/n, for n up to 31.
+template <class T>
+ISOFLOW_FUNCTION RealOf<T> reciprocal_of(int n) {
+  using Real = RealOf<T>;
+#ifdef __CUDA_ARCH__
+  return Real(1) / Real(n);
+#else
+  static constexpr auto table = [] {
+    Array<Real, 32> values{};
+    for (int i = 1; i < 32; ++i) values.data[i] = Real(1) / Real(i);
+    return values;
+  }();
+  return table[n];
+#endif
+}
+
+// The last two coefficients choose the step. They can mislead, where they vanish or the equations
+// are not analytic, so a step may still be rejected.
+template <int Order>
+struct SeriesControl {
+  static constexpr StepKind kind = StepKind::adaptive;
+
+  template <class T>
+  struct State {
+    T unit;    // of time, in the next series
+    T growth;  // the longest next step, in that unit
+
+    template <class Visit>
+    ISOFLOW_FUNCTION void for_each_field(State& other, Visit visit) const {
+      visit(unit, other.unit);
+      visit(growth, other.growth);
+    }
+  };
+
+  ISOFLOW_FUNCTION static int start_evaluations(const StepSettings& /*settings*/) { return 0; }
+
+  template <class M, class Job>
+  ISOFLOW_FUNCTION static void start(const M& /*model*/, const Job& job, Member<M>& member) {
+    using T = typename M::Scalar;
+    const StepSettings& settings = job.settings;
+    member.control = {(settings.first_step_given ? settings.first_step : job.schedule.span).template as<T>(),
+                      T(1)};
+  }
+
+  template <class M, class Job, class K>
+  ISOFLOW_FUNCTION static auto next_time(const M& model, const Job& job, const Member<M>& member,
+                                         K& k) {
+    using T = typename M::Scalar;
+    const State<T>& state = member.control;
+    const auto size_of = [&](int row) {
+      return rough_log2(model.sum([&](int i) { return abs(k[row][i]) * k[Order + 1][i]; }));
+    };
+    const T digits = min(size_of(Order - 1) * T(-1.0 / Order), size_of(Order - 2) * T(-1.0 / (Order - 1)));
+    const T reach = min(rough_exp2(clamped(digits, T(-16), T(2))), state.growth);
+    T length = reach * state.unit;
+    const auto first = convert<MaskOf<T>>(member.accepted == CountOf<T>(0));
+    if (any(first)) {
+      length = select(first && is_blind(model, k, reach),
+                      min(length, T(1e-5) * job.schedule.span.template as<T>()), length);
+    }
+    // At a singular point, such as 0 for x^1.5, the series reaches nowhere. Euler's step leaves it.
+    const T escape = T(4) * shortest_step<T>(member.t);
+    const auto singular = length < escape && digits < T(0);
+    if (any(singular)) {
+      length = select(singular, min(escape, state.growth * state.unit), length);
+      ISOFLOW_UNROLLED_ON_GPU for (int row = 1; row < Order; ++row)
+        model.for_each([&](int i) { k[row][i] = select(singular, T(0), k[row][i]); });
+    }
+    return time_after(job, member, length);
+  }
+
+  template <class M, class Job, class T>
+  ISOFLOW_FUNCTION static MaskOf<T> update(const M& /*model*/, const Job& /*job*/,
+                                           Member<M>& member, const Outcome<T>& outcome) {
+    const auto near_miss = outcome.squared_error >= T(1) && outcome.squared_error < T(100);
+    member.control = {
+        outcome.length * select(outcome.accepted, T(1), select(near_miss, T(0.7), T(0.25))),
+        select(outcome.accepted, T(3), T(1))};
+    return !outcome.accepted && member.control.unit < shortest_step<T>(member.t);
+  }
+
+  template <class M, class T>
+  ISOFLOW_FUNCTION static void cut_short(Member<M>& /*member*/, const MaskOf<T>& /*lanes*/,
+                                         const T& /*length*/) {}
+
+ private:
+  // Whether some variable's terms do not fall, as for y′ = t³⁰ near 0. They then say nothing of what
+  // lies ahead, and the steps must start short and grow.
+  template <class M, class K, class T>
+  ISOFLOW_FUNCTION static MaskOf<T> is_blind(const M& model, const K& k, const T& reach) {
+    const T to_last = rough_exp2(max(T(Order - 1) * rough_log2(reach), T(-120)));
+    return model.sum([&](int i) {
+      const T early = abs(k[0][i]) + reach * (abs(k[1][i]) + reach * abs(k[2][i]));
+      return select(early <= T(16) * to_last * abs(k[Order - 1][i]), T(1), T(0));
+    }) > T(0);
+  }
+};
+
+template <class M, class K, int Order>
+struct Polynomial {
+  using T = typename M::Scalar;
+  const K& k;
+  const T* x;
+  T reach;
+
+  ISOFLOW_FUNCTION NoEvaluations at(const M& model, const T& theta, T* state) const {
+    const T s = theta * reach;
+    model.for_each([&](int i) {
+      T sum = k[Order - 1][i];
+      unroll<Order - 1>([&](auto done) { sum = sum * s + k[Order - 2 - done][i]; });
+      state[i] = x[i] + s * sum;
+    });
+    return {};
+  }
+};
+
+template <int Order>
+struct Taylor : StepperBase {
+  static_assert(Order >= 3);
+  static constexpr const char* name = "taylor";
+  static constexpr const char* summary = "Taylor series of the formulas; the order follows the tolerance";
+  static constexpr const char* header = "taylor.hpp";
+  static constexpr int order = Order;
+  using Control = SeriesControl<Order>;
+  static constexpr double slack(double /*digits*/) { return 0.3; }
+  // After the coefficients come the reciprocals of the unit of time and of the tolerances.
+  static constexpr int rows = Order + 2;
+  static constexpr int end_row = -1;
+  static constexpr int evaluations = 2;
+  static constexpr int attempt_vectors = 2;
+  static constexpr int interpolant_vectors = 0;
+
+  template <class M, class Job, class K>
+  ISOFLOW_FUNCTION static void prepare(const M& model, const Job& job, Member<M>& member, K& k) {
+    using T = typename M::Scalar;
+    const T unit = job.schedule.direction.template as<T>() * member.control.unit;
+    model.once([&] {
+      model.system->series(true_time<M>(job.schedule, member.t), unit,
+                           static_cast<const T*>(member.x), model.p, k);
+      k[Order][0] = T(1) / unit;
+    });
+    model.for_each([&](int i) {
+      k[Order + 1][i] = rough_inverse(tolerance_of(job.settings, i, abs(member.x[i])));
+      if constexpr (M::paced) member.f[i] = k[0][i] * k[Order][0];
+    });
+  }
+
+  // The error is judged by how far the polynomial's slope at the end is from the equations'. For a
+  // sound series that gives the first term left out.
+  template <class M, class K, class T = typename M::Scalar>
+  ISOFLOW_FUNCTION static Trial<T> attempt(M model, const Step<M>& step, K& k, Out<M> y) {
+    auto slope = model.vector();
+    auto rate = model.vector();
+    const T s = step.h * k[Order][0];
+    model.for_each([&](int i) { y[i] = slope[i] = k[Order - 1][i]; });
+    ISOFLOW_UNROLLED_ON_GPU for (int row = Order - 2; row >= 0; --row) {
+      model.for_each([&](int i) {
+        y[i] = fma(y[i], s, k[row][i]);
+        slope[i] = fma(slope[i], s, y[i]);
+      });
+    }
+    model.for_each([&](int i) {
+      y[i] = step.x[i] + s * y[i];
+      slope[i] *= k[Order][0];
+    });
+    model.rhs(step.t_end, y, rate);
+    const T sum =
+        model.sum([&](int i) { return square(error_weight(step, y, i) * (slope[i] - rate[i])); });
+    return {sum * T(1.0 / (Order * Order))};
+  }
+
+  template <class M, class K>
+  ISOFLOW_FUNCTION static auto interpolant(M& /*model*/, const Step<M>& step, K& k, In<M> /*y*/) {
+    return Polynomial<M, K, Order>{k, step.x, step.h * k[Order][0]};
+  }
+};
+
+}  // namespace isoflow::detail

@@ -1,0 +1,23 @@
+#include "sweep/precedent.hpp"
+
+#include <nlohmann/json.hpp>
+
+namespace isoflow::host {
+
+void follow_precedent(const Json& identity, Experiment& experiment) {
+  const Json earlier = identity.value("experiment", Json::object());
+  for (const char* key : {"system", "methods", "reference"}) {
+    if (earlier.value(key, Json()) != experiment.resolved->value(key, Json())) return;
+  }
+  const Json steppers = identity.value("steppers", Json::array());
+  for (std::size_t i = 0; i < std::min(steppers.size(), experiment.integrations()); ++i) {
+    const std::string name = steppers[i].at(0);
+    if (index_of(stepper_names(), name) < 0)
+      throw InputError("the run was begun with the stepper " + in_quotes(name) +
+                       ", which this version lacks");
+    impose_stepper(experiment, name, steppers[i].at(1),
+                   i < experiment.methods.size() ? experiment.methods[i] : *experiment.reference);
+  }
+}
+
+}  // namespace isoflow::host

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "experiment/experiment.hpp"
+
+namespace isoflow::host {
+
+// Takes over what an earlier run of the same experiment chose for itself, which another version or
+// device might choose otherwise. If the experiment differs, it changes nothing.
+void follow_precedent(const Json& identity, Experiment& experiment);
+
+}  // namespace isoflow::host

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "systems/formula_system.hpp"
+
+namespace isoflow::host {
+
+// Whether a system is q′ = A·p, p′ = f(t, q), with a matrix A that is constant for each member.
+struct SecondOrderForm {
+  std::vector<bool> momenta;
+  std::string obstacle;  // empty if it is
+};
+
+SecondOrderForm find_second_order_form(const FormulaSystem& system,
+                                       const std::vector<std::string>& variables);
+
+}  // namespace isoflow::host
