@@ -78,7 +78,7 @@ struct Rkn8 : Nystrom<Rkn8, Rkn8Tableau, 9, 5> {
   static constexpr const char* summary = "Nystrom 8(6), 9 stages, for q'' = f(t, q)";
   static constexpr int order = 8;
   using Control = PredictiveControl<6>;
-  static constexpr double slack(double digits) { return 0.5 + 0.19 * digits; }
+  static constexpr double slack(double digits) { return 0.4 + 0.16 * digits; }
 };
 
 struct Rkn12 : Nystrom<Rkn12, Rkn12Tableau, 17, 7> {

@@ -10,59 +10,51 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import rivals
-from experiments import COLOURS, ROOT, Array, Document, Results, cost_at, load, markdown_table
+from experiments import COLOURS, ROOT, Array, Document, Results, cost_at, markdown_table
+from workloads import WORKLOADS
 
 FOLDER = ROOT / "results/compare"
 ERRORS = [1e-6, 1e-8, 1e-10, 1e-12]
-SOLVERS = ["isoflow", "heyoka", "odeint", "diffrax", "SciPy", "homproj"]
+SOLVERS = ["isoflow", "heyoka", "dop853", "odeint", "diffrax", "SciPy", "homproj"]
+STEPPERS = ["dop853", "verner9", "taylor", "rkn8", "rkn12"]
+WITH_EVERY_RIVAL = ["kepler", "pendulum", "lorenz"]
+SECOND_ORDER = ["kepler", "henon_heiles", "pleiades", "solar_system"]
 Curve = list[tuple[float, float]]
 Rival = Callable[[rivals.Workload, float], rivals.Timed]
-
-
-def workloads() -> dict[str, Document]:
-    kepler = {"size": 4096, "values": {"e": {"uniform": [0.3, 0.9]}}}
-    lorenz = {"values": {"rho": {"grid": [0, 21, 32768]}}}
-    return {
-        "kepler": {"system": "kepler", "time": {"end": "20*pi"}, "ensemble": kepler},
-        "pendulum": load("pendulum_torsion.json"),
-        "lorenz": {"system": "lorenz", "time": {"end": 1}, "ensemble": lorenz},
-        "solar_system": load("solar_system.json"),
-    }
 
 
 class Contest:
     def __init__(self, name: str, experiment: Document) -> None:
         self.name = name
-        self.experiment = {key: experiment[key] for key in ("system", "ensemble")}
-        self.experiment["time"] = {"end": experiment["time"]["end"], "outputs": 2}
-        tight = self.ours(1e-15)
+        self.experiment = {**experiment, "save": ["initial", "final"]}
+        tight = self.ours("dop853", 1e-15)
         self.reference = tight.array("default/final")
         end = tight.summary["experiment"]["time"]["end"]
         self.work = rivals.Workload(name, end, tight.array("initial"), tight.array("parameters"))
 
-    def ours(self, tolerance: float) -> Results:
-        experiment = {**self.experiment, "methods": [{"tolerance": tolerance}]}
-        return Results(experiment, FOLDER / self.name)
+    def ours(self, stepper: str, tolerance: float) -> Results:
+        methods = [{"stepper": stepper, "tolerance": tolerance}]
+        return Results({**self.experiment, "methods": methods}, FOLDER / self.name)
 
-    def run_isoflow(self, work: rivals.Workload, tolerance: float) -> rivals.Timed:
+    def run_isoflow(self, stepper: str, work: rivals.Workload, tolerance: float) -> rivals.Timed:
         def integrate() -> tuple[float, Array]:
-            results = self.ours(tolerance)
+            results = self.ours(stepper, tolerance)
             seconds = results.methods["default"]["seconds"]
             return seconds / len(work.starts), results.array("default/final")
 
         return integrate
 
     def curves(
-        self, entrants: dict[str, Rival], digits: range, stride: int = 1
+        self, entrants: dict[str, Rival], digits: range, stride: int = 1, rounds: int = 3
     ) -> dict[str, Curve]:
-        """The entrants take turns, and each point keeps the best of three."""
+        """The entrants take turns, and each point keeps its best time."""
         work = self.work
         sample = rivals.Workload(
             work.name, work.end, work.starts[::stride], work.parameters[::stride]
         )
         runs = {(n, d): make(sample, 10.0**-d) for d in digits for n, make in entrants.items()}
         best: dict[tuple[str, int], tuple[float, float]] = {}
-        for _ in range(3):
+        for _ in range(rounds):
             for key, integrate in runs.items():
                 seconds, final = integrate()
                 error = float(np.median(abs(final - self.reference[::stride]).mean(1)))
@@ -89,12 +81,17 @@ class Contest:
         rows = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
         return [(row["error"], 1 / row["members/s"]) for row in rows["benchmarks"]]
 
-    def all_curves(self, everyone: bool) -> dict[str, Curve]:
-        fast: dict[str, Rival] = {"isoflow": self.run_isoflow, "heyoka": self.best_heyoka()}
+    def all_curves(self, arguments: argparse.Namespace) -> dict[str, Curve]:
+        fast: dict[str, Rival] = {"isoflow": partial(self.run_isoflow, "auto")}
+        if arguments.steppers:
+            suited = STEPPERS if self.name in SECOND_ORDER else STEPPERS[:3]
+            fast |= {stepper: partial(self.run_isoflow, stepper) for stepper in suited}
+        else:
+            fast |= {"heyoka": self.best_heyoka(), "dop853": partial(self.run_isoflow, "dop853")}
         if self.name == "solar_system":
-            return self.curves(fast, range(12, 15))
-        curves = self.curves(fast, range(5, 15))
-        if everyone:
+            return self.curves(fast, range(11, 16), rounds=1)
+        curves = self.curves(fast, range(5, 16), rounds=arguments.rounds)
+        if self.name in WITH_EVERY_RIVAL and not (arguments.heyoka_only or arguments.steppers):
             curves["odeint"] = self.odeint()
             curves |= self.curves({"diffrax": rivals.run_diffrax}, range(6, 15, 2), stride=8)
             slow: dict[str, Rival] = {"SciPy": partial(rivals.run_scipy, project=False)}
@@ -104,45 +101,56 @@ class Contest:
         return curves
 
 
-def rows_for(name: str, curves: dict[str, Curve]) -> list[list[str]]:
-    rows = []
-    for error in [1e-8] if name == "solar_system" else ERRORS:
-        ours = cost_at(curves["isoflow"], error)
-        ratios = [cost_at(curves.get(solver, []), error) / ours for solver in SOLVERS[1:]]
-        cells = ["" if np.isnan(r) else f"{r:.{2 if r < 10 else 0}f}×" for r in ratios]
-        rows.append([name, f"{error:.0e}", f"{1e6 * ours:.3g}", *cells])
-    return rows
+def table(results: dict[str, dict[str, Curve]]) -> str:
+    """A row to a workload and a column to a solver; each cell has a figure for each error."""
+    names = [name for name in SOLVERS + STEPPERS[1:] if any(name in c for c in results.values())]
+    rows = [["workload", "isoflow, µs a member", *names[1:]]]
+    for workload, curves in results.items():
+        errors = [1e-8] if workload == "solar_system" else ERRORS
+        costs = np.array([[cost_at(curves.get(n, []), e) for e in errors] for n in names])
+        rows.append([workload, *map(figures, [1e6 * costs[0], *(costs[1:] / costs[0])])])
+    return markdown_table(rows)
+
+
+def figures(values: Array) -> str:
+    cells = ["–" if np.isnan(v) else f"{v:.{2 if v < 2 else 1 if v < 20 else 0}f}" for v in values]
+    return "" if np.isnan(values).all() else " / ".join(cells)
 
 
 def draw(results: dict[str, dict[str, Curve]]) -> None:
-    size = (3.6 * len(results), 3.6)
-    figure, axes = plt.subplots(1, len(results), figsize=size, squeeze=False, layout="constrained")
-    for axis, (name, curves) in zip(axes[0], results.items(), strict=True):
+    columns = min(len(results), 5)
+    rows = -(-len(results) // columns)
+    size = (3.2 * columns, 3 * rows + 0.4)
+    figure, axes = plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained")
+    order = list(dict.fromkeys(solver for curves in results.values() for solver in curves))
+    for axis, (name, curves) in zip(axes.flat, results.items(), strict=False):
         for solver, curve in curves.items():
             errors, seconds = np.array(curve).T
-            colour = COLOURS[SOLVERS.index(solver)]
+            colour = COLOURS[order.index(solver)]
             axis.loglog(1e6 * seconds, errors, "o-", color=colour, label=solver, markersize=3)
         axis.set(title=name, xlabel="microseconds per member", ylabel="median error")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
-    figure.savefig(FOLDER / "cost_error.png", dpi=90)
+        axis.tick_params(which="minor", labelbottom=False, labelleft=False)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=7)
+    figure.savefig(FOLDER / "cost_error.png", dpi=80)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(workloads())} [all]")
+    parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(WORKLOADS)} [all]")
     parser.add_argument("--heyoka-only", action="store_true", help="skip the slower rivals")
+    parser.add_argument("--steppers", action="store_true", help="race auto against our steppers")
+    parser.add_argument("--rounds", type=int, default=8, help="each time is the best of these [8]")
     arguments = parser.parse_args()
-    if unknown := set(arguments.workloads) - set(workloads()):
+    if unknown := set(arguments.workloads) - set(WORKLOADS):
         parser.error(f"unknown workload: {', '.join(unknown)}")
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     results = {
-        name: Contest(name, experiment).all_curves(not arguments.heyoka_only)
-        for name, experiment in workloads().items()
-        if name in (arguments.workloads or workloads())
+        name: Contest(name, make()).all_curves(arguments)
+        for name, make in WORKLOADS.items()
+        if name in (arguments.workloads or WORKLOADS)
     }
-    print("\nisoflow's time, and how many times as long each rival takes:\n")
-    rows = [row for name, curves in results.items() for row in rows_for(name, curves)]
-    print(markdown_table([["workload", "error", "isoflow, µs a member", *SOLVERS[1:]], *rows]))
+    print(f"\nAt errors of {ERRORS}: the time with auto, and how many times as long others take.\n")
+    print(table(results))
     (FOLDER / "curves.json").write_text(json.dumps(results))
     draw(results)
     print(f"\nThe curves are in {FOLDER / 'cost_error.png'}")
