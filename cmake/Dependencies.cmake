@@ -11,6 +11,7 @@ if(ISOFLOW_BUILD_PROGRAM)
   find_package(CLI11 2 REQUIRED)
   find_package(Threads REQUIRED)
   find_path(ISOFLOW_RANDOM123_INCLUDE Random123/philox.h REQUIRED)
+  find_path(ISOFLOW_BOOST_INCLUDE boost/random/detail/sobol_table.hpp REQUIRED)
   find_path(ISOFLOW_XXHASH_INCLUDE xxhash.h REQUIRED)
   find_library(ISOFLOW_XXHASH_LIBRARY xxhash REQUIRED)
   find_file(ISOFLOW_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED

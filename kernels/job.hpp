@@ -48,6 +48,27 @@ struct Schedule {
   int at_start = 0;                 // outputs [0, at_start) are the start itself
   int before_end = 0;               // outputs [before_end, count) are the end itself
   int count = 0;
+  // Where each member has its own span, `outputs` is as the user gave it, and `direction` its order.
+  bool fractions = false;
+};
+
+// An event that comes at given times.
+struct Timer {
+  int first_column = 0;  // of Clock::columns: times, or else every, from and until
+  int columns = 0;
+  int first_time = 0;  // of Clock::times: those that all members share, ascending
+  int times = 0;
+  bool repeats = false;
+  bool has_from = false;
+  bool has_until = false;
+};
+
+// Times that may differ between members, in double whatever the kernel's precision.
+struct Clock {
+  enum : int { start, end, transient, fixed_columns };
+  Table<const double> columns;
+  const Timer* timers = nullptr;
+  const double* times = nullptr;
 };
 
 struct StepSettings {
@@ -66,6 +87,7 @@ struct Doubts {
   unsigned long long unresolved;  // a search for events gave up
   unsigned long long undefined;   // an event's function was NaN
   unsigned long long released[max_invariants];
+  unsigned long long stiff;
 };
 
 struct Counters {
@@ -86,7 +108,8 @@ ISOFLOW_FUNCTION std::int64_t add_atomically(unsigned long long& counter,
 #endif
 }
 
-// Rows of member, event, t and the state, in the order found.
+// Rows of member, event, time and the state, in the order found. The time is along the member's
+// direction; where that is backwards, the event is given as −1 − its number.
 struct EventLog {
   double* rows = nullptr;
   unsigned long long capacity = 0;
@@ -107,6 +130,11 @@ struct Job {
   StepSettings settings;
   ProjectionPlan projection;
   EventLog events;
+  Clock clock;
+  Table<const double> hidden_starts;  // of the tangent vectors
+  Table<double> tallies;
+  Table<double> origins;  // column = row·invariants + invariant: its start since the last event's action
+  const double* tables = nullptr;
   Counters* counters = nullptr;
   Needs needs = need::everything;
   const Cancellation* cancellation = nullptr;  // on the host; results are void once it is requested

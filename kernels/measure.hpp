@@ -22,6 +22,10 @@ struct MeasureJob {
   Table<double> states;   // column = row·variables + variable; written by Task::exact
   Table<double> derived;  // column = row·(invariants + observables) + quantity
   const Cancellation* cancellation = nullptr;
+  Table<const double> spans = {};    // each member's own start and end, if it has them
+  bool fractions = false;            // `times` are fractions of those
+  Table<const double> origins = {};  // as Job's, in place of the anchors
+  const double* tables = nullptr;
 };
 
 template <class System>
@@ -103,11 +107,15 @@ struct Measurer {
     model.for_each([&](int i) {
       x[i] = sampled ? load(job.states, row * model.size() + i) : load(job.initial, i);
     });
-    T t(job.start);
-    if (job.task != MeasureJob::Task::anchors)
-      t = row + 1 < job.rows || job.final_times == nullptr
-              ? T(job.times[row])
-              : load_members<T>(job.final_times + first, count);
+    const T start = job.spans.data == nullptr ? T(job.start) : load(job.spans, Clock::start);
+    T t = start;
+    if (job.task != MeasureJob::Task::anchors) {
+      t = T(job.times[row]);
+      if (job.fractions)
+        t = job.times[row] < 1 ? fma(t, load(job.spans, Clock::end) - start, start) : load(job.spans, Clock::end);
+      if (row + 1 == job.rows && job.spans.data != nullptr) t = load(job.spans, Clock::end);
+      if (row + 1 == job.rows && job.final_times != nullptr) t = load_members<T>(job.final_times + first, count);
+    }
 
     if constexpr (mode_count<System> != 0) {
       model.once([&] {
@@ -119,7 +127,7 @@ struct Measurer {
     if constexpr (has_exact<System>) {
       if (job.task == MeasureJob::Task::exact) {
         auto solution = model.vector();
-        model.system->exact(t - T(job.start), static_cast<const T*>(x), model.p,
+        model.system->exact(t - start, static_cast<const T*>(x), model.p,
                             static_cast<T*>(solution));
         return model.for_each(
             [&](int i) { store(solution[i], job.states, row * model.size() + i); });
@@ -131,7 +139,8 @@ struct Measurer {
       FixedShape<M::invariants>{}.for_each([&](int j) {
         const T value = model.invariant(j, t, x);
         if (!sampled) return store(value, job.anchors, j);
-        store(abs(value - model.target(j, t, load(job.anchors, j))) + missing, job.derived,
+        const T origin = M::acts ? load(job.origins, row * M::invariants + j) : load(job.anchors, j);
+store(abs(value - model.target(j, t, origin)) + missing, job.derived,
               row * derived + j);
       });
     }

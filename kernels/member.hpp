@@ -27,7 +27,8 @@ struct Member {
   using Stepper = typename M::Stepper;
   using Vector = decltype(std::declval<M&>().vector());
   static constexpr int vectors = 3 + Stepper::kept_rows;
-  static constexpr bool looks_inside = M::watched > 0 || M::needs(need::outputs);
+  static constexpr bool looks_inside = M::searches || M::needs(need::outputs);
+  static constexpr int origin_count = M::acts ? M::invariants : 0;
   static constexpr bool scales = M::held > 0 && M::needs(need::scaling);
   static constexpr bool cycles = M::held > 0 && M::needs(need::several);
 
@@ -38,7 +39,7 @@ struct Member {
   decltype(std::declval<M&>().parameter_vector()) p;
   Anchors<T, M::held> anchors;
   Array<T, M::watched> event_values;
-  T stalls;  // switches in a row that took no time to speak of
+  T stalls;  // switches or actions in a row that took no time to speak of
   T doubts;  // a sum of distinct values from `doubt`
   typename Stepper::Control::template State<T> control;
   T turn;  // the place in a cycle of projections
@@ -53,6 +54,23 @@ struct Member {
   Count dropped;
   Index next_output;
   Wide next_output_time;
+
+  struct {
+    Wide direction, start, end;
+  } own;
+  struct {
+    Wide next;     // the time that a step must land on
+    Wide passed;   // timers have been dealt with up to here
+    Wide settled;  // the end of the transient
+  } stops;
+  Array<T, origin_count> origins;  // the invariants' starting values, since an event last acted
+  Array<Count, M::counted> counts;
+  Array<T, M::peaks> peaks;
+  Array<Wide, M::peaks> peak_times;
+  T suspect;  // 1 if the step in hand may hold a peak
+  Array<Wide, M::quadratures> quadratures;
+  Array<Wide, M::indicators> growth;  // the logarithm of all that a tangent has been divided by
+  T fli;
 
   // Takes its vectors from `model`, and initialises nothing.
   ISOFLOW_FUNCTION explicit Member(M& model)
@@ -70,6 +88,38 @@ struct Member {
 
   ISOFLOW_FUNCTION auto running() const { return status < Index(0); }
 
+  template <class X, class Job>
+  ISOFLOW_FUNCTION X direction(const Job& job) const {
+    return M::own_spans ? convert<X>(own.direction) : job.schedule.direction.template as<X>();
+  }
+  template <class Job>
+  ISOFLOW_FUNCTION Wide start(const Job& job) const {
+    return M::own_spans ? own.start : Wide(job.schedule.start);
+  }
+  template <class Job>
+  ISOFLOW_FUNCTION Wide end(const Job& job) const {
+    return M::own_spans ? own.end : Wide(job.schedule.end);
+  }
+  template <class Job>
+  ISOFLOW_FUNCTION T span(const Job& job) const {
+    return M::own_spans ? convert<T>(own.end - own.start) : job.schedule.span.template as<T>();
+  }
+
+  // The system's time at the loop's.
+  template <class Job>
+  ISOFLOW_FUNCTION typename M::Time time(const Job& job, const Wide& along) const {
+    return direction<typename M::Time>(job) * convert<typename M::Time>(along);
+  }
+  template <class Job>
+  ISOFLOW_FUNCTION typename M::Time time(const Job& job) const {
+    return time(job, t);
+  }
+
+  // Whether the transient is over.
+  ISOFLOW_FUNCTION typename M::Mask is_counting() const {
+    return M::transient ? convert<typename M::Mask>(t >= stops.settled) : typename M::Mask(true);
+  }
+
   // These call visit(a's, b's). The first has what a team shares, and the second what each of its
   // threads has a copy of. With OutputsOnly they skip what writing an output does not read.
   template <bool OutputsOnly = false, class Visit>
@@ -86,6 +136,19 @@ struct Member {
     model.for_each_parameter([&](int i) { visit(a.p[i], b.p[i]); });
   }
 
+  template <class Visit>
+  ISOFLOW_FUNCTION static void for_each_tally(const Member& a, Member& b, Visit visit) {
+    FixedShape<M::counted>{}.for_each([&](int j) { visit(a.counts[j], b.counts[j]); });
+    FixedShape<M::peaks>{}.for_each([&](int j) {
+      visit(a.peaks[j], b.peaks[j]);
+      visit(a.peak_times[j], b.peak_times[j]);
+    });
+    if constexpr (M::peaks > 0) visit(a.suspect, b.suspect);
+    FixedShape<M::quadratures>{}.for_each([&](int j) { visit(a.quadratures[j], b.quadratures[j]); });
+    FixedShape<M::indicators>{}.for_each([&](int j) { visit(a.growth[j], b.growth[j]); });
+    if constexpr (M::extras().fli) visit(a.fli, b.fli);
+  }
+
   template <bool OutputsOnly = false, class Visit>
   ISOFLOW_FUNCTION static void for_each_scalar(const Member& a, Member& b, Visit visit) {
     FixedShape<M::held>{}.for_each([&](int j) {
@@ -95,14 +158,20 @@ struct Member {
     if constexpr (cycles) visit(a.turn, b.turn);
     visit(a.index, b.index);
     visit(a.t, b.t);
+    if constexpr (M::own_spans)
+      visit(a.own.direction, b.own.direction), visit(a.own.start, b.own.start), visit(a.own.end, b.own.end);
+    if constexpr (M::timed)
+      visit(a.stops.next, b.stops.next), visit(a.stops.passed, b.stops.passed), visit(a.stops.settled, b.stops.settled);
+    FixedShape<origin_count>{}.for_each([&](int j) { visit(a.origins[j], b.origins[j]); });
+    if constexpr (M::tallies) for_each_tally(a, b, visit);
     if constexpr (looks_inside) {
       visit(a.next_output, b.next_output);
       visit(a.next_output_time, b.next_output_time);
     }
     if constexpr (!OutputsOnly) {
-      if constexpr (M::switches > 0) visit(a.stalls, b.stalls);
-      if constexpr (M::watched > 0) visit(a.doubts, b.doubts);
-      FixedShape<M::watched>{}.for_each(
+      if constexpr (M::may_stall) visit(a.stalls, b.stalls);
+      if constexpr (M::interrupts > 0) visit(a.doubts, b.doubts);
+      FixedShape<M::interrupts>{}.for_each(
           [&](int j) { visit(a.event_values[j], b.event_values[j]); });
       a.control.for_each_field(b.control, visit);
       visit(a.status, b.status);

@@ -30,7 +30,23 @@ struct Model : Shape {
   static constexpr int invariants = invariant_count<System>;
   static constexpr int events = event_count<System>;
   static constexpr int switches = switch_count<System>;
-  static constexpr int watched = events + switches;  // the values that event_values gives
+  ISOFLOW_FUNCTION static constexpr Extras extras() { return extras_of<System>(); }
+  static constexpr int hidden = std::is_void_v<Stepper> ? 0 : hidden_count<System>;
+  static constexpr int counted = extras_of<System>().counted;
+  static constexpr int timers = extras_of<System>().timers;
+  static constexpr int peaks = extras_of<System>().peaks;
+  static constexpr int quadratures = extras_of<System>().quadratures();
+  static constexpr int indicators = extras_of<System>().indicators;
+  static constexpr int tangents = extras_of<System>().tangents();
+  static constexpr bool acts = extras_of<System>().acts;
+  static constexpr bool transient = extras_of<System>().transient;
+  static constexpr bool own_spans = extras_of<System>().own_spans;
+  static constexpr bool tallies = extras_of<System>().tallies() > 0;
+  static constexpr bool timed = timers > 0 || transient;  // steps must land on certain times
+  static constexpr int interrupts = events + switches;
+  static constexpr bool may_stall = switches > 0 || (acts && events > 0);
+  static constexpr int watched = interrupts + peaks;  // event_values ends with the peaks' slopes
+  static constexpr bool searches = watched + quadratures > 0;
 
   ISOFLOW_FUNCTION static constexpr bool needs(Needs part) {
     return (RecipeType::needs & part) != 0;
@@ -46,6 +62,19 @@ struct Model : Shape {
 
   const System* system;
   const T* p;
+
+  // The same without the hidden variables, which outputs and projections never see.
+  ISOFLOW_FUNCTION decltype(auto) visible() const {
+    if constexpr (hidden == 0) {
+      return *this;
+    } else if constexpr (Shape::in_arena) {
+      Model seen = *this;
+      seen.components = system->variables;
+      return seen;
+    } else {
+      return Model<System, FixedShape<System::variables>, T, RecipeType>{{}, system, p};
+    }
+  }
 
   template <int Rows>
   ISOFLOW_FUNCTION auto vectors() {
@@ -67,7 +96,7 @@ struct Model : Shape {
     if constexpr (Shape::in_arena) {
       Shape::for_each(parameter_count(*system), visit);
     } else {
-      FixedShape<fixed_parameters<System>>{}.for_each(visit);
+      FixedShape<stored_parameters<System>>{}.for_each(visit);
     }
   }
 
@@ -105,19 +134,24 @@ struct Model : Shape {
   }
 
   ISOFLOW_FUNCTION void rhs(const Time& t, const T* x, T* dx) const {
-    write([&](auto... team) { system->rhs(team..., t, x, p, dx); });
+    if constexpr (hidden > 0 && adds_hidden_rates<System>) {
+      visible().write([&](auto... team) { system->rhs(team..., t, x, p, dx); });
+      write([&](auto... team) { system->hidden_rates(team..., t, x, p, dx); });
+    } else {
+      write([&](auto... team) { system->rhs(team..., t, x, p, dx); });
+    }
   }
 
   // The positions' or the momenta's half of rhs; the other half of dx is left undefined. A small
   // system needs no such functions: once rhs is inlined, the unused half is dead code.
   template <bool Momenta>
   ISOFLOW_FUNCTION void half_rhs(const Time& t, const T* x, T* dx) const {
-    if constexpr (has_half_rates<System>) {
-      write([&] {
+    if constexpr (has_half_rates<System> != 0) {
+write([&](auto... team) {
         if constexpr (Momenta) {
-          system->momentum_rates(t, x, p, dx);
+          system->momentum_rates(team..., t, x, p, dx);
         } else {
-          system->position_rates(t, x, p, dx);
+          system->position_rates(team..., t, x, p, dx);
         }
       });
     } else if constexpr (!provides<LargeForce, System>) {
@@ -227,6 +261,10 @@ struct Model : Shape {
     call([&](auto... /*team*/) { system->event_values(t, x, p, values); });
   }
 
+  ISOFLOW_FUNCTION void peak_values(const Time& t, const T* x, T* values) const {
+    call([&](auto... /*team*/) { system->peak_values(t, x, p, values); });
+  }
+
  private:
   // Builds the row in place: copying it would read storage that is not yet initialised.
   template <class Element, class Allocate>
@@ -238,7 +276,7 @@ struct Model : Shape {
     if constexpr (Shape::in_arena) {
       return parameter_count(*system);
     } else {
-      return Constant<fixed_parameters<System>>{};
+      return Constant<stored_parameters<System>>{};
     }
   }
 
@@ -282,7 +320,7 @@ std::size_t arena_scalars(const System& system, int vectors, int parameter_sets,
       invariant_count < System >> 0 && !(has_gradient<System> && has_certain_invariants<System>);
   // Dual numbers take two scalars each.
   const int own = differentiated ? 2 + 2 * work_vectors<System> : work_vectors<System>;
-  return static_cast<std::size_t>(vectors + own) * padded_length(system.variables, serial) +
+  return static_cast<std::size_t>(vectors + own) * padded_length(system.variables + hidden_count<System>, serial) +
          static_cast<std::size_t>(parameter_sets + (differentiated ? 2 : 0)) *
              padded_length(parameter_count(system), serial);
 }
@@ -291,12 +329,13 @@ std::size_t arena_scalars(const System& system, int vectors, int parameter_sets,
 template <class T, class RecipeType = NoStepping, class Loops = SerialLoops, class System>
 ISOFLOW_FUNCTION auto serial_model(const System& system, [[maybe_unused]] char* arena = nullptr,
                                    [[maybe_unused]] std::size_t bytes = 0) {
+  constexpr int hidden = std::is_void_v<typename RecipeType::Stepper> ? 0 : hidden_count<System>;
   if constexpr (is_large<System>) {
     using Shape = ArenaShape<Loops>;
-    return Model<System, Shape, T, RecipeType>{Shape{{}, system.variables, arena, arena + bytes},
+    return Model<System, Shape, T, RecipeType>{Shape{{}, system.variables + hidden, arena, arena + bytes},
                                                &system, nullptr};
   } else {
-    return Model<System, FixedShape<System::variables>, T, RecipeType>{{}, &system, nullptr};
+    return Model<System, FixedShape<System::variables + hidden>, T, RecipeType>{{}, &system, nullptr};
   }
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <isoflow/kernels/workers/crew.hpp>
+#include <isoflow/kernels/tables.hpp>
 
 namespace isoflow::detail {
 
@@ -12,13 +13,26 @@ struct KernelModule {
   void (*measure)(const Crew& crew, const void* system, const MeasureJob& job);
 };
 
+template <class System>
+using TableData = decltype(System::tables);
+
+// A generated system with tables extends the object with a pointer to them.
+template <class System>
+System bound_system(const void* object, [[maybe_unused]] const double* tables) {
+  if constexpr (provides<TableData, System>) {
+    return {*static_cast<const typename System::Base*>(object), tables};
+  } else {
+    return *static_cast<const System*>(object);
+  }
+}
+
 template <class System, class Stepper, class Real, Needs Wanted>
 struct CpuModule {
   static void integrate(const Crew& crew, const void* system, const Job<double>& job) {
-    integrate_on_cpu<Real, Recipe<Stepper, Wanted>>(crew, *static_cast<const System*>(system), job);
+    integrate_on_cpu<Real, Recipe<Stepper, Wanted>>(crew, bound_system<System>(system, job.tables), job);
   }
   static void measure(const Crew& crew, const void* system, const MeasureJob& job) {
-    measure_on_cpu(crew, *static_cast<const System*>(system), job);
+    measure_on_cpu(crew, bound_system<System>(system, job.tables), job);
   }
   static constexpr KernelModule module{&integrate, &measure};
 };

@@ -8,14 +8,69 @@ namespace isoflow::detail {
 
 template <class M>
 constexpr int inside_vectors() {
-  return M::Stepper::interpolant_vectors + (M::watched > 0 ? 2 : 1);
+  return M::Stepper::interpolant_vectors + (M::searches ? 2 : 1);
 }
 
+// Row schedule.count is the final state's.
 template <class M, class Job>
-ISOFLOW_FUNCTION void store_sample(const M& model, const Job& job, In<M> x, int at,
-                                   std::int64_t index, std::int64_t row) {
-  auto* sample = job.samples.template of<RealOf<typename M::Scalar>>(index) + row * model.size();
-  model.for_each([&](int i) { sample[i] = lane(x[i], at); });
+ISOFLOW_FUNCTION void store_origins([[maybe_unused]] const M& model, [[maybe_unused]] const Job& job,
+                                    [[maybe_unused]] const Member<M>& member, [[maybe_unused]] int at,
+                                    [[maybe_unused]] std::int64_t row) {
+  if constexpr (Member<M>::origin_count > 0) {
+    model.once([&] {
+      for (int j = 0; j < M::invariants; ++j)
+        job.origins(whole(member.index, at), row * M::invariants + j) = lane(member.origins[j], at);
+    });
+  }
+}
+
+// NaN unless the member `reached` it.
+template <class M, class Job>
+ISOFLOW_FUNCTION void store_sample(const M& model, const Job& job, const Member<M>& member, In<M> x,
+                                   int at, std::int64_t row, bool reached = true) {
+  using Real = RealOf<typename M::Scalar>;
+  Real* sample = job.samples.template of<Real>(whole(member.index, at)) + row * model.visible().size();
+  model.visible().for_each([&](int i) { sample[i] = reached ? lane(x[i], at) : Real(not_a_number); });
+  store_origins(model, job, member, at, row);
+}
+
+// Writes the outputs that are at the member's start, or before it.
+template <class M, class Job>
+ISOFLOW_FUNCTION void start_outputs(const M& model, const Job& job, Member<M>& member,
+                                    const typename M::Mask& valid) {
+  const Schedule& schedule = job.schedule;
+  member.next_output = IndexOf<typename M::Scalar>(schedule.at_start);
+  member.next_output_time = typename M::Wide(schedule.outputs[schedule.at_start]);
+  for_each_lane(valid, [&](int at) {
+    const auto list = outputs_of(job, member, at);
+    int place = 0;
+    for (; M::own_spans ? list.time(place) <= list.start : place < schedule.at_start; ++place)
+      store_sample(model, job, member, member.x, at, list.row(place), !M::own_spans || list.time(place) == list.start);
+    if constexpr (M::own_spans) {
+      set_lane(member.next_output, at, place);
+      set_lane(member.next_output_time, at, list.due(place));
+    }
+  });
+}
+
+// Writes those that are left when the member on lane `at` has finished.
+template <class M, class Job>
+ISOFLOW_FUNCTION void finish_outputs(const M& model, const Job& job, const Member<M>& member, int at,
+                                     Status status) {
+  const auto list = outputs_of(job, member, at);
+  const auto t = static_cast<double>(lane(member.t, at));
+  const bool arrived = status == Status::success || (M::events + M::timers > 0 && status == Status::stopped && t >= lane(member.end(job), at));
+  int place = Member<M>::looks_inside ? static_cast<int>(whole(member.next_output, at)) : job.schedule.at_start;
+  if (status == Status::invalid_start) place = 0;
+  for (; place < job.schedule.count; ++place) {
+    bool reached = arrived && !M::own_spans;
+    if constexpr (M::own_spans || M::timers > 0 || M::acts) {
+      const double start = lane(member.start(job), at);
+      reached = reached || (!failed(status) && list.time(place) <= t + time_slack(t, start));
+    }
+    store_sample(model, job, member, member.x, at, list.row(place), reached);
+  }
+  store_origins(model, job, member, at, job.schedule.count);
 }
 
 // Writes each member's outputs up to `until`, which is no later than the step's end.
@@ -31,99 +86,90 @@ ISOFLOW_FUNCTION void write_outputs(M model, const Job& job, Member<M>& member, 
     const Mask due = step.active && convert<Mask>(time <= until);
     if (!any(due)) return;
     const T elapsed = convert<T>(time - member.t);
-    const Mask inside = due && (M::watched > 0 ? elapsed < length : convert<Mask>(time < until));
+    const Mask inside = due && (M::searches || M::timed ? elapsed < length : convert<Mask>(time < until));
     const T theta = select(inside, elapsed / length, T(0));
     count_evaluations(member, inside, curve.at(model, theta, state));
     project<false>(model, job.projection, member, step, theta, inside, state);
     model.copy_where(!inside, y, state);
 
     for_each_lane(due, [&](int at) {
-      const std::int64_t row = whole(member.next_output, at);
-      store_sample(model, job, state, at, whole(member.index, at), row);
+      const auto list = outputs_of(job, member, at);
+      const std::int64_t place = whole(member.next_output, at);
+      const std::int64_t row = list.row(place);
+      store_sample(model, job, member, state, at, row);
       if (job.step_sizes.data != nullptr)
         model.once([&] { job.step_sizes(whole(member.index, at), row) = lane(step.h, at); });
-      set_lane(member.next_output_time, at, job.schedule.outputs[row + 1]);
+      set_lane(member.next_output_time, at, list.due(place + 1));
     });
     count_where(due, member.next_output);
   }
 }
 
-// Ends the step at the cut. The state there is left unprojected, since a correction could take it
-// back across the switch.
-template <class M, class Job, class K, class T>
-ISOFLOW_OUTLINED void cut_short(const M& model, const Job& job, Member<M>& member,
-                                const Step<M>& step, const Ending<T>& ending, const MaskOf<T>& cut,
-                                K& k, const T* y, const typename M::Wide& t_new,
-                                const typename M::Wide& planned) {
-  using Stepper = typename M::Stepper;
-  const auto t = true_time<M>(job.schedule, t_new);
-  const MaskOf<T> switched = cut && ending.switched;
-  M scratch = model;
-  model.set_modes(t, y, switched, member.p);
-  if constexpr (Stepper::end_row >= 0) {
-    auto rate = scratch.vector();
-    scratch.rhs(t, y, rate);
-    model.copy_where(cut, rate, k[Stepper::end_row]);
-    count_where(cut, member.evaluations);
-  }
-  Stepper::Control::cut_short(member, cut && convert<MaskOf<T>>(t_new < planned),
-                              ending.cut * abs(step.h));
-  if constexpr (M::switches > 0) {
-    Watched<M> fresh;
-    model.event_values(t, y, fresh.data);
-    for (int j = M::events; j < M::watched; ++j)
-      member.event_values[j] = select(switched, fresh[j], member.event_values[j]);
-  }
+// The lanes whose accepted step must be looked into.
+template <class M>
+ISOFLOW_FUNCTION typename M::Mask wants_a_look(const Member<M>& member, const Step<M>& step,
+                                               const typename M::Wide& t_new) {
+  if constexpr (M::interrupts + M::quadratures > 0) return step.active;
+  auto due = convert<typename M::Mask>(member.next_output_time <= t_new);
+  if constexpr (M::peaks > 0) due = due || member.suspect > typename M::Scalar(0);
+  return step.active && due;
 }
 
-// `step.active` marks the accepted lanes. Returns those that an event stops. Where that or a switch
-// ends the step early, y and t_new become those of that moment.
+// `step.active` marks the accepted lanes. Where an event or a switch ends the step early, y and t_new
+// become those of that moment.
 template <class M, class Job, class K>
-ISOFLOW_FUNCTION typename M::Mask look_inside(M model, const Job& job, Member<M>& member,
-                                              const Step<M>& step, K& k, Out<M> y,
-                                              typename M::Wide& t_new) {
+ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& member,
+                                       const Step<M>& step, K& k, Out<M> y, typename M::Wide& t_new) {
   using T = typename M::Scalar;
   using Mask = MaskOf<T>;
   using Stepper = typename M::Stepper;
   const auto curve = Stepper::interpolant(model, step, k, y);
-  if constexpr (M::watched == 0) {
-    count_where(step.active && convert<Mask>(member.next_output_time <= t_new), member.evaluations,
-                Stepper::template interpolant_evaluations<M>);
-    write_outputs(model, job, member, step, curve, y, t_new);
-    return Mask(false);
-  } else {
-    count_where(step.active, member.evaluations, Stepper::template interpolant_evaluations<M>);
-    EventSearch<M, decltype(curve), Job> search(model, job, member, step, curve, t_new);
-    const Ending<T> ending = search.run(step.active);
-    const T theta = min(ending.stop, ending.cut);
-    const auto planned = t_new;
-    t_new = search.time_at(theta);
-    write_outputs(model, job, member, step, curve, y, t_new);
-    const Mask stopped = ending.stop <= T(1);
-    const Mask cut = !stopped && ending.cut <= T(1);
-    if (any(stopped || cut)) {
-      M scratch = model;
-      auto state = scratch.vector();
-      search.interpolate(scratch, theta, stopped || cut, state);
-      if (any(stopped)) search.project_at(scratch, theta, stopped, state);
-      model.copy_where(stopped || cut, state, y);
-      if (any(cut)) cut_short(model, job, member, step, ending, cut, k, y, t_new, planned);
-    }
-    if constexpr (M::switches > 0) {
-      // At this pace the run would never end.
-      const T negligible = job.schedule.span.template as<T>() * max(T(1e-9), T(8 * epsilon<T>())) +
-                           T(4) * shortest_step<T>(t_new);
-      const Mask brief = convert<T>(t_new - member.t) < negligible;
-      member.stalls = select(step.active && !brief, T(0),
-                             member.stalls + select(cut && ending.switched, T(1), T(0)));
-    }
-    return stopped;
+  const Mask wanted = wants_a_look(member, step, t_new);
+  count_where(wanted, member.evaluations, Stepper::template interpolant_evaluations<M>);
+  using Search = EventSearch<M, decltype(curve), Job>;
+  Ending<M> ending;
+  const auto planned = t_new;
+  if constexpr (M::watched > 0) {
+    const Mask searched = M::interrupts > 0 ? wanted : wanted && member.suspect > T(0);
+    if (any(searched)) ending = Search(model, job, member, step, curve, planned).run(searched);
   }
+  const T theta = min(ending.stop, ending.cut);
+  if constexpr (M::interrupts > 0) t_new = time_within(member, theta, planned);
+  if constexpr (M::quadratures > 0) add_quadratures(model, member, step, curve, min(theta, T(1)));
+
+  // An output at the time of an action has the state after it, so it waits for the next step.
+  auto until = t_new;
+  if constexpr (M::acts) {
+    auto waits = convert<typename M::WideMask>(ending.acts);
+    if constexpr (M::timers > 0) waits = waits || t_new >= member.stops.next;
+    until = select(waits, t_new - time_slack(t_new, member.start(job)), t_new);
+  }
+  write_outputs(model, job, member, step, curve, y, until);
+
+  if constexpr (M::interrupts > 0) {
+    const Mask early = theta <= T(1);
+    if (any(early)) {
+      auto state = model.vector();
+      count_evaluations(member, early, curve.at(model, select(early, theta, T(0)), state));
+      const Mask stopped = ending.stop <= T(1) && !ending.acts;
+      if (any(stopped)) Search::project_at(model, job, member, step, theta, stopped, state);
+      model.copy_where(early, state, y);
+      Stepper::Control::cut_short(member, early && convert<Mask>(t_new < planned), theta * abs(step.h));
+    }
+  }
+  if constexpr (M::may_stall) {
+    // At this pace the run would never end.
+    const T negligible = member.span(job) * max(T(1e-9), T(8 * epsilon<T>())) + T(4) * shortest_step<T>(t_new);
+    const Mask brief = convert<T>(t_new - member.t) < negligible;
+    member.stalls = select(step.active && !brief, T(0),
+                           member.stalls + select(ending.switched || ending.acts, T(1), T(0)));
+  }
+  return ending;
 }
 
 struct LookAtOnce {
   template <class M, class Job, class K>
-  ISOFLOW_FUNCTION typename M::Mask operator()(const M& model, const Job& job, Member<M>& member,
+  ISOFLOW_FUNCTION Ending<M> operator()(const M& model, const Job& job, Member<M>& member,
                                                const Step<M>& step, K& k, Out<M> y,
                                                typename M::Wide& t_new) const {
     return look_inside(model, job, member, step, k, y, t_new);

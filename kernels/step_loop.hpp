@@ -4,6 +4,8 @@
 
 #include <isoflow/kernels/outputs.hpp>
 #include <isoflow/kernels/steppers/control.hpp>
+#include <isoflow/kernels/events/actions.hpp>
+#include <isoflow/kernels/stiffness.hpp>
 
 namespace isoflow::detail {
 
@@ -11,9 +13,14 @@ namespace isoflow::detail {
 template <class M>
 constexpr int working_vectors() {
   using Stepper = typename M::Stepper;
-  constexpr int stepping = Stepper::attempt_vectors > 2 ? Stepper::attempt_vectors : 2;
+  constexpr int stepping = Stepper::attempt_vectors > 3 ? Stepper::attempt_vectors : 3;
   constexpr int afterwards = projection_vectors<M>() + inside_vectors<M>();
   return Stepper::rows + 1 + (stepping > afterwards ? stepping : afterwards);
+}
+
+template <class Index, class Mask>
+ISOFLOW_FUNCTION void set_status(Index& status, const Mask& lanes, Status value) {
+  status = select(mask_for<Index>(lanes), status_code<Index>(value), status);
 }
 
 // Sets up members first, first + 1, … on the lanes in `wanted`. Some may be finished at once.
@@ -21,41 +28,53 @@ template <class M, class Job>
 ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int64_t first,
                             const typename M::Mask& wanted) {
   using T = typename M::Scalar;
-  using Wide = typename M::Wide;
   using Index = IndexOf<T>;
-  const Schedule& schedule = job.schedule;
-  model.p = member.p;
+model.p = member.p;
+  T poison(0);
   for_each_lane(wanted, [&](int at) {
     set_lane(member.index, at, first + at);
-    model.for_each([&](int i) { set_lane(member.x[i], at, job.initial(first + at, i)); });
+    const int visible = model.visible().size();
+    model.for_each([&](int i) {
+      const int of_tangents = i - visible - M::extras().tangent_at(0);
+      if (M::hidden == 0 || i < visible) return set_lane(member.x[i], at, job.initial(first + at, i));
+      set_lane(member.x[i], at, of_tangents < 0 ? 0 : job.hidden_starts(first + at, of_tangents));
+    });
     model.for_each_given_parameter(
         [&](int i) { set_lane(member.p[i], at, job.parameters(first + at, i)); });
+    if constexpr (M::own_spans || M::timed) set_lane(poison, at, start_clock(job, member, at) ? 0 : 1);
   });
 
-  member.t = Wide(schedule.start);
-  const auto t = true_time<M>(schedule, member.t);
+  member.t = member.start(job);
+  const auto t = member.time(job);
+  member.accepted = member.attempts = member.evaluations = member.fallbacks = member.dropped = 0;
+  if constexpr (M::tallies) clear_tallies(model, job, member, wanted);
   model.set_modes(t, member.x, wanted, member.p);
+  if constexpr (M::tallies && (M::hidden > 0 || !M::timed)) begin_summaries<false>(model, job, member, wanted);
   model.rhs(t, member.x, member.f);
-  T poison = model.sum(
+  poison += model.sum(
       [&](int i) { return nan_unless_finite(member.x[i]) + nan_unless_finite(member.f[i]); });
   for (int i = 0; i < model.given_parameters(); ++i) poison += nan_unless_finite(member.p[i]);
   const auto valid = wanted && poison == T(0);
 
-  start_projection(model, job.projection, t, member);
-  if constexpr (M::watched > 0) start_events(model, t, member);
+  anchor_invariants<false>(model.visible(), job.projection, t, member, wanted);
+  if constexpr (M::interrupts > 0) start_events(model, t, member);
   for (int row = 0; row < M::Stepper::kept_rows; ++row)
     model.for_each([&](int i) { member.kept[row][i] = T(0); });
-  member.accepted = member.attempts = member.evaluations = member.fallbacks = member.dropped = 0;
+  Halts<typename M::Mask> halts;
+  if constexpr (M::timed) {
+    reach_stop(model, job, member, valid, halts);
+  } else if constexpr (M::peaks > 0) {
+    note_peaks(model, job, member, valid);
+  }
   M::Stepper::Control::start(model, job, member);
 
-  const Index first_status =
-      schedule.start < schedule.end ? Index(running_status) : status_code<Index>(Status::success);
-  member.status = select(convert<typename M::WideMask>(valid), first_status,
-                         status_code<Index>(Status::invalid_start));
-  member.next_output = Index(schedule.at_start);
-  member.next_output_time = Wide(schedule.outputs[schedule.at_start]);
-  for (int row = 0; row < schedule.at_start; ++row)
-    for_each_lane(valid, [&](int at) { store_sample(model, job, member.x, at, first + at, row); });
+  member.status = select(member.t < member.end(job), Index(running_status), status_code<Index>(Status::success));
+  if constexpr (M::timers > 0) {
+    set_status(member.status, halts.stopped, Status::stopped);
+    set_status(member.status, halts.spoilt, Status::non_finite);
+  }
+  set_status(member.status, !valid, Status::invalid_start);
+  start_outputs(model, job, member, valid);
 }
 
 // One try at a step on every running lane, in the order of its phases.
@@ -81,13 +100,19 @@ class Attempt {
     auto y = model.vector();
     recall(model, job, member, k);
     Wide t_new = Control::next_time(model, job, member, k);
+    [[maybe_unused]] const auto control = member.control;
+    [[maybe_unused]] Mask shortened(false);
+    if constexpr (M::timed) {
+      shortened = convert<Mask>(member.stops.next < t_new);
+      t_new = min(t_new, member.stops.next);
+    }
     const T length = convert<T>(t_new - member.t);
     const Mask moving = convert<Mask>(member.running()) && length > T(0);
     Step<M> step = step_to(job, member, t_new, moving);
 
     Trial<T> trial = Stepper::attempt(model, step, k, y);
     if constexpr (landmark_count<typename M::System> != 0 && Control::kind == StepKind::adaptive)
-      trial.squared_error += select(leaps_a_landmark(model, job, step, y), T(1e12), T(0));
+      trial.squared_error += select(leaps_a_landmark(model, member.span(job), step, y), T(1e12), T(0));
     if constexpr (Stepper::iterates) member.evaluations += convert<CountOf<T>>(trial.evaluations);
     step.active = moving && trial.squared_error < T(1) && trial.converged;
     const Mishaps<Mask> mishaps =
@@ -98,21 +123,29 @@ class Attempt {
                                        Outcome<T>{length, trial.squared_error, step.active, y}) ||
                        !moving;
 
-    Mask stopped(false);
+    if constexpr (M::peaks > 0)
+      member.suspect = select(may_peak(model, member, step, k, y), T(1), T(0));
+    Ending<M> ending;
     if constexpr (Member<M>::looks_inside) {
-      if (any(M::watched > 0 ? step.active
-                             : step.active && convert<Mask>(member.next_output_time <= t_new)))
-        stopped = inside(model, job, member, step, k, y, t_new);
+      if (any(wants_a_look(member, step, t_new))) ending = inside(model, job, member, step, k, y, t_new);
     }
     commit(model, member, step.active, k, y, t_new);
     count_where(moving, member.attempts);
     count_projection(job.projection, member, step.active, mishaps);
+    // A step that was shortened to land on a time says nothing of how long the next may be.
+    if constexpr (M::timed) {
+      control.for_each_field(member.control, [&](const auto& before, auto& now) {
+        now = select(mask_for<std::decay_t<decltype(now)>>(shortened && step.active), before, now);
+      });
+    }
+
+    Halts<Mask> halts = follow_up(model, job, member, step.active, ending);
     if constexpr (M::events > 0) {
       const Mask halted = stuck && convert<Mask>(member.running());
-      if (any(halted)) stopped = stopped || stop_at_edge(model, job, member, halted);
+      if (any(halted)) halts.stopped = halts.stopped || stop_at_edge(model, job, member, halted);
     }
     const Mask broken = moving && !is_finite(poison + trial.squared_error);
-    return conclude(job, member, stopped, stuck, broken, trial.converged);
+    return conclude(model, job, member, halts, stuck, broken, trial.converged);
   }
 
  private:
@@ -125,8 +158,7 @@ class Attempt {
   }
 
   // An error estimate cannot see a bump that lies between two stages.
-  ISOFLOW_FUNCTION static Mask leaps_a_landmark(const M& model, const Job& job, const Step<M>& step,
-                                                const T* y) {
+  ISOFLOW_FUNCTION static Mask leaps_a_landmark(const M& model, const T& span, const Step<M>& step, const T* y) {
     Array<T, landmark_count<typename M::System>> before, after;
     model.call([&](auto... /*team*/) {
       model.system->landmark_values(step.t, step.x, model.p, before.data);
@@ -136,7 +168,7 @@ class Attempt {
     for (int j = 0; j < landmark_count<typename M::System>; ++j)
       leaps = leaps || (before[j] * after[j] < T(0) && abs(before[j] - after[j]) > T(2));
     // One that jumps would be leapt by any step.
-    return leaps && abs(step.h) > T(1e-10) * job.schedule.span.template as<T>() +
+    return leaps && abs(step.h) > T(1e-10) * span +
                                       T(64) * shortest_step<T>(convert<Wide>(step.t));
   }
 
@@ -165,26 +197,52 @@ class Attempt {
     count_where(accepted, member.accepted);
   }
 
-  ISOFLOW_FUNCTION static WideMask conclude(const Job& job, Member<M>& member, const Mask& stopped,
-                                            const Mask& stuck, const Mask& broken,
-                                            const Mask& converged) {
-    const WideMask arrived = member.t >= Wide(job.schedule.end);
-    const Mask chatters = M::switches > 0 ? member.stalls > T(most_stalls) : Mask(false);
+  // All that happens at the end of a step that has been committed.
+  ISOFLOW_FUNCTION static Halts<Mask> follow_up([[maybe_unused]] const M& model, [[maybe_unused]] const Job& job,
+                                                [[maybe_unused]] Member<M>& member, [[maybe_unused]] const Mask& accepted,
+                                                [[maybe_unused]] const Ending<M>& ending) {
+    Halts<Mask> halts;
+    if constexpr (M::peaks > 0) note_peaks(model, job, member, accepted);
+    if constexpr (M::interrupts > 0) {
+      halts.stopped = ending.stop <= T(1);
+      halts.sunk = ending.sunk;
+      const Mask jumps = M::tangents > 0 ? halts.stopped || ending.cut <= T(1)
+                                         : ending.acts || (ending.cut <= T(1) && !halts.stopped);
+      if (any(jumps)) Jump<M, Job>::make(model, job, member, jumps, ending.fired, ending.cause, halts);
+    }
+    if constexpr (M::indicators > 0) renormalise(model, member, accepted);
+    if constexpr (M::timed) {
+      const Mask there = accepted && !halts.stopped && convert<Mask>(member.t >= member.stops.next);
+      if (any(there)) reach_stop(model, job, member, there, halts);
+    }
+    return halts;
+  }
+
+  ISOFLOW_FUNCTION static WideMask conclude([[maybe_unused]] const M& model, const Job& job, Member<M>& member,
+                                            const Halts<Mask>& halts, const Mask& stuck,
+                                            const Mask& broken, const Mask& converged) {
+    const WideMask arrived = member.t >= member.end(job);
+    const Mask chatters = M::may_stall ? halts.sunk || member.stalls > T(most_stalls) : Mask(false);
+    WideMask exhausted = member.attempts >= job.settings.max_steps;
+    if constexpr (watches_stiffness<M>) {
+      const WideMask due = is_due_for_check(member.attempts) && member.running();
+      if (any(due)) exhausted = exhausted || check_stiffness(model, job, member, due);
+    }
     const WideMask finished =
-        member.running() && (arrived || convert<WideMask>(stopped || stuck || chatters) ||
-                             member.attempts >= job.settings.max_steps);
+        member.running() && (arrived || exhausted || convert<WideMask>(halts.stopped || halts.spoilt || stuck || chatters));
     if (!any(finished)) return finished;
     // Later causes take precedence.
     Index status = status_code<Index>(Status::max_steps);
-    const auto because = [&](const auto& cause, Status result) {
-      status = select(convert<WideMask>(cause), status_code<Index>(result), status);
-    };
-    because(stuck, Status::step_underflow);
-    because(stuck && broken, Status::non_finite);
-    if constexpr (Stepper::iterates) because(!converged, Status::no_convergence);
-    if constexpr (M::switches > 0) because(chatters, Status::chattering);
-    because(arrived, Status::success);
-    if constexpr (M::events > 0) because(stopped, Status::stopped);
+    set_status(status, stuck, Status::step_underflow);
+    set_status(status, stuck && broken, Status::non_finite);
+    if constexpr (Stepper::iterates) set_status(status, !converged, Status::no_convergence);
+    if constexpr (M::may_stall) set_status(status, chatters, Status::chattering);
+    set_status(status, arrived, Status::success);
+    if constexpr (M::events + M::timers > 0) set_status(status, halts.stopped, Status::stopped);
+    if constexpr (M::acts) {
+      set_status(status, halts.sunk, Status::chattering);
+      set_status(status, halts.spoilt, Status::non_finite);
+    }
     member.status = select(finished, status, member.status);
     return finished;
   }
@@ -202,21 +260,13 @@ template <class M, class Stored>
 ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Member<M>& member,
                              int at) {
   using Stepper = typename M::Stepper;
-  using Real = RealOf<typename M::Scalar>;
+  
   const std::int64_t index = whole(member.index, at);
   const auto t = static_cast<double>(lane(member.t, at));
   const auto status = static_cast<Status>(whole(member.status, at));
-  model.for_each([&](int i) { job.final(index, i) = static_cast<Stored>(lane(member.x[i], at)); });
-  const bool arrived = status == Status::success ||
-                       (M::events > 0 && status == Status::stopped && t >= job.schedule.end);
-  int row = Member<M>::looks_inside ? static_cast<int>(whole(member.next_output, at))
-                                    : job.schedule.at_start;
-  if (status == Status::invalid_start) row = 0;
-  for (Real* sample = job.samples.template of<Real>(index) + std::int64_t{row} * model.size();
-       row < job.schedule.count; ++row, sample += model.size()) {
-    model.for_each(
-        [&](int i) { sample[i] = arrived ? lane(member.x[i], at) : Real(not_a_number); });
-  }
+  model.visible().for_each([&](int i) { job.final(index, i) = static_cast<Stored>(lane(member.x[i], at)); });
+  finish_outputs(model, job, member, at, status);
+  if constexpr (M::tallies) store_tallies(model, job, member, at);
 
   const std::int64_t accepted = whole(member.accepted, at);
   const std::int64_t attempts = whole(member.attempts, at);
@@ -228,13 +278,13 @@ ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Membe
   model.once([&] {
     if ((M::guarded || M::audited) && status != Status::invalid_start)
       count_released(job, member, at);
-    if constexpr (M::watched > 0) {
-      const std::int64_t doubts = whole(member.doubts, at);
+    if constexpr (M::interrupts > 0) {
+const std::int64_t doubts = whole(member.doubts, at);
       if ((doubts & doubt::unresolved) != 0) add_atomically(job.counters->doubts.unresolved, 1);
       if ((doubts & doubt::undefined) != 0) add_atomically(job.counters->doubts.undefined, 1);
     }
     job.records[index] = {status,
-                          job.schedule.direction.narrow < 0 ? -t : t,
+                          lane(member.template direction<typename M::Scalar>(job), at) < 0 ? -t : t,
                           accepted,
                           attempts - accepted,
                           evaluations,

@@ -3,6 +3,7 @@
 
 #include <isoflow/kernels/shape.hpp>
 #include <type_traits>
+#include <isoflow/kernels/extras.hpp>
 
 namespace isoflow::detail {
 
@@ -47,8 +48,10 @@ ISOFLOW_OPTIONAL_CONSTANT(switch_count, switches)
 ISOFLOW_OPTIONAL_CONSTANT(landmark_count, landmarks)
 ISOFLOW_OPTIONAL_CONSTANT(series_order, series_order)
 ISOFLOW_OPTIONAL_CONSTANT(series_width, series_width)
+ISOFLOW_OPTIONAL_CONSTANT(factor_size, factor_size)
 ISOFLOW_OPTIONAL_CONSTANT(chosen_interleaving, interleaving)
-ISOFLOW_OPTIONAL_FUNCTION(has_half_rates, momentum_rates)
+ISOFLOW_OPTIONAL_CONSTANT(has_half_rates, half_rates)
+ISOFLOW_OPTIONAL_CONSTANT(adds_hidden_rates, adds_hidden_rates)
 ISOFLOW_OPTIONAL_FUNCTION(has_event_cuts, event_cuts)
 ISOFLOW_OPTIONAL_FUNCTION(has_target, target)
 ISOFLOW_OPTIONAL_FUNCTION(has_map, map)
@@ -72,6 +75,8 @@ using MomentumTest = decltype(System::is_momentum(0));
 template <class System>
 using Describe = decltype(std::declval<const System&>().describe());
 template <class System>
+using DeclaredExtras = decltype(System::extras());
+template <class System>
 using ParameterCount = decltype(std::declval<const System&>().parameters);
 
 template <template <class> class Expression, class System>
@@ -87,11 +92,27 @@ inline constexpr bool has_gradient =
                        Detector<void, SmallGradient, System>>::value;
 
 template <class System>
+ISOFLOW_FUNCTION constexpr Extras extras_of() {
+  if constexpr (provides<DeclaredExtras, System>) {
+    return System::extras();
+  } else {
+    return {};
+  }
+}
+
+template <class System>
+inline constexpr int hidden_count = extras_of<System>().hidden();
+
+// With the modes.
+template <class System>
+inline constexpr int stored_parameters = fixed_parameters<System> + mode_count<System>;
+
+template <class System>
 ISOFLOW_FUNCTION int parameter_count(const System& system) {
   if constexpr (provides<ParameterCount, System>) {
-    return system.parameters;
-  } else {
-    return 0;
+    return system.parameters + mode_count<System>;
+} else {
+return mode_count<System>;
   }
 }
 

@@ -1,10 +1,11 @@
 # Parsing and files. It does not link Kokkos, so nvcc never sees it.
 file(GLOB host_sources CONFIGURE_DEPENDS
-  support/*.cpp formula/*.cpp settings/*.cpp systems/*.cpp ensemble/*.cpp experiment/*.cpp)
+  support/*.cpp data/*.cpp formula/*.cpp settings/*.cpp systems/*.cpp ensemble/*.cpp experiment/*.cpp)
 add_library(isoflow_host STATIC ${host_sources} engine/highlights.cpp engine/layout.cpp)
 target_include_directories(isoflow_host PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
 target_include_directories(isoflow_host SYSTEM PUBLIC
   $<BUILD_INTERFACE:${ISOFLOW_RANDOM123_INCLUDE}> $<BUILD_INTERFACE:${ISOFLOW_XXHASH_INCLUDE}>)
+target_include_directories(isoflow_host SYSTEM PRIVATE ${ISOFLOW_BOOST_INCLUDE})
 target_link_libraries(isoflow_host PUBLIC isoflow_planner fmt::fmt $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
   PRIVATE ${ISOFLOW_XXHASH_LIBRARY})
 target_compile_definitions(isoflow_host PRIVATE ISOFLOW_BUILDS_FOR_GPU=$<BOOL:${Kokkos_ENABLE_CUDA}>)

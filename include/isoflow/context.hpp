@@ -32,6 +32,8 @@ class Device {
 
   /// Runs `work` where it may call Kokkos, one at a time.
   void execute(const std::function<void()>& work) const;
+  /// Calls `meanwhile`, which must not throw, about each millisecond that it waits.
+  void execute(const std::function<void()>& work, const std::function<void()>& meanwhile) const;
 
  private:
   std::shared_ptr<host::DeviceThread> thread_;
@@ -69,6 +71,7 @@ struct Context {
   bool verify = false;     ///< as --verify
   /// Shares the run over MPI_COMM_WORLD, which you have started. Rank 0's sink gets the results.
   bool use_mpi = false;
+  int threads = 0;  ///< that integrate, of the device's; 0: all
 };
 
 }  // namespace isoflow

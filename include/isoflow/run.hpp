@@ -4,6 +4,7 @@
 #include <isoflow/context.hpp>
 #include <isoflow/method.hpp>
 #include <isoflow/records.hpp>
+#include <functional>
 
 namespace isoflow {
 
@@ -11,6 +12,7 @@ namespace host {
 struct Experiment;
 struct Layout;
 class Recorder;
+class RowWriter;
 }  // namespace host
 
 /// A value for each member, by the name of a variable or parameter.
@@ -46,6 +48,8 @@ class Sink {
                                                const Context& context) = 0;
   /// Nor is this: what is known of a run that this one continues.
   virtual std::string precedent() const { return {}; }
+  /// Nor this: lets another rank write its own rows. Null if it cannot.
+  virtual std::unique_ptr<host::RowWriter> join(const host::Experiment& experiment, const host::Layout& layout, const std::string& invitation, int rank);
 
   std::string summary;  ///< after a run, the text of summary.json
 };
@@ -60,6 +64,7 @@ class FolderSink : public Sink {
   std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,
                                        const host::Layout& layout, const Context& context) override;
   std::string precedent() const override;
+  std::unique_ptr<host::RowWriter> join(const host::Experiment& experiment, const host::Layout& layout, const std::string& invitation, int rank) override;
 
   std::filesystem::path path;
   OnExisting policy;
@@ -76,6 +81,8 @@ class MemorySink : public Sink {
     std::vector<MemberRecord> members;
     std::vector<Event> events;
     std::vector<Moments> statistics;  ///< outputs × quantities
+    std::vector<double> quantities = {};     ///< members × member_quantities
+    std::vector<double> sensitivities = {};  ///< members × variables × their names
   };
 
   std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,
@@ -86,6 +93,8 @@ class MemorySink : public Sink {
   std::vector<double> times;
   std::vector<std::string> quantities;
   std::vector<MethodResults> methods;
+  std::vector<std::string> member_quantities;  ///< the observables, summaries and indicators
+  std::function<std::string(const Context&)> report;  ///< draws report.html, from a few members that it runs again
 };
 
 /// Throws InputError, Cancelled, or another std::exception. A failed member only gets a status.

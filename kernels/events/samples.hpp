@@ -47,6 +47,11 @@ struct Reading {
   MaskOf<T> undefined;  // somewhere
 };
 
+template <class T, class Values>
+ISOFLOW_FUNCTION T tail_of(const Values& values, int j) {
+  return abs(combine<EventGrid, 9, T>(values, j)) + abs(combine<EventGrid, 10, T>(values, j));
+}
+
 // Of function j, in values[point][j].
 template <class Values, class T>
 ISOFLOW_FUNCTION Reading<T> read_samples(const Values& values, int j, const T& noise) {
@@ -57,8 +62,7 @@ ISOFLOW_FUNCTION Reading<T> read_samples(const Values& values, int j, const T& n
     most = max(values[k][j], most);
     undefined = undefined || values[k][j] != values[k][j];  // NOLINT(misc-redundant-expression)
   }
-  const T tail =
-      abs(combine<EventGrid, 9, T>(values, j)) + abs(combine<EventGrid, 10, T>(values, j));
+  const T tail = tail_of<T>(values, j);
   const T margin = T(16) * tail + T(128 * epsilon<T>()) * max(abs(least), abs(most));
 
   T previous = values[0][j];

@@ -21,8 +21,8 @@ ISOFLOW_OUTLINED void sensitivities(M model, const typename M::Time& t, In<M> x,
   Watched<M> centre, moved;
   model.event_values(t, x, centre.data);
   for (int j = 0; j < M::watched; ++j) sums[j] = T(0);
-  for (int i = 0; i <= model.size(); ++i) {
-    const bool in_time = i == model.size();
+  for (int i = 0; i <= model.visible().size(); ++i) {
+const bool in_time = i == model.visible().size();
     model.once([&] {
       if (i > 0) probe[i - 1] = x[i - 1];
       if (!in_time) probe[i] += T(stretch) * slack(i);
@@ -61,21 +61,70 @@ ISOFLOW_FUNCTION void start_events(const M& model, const typename M::Time& t, Me
   }
 }
 
+// After a bounce an event's value is this, on the side that the member came from. To cross from there
+// is to sink through the surface without having left it, as a ball does that has come to rest.
+template <class T>
+ISOFLOW_FUNCTION T bounce_marker() {
+  return T(2) * tiny<T>();
+}
+
+template <class M>
+ISOFLOW_FUNCTION EventDeeds deeds_of(int which) {
+  if constexpr (M::counted > 0) {
+    return M::System::event_deeds(which);
+  } else if constexpr (M::events > 0) {
+    return {which, M::System::event_rule(which).stop ? 1 : 0, false, true};
+  } else {
+    return {};
+  }
+}
+
+template <class M>
+ISOFLOW_FUNCTION typename M::Mask allows([[maybe_unused]] const M& model, [[maybe_unused]] int which,
+                                         [[maybe_unused]] const typename M::Time& t,
+                                         [[maybe_unused]] In<M> x) {
+  typename M::Scalar value(1);
+  if constexpr (M::extras().conditions)
+    model.call([&](auto... /*team*/) { value = model.system->condition(which, t, x, model.p); });
+  return value != typename M::Scalar(0);
+}
+
+// Whether the event's next coming ends the member.
+template <class M>
+ISOFLOW_FUNCTION typename M::Mask is_last([[maybe_unused]] const Member<M>& member, int which) {
+  const std::int64_t limit = deeds_of<M>(which).stop_after;
+  if constexpr (M::counted > 0) {
+    if (limit > 1)
+      return convert<typename M::Mask>(member.counts[which] >= CountOf<typename M::Scalar>(limit - 1));
+  }
+  return typename M::Mask(limit == 1);
+}
+
 template <class M, class Job>
-ISOFLOW_FUNCTION void log_event(const M& model, const Job& job, const Member<M>& member, int which,
-                                const typename M::Wide& along, In<M> state,
-                                const typename M::Mask& happens) {
+ISOFLOW_FUNCTION void record_event(const M& model, const Job& job, Member<M>& member, int which,
+                                   const typename M::Wide& along, In<M> state,
+                                   typename M::Mask happens) {
+  const EventDeeds deeds = deeds_of<M>(which);
+  happens = happens && member.is_counting();
+  if constexpr (M::counted > 0) count_where(happens, member.counts[which]);
   for_each_lane(happens, [&](int at) {
+    const std::int64_t index = whole(member.index, at);
+    const double direction = lane(member.template direction<typename M::Wide>(job), at);
+    if constexpr (M::counted > 0) {
+      if (whole(member.counts[which], at) == 1)
+        model.once([&] { job.tallies(index, M::extras().first_at() + which) = direction * lane(along, at); });
+    }
+    if (!deeds.logged) return;
     const std::int64_t slot = take_number(model, job.counters->events);
     // The host sees the count, and makes room.
     if (slot >= static_cast<std::int64_t>(job.events.capacity)) return;
-    double* row = job.events.rows + slot * (event_header + model.size());
+    double* row = job.events.rows + slot * (event_header + model.visible().size());
     model.once([&] {
-      row[0] = static_cast<double>(lane(member.index, at));
-      row[1] = which;
-      row[2] = job.schedule.direction.wide * lane(along, at);
+      row[0] = static_cast<double>(index);
+      row[1] = direction < 0 ? -1 - deeds.number : deeds.number;
+      row[2] = lane(along, at);
     });
-    model.for_each([&](int i) { row[event_header + i] = lane(state[i], at); });
+    model.visible().for_each([&](int i) { row[event_header + i] = lane(state[i], at); });
   });
 }
 
@@ -83,23 +132,22 @@ ISOFLOW_FUNCTION void log_event(const M& model, const Job& job, const Member<M>&
 // h′ = −√h. A member that can go no further, within its tolerance of one that stops it, is there.
 template <class M, class Job>
 ISOFLOW_OUTLINED typename M::Mask stop_at_edge(const M& model, const Job& job,
-                                               const Member<M>& member,
-                                               const typename M::Mask& stuck) {
+                                               Member<M>& member, const typename M::Mask& stuck) {
   using T = typename M::Scalar;
   const T* x = member.x;
   Watched<M> reach;
   sensitivities(
-      model, true_time<M>(job.schedule, member.t), x,
+      model, member.time(job), x,
       [&](int i) { return tolerance_of(job.settings, i, abs(x[i])); }, typename M::Time(0), 1,
       reach);
   typename M::Mask stopped(false);
   for (int j = 0; j < M::events; ++j) {
     const EventRule rule = M::System::event_rule(j);
     const T& value = member.event_values[j];
-    if (!rule.stop) continue;
+    if (!any(is_last(member, j))) continue;
     const auto arrives =
-        stuck && value != T(0) && abs(value) <= reach[j] && T(rule.direction) * value <= T(0);
-    log_event(model, job, member, j, member.t, x, arrives);
+        stuck && is_last(member, j) && allows(model, j, member.time(job), x) && value != T(0) && abs(value) <= reach[j] && T(rule.direction) * value <= T(0);
+    record_event(model, job, member, j, member.t, x, arrives);
     stopped = stopped || arrives;
   }
   return stopped;

@@ -102,24 +102,52 @@ ISOFLOW_FUNCTION typename M::Scalar extent(const M& model, In<M> x, In<M> gradie
 // Scaling magnifies a step's error by about extent/|H|, so beyond this ratio it does harm.
 inline constexpr double max_cancellation = 1e3;
 
-template <class M>
-ISOFLOW_FUNCTION void start_projection([[maybe_unused]] M model,
-                                       [[maybe_unused]] const ProjectionPlan& plan,
-                                       [[maybe_unused]] const typename M::Time& t,
-                                       [[maybe_unused]] Member<M>& member) {
+// The starting value from which the invariant's target would now be at `value`.
+template <class M, class T>
+ISOFLOW_FUNCTION T origin_of([[maybe_unused]] const M& model, [[maybe_unused]] int which,
+                             [[maybe_unused]] const typename M::Time& t, const T& value) {
+  T origin = value;
+  for (int round = 0; has_target<typename M::System> && round < 8; ++round) {
+    const T nudge = select(origin == T(0), T(1e-3), T(1e-3) * origin);
+    const T now = model.target(which, t, origin);
+    const T change = (now - value) * nudge / (model.target(which, t, origin + nudge) - now);
+    origin -= select(is_finite(change), change, T(0));
+  }
+  return origin;
+}
+
+// At the start, or Again on `lanes`, where an event has acted. `model` is the visible one.
+template <bool Again, class Visible, class M>
+ISOFLOW_FUNCTION void anchor_invariants([[maybe_unused]] Visible model,
+                                        [[maybe_unused]] const ProjectionPlan& plan,
+                                        [[maybe_unused]] const typename M::Time& t,
+                                        [[maybe_unused]] Member<M>& member,
+                                        [[maybe_unused]] const typename M::Mask& lanes) {
   using T = typename M::Scalar;
+  if constexpr (Member<M>::origin_count > 0) {
+    for (int j = 0; j < M::invariants; ++j) {
+      const T value = model.invariant(j, t, member.x);
+      member.origins[j] = Again ? select(lanes, origin_of(model, j, t, value), member.origins[j]) : value;
+    }
+  }
   if constexpr (M::held > 0) {
-    member.turn = T(0);
-    if constexpr (M::paced) model.for_each([&](int i) { member.pace[i] = T(0); });
+    if constexpr (!Again) member.turn = T(0);
+    if constexpr (M::paced && !Again) model.for_each([&](int i) { member.pace[i] = T(0); });
+    if constexpr (M::hidden > 0) model.sync();  // its rows have another stride in the arena
     auto gradient = model.vector();
     FixedShape<M::held>{}.for_each([&](int slot) {
       const int which = invariant_in<M>(plan, slot);
       if (((plan.used >> which) & 1U) == 0) return;
-      const T value = member.anchors.initial[slot] = model.gradient(which, t, member.x, gradient);
+      const T value = model.gradient(which, t, member.x, gradient);
+      T& anchor = member.anchors.initial[slot];
+      // One that was let go stays so.
+      anchor = Again ? select(lanes && is_finite(anchor), origin_of(model, which, t, value), anchor) : value;
       if (!Member<M>::scales || !plan.dilates) return;
       const auto usable = T(max_cancellation) * abs(value) > extent(model, member.x, gradient);
-      member.anchors.inverse[slot] = select(usable, T(1) / value, T(not_a_number));
+      const T inverse = select(usable, T(1) / value, T(not_a_number));
+      member.anchors.inverse[slot] = Again ? select(lanes, inverse, member.anchors.inverse[slot]) : inverse;
     });
+    if constexpr (M::hidden > 0) model.sync();
   }
 }
 

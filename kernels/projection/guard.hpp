@@ -51,6 +51,7 @@ ISOFLOW_RARE void audit(M model, const ProjectionPlan& plan, Member<M>& member, 
   const T round_off(64 * epsilon<T>());
   auto rate = model.vector();
   auto gradient = model.vector();
+  const auto& seen = model.visible();
   bool has_rate = false;
   for (int slot = 0; slot < M::held; ++slot) {
     const int which = invariant_in<M>(plan, slot);
@@ -58,17 +59,17 @@ ISOFLOW_RARE void audit(M model, const ProjectionPlan& plan, Member<M>& member, 
     if (((plan.audited >> which) & 1U) == 0 || !any(step.active && is_finite(anchor))) continue;
     if (!has_rate) model.rhs(t, y, rate);
     has_rate = true;
-    const T drift = abs(model.drift(which, t, y, rate, anchor));
+    const T drift = abs(seen.drift(which, t, y, rate, anchor));
     const T gained = drift * abs(step.h);
     auto drifts = step.active && gained > (noticeable * step.settings->rtol.template as<T>() +
                                            T(4 * epsilon<T>())) *
                                               abs(anchor);
     if (!any(drifts)) continue;
 
-    model.gradient(which, t, y, gradient);
-    const T terms = model.sum([&](int i) { return abs(gradient[i] * rate[i]); });
-    const T reach = model.sum([&](int i) {
-      const T size = max(abs(step.x[i]), abs(end[i]));
+    seen.gradient(which, t, y, gradient);
+const T terms = seen.sum([&](int i) { return abs(gradient[i] * rate[i]); });
+    const T reach = seen.sum([&](int i) {
+const T size = max(abs(step.x[i]), abs(end[i]));
       return abs(gradient[i]) *
              (noticeable * tolerance_of(*step.settings, i, size) + round_off * size);
     });

@@ -83,22 +83,26 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project(
   Mishaps<typename M::Mask> mishaps;
   if constexpr (M::held > 0) {
     using T = typename M::Scalar;
+    const auto& seen = model.visible();
+    using Visible = std::decay_t<decltype(seen)>;
+    const auto& seen_step = seen_as<Visible>(step);
+    if constexpr (M::hidden > 0) model.sync();  // its rows have another stride in the arena
     const bool cycles = Member<M>::cycles && plan.stages > 1;
     for (int s = 0; s < (Member<M>::cycles ? plan.stages : min(plan.stages, 1)); ++s) {
       const auto due = cycles ? wanted && member.turn == T(s) : wanted;
       if (cycles && !any(due)) continue;
-      const Goal<M> goal{plan.stage[s],
+      const Goal<Visible> goal{plan.stage[s],
                          plan.numbers,
                          member.anchors,
                          member.pace,
                          EndsStep ? step.t_end : step.at(theta),
-                         &step,
-                         member.f,
+                         &seen_step, member.f,
                          theta * step.h,
                          squared_error,
                          EndsStep};
-      project_stage(model, goal, due, x, mishaps);
-    }
+      project_stage(seen, goal, due, x, mishaps);
+}
+if constexpr (M::hidden > 0) model.sync();
   }
   return mishaps;
 }
@@ -112,8 +116,8 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project_step(const M& model, const Pr
   using T = typename M::Scalar;
   if (M::paced && plan.scaled) {
     const T per_time = select(step.active, rough_inverse(step.h), T(0));
-    model.for_each([&](int i) {
-      T rate = (y[i] - step.x[i]) * per_time;
+    model.visible().for_each([&](int i) {
+T rate = (y[i] - step.x[i]) * per_time;
       // A steady drift is integrated exactly, and says nothing of where the errors are.
       if constexpr (M::Stepper::Control::kind == StepKind::adaptive)
         rate = select(step.active, rate - member.f[i], T(0));

@@ -26,7 +26,7 @@ template <class M, class Job, class T>
 ISOFLOW_FUNCTION WideOf<T> time_after(const Job& job, const Member<M>& member, const T& length) {
   const T allowed =
       min(max(length, shortest_step<T>(member.t)), job.settings.max_step.template as<T>());
-  return min(member.t + convert<WideOf<T>>(allowed), WideOf<T>(job.schedule.end));
+  return min(member.t + convert<WideOf<T>>(allowed), member.end(job));
 }
 
 // SciPy's rules for the first step and for growth, for an error estimate of the given order.
@@ -74,14 +74,13 @@ struct ErrorControl {
     const T guess =
         select(size < T(1e-5) || speed < T(1e-5), T(1e-6), T(0.01) * size * rough_inverse(speed));
 
-    const Schedule& schedule = job.schedule;
-    const T probe = min(guess, schedule.span.as<T>());
-    const Wide probe_time = min(Wide(schedule.start) + convert<Wide>(probe), Wide(schedule.end));
+    const T probe = min(guess, member.span(job));
+    const Wide probe_time = min(member.t + convert<Wide>(probe), member.end(job));
     auto ahead = model.vector();
     auto f_ahead = model.vector();
     model.for_each(
-        [&](int i) { ahead[i] = member.x[i] + schedule.direction.as<T>() * probe * member.f[i]; });
-    model.rhs(true_time<M>(schedule, probe_time), ahead, f_ahead);
+        [&](int i) { ahead[i] = member.x[i] + member.template direction<T>(job) * probe * member.f[i]; });
+    model.rhs(member.time(job, probe_time), ahead, f_ahead);
     const T bend = norm([&](int i) { return f_ahead[i] - member.f[i]; }) * rough_inverse(probe);
 
     const T rate = max(bend, speed);
@@ -177,9 +176,10 @@ struct FixedSteps : OneNumberControl<CountOf> {
   ISOFLOW_FUNCTION static auto next_time(const M& /*model*/, const Job& job,
                                          const Member<M>& member, const K& /*k*/) {
     using Wide = typename M::Wide;
-    const Wide end(job.schedule.end);
-    const Wide next =
-        Wide(job.schedule.start) + Wide(member.control.value) * Wide(job.settings.step);
+    const Wide end = member.end(job);
+    const Wide next = member.start(job) + Wide(member.control.value) * Wide(job.settings.step);
+    if constexpr (M::own_spans)
+      return select(next < end - Wide(8 * machine_epsilon<double>) * (end - member.start(job)), next, end);
     return select(member.control.value < job.settings.step_count, min(next, end), end);
   }
 
@@ -206,7 +206,7 @@ struct DensityControl : OneNumberControl<WideOf> {
   template <class M, class Job>
   ISOFLOW_FUNCTION static void start(const M& model, const Job& job, Member<M>& member) {
     using Wide = typename M::Wide;
-    member.control.value = Wide(1) + Wide(0.5) * gain(model, job, member.x);
+    member.control.value = Wide(1) + Wide(0.5) * gain(model, job, member, member.x);
   }
 
   // A density that is not positive gives a step that goes nowhere, which ends the member.
@@ -216,13 +216,13 @@ struct DensityControl : OneNumberControl<WideOf> {
     using Wide = typename M::Wide;
     const Wide& density = member.control.value;
     const Wide length = select(density > Wide(0), Wide(job.settings.step) / density, Wide(0));
-    return min(member.t + length, Wide(job.schedule.end));
+    return min(member.t + length, member.end(job));
   }
 
   template <class M, class Job, class T>
   ISOFLOW_FUNCTION static MaskOf<T> update(const M& model, const Job& job, Member<M>& member,
                                            const Outcome<T>& outcome) {
-    member.control.value += gain(model, job, outcome.y);
+    member.control.value += gain(model, job, member, outcome.y);
     return !outcome.accepted;
   }
 
@@ -232,11 +232,11 @@ struct DensityControl : OneNumberControl<WideOf> {
 
  private:
   template <class M, class Job>
-  ISOFLOW_FUNCTION static auto gain(const M& model, const Job& job, In<M> x) {
+  ISOFLOW_FUNCTION static auto gain(const M& model, const Job& job, const Member<M>& member, In<M> x) {
     using Wide = typename M::Wide;
     typename M::Scalar rate;
     model.call([&](auto... /*team*/) { rate = model.system->step_density(x, model.p); });
-    return Wide(job.schedule.direction.wide * job.settings.step) * convert<Wide>(rate);
+    return member.template direction<Wide>(job) * Wide(job.settings.step) * convert<Wide>(rate);
   }
 };
 

@@ -21,7 +21,14 @@ struct Dop853 : StepperBase {
   template <class M>
   static constexpr int interpolant_evaluations = 3;
   static constexpr bool pools_outputs = true;
-  static constexpr bool interpolant_reads(int row) { return row == 0 || row >= 5; }
+  static constexpr bool interpolant_reads(int row) { return row == 0 || (row >= 5 && row <= end_row); }
+  static constexpr double stability = 6.3;
+  static constexpr bool bounds_steps = true;
+
+  template <class M, class K, class T>
+  ISOFLOW_FUNCTION static T ceiling(const Step<M>& step, const K& k, const T* y, int i, int sign) {
+    return ceiling_from_stages<end_row>(step, k, y, i, sign);
+  }
 
   template <class M, class K, class T = typename M::Scalar>
   ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<M>& step, K& k, Out<M> y) {

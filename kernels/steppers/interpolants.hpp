@@ -148,11 +148,11 @@ struct WithoutDenseOutput : StepperBase {
   static constexpr int attempt_vectors = 3;
   static constexpr int interpolant_vectors = 2 * Points + Rows + attempt_vectors;
   static constexpr bool pools_outputs = true;
-  static constexpr bool interpolant_reads(int row) { return row == 0; }
+  static constexpr bool interpolant_reads(int row) { return row == 0 || row == Rows - 1; }
 
   template <class M, class K>
   ISOFLOW_FUNCTION static auto interpolant(M& model, const Step<M>& step, K& k, In<M> y) {
-    if constexpr (M::watched > 0) {
+    if constexpr (M::searches) {
       return HermiteInterpolant<M, Points>(model, step, k, y);
     } else {
       return PartialStep<Stepper, M>{step, k[0]};
@@ -160,7 +160,7 @@ struct WithoutDenseOutput : StepperBase {
   }
 
   template <class M>
-  static constexpr int interpolant_evaluations = M::watched > 0 ? (Points - 2) * (Rows - 1) : 0;
+  static constexpr int interpolant_evaluations = M::searches ? (Points - 2) * (Rows - 1) : 0;
 };
 
 }  // namespace isoflow::detail

@@ -22,25 +22,25 @@ struct Step {
   }
 };
 
-// The system's time at the loop's.
-template <class M>
-ISOFLOW_FUNCTION typename M::Time true_time(const Schedule& schedule,
-                                            const typename M::Wide& along) {
-  using Time = typename M::Time;
-  return schedule.direction.as<Time>() * convert<Time>(along);
-}
-
 template <class M, class Job>
 ISOFLOW_FUNCTION Step<M> step_to(const Job& job, const Member<M>& member,
                                  const typename M::Wide& t_new, const typename M::Mask& active) {
   using T = typename M::Scalar;
-  const Schedule& schedule = job.schedule;
-  return {true_time<M>(schedule, member.t),
-          schedule.direction.as<T>() * convert<T>(t_new - member.t),
-          true_time<M>(schedule, t_new),
+  return {member.time(job), member.template direction<T>(job) * convert<T>(t_new - member.t),
+          member.time(job, t_new),
           member.x,
           active,
           &job.settings};
+}
+
+// The same step, for a model of the visible variables.
+template <class Visible, class M>
+ISOFLOW_FUNCTION decltype(auto) seen_as(const Step<M>& step) {
+  if constexpr (std::is_same_v<Visible, M>) {
+    return step;
+  } else {
+    return Step<Visible>{step.t, step.h, step.t_end, step.x, step.active, step.settings};
+  }
 }
 
 template <class T>
@@ -72,6 +72,8 @@ struct StepperBase {
   static constexpr bool splits = false;  // needs a separable system
   static constexpr bool second_order = false;  // needs such a system
   static constexpr bool pools_outputs = false;
+  static constexpr bool bounds_steps = false;  // has ceiling()
+  static constexpr double stability = 0;  // the largest h·|λ| at which it is stable, if it is explicit and adaptive
   static constexpr int kept_rows = 0;
   static constexpr int attempt_vectors = 0;
   static constexpr int most_interleaved = 3;  // vectors in a pack
@@ -206,8 +208,8 @@ void combine_in_blocks(const M& model, int row, const K& k, Use use) {
   if constexpr (M::in_arena) {
     for (; first + 3 <= model.size(); first += 3) combine_block<Tableau, 3, T>(row, k, first, use);
     for (; first < model.size(); ++first) combine_block<Tableau, 1, T>(row, k, first, use);
-  } else if constexpr (M::System::variables / Parts % block > 0) {
-    combine_block<Tableau, M::System::variables / Parts % block, T>(row, k, first, use);
+  } else if constexpr ((M::System::variables + M::hidden) / Parts % block > 0) {
+    combine_block<Tableau, (M::System::variables + M::hidden) / Parts % block, T>(row, k, first, use);
   }
 }
 
@@ -238,6 +240,21 @@ ISOFLOW_FUNCTION void explicit_stages(const M& model, const Step<M>& step, K& k,
     model.rhs(stage_time<Tableau, First>(step), state, k[First]);
     explicit_stages<Tableau, First + 1, Last>(model, step, k, state);
   }
+}
+
+// A bound on sign·xᵢ inside the step, or −∞ if it only rises or only falls, from the rates at the stages.
+template <int Stages, class M, class K, class T>
+ISOFLOW_FUNCTION T ceiling_from_stages(const Step<M>& step, const K& k, const T* y, int i, int sign) {
+  T least = k[0][i], most = least;
+  unroll<Stages>([&](int done) {
+    least = min(k[done + 1][i], least);
+    most = max(k[done + 1][i], most);
+  });
+  const T margin = T(0.25) * (most - least);
+  const T one = T(sign) * step.h * (least - margin), other = T(sign) * step.h * (most + margin);
+  const T rise = max(one, other), fall = -min(one, other);
+  const T top = min(T(sign) * step.x[i] + rise, T(sign) * y[i] + fall);
+  return select(rise > T(0) && fall > T(0), top, T(-infinity));
 }
 
 // atol + rtol·size, the error allowed in component i.

@@ -50,7 +50,7 @@ struct SeriesControl {
   ISOFLOW_FUNCTION static void start(const M& /*model*/, const Job& job, Member<M>& member) {
     using T = typename M::Scalar;
     const StepSettings& settings = job.settings;
-    member.control = {(settings.first_step_given ? settings.first_step : job.schedule.span).template as<T>(),
+    member.control = {settings.first_step_given ? settings.first_step.as<T>() : member.span(job),
                       T(1)};
   }
 
@@ -68,7 +68,7 @@ struct SeriesControl {
     const auto first = convert<MaskOf<T>>(member.accepted == CountOf<T>(0));
     if (any(first)) {
       length = select(first && is_blind(model, k, reach),
-                      min(length, T(1e-5) * job.schedule.span.template as<T>()), length);
+                      min(length, T(1e-5) * member.span(job)), length);
     }
     // At a singular point, such as 0 for x^1.5, the series reaches nowhere. Euler's step leaves it.
     const T escape = T(4) * shortest_step<T>(member.t);
@@ -141,13 +141,39 @@ struct Taylor : StepperBase {
   static constexpr int evaluations = 2;
   static constexpr int attempt_vectors = 2;
   static constexpr int interpolant_vectors = 0;
+  static constexpr double stability = 0.38 * Order + 1.2;
+  static constexpr bool bounds_steps = true;
+  static constexpr bool interpolant_reads(int row) { return row <= Order; }
+
+  // A polynomial lies within the hull of its Bernstein coefficients, and rises if they do.
+  template <class M, class K, class T>
+  ISOFLOW_FUNCTION static T ceiling(const Step<M>& step, const K& k, const T* /*y*/, int i, int sign) {
+    const T s = step.h * k[Order][0];
+    Array<T, Order> rise;  // the differences of those coefficients, once they are summed up
+    T power = T(sign) * s;
+    double share = 1.0 / Order;
+    unroll<Order>([&](int j) {
+      rise[j] = T(share) * power * k[j][i];
+      power *= s;
+      share *= (j + 2.0) / (j + 1 < Order ? Order - j - 1 : 1);
+    });
+    unroll<Order - 1>([&](auto pass) {
+      unroll<Order - 1 - decltype(pass)::value>([&](int j) { rise[Order - 1 - j] += rise[Order - 2 - j]; });
+    });
+    T level = T(sign) * step.x[i], top = level, least = rise[0], most = rise[0];
+    unroll<Order>([&](int j) {
+      level += rise[j];
+      top = max(level, top), least = min(rise[j], least), most = max(rise[j], most);
+    });
+    return select(least < T(0) && most > T(0), top, T(-infinity));
+  }
 
   template <class M, class Job, class K>
   ISOFLOW_FUNCTION static void prepare(const M& model, const Job& job, Member<M>& member, K& k) {
     using T = typename M::Scalar;
-    const T unit = job.schedule.direction.template as<T>() * member.control.unit;
+    const T unit = member.template direction<T>(job) * member.control.unit;
     model.once([&] {
-      model.system->series(true_time<M>(job.schedule, member.t), unit,
+      model.system->series(member.time(job), unit,
                            static_cast<const T*>(member.x), model.p, k);
       k[Order][0] = T(1) / unit;
     });

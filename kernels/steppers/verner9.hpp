@@ -39,6 +39,13 @@ struct Verner9 : WithoutDenseOutput<Verner9, 17, 5> {
   static constexpr int evaluations = 16;
   static constexpr int most_interleaved = 2;
   static constexpr double slack(double /*digits*/) { return 0.7; }
+  static constexpr double stability = 4.4;
+  static constexpr bool bounds_steps = true;
+
+  template <class M, class K, class T>
+  ISOFLOW_FUNCTION static T ceiling(const Step<M>& step, const K& k, const T* y, int i, int sign) {
+    return ceiling_from_stages<end_row>(step, k, y, i, sign);
+  }
 
   template <class M, class K, class T = typename M::Scalar>
   ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<M>& step, K& k, Out<M> y) {

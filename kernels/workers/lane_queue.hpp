@@ -16,7 +16,8 @@ constexpr int interleaved_vectors() {
   } else if constexpr (is_large<System>) {
     return vectorises_components<System> ? 1 : 2;
   } else {
-    return System::variables > unrolled_components ? 1 : System::variables <= 4 ? 3 : 2;
+    constexpr int size = System::variables + hidden_count<System>;
+return size > unrolled_components ? 1 : size <= 4 ? 3 : 2;
   }
 }
 

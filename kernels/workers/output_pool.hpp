@@ -1,5 +1,5 @@
 // Some interpolants cost as much as a step, and on most turns only a few lanes have an
-// output due. Their steps are copied here, and interpolated once they fill a pack.
+// output due or a peak to find. Their steps are copied here, and interpolated once they fill a pack.
 #pragma once
 
 #include <isoflow/kernels/outputs.hpp>
@@ -7,7 +7,7 @@
 namespace isoflow::detail {
 
 template <class M,
-          bool Pools = (M::Stepper::pools_outputs && M::watched == 0 && !M::large)>
+          bool Pools = ((M::Stepper::pools_outputs || (M::peaks > 0 && M::Stepper::bounds_steps)) && M::interrupts + M::timers + M::quadratures == 0 && !M::large)>
 class OutputPool : public LookAtOnce {
  public:
   explicit OutputPool(M& /*model*/) {}
@@ -22,7 +22,7 @@ class OutputPool<M, true> {
   using T = typename M::Scalar;
   using Mask = typename M::Mask;
   using Wide = typename M::Wide;
-  using Stages = decltype(std::declval<M&>().template vectors<Stepper::rows>());
+  using Stages = decltype(work_space(std::declval<M&>()));
 
  public:
   explicit OutputPool(M& model) : member_(model) {
@@ -32,15 +32,15 @@ class OutputPool<M, true> {
   }
 
   template <class Job>
-  Mask operator()(const M& model, const Job& job, Member<M>& member, const Step<M>& step, Stages& k,
+  Ending<M> operator()(const M& model, const Job& job, Member<M>& member, const Step<M>& step, Stages& k,
                   T* y, Wide& t_new) {
-    const Mask due = step.active && convert<Mask>(member.next_output_time <= t_new);
+    const Mask due = wants_a_look(member, step, t_new);
     if (2 * __builtin_popcountll(bits(due)) > T::width) {
       interpolate(model, job, member, due, k, y, t_new);
     } else {
       for_each_lane(due, [&](int at) { add(model, job, member, at, k, y, t_new); });
     }
-    return Mask(false);
+    return {};
   }
 
   template <class Job>
@@ -58,21 +58,20 @@ class OutputPool<M, true> {
     Member<M>::template for_each_field<true>(model, member, member_, copy);
     copy(t_new, t_new_);
     model.for_each([&](int i) { copy(y[i], y_[i]); });
-    unroll<Stepper::end_row + 1>([&](auto row) {
+    unroll<Stepper::rows>([&](auto row) {
       if constexpr (Stepper::interpolant_reads(decltype(row)::value))
         model.for_each([&](int i) { copy(k[row][i], k_[row][i]); });
     });
-    std::int64_t next = whole(member.next_output, at) + 1;
-    while (job.schedule.outputs[next] <= lane(t_new, at)) ++next;
+    const auto list = outputs_of(job, member, at);
+    std::int64_t next = whole(member.next_output, at);
+    std::int64_t inside = 0;
+    for (; list.due(next) <= lane(t_new, at); ++next) inside += list.due(next) < lane(t_new, at) ? 1 : 0;
     // What interpolating will take. Without dense output, that is a step for each output inside.
     constexpr int fixed = Stepper::template interpolant_evaluations<M>;
-    const std::int64_t inside = next - whole(member.next_output, at) -
-                                (job.schedule.outputs[next - 1] == lane(t_new, at) ? 1 : 0);
     set_lane(member.evaluations, at,
-             whole(member.evaluations, at) +
-                 (fixed > 0 ? fixed : inside * (Stepper::evaluations - 1)));
+             whole(member.evaluations, at) + (fixed > 0 || M::searches ? fixed : inside * (Stepper::evaluations - 1)));
     set_lane(member.next_output, at, next);
-    set_lane(member.next_output_time, at, job.schedule.outputs[next]);
+    set_lane(member.next_output_time, at, list.due(next));
     if (count_ == T::width) flush(model, job);
   }
 

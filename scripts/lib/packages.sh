@@ -6,12 +6,12 @@ build_packages=(
   nlohmann-json3-dev:nlohmann/json.hpp libthrust-dev:thrust/version.h
   libsleef-dev:sleef.h librandom123-dev:Random123/philox.h
   libeigen3-dev:eigen3/signature_of_eigen3_matrix_library libcli11-dev:CLI/Version.hpp
-  libfmt-dev:fmt/core.h libxxhash-dev:xxhash.h
+  libfmt-dev:fmt/core.h libxxhash-dev:xxhash.h libboost-dev:boost/version.hpp
   libjs-chart.js:/usr/share/javascript/chart.js/chart.min.js
 )
 mpi_packages=(libopenmpi-dev:mpicxx openmpi-bin:mpirun)
 test_packages=(
-  libgtest-dev:gtest/gtest.h libboost-dev:boost/version.hpp libbenchmark-dev:benchmark/benchmark.h
+  libgtest-dev:gtest/gtest.h libbenchmark-dev:benchmark/benchmark.h
   libmpfr-dev:mpfr.h python3-venv:python3 git:git file:file dpkg-dev:make
 )
 browser_packages=(chromium:chromium)

@@ -6,6 +6,7 @@
 #include "results/folder.hpp"
 #include "results/member_files.hpp"
 #include "sweep/chunk_size.hpp"
+#include <nlohmann/json.hpp>
 
 namespace isoflow::host {
 namespace {
@@ -52,7 +53,7 @@ void check_command(const RunOptions& options) {
   const Context context = console_context(Device(options.threads));
   const DeviceFacts device = facts_of(context.device);
   const std::int64_t chunk = std::min(
-      ChunkSize(experiment, layout, device, options.chunk, 1).largest(), experiment.ensemble.size);
+      ChunkSize(experiment, layout, device, options.chunk).largest(), experiment.ensemble.size);
 
   std::vector<Names> lines;
   const auto line = [&](const char* label, const std::string& text) {
@@ -66,8 +67,12 @@ void check_command(const RunOptions& options) {
     line("invariant", invariant_facts(experiment.survey, which));
   if (!system.events.empty()) line("events", abridged(system.events));
   if (!system.observables.empty()) line("observables", abridged(system.observables));
-  line("time", fmt::format("{:g} to {:g}, {}", experiment.time.start, experiment.time.end,
-                           counted(experiment.rows() - 1, "output")));
+  if (!system.summaries.empty()) line("summaries", abridged(system.summaries));
+  if (!system.sensitivities.empty()) line("sensitivities", "by " + abridged(system.sensitivities));
+  for (const TableFacts& table : system.tables) line("table", fmt::format("{}, from {:g} to {:g}", table.name, table.first, table.last));
+  const Json transient = experiment.resolved->at("time").value("transient", Json());
+  line("time", fmt::format("{}{:g} to {:g}, {}{}", experiment.ensemble.own_spans ? "each member's own, such as " : "", experiment.time.start, experiment.time.end,
+                           counted(experiment.rows() - 1, "output"), transient.is_null() ? "" : "; a transient of " + transient.dump()));
   line("ensemble", counted(experiment.ensemble.size, "member"));
   for (const MethodSpec& method : experiment.methods) line("method", method_facts(method));
   if (experiment.has_reference())

@@ -28,4 +28,7 @@ class MpiJob {
   int local_count_ = 1;
 };
 
+// Throws if a launcher started several processes that are not the `ranks` of one job.
+void refuse_separate_runs(int ranks);
+
 }  // namespace isoflow::host

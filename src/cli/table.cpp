@@ -27,6 +27,26 @@ std::string verification_line(const Json& method) {
       method.contains("events") ? "; event counts " + agreement("event_counts_differ") : "");
 }
 
+std::string figure(const Json& value) { return value.is_number() ? fmt::format("{:.6g}", value.get<double>()) : "-"; }
+
+// What the user asked of each member, for the first method.
+std::string answers(const Json& summary) {
+  constexpr std::size_t most = 12;
+  const Json& method = summary["methods"][0];
+  std::vector<Names> rows{{"summary", "members", "mean", "5%", "median", "95%"}};
+  for (const Json& name : summary.value("summaries", Json::array())) {
+    const Json &final = method["final"][name.get<std::string>()], &levels = method["quantiles"][name.get<std::string>()];
+    if (rows.size() <= most) rows.push_back({name, final["count"].dump(), figure(final["mean"]), figure(levels["0.05"]), figure(levels["0.5"]), figure(levels["0.95"])});
+  }
+  std::string text = rows.size() > 1 ? "\n" + aligned_table(rows, 1) : "";
+  rows = {{"event", "count", "share of members", "95% interval"}};
+  const Json counts = method.value("event_counts", Json::object());
+  for (const auto& [name, event] : counts.items()) {
+    rows.push_back({name, event["count"].dump(), figure(event["fraction"]), fmt::format("{:.4g} to {:.4g}", event["interval"][0].get<double>(), event["interval"][1].get<double>())});
+  }
+  return rows.size() > 1 ? text + "\n" + aligned_table(rows, 1) : text;
+}
+
 }  // namespace
 
 std::string summary_table(const Json& summary) {
@@ -74,7 +94,7 @@ std::string summary_table(const Json& summary) {
   for (const Json& method : methods) {
     if (method.contains("verification")) text += verification_line(method);
   }
-  return text;
+  return text + answers(summary);
 }
 
 }  // namespace isoflow::host

@@ -7,65 +7,110 @@
 #include "formula/exponentials.hpp"
 #include "formula/features.hpp"
 #include "systems/second_order.hpp"
-#include "systems/switches.hpp"
+#include "compile/function_writer.hpp"
+#include "formula/elimination.hpp"
+#include "systems/extended.hpp"
+#include <algorithm>
 
 namespace isoflow::host {
 namespace {
 
 constexpr int most_unrolled_coefficients = 256;
 
+// Ends a signature.
+const std::string point_and_out = "Time<T> t, const T* x, const T* p, T* out)";
+
+detail::Extras extras_for(const SystemModel& model, const MethodSpec& method) {
+  detail::Extras extras = model.extras;
+  extras.variables = model.typed.variables;
+  extras.by_quadrature = method.stepper->info.splits || method.stepper->info.second_order;
+  return extras;
+}
+
 class StructWriter {
  public:
-  StructWriter(const SystemModel& model, const MethodSpec& method) : model_(model), method_(method), system_(model.typed) {}
+  StructWriter(const SystemModel& model, const MethodSpec& method)
+      : model_(model),
+        method_(method),
+        extended_(model, extras_for(model, method), method.series_order > 0 || method.is_implicit()),
+        extras_(extended_.extras),
+        system_(extended_.system),
+        switches_(extended_.switches),
+        out_(system_, model.is_looped() || model.is_large) {}
 
   std::string write() {
     const bool extends = model_.is_built_in();
-    text_ = fmt::format("namespace {{\nstruct OwnSystem {}{{\n",
-                        extends ? ": " + model_.type + " " : "");
+    const std::string base = extends ? model_.type : "Nothing";
+    out_.text = fmt::format("namespace {{\nstruct Nothing {{}};\nstruct OwnSystem : {0} {{\n  using Base = {0};\n", base);
+    if (!model_.tables.empty()) out_.text += "  const double* tables;\n";
     // Time stays in double in single precision, unless the struct extends one that takes it as T.
     const bool wide_time = !extends && uses_time();
-    constant("wide_time", wide_time ? 1 : 0);
-    text_ += fmt::format("  template <class T>\n  using Time = {};\n",
-                         wide_time ? "isoflow::detail::WideOf<T>" : "T");
-    constant("events", system_.events.size());
-    constant("observables", system_.observables.size());
-    if (!extends) write_equations();
+    out_.constant("wide_time", wide_time ? 1 : 0);
+    out_.text += fmt::format("  template <class T>\n  using Time = {};\n", wide_time ? "isoflow::detail::WideOf<T>" : "T");
+    write_extras();
+    out_.constant("modes", switches_.modes.size());
+    out_.constant("switches", switches_.guards.size());
+    out_.constant("observables", system_.observables.size());
+    write_if_any("void mode_values(", switches_.modes);
+    write_if_any("void observe(", system_.observables);
+    rates_ = share_exponentials(system_.graph, system_.rhs, method_.single_precision);
+    extends ? write_hidden_rates() : write_equations();
     if (method_.series_order > 0) write_series();
-    if (!system_.observables.empty())
-      function("void observe(Time<T> t, const T* x, const T* p, T* out)",
-               {{no_node, system_.observables}});
-    if (!system_.events.empty() || !switches_.guards.empty()) write_events();
+    if (method_.is_implicit()) write_jacobian();
+    write_watched();
+    if (!system_.events.empty()) write_deeds();
+    write_summaries();
     write_landmarks();
-    return text_ + "};\n}  // namespace\n";
+    out_.text += fmt::format("  static constexpr int work_vectors = {} + isoflow::detail::work_vectors<Base>;\n",
+                             (stepper_scratch_ + out_.scratch + 32) / system_.variables + 1);
+    return out_.text + "};\n}  // namespace\n";
   }
 
  private:
-  bool uses_time() const {
-    Nodes roots = system_.rhs;
-    roots.insert(roots.end(), system_.events.begin(), system_.events.end());
-    for (const FormulaInvariant& invariant : system_.invariants)
-      roots.insert(roots.end(), {invariant.value, invariant.target});
+  void write_if_any(const char* opening, const Nodes& outputs) {
+    if (!outputs.empty()) out_.function(opening + point_and_out, {{no_node, outputs}});
+  }
+
+  void write_extras() {
+    const detail::Extras& e = extras_;
+    out_.text += fmt::format("  ISOFLOW_FUNCTION static constexpr isoflow::detail::Extras extras() {{ return {{{}, {}}}; }}\n",
+        fmt::join(std::array{e.variables, e.counted, e.timers, e.peaks, e.integrals, e.indicators, e.sensitivities}, ", "),
+        fmt::join(std::array{e.by_quadrature, e.acts, e.conditions, e.megno, e.fli, e.transient, e.own_spans}, ", "));
+  }
+
+  bool uses_time() {
+    Nodes roots;
+    for (const NodeId* root : system_.kernel_roots()) roots.push_back(*root);
+    roots.insert(roots.end(), switches_.modes.begin(), switches_.modes.end());
     return system_.graph.depends_on(roots, FormulaSystem::time_input, 1);
   }
 
+  // A compiler can vectorise these along the state, but not calls or choices.
+  bool is_plain_arithmetic() const {
+    const Nodes used = system_.graph.reachable(rates_);
+    return std::all_of(used.begin(), used.end(), [&](NodeId id) { return system_.graph[id].op <= Op::small_power && system_.graph[id].op != Op::pow; });
+  }
+
   void write_equations() {
-    constant("variables", system_.variables);
-    switches_ = freeze_switches(system_).value_or(Switches{});
-    constant("parameters", system_.parameters + switches_.modes.size());
-    constant("modes", switches_.modes.size());
-    constant("switches", switches_.guards.size());
-    if (!switches_.modes.empty())
-      function("void mode_values(Time<T> t, const T* x, const T* p, T* out)",
-               {{no_node, switches_.modes}});
-    constant("invariants", system_.invariants.size());
-    rates_ = share_exponentials(system_.graph, system_.rhs, method_.single_precision);
-    function("void rhs(Time<T> t, const T* x, const T* p, T* out)", {{no_node, rates_}});
+    out_.constant("variables", extras_.variables);
+    out_.constant("parameters", system_.parameters);
+    out_.constant("invariants", system_.invariants.size());
+    out_.constant("large", model_.is_looped() ? 1 : 0);
+    out_.constant("vectorise_components", model_.is_looped() && is_plain_arithmetic() ? 1 : 0);
+    out_.shared_function("void rhs(" + point_and_out, {{no_node, rates_}});
     if (!system_.invariants.empty()) write_invariants();
-    if (system_.step_density != no_node)
-      function("T step_density(const T* x, const T* p)", {{system_.step_density, {}}});
+    if (system_.step_density != no_node) out_.function("T step_density(const T* x, const T* p)", {{system_.step_density, {}}});
     if (method_.stepper->info.splits) write_halves(*find_momenta(model_.typed));
     if (method_.stepper->info.second_order)
       write_halves(find_second_order_form(model_.typed, model_.description().variables).momenta);
+  }
+
+  void write_hidden_rates() {
+    if (extras_.hidden() == 0) return;
+    Nodes hidden = rates_;
+    std::fill_n(hidden.begin(), extras_.variables, no_node);
+    out_.constant("adds_hidden_rates", 1);
+    out_.shared_function("void hidden_rates(" + point_and_out, {{no_node, hidden}});
   }
 
   void write_halves(const std::vector<bool>& momenta) {
@@ -75,44 +120,52 @@ class StructWriter {
       flags += momenta[i] ? '1' : '0';
       halves[momenta[i] ? 1 : 0][i] = rates_[i];
     }
-    function("void position_rates(Time<T> t, const T* x, const T* p, T* out)", {{no_node, halves[0]}});
-    function("void momentum_rates(Time<T> t, const T* x, const T* p, T* out)", {{no_node, halves[1]}});
+    out_.constant("half_rates", 1);
+    out_.shared_function("void position_rates(" + point_and_out, {{no_node, halves[0]}});
+    out_.shared_function("void momentum_rates(" + point_and_out, {{no_node, halves[1]}});
     if (flags != std::string(flags.size() / 2, '0') + std::string(flags.size() / 2, '1')) {
-      text_ += fmt::format(
+      out_.text += fmt::format(
           "  ISOFLOW_FUNCTION static bool is_momentum(int i) {{ return \"{}\"[i] == '1'; }}\n",
           flags);
     }
   }
 
   void write_series() {
-    if (model_.is_built_in()) rates_ = model_.tracer->rhs(system_);
+    
     const SeriesPlan plan = plan_series(system_.graph, rates_, method_.single_precision);
-    const int scalars = (method_.series_order + 2) * (plan.width() + 24);
+    stepper_scratch_ = (method_.series_order + 2) * (plan.width() + 24);
     const bool unrolled = plan.width() * method_.series_order <= most_unrolled_coefficients;
-    constant("series_order", method_.series_order);
-    constant("series_width", plan.width());
+    out_.constant("series_order", method_.series_order);
+    out_.constant("series_width", plan.width());
     // Few convolutions leave the processor waiting; many outgrow its registers and first cache.
-    constant("interleaving", plan.operations(12) < 700 ? 2 : 1);
-    text_ += fmt::format("  static constexpr int work_vectors = {} + {};\n",
-                         scalars / system_.variables + 1,
-                         model_.is_built_in() ? "isoflow::detail::work_vectors<" + model_.type + ">" : "0");
-    text_ += fmt::format(
+    out_.constant("interleaving", plan.operations(12) < 700 ? 2 : 1);
+    out_.text += fmt::format(
         "  template <class T, class K>\n  {} void series(Time<T> t, T unit, const T* x, const T* p, "
         "K& k) const {{\n   using namespace isoflow::math;\n   using W = Time<T>;\n{}  }}\n",
         unrolled ? "ISOFLOW_FUNCTION" : "ISOFLOW_OUTLINED",
         emit_series(system_.graph, plan, method_.series_order,
                     unrolled ? "ISOFLOW_UNROLLED_ON_GPU" : "ISOFLOW_ROLLED",
-                    [&](int input) { return input_name(input); }));
-  }
+                    [&](int input) { return out_.place_of(input).text(); }));
+}
 
-  // What a function returns and what it writes to `out`, for one value of `which`.
-  struct Case {
-    NodeId result;
-    Nodes outputs;
-  };
-
-  void constant(const char* name, std::size_t value) {
-    text_ += fmt::format("  static constexpr int {} = {};\n", name, value);
+  void write_jacobian() {
+    Graph& graph = system_.graph;
+    // The shift takes the place of an invariant's initial value.
+    Elimination elimination = eliminate(graph, system_.rhs, graph.input(system_.initial_input()), extended_.blocks());
+    const int n = system_.variables;
+    stepper_scratch_ = static_cast<int>(elimination.stored.size()) + 32;
+    out_.constant("factor_size", elimination.stored.size());
+    out_.constant("drifts", graph.depends_on(system_.rhs, FormulaSystem::time_input, 1) ? 1 : 0);
+    out_.plain_function("void factor(Time<T> t, const T* x, const T* p, T initial, T* out)",
+                        {{no_node, share_exponentials(graph, elimination.stored, method_.single_precision)}}, graph,
+                        [&](int input) { return out_.place_of(input).text(); }, n);
+    const auto name = [n](int input) {
+      const char* arrays[] = {"out", "k", "s", "w"};
+      const int array = std::min(input / n, 3);
+      return Place{arrays[array], input - array * n}.text();
+    };
+    out_.plain_function("void solve(const T* w, T* out)", {{no_node, elimination.solution}}, elimination.graph, name, 0);
+    out_.plain_function("void defects(const T* w, const T* k, const T* s, T* out)", {{no_node, elimination.defects}}, elimination.graph, name, 0);
   }
 
   void write_invariants() {
@@ -120,7 +173,7 @@ class StructWriter {
     bool any_target = false;
     bool any_map = false;
     for (const FormulaInvariant& invariant : system_.invariants) {
-      const Nodes slopes = derivatives(system_.graph, invariant.value, 1 + system_.variables);
+      const Nodes slopes = derivatives(system_.graph, invariant.value, 1 + extras_.variables);
       values.push_back({invariant.value, {}});
       gradients.push_back({invariant.value, {slopes.begin() + 1, slopes.end()}});
       targets.push_back({invariant.target == no_node ? system_.graph.input(system_.initial_input())
@@ -131,96 +184,101 @@ class StructWriter {
       any_target = any_target || invariant.target != no_node;
       any_map = any_map || !invariant.map.empty();
     }
-    function("T invariant(int which, Time<T> t, const T* x, const T* p)", values);
-    function("T gradient(int which, Time<T> t, const T* x, const T* p, T* out)", gradients);
-    if (any_target) function("T target(int which, Time<T> t, T initial, const T* p)", targets);
+    out_.shared_function("T invariant(int which, Time<T> t, const T* x, const T* p)", values);
+    out_.shared_function("T gradient(int which, Time<T> t, const T* x, const T* p, T* out)", gradients);
+    if (any_target) out_.function("T target(int which, Time<T> t, T initial, const T* p)", targets);
     if (!any_map) return;
-    function("void map(int which, Time<T> t, const T* x, const T* p, T* out)", maps);
-    function("void inverse(int which, Time<T> t, const T* y, const T* x, const T* p, T* out)",
+    out_.function("void map(int which, Time<T> t, const T* x, const T* p, T* out)", maps);
+    out_.function("void inverse(int which, Time<T> t, const T* y, const T* x, const T* p, T* out)",
              inverses);
   }
 
-  void write_events() {
-    Nodes watched = system_.events;
-    watched.insert(watched.end(), switches_.guards.begin(), switches_.guards.end());
-    function("void event_values(Time<T> t, const T* x, const T* p, T* out)", {{no_node, watched}});
+  Nodes crossings() const {
+    Nodes functions;
+    for (int i = 0; i < extras_.counted - extras_.timers; ++i) functions.push_back(system_.events[i].when);
+    return functions;
+  }
+
+  // A function of `which` that returns one of the values.
+  void write_list(const char* declaration, const Names& values) {
+    out_.text += fmt::format("  ISOFLOW_FUNCTION static constexpr {}(int which) {{\n", declaration);
+    for (std::size_t i = 0; i < values.size(); ++i)
+      out_.text += fmt::format("    if (which == {}) return {};\n", i, values[i]);
+    out_.text += "    return {};\n  }\n";
+  }
+
+  void write_watched() {
+    Nodes watched = crossings();
+    out_.constant("events", watched.size());
     Nodes sides;
-    for (const NodeId event : system_.events) sides.push_back(side_of_cuts(system_.graph, event));
-    if (!std::all_of(sides.begin(), sides.end(),
-                     [&](NodeId id) { return system_.graph.is_constant(id); }))
-      function("void event_cuts(Time<T> t, const T* x, const T* p, T* out)", {{no_node, sides}});
-    text_ += "  ISOFLOW_FUNCTION static isoflow::EventRule event_rule(int which) {\n";
-    int which = 0;
-    for (const EventRule& rule : system_.event_rules)
-      text_ += fmt::format("    if (which == {}) return {{{}, {}}};\n", which++, rule.direction,
-                           rule.stop);
-    text_ += "    return {};\n  }\n";
+    for (const NodeId event : watched) sides.push_back(side_of_cuts(system_.graph, event));
+    if (!std::all_of(sides.begin(), sides.end(), [&](NodeId id) { return system_.graph.is_constant(id); }))
+      write_if_any("void event_cuts(", sides);
+    if (extras_.acts) write_if_any("void event_rates(", extended_.rates_of(watched));
+    for (const Nodes& more : {switches_.guards, extended_.rates_of(system_.peaks)})
+      watched.insert(watched.end(), more.begin(), more.end());
+    write_if_any("void event_values(", watched);
+  }
+
+  void write_deeds() {
+    Names rules, deeds;
+    std::vector<Case> conditions, actions;
+    for (const FormulaEvent& event : system_.events) {
+      rules.push_back(fmt::format("{{{}}}", event.direction));
+      deeds.push_back(fmt::format("{{{}, {}, {}, {}}}", event.deeds.number, event.deeds.stop_after, event.deeds.acts, event.deeds.logged));
+      conditions.push_back({event.condition == no_node ? system_.graph.constant(1) : event.condition, {}});
+      actions.push_back({no_node, extended_.action_of(event)});
+    }
+    write_list("isoflow::EventRule event_rule", rules);
+    write_list("isoflow::detail::EventDeeds event_deeds", deeds);
+    if (extras_.conditions) out_.function("T condition(int which, Time<T> t, const T* x, const T* p)", conditions);
+    if (extras_.acts) out_.function("void act(int which, Time<T> t, const T* y, const T* x, const T* p, T* out)", actions);
+  }
+
+  // ±(its number + 1) if the function is a variable or its negative, and otherwise 0.
+  int variable_in(NodeId function) const {
+    const Graph& graph = system_.graph;
+    const bool negated = graph[function].op == Op::multiply && graph.is_constant(graph[function].args[0], -1);
+    const Node& node = graph[negated ? graph[function].args[1] : function];
+    return node.op == Op::input && node.value <= extras_.variables ? static_cast<int>(negated ? -node.value : node.value) : 0;
+  }
+
+  void write_summaries() {
+    write_if_any("void peak_values(", system_.peaks);
+    Names variables;
+    for (const NodeId peak : system_.peaks) variables.push_back(std::to_string(variable_in(peak)));
+    write_list("int peak_variable", variables);
+    if (extras_.by_quadrature) write_if_any("void integrands(", system_.integrands);
+    std::vector<Case> delays;
+    for (std::size_t i = 0; extras_.tangents() > 0 && i < system_.events.size() + switches_.guards.size(); ++i)
+      delays.push_back({no_node, extended_.delays_of(i)});
+    if (extras_.tangents() > 0) out_.function("void delays(int which, " + point_and_out, delays);
   }
 
   void write_landmarks() {
-    Nodes roots = system_.rhs;
-    for (const Nodes* more : {&system_.events, &switches_.guards})
-      roots.insert(roots.end(), more->begin(), more->end());
+    Nodes roots = model_.is_built_in() ? Nodes{} : Nodes(system_.rhs.begin(), system_.rhs.begin() + extras_.variables);
+    for (const Nodes& more : {crossings(), switches_.guards, system_.peaks, system_.integrands})
+      roots.insert(roots.end(), more.begin(), more.end());
     const Nodes landmarks = find_landmarks(system_.graph, roots, system_.parameter_input(0));
-    constant("landmarks", landmarks.size());
-    if (!landmarks.empty())
-      function("void landmark_values(Time<T> t, const T* x, const T* p, T* out)",
-               {{no_node, landmarks}});
-  }
-
-  std::string input_name(int input) const {
-    if (input >= system_.mode_input(0))
-      return fmt::format("p[{}]", system_.parameters + input - system_.mode_input(0));
-    if (input == FormulaSystem::time_input) return "t";
-    if (input < system_.parameter_input(0))
-      return fmt::format("x[{}]", input - FormulaSystem::state_input(0));
-    if (input < system_.initial_input())
-      return fmt::format("p[{}]", input - system_.parameter_input(0));
-    return input == system_.initial_input() ? "initial"
-                                            : fmt::format("y[{}]", input - system_.image_input(0));
-  }
-
-  void function(const char* signature, const std::vector<Case>& cases) {
-    // Longer ones are called, since a dozen inlined copies would take minutes to compile.
-    constexpr int most_inlined = 150;
-    std::string body;
-    int cost = 0;
-    for (const Case& entry : cases) {
-      Nodes roots = entry.outputs;
-      roots.erase(std::remove(roots.begin(), roots.end(), no_node), roots.end());
-      if (entry.result != no_node) roots.push_back(entry.result);
-      const EmittedCode code = emit_code(
-          system_.graph, roots, [&](int input) { return input_name(input); }, system_.variables);
-      cost += code.cost;
-      body += &entry == &cases.back()
-                  ? "   {\n"
-                  : fmt::format("   if (which == {}) {{\n", &entry - cases.data());
-      body += code.statements;
-      for (std::size_t i = 0, next = 0; i < entry.outputs.size(); ++i) {
-        if (entry.outputs[i] != no_node)
-          body += fmt::format("    out[{}] = {};\n", i, code.results[next++]);
-      }
-      body += fmt::format("    return {};\n   }}\n",
-                          entry.result == no_node ? "" : code.results.back());
-    }
-    text_ += fmt::format(
-        "  template <class T>\n  {} {} const {{\n   using namespace isoflow::math;\n   using W = "
-        "Time<T>;\n{}  }}\n",
-        cost > most_inlined ? "ISOFLOW_OUTLINED" : "ISOFLOW_FUNCTION", signature, body);
+    out_.constant("landmarks", landmarks.size());
+    write_if_any("void landmark_values(", landmarks);
   }
 
   const SystemModel& model_;
   const MethodSpec& method_;
-  FormulaSystem system_;  // a copy, since derivatives add to its graph
-  Switches switches_;
+  ExtendedSystem extended_;
+  const detail::Extras& extras_;
+  FormulaSystem& system_;
+  const Switches& switches_;
+  FunctionWriter out_;
   Nodes rates_;  // as the kernel computes them
-  std::string text_;
+  int stepper_scratch_ = 0;
 };
 
 }  // namespace
 
 bool needs_own_struct(const SystemModel& system, const MethodSpec& method) {
-  return system.is_generated() || method.series_order > 0;
+  return system.is_generated() || method.series_order > 0 || method.is_implicit();
 }
 
 std::string generate_struct(const SystemModel& system, const MethodSpec& method) {

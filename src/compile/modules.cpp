@@ -15,6 +15,7 @@
 #include "compile/process.hpp"
 #include "compile/toolchain.hpp"
 #include "support/log.hpp"
+#include <mutex>
 
 namespace isoflow::host {
 namespace {
@@ -78,10 +79,10 @@ class CachedKernel {
           stem_.parent_path().string()));
     }
     const File lock(with(".lock"), O_RDWR | O_CREAT);
-    lock.lock(true);
-    if (is_sound()) return;
-    is_compiling = true;
-    compile();
+    const bool alone = lock.lock(true) == File::Lock::held;
+if (is_sound()) return;
+is_compiling = true;
+compile(alone);
   }
 
   // Never unloaded: Kokkos and OpenMP may keep pointers into it.
@@ -96,12 +97,13 @@ class CachedKernel {
  private:
   fs::path with(const char* suffix) const { return stem_.string() + suffix; }
 
-  void compile() const {
-    // A killed run's compiler may still be writing in its folder, so that is never reused.
+  // Where the file system has no locks, others may be compiling the same beside this.
+void compile(bool alone) const {
+// A killed run's compiler may still be writing in its folder, so that is never reused.
     std::error_code ignored;
-    fs::remove_all(with(".work"), ignored);
-    fs::create_directories(with(".work"));
-    std::string pattern = with(".work") / "XXXXXX";
+    if (alone) fs::remove_all(with(".work"), ignored);
+fs::create_directories(with(".work"));
+std::string pattern = with(".work") / "XXXXXX";
     if (mkdtemp(pattern.data()) == nullptr) throw_system_error("create", pattern);
     const fs::path folder = pattern;
     File(folder / "kernel.cpp", O_WRONLY | O_CREAT).write_at(0, source_);
@@ -118,7 +120,7 @@ class CachedKernel {
     fs::rename(folder / "kernel.cpp", with(".cpp"));
     fs::rename(folder / "kernel.so", with(".so"));
     write_atomically(with(".sum"), checksum);
-    fs::remove_all(with(".work"), ignored);
+fs::remove_all(alone ? with(".work") : folder, ignored);
   }
 
   const Toolchain& toolchain_;
@@ -127,6 +129,14 @@ class CachedKernel {
   std::string description_;
   fs::path stem_;
 };
+
+// What this process has loaded. Asking the compiler and the cache again would take longer than a small run.
+const detail::KernelModule* remembered(const std::string& place, const detail::KernelModule* loaded = nullptr) {
+  static std::mutex mutex;
+  static std::map<std::string, const detail::KernelModule*> modules;
+  const std::lock_guard guard(mutex);
+  return loaded == nullptr ? modules[place] : modules[place] = loaded;
+}
 
 class KernelSet {
  public:
@@ -171,7 +181,7 @@ class KernelSet {
   Modules load() const {
     Modules modules = linked_;
     for (std::size_t i = 0; i < modules.size(); ++i) {
-      if (modules[i] == nullptr) modules[i] = cached_.at(keys_[i]).load();
+      if (modules[i] == nullptr) modules[i] = remembered(places_.at(keys_[i]), cached_.at(keys_[i]).load());
     }
     return modules;
   }
@@ -186,11 +196,13 @@ class KernelSet {
     // The report's sample orbits have outputs, whatever the run has.
     const detail::Needs needs = method.plan.needs | detail::need::outputs;
     const std::string& key = keys_.emplace_back(fmt::format("{}, {}", types, needs));
-    if (linked_.emplace_back(precompiled_module(types, needs)) != nullptr || cached_.count(key) > 0)
-      return;
+    if (linked_.emplace_back(precompiled_module(types, needs)) != nullptr || cached_.count(key) > 0) return;
+    std::string source = module_source(system, key, method);
+    places_[key] = fmt::format("{}\n{}\n{}", context_.installation.string(), cache_folder(context_).string(), fingerprint(source));
+    if ((linked_.back() = remembered(places_[key])) != nullptr) return;
     if (!toolchain_) toolchain_ = load_toolchain(context_.installation);
     cached_.try_emplace(
-        key, *toolchain_, context_, module_source(system, key, method),
+        key, *toolchain_, context_, std::move(source),
         fmt::format("{}{} kernel for {}", method.single_precision ? "single-precision " : "",
                     method.stepper->info.name, system.name));
   }
@@ -198,8 +210,9 @@ class KernelSet {
   const Context& context_;
   std::optional<Toolchain> toolchain_;
   Names keys_;
-  Modules linked_;  // null where the cache has it
+  Modules linked_;  // null where it must come from the cache
   std::map<std::string, CachedKernel> cached_;
+std::map<std::string, std::string> places_;  // among those remembered
 };
 
 }  // namespace

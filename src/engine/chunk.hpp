@@ -20,25 +20,28 @@ enum Total : int {
   total_unresolved,
   total_undefined,
   total_released,  // one for each invariant
-  total_count = total_released + detail::max_invariants
+  total_stiff = total_released + detail::max_invariants,
+  total_count
 };
 
 struct MethodChunk {
   double seconds = 0;
   std::vector<std::int64_t> totals;
-  std::vector<Moments> moments;  // rows × quantities
-  std::vector<double> final;     // these four only if saved
+  std::vector<std::int64_t> event_counts;  // for each event, its comings and the members that had one
+  std::vector<Moments> moments;  // rows × quantities, and then those that are only final
+  std::vector<double> final;     // these six only if saved
   std::vector<MemberRecord> records;
   std::vector<double> trajectories;
+  std::vector<double> quantities;
+  std::vector<double> sensitivities;
   std::vector<double> events;    // sorted rows of member, event, t and the state
   std::vector<double> values;    // quantities × members, if quantiles are exact
   std::vector<Sketch> sketches;  // otherwise
-  std::vector<double> mapped;    // the report's map: its members × the shown quantities
+  std::vector<double> picked;  // the report's members × Highlights::cells()
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(seconds, totals, moments, final, records, trajectories, events, values, sketches,
-            mapped);
+    archive(seconds, totals, event_counts, moments, final, records, trajectories, quantities, sensitivities, events, values, sketches, picked);
   }
 };
 

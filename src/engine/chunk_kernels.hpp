@@ -13,11 +13,12 @@ using detail::Table;
 struct DrawMembers {
   DrawProgram program;
   std::int64_t first;
-  Table<double> values;
+const std::int64_t* listed;  // members, in place of those from `first` on
+Table<double> values;
   Table<double> scratch;
 
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t row) const {
-    draw_member(program, first + row, values, scratch, row);
+    draw_member(program, listed == nullptr ? first + row : listed[row], values, scratch, row);
   }
 };
 
@@ -53,10 +54,12 @@ struct SampleFinalStates {
   int variables;
   Table<double> last_row;
   double* final_times;
+  double* statuses;
 
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t member) const {
     const bool lost = failed(records[member].status);
     final_times[member] = records[member].t;
+statuses[member] = static_cast<double>(records[member].status);
     for (int i = 0; i < variables; ++i)
       last_row(member, i) = lost ? detail::not_a_number : final(member, i);
   }
@@ -118,6 +121,46 @@ struct GatherRows {
     } else {
       rows[task] = table(task / columns, task % columns);
     }
+  }
+};
+
+// Summaries and indicators, from the tallies. The inputs are as in FormulaSystem.
+struct EvaluateSummaries {
+  const Instruction* instructions;
+  int instruction_count;
+  const int* result_slots;
+  int results;
+  const double* tables;
+  const MemberRecord* records;
+  Table<const double> final, values, tallies;
+  int variables;
+  int first_tally;
+  Table<double> scratch, summaries;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t member) const {
+    const auto input = [&](int i) {
+      if (i >= first_tally) return tallies(member, i - first_tally);
+      return i == 0 ? records[member].t : i <= variables ? final(member, i - 1) : values(member, i - 1);
+    };
+    run_tape(instructions, instructions + instruction_count, input, [&](int slot) -> double& { return scratch(member, slot); }, tables);
+    for (int i = 0; i < results; ++i)
+      summaries(member, i) = failed(records[member].status) ? detail::not_a_number : scratch(member, result_slots[i]);
+  }
+};
+
+struct Column {
+const double* data;
+};
+
+// Rows of some members' entries in some columns.
+struct PickCells {
+  const Column* columns;
+  std::int64_t width;
+  const std::int64_t* members;  // or null, for all
+  double* rows;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
+    rows[task] = columns[task % width].data[members == nullptr ? task / width : members[task / width]];
   }
 };
 

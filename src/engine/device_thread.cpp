@@ -29,13 +29,14 @@ class DeviceThread {
 
   bool owns_kokkos() const { return thread_.joinable(); }
 
-  void execute(const std::function<void()>& work) {
+  void execute(const std::function<void()>& work, const std::function<void()>& meanwhile = {}) {
     const std::lock_guard one_at_a_time(turn_);
     if (!owns_kokkos()) return work();
     std::packaged_task<void()> task(std::cref(work));
     std::future<void> done = task.get_future();
     post(std::move(task));
-    done.get();
+    while (meanwhile && done.wait_for(std::chrono::milliseconds(1)) != std::future_status::ready) meanwhile();
+done.get();
   }
 
  private:
@@ -93,5 +94,9 @@ Device::Device(int threads, int gpu) {
 }
 
 void Device::execute(const std::function<void()>& work) const { thread_->execute(work); }
+
+void Device::execute(const std::function<void()>& work, const std::function<void()>& meanwhile) const {
+thread_->execute(work, meanwhile);
+}
 
 }  // namespace isoflow

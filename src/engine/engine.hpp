@@ -24,10 +24,13 @@ class Engine {
   Engine& operator=(const Engine&) = delete;
   ~Engine();
 
-  Chunk run(std::int64_t first, std::int64_t count);
+  // `meanwhile` is called now and then, on this thread.
+  Chunk run(std::int64_t first, std::int64_t count, const std::function<void()>& meanwhile = {});
+  // These members as one chunk, all of them picked.
+  Chunk run(const std::vector<std::int64_t>& members);
 
-  // The first members again, at other times.
-  Trace trace(int method, std::int64_t members, const Time& time);
+  // Some members again, at other times; with spans of their own, at fractions of those.
+  Trace trace(int method, const std::vector<std::int64_t>& members, const Time& time);
 
  private:
   class OnDevice;

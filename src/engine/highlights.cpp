@@ -17,63 +17,88 @@ std::vector<int> representatives(const std::vector<MethodSpec>& methods) {
   return chosen;
 }
 
-// `error` and the observables say most; then the variables, then the first invariant's error.
-// One point of a field says little, so a field shows all its invariants' errors instead.
-std::vector<int> telling_quantities(const Experiment& experiment) {
-  constexpr std::size_t most = 6;
-  const int invariants = experiment.system.probe.invariants();
-  const int first_observable = experiment.variables() + invariants;
+void add_range(std::vector<int>& list, std::size_t first, std::size_t count) {
+  for (std::size_t q = first; q < first + count; ++q) list.push_back(static_cast<int>(q));
+}
+
+// Observables say more than variables. One point of a large system says little.
+std::vector<int> telling_curves(const Experiment& experiment) {
+  const SystemModel& system = experiment.system;
   std::vector<int> chosen;
-  if (experiment.has_reference())
-    chosen.push_back(static_cast<int>(experiment.quantities.size()) - 1);
-  for (int i = 0; i < static_cast<int>(experiment.system.observables.size()); ++i)
-    chosen.push_back(first_observable + i);
-  const bool field = experiment.system.description().field_spacing > 0;
-  for (int i = 0; !field && i < std::min(experiment.variables(), 4); ++i) chosen.push_back(i);
-  for (int i = 0; i < (field ? invariants : std::min(invariants, 1)); ++i)
-    chosen.push_back(experiment.variables() + i);
+  add_range(chosen, experiment.variables() + system.probe.invariants(), std::min<std::size_t>(system.observables.size(), 8));
+  const bool large = system.is_large || system.is_looped();
+  if (system.description().field_spacing == 0) add_range(chosen, 0, std::min(experiment.variables(), large ? 2 : 8));
+  return chosen;
+}
+
+// What the user asked for comes first.
+std::vector<int> telling_quantities(const Experiment& experiment, std::size_t most) {
+  std::vector<int> chosen;
+  add_range(chosen, experiment.quantities.size(), experiment.system.summaries.size());
+  if (experiment.has_reference()) add_range(chosen, experiment.quantities.size() - 1, 1);
+  for (const int q : telling_curves(experiment)) {
+    if (experiment.system.summaries.empty() || q >= experiment.variables()) chosen.push_back(q);
+  }
+  if (chosen.empty()) add_range(chosen, experiment.variables(), experiment.system.probe.invariants());
   chosen.resize(std::min(chosen.size(), most));
   return chosen;
 }
 
-GridMap grid_map(const Ensemble& ensemble) {
-  std::vector<ValueRule> swept;
-  std::copy_if(
-      ensemble.rules.begin(), ensemble.rules.end(), std::back_inserter(swept),
-      [](const ValueRule& rule) {
-        return (rule.kind == ValueRule::Kind::grid || rule.kind == ValueRule::Kind::list) &&
-               rule.count > 1;
-      });
-  if (swept.empty() || swept.size() > 2) return {};
-  std::sort(swept.begin(), swept.end(),
-            [](const ValueRule& a, const ValueRule& b) { return a.stride > b.stride; });
-  GridMap map{{}, {}, {0}};
-  for (const ValueRule& rule : swept) {
-    const std::int64_t points = std::min<std::int64_t>(rule.count, swept.size() == 1 ? 500 : 80);
-    std::vector<std::int64_t> offsets;
-    std::vector<double>& ticks = map.ticks.emplace_back();
-    for (std::int64_t i = 0; i < points; ++i) {
-      offsets.push_back(i * (rule.count - 1) / (points - 1) * rule.stride);
-      ticks.push_back(
-          drawn_value({nullptr, 0, nullptr, ensemble.numbers.data(), 0}, rule, offsets.back()));
-    }
-    std::vector<std::int64_t> members;
-    for (const std::int64_t outer : map.members) {
-      for (const std::int64_t offset : offsets) members.push_back(outer + offset);
-    }
-    map.members = members;
-    map.axes.push_back(ensemble.columns[rule.column]);
+std::vector<ValueRule> varied_values(const Ensemble& ensemble) {
+  std::vector<ValueRule> swept, drawn;
+  for (const ValueRule& rule : ensemble.rules) {
+    if (rule.is_swept() && rule.count > 1) swept.push_back(rule);
+    if ((rule.is_drawn() || rule.kind == ValueRule::Kind::file) && rule.column < ensemble.tangent_column) drawn.push_back(rule);
   }
-  return map;
+  if (swept.empty() && drawn.size() == 1 && drawn[0].column < ensemble.own_columns && ensemble.size > 1) return drawn;
+  if (swept.size() > 2) return {};
+  std::sort(swept.begin(), swept.end(), [](const ValueRule& a, const ValueRule& b) { return a.stride > b.stride; });
+  return swept;
 }
 
 }  // namespace
 
+std::vector<std::size_t> spread_over(std::size_t count, std::size_t most) {
+  std::vector<std::size_t> places(std::min(count, most));
+  for (std::size_t i = 1; i < places.size(); ++i) places[i] = i * (count - 1) / (places.size() - 1);
+  return places;
+}
+
 Highlights::Highlights(const Experiment& experiment)
-    : shown_methods(representatives(experiment.methods)),
-      shown_quantities(telling_quantities(experiment)),
-      map(grid_map(experiment.ensemble)),
-      mapped_methods(
-          std::min(static_cast<int>(shown_methods.size()), map.axes.size() == 2 ? 2 : 8)) {}
+    : shown_methods(representatives(experiment.methods)), timed_quantities(telling_curves(experiment)), axes(varied_values(experiment.ensemble)) {
+  const Ensemble& ensemble = experiment.ensemble;
+  const bool is_map = axes.size() == 2;
+  shown_quantities = telling_quantities(experiment, is_map ? 6 : 12);
+  if (!experiment.wants_statistics) return;
+  picked_methods = std::min(static_cast<int>(shown_methods.size()), is_map ? 2 : 8);
+  if (is_map) {
+    picks = {0};
+    for (const ValueRule& rule : axes) {
+      std::vector<std::int64_t> members;
+      const std::vector<std::size_t> points = spread_over(rule.count, 1024);
+      for (const std::int64_t outer : picks) {
+        for (const std::size_t point : points) members.push_back(outer + static_cast<std::int64_t>(point) * rule.stride);
+      }
+      std::vector<double>& values = ticks.emplace_back();
+      for (std::size_t i = 0; i < points.size(); ++i) values.push_back(drawn_value({nullptr, 0, nullptr, ensemble.numbers.data(), 0}, rule, members[i]));
+      picks = members;
+    }
+    return;
+  }
+  for (const std::size_t member : spread_over(ensemble.size, 1000)) picks.push_back(static_cast<std::int64_t>(member));
+  if (!axes.empty()) axis_column = axes[0].column;
+  if (ensemble.size < 20 || experiment.time.outputs.size() < 3 || (!axes.empty() && axes[0].is_swept())) return;
+  banded_quantities = timed_quantities;
+  band_rows = spread_over(experiment.time.outputs.size(), 250);
+}
+
+std::int64_t Highlights::picks_before(std::int64_t member) const {
+  return std::lower_bound(picks.begin(), picks.end(), member) - picks.begin();
+}
+
+int Highlights::place_of_method(std::size_t method) const {
+  const auto place = static_cast<int>(std::find(shown_methods.begin(), shown_methods.end(), static_cast<int>(method)) - shown_methods.begin());
+  return place < picked_methods ? place : -1;
+}
 
 }  // namespace isoflow::host

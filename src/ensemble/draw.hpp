@@ -6,6 +6,7 @@
 #include <isoflow/kernels/job.hpp>
 
 #include "formula/tape.hpp"
+#include "ensemble/sobol.hpp"
 
 namespace isoflow::host {
 
@@ -13,7 +14,7 @@ inline constexpr int max_draw_slots = 256;
 
 // How one column of values is made.
 struct ValueRule {
-  enum class Kind { constant, uniform, normal, loguniform, lognormal, grid, list, file, formula };
+  enum class Kind { constant, uniform, normal, loguniform, lognormal, grid, list, loggrid, file, formula };
   Kind kind = Kind::constant;
   int column = 0;
   double a = 0;
@@ -23,6 +24,10 @@ struct ValueRule {
   std::int64_t stride = 1;   // members from one point to the next
   std::int64_t offset = 0;   // into the numbers or the instructions; the column of a file
   int result = 0;            // a formula's slot
+  int dimension = -1;        // of Sobol's sequence, if a draw takes that
+
+  ISOFLOW_FUNCTION bool is_drawn() const { return kind >= Kind::uniform && kind <= Kind::lognormal; }
+  ISOFLOW_FUNCTION bool is_swept() const { return kind >= Kind::grid && kind <= Kind::loggrid; }
 };
 
 // Rules stand in an order in which formulas follow what they use.
@@ -32,6 +37,7 @@ struct DrawProgram {
   const Instruction* instructions;
   const double* numbers;
   std::uint64_t seed;
+  const std::uint64_t* directions = nullptr;
 };
 
 // Two independent uniforms in (0, 1).
@@ -53,19 +59,22 @@ ISOFLOW_FUNCTION double drawn_value(const DrawProgram& program, const ValueRule&
                                     std::int64_t member) {
   using Kind = ValueRule::Kind;
   if (rule.kind == Kind::constant) return rule.a;
-  if (rule.kind == Kind::grid || rule.kind == Kind::list) {
+  if (rule.is_swept()) {
     const std::int64_t point = member / rule.stride % rule.count;
     if (rule.kind == Kind::list) return program.numbers[rule.offset + point];
     if (point == 0 || point == rule.count - 1) return point == 0 ? rule.a : rule.b;
-    return rule.a +
+    if (rule.kind == Kind::loggrid)
+return rule.a * math::pow(rule.b / rule.a, static_cast<double>(point) / static_cast<double>(rule.count - 1));
+return rule.a +
            (rule.b - rule.a) * static_cast<double>(point) / static_cast<double>(rule.count - 1);
   }
   double u = 0;
   double v = 0;
-  draw_uniforms(program.seed, rule.stream, member, u, v);
+  const bool is_even = rule.dimension >= 0;
+  draw_uniforms(program.seed, rule.stream, is_even ? 0 : member, u, v);
+  if (is_even) u = sobol_point(program.directions + rule.dimension * sobol_bits, member, static_cast<std::uint64_t>(u * 0x1p53));
   if (rule.kind == Kind::normal || rule.kind == Kind::lognormal) {
-    const double normal =
-        rule.a + rule.b * math::sqrt(-2 * math::log(u)) * math::cos(2 * math::pi * v);
+    const double normal = is_even ? rule.a + rule.b * normal_quantile(u) : rule.a + rule.b * math::sqrt(-2 * math::log(u)) * math::cos(2 * math::pi * v);
     return rule.kind == Kind::normal ? normal : math::exp(normal);
   }
   const double value = rule.kind == Kind::uniform

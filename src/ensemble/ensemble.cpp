@@ -5,169 +5,225 @@
 #include <set>
 
 #include "formula/parser.hpp"
+#include "ensemble/earlier_run.hpp"
+#include "ensemble/kernel_columns.hpp"
+#include <nlohmann/json.hpp>
+#include <sstream>
+#include <iterator>
 
 namespace isoflow::host {
 namespace {
 
-using RuleKind = ValueRule::Kind;
+// "vx vy" names two.
+Names words_of(std::string key) {
+  if (IndexedKey(key).has_index()) return {key};
+  std::replace(key.begin(), key.end(), ',', ' ');
+  std::istringstream words(key);
+  const Names found{std::istream_iterator<std::string>(words), {}};
+  return found.empty() ? Names{key} : found;
+}
 
-// FNV-1a. Draws depend on it, so it must never change.
-std::uint64_t stream_of(const std::string& name) {
-  std::uint64_t hash = 0xcbf29ce484222325;
-  for (const char c : name) hash = (hash ^ static_cast<unsigned char>(c)) * 0x100000001b3;
-  return hash;
+void collect_names(const Json& value, std::set<std::string>& names) {
+  if (value.is_structured()) {
+    for (const Json& part : value) collect_names(part, names);
+  } else if (value.is_string()) {
+    for (const std::string& name : names_in(value.get<std::string>())) names.insert(name);
+  }
 }
 
 class EnsembleReader {
+  using Entries = std::vector<std::pair<std::string, Setting>>;
+
  public:
-  EnsembleReader(const Setting& setting, const SystemModel& system)
-      : setting_(setting), description_(system.description()) {
-    Names& columns = ensemble_.columns;
-    for (const Names* names :
-         {&description_.variables, &description_.parameters, &description_.start_parameters}) {
-      columns.insert(columns.end(), names->begin(), names->end());
+  EnsembleReader(const Setting& setting, const Setting& time, const SystemModel& system)
+      : setting_(setting), time_(time), system_(system), description_(system.description()), columns_(ensemble_) {
+    for (const Names* names : {&description_.variables, &description_.parameters, &description_.start_parameters}) {
+      for (const std::string& name : *names) columns_.add(name, true);
     }
     ensemble_.variables = static_cast<int>(description_.variables.size());
     ensemble_.parameters = static_cast<int>(description_.parameters.size());
-    for (const std::string& name : columns) column_of_.emplace(name, column_of_.size());
-    rules_.resize(columns.size());
-    formulas_.resize(columns.size());
-    origins_.resize(columns.size());
+    ensemble_.own_columns = static_cast<int>(ensemble_.columns.size());
   }
 
   Ensemble read(const fs::path& folder, Columns members) {
-    setting_.allow_only({"size", "seed", "values", "file"});
+    setting_.allow_only({"size", "seed", "values", "file", "from", "define", "keep", "repeat", "sampling"});
     if (const auto seed = setting_.find("seed")) ensemble_.seed = seed->whole_number(0, INT64_MAX);
-    if (const auto file = setting_.find("file")) {
-      if (!members.empty()) file->fail("the members were also passed in memory; give only one");
-      read_file(*file, folder);
-    } else if (!members.empty()) {
-      ensemble_.file =
-          member_table_of(std::move(members), {ensemble_.columns, ensemble_.variables});
-    }
-    if (ensemble_.file) take_file_columns();
-    if (const auto values = setting_.find("values")) read_values(*values);
+    if (const auto sampling = setting_.find("sampling")) columns_.is_sobol = sampling->one_of({"random", "sobol"}, "sampling") == 1;
+    declare_helpers();
+    read_rows(folder, std::move(members));
+    read_values(entries_of("define"));
+    read_values(entries_of("values"));
     fill_defaults();
     set_size();
-    const auto order =
-        setting_.blaming([&] { return dependency_order(ensemble_.columns, formulas_); });
-    for (const std::size_t column : order) {
-      ValueRule& rule = *rules_[column];
-      rule.column = static_cast<int>(column);
-      rule.stream = stream_of(ensemble_.columns[column]);
-      if (rule.kind == RuleKind::formula) compile(rule);
-      ensemble_.rules.push_back(rule);
-    }
+    add_clock_columns(columns_, time_, usual_start_, system_);
+    add_tangent_columns(columns_, setting_, system_);
+    columns_.finish(setting_);
     return std::move(ensemble_);
   }
 
  private:
   bool has_field() const { return description_.field_spacing > 0; }
-  bool in_field(std::size_t column) const {
-    return has_field() && column < description_.variables.size();
+
+  Entries entries_of(const char* key) const {
+    const auto found = setting_.find(key);
+    return found ? found->entries() : Entries{};
   }
 
-  void read_file(const Setting& file, const fs::path& folder) {
-    ensemble_.file_path = fs::absolute(folder / file.text()).lexically_normal();
-    ensemble_.file = file.blaming([&] {
-      return read_member_table(ensemble_.file_path, {ensemble_.columns, ensemble_.variables});
-    });
+  int size_of(const std::string& name) const {
+    const auto array = columns_.scope.arrays.find(name);
+    return array == columns_.scope.arrays.end() ? 0 : static_cast<int>(array->second.size());
   }
 
-  void take_file_columns() {
-    for (std::size_t i = 0; i < ensemble_.file->columns.size(); ++i) {
-      ValueRule rule{RuleKind::file};
-      rule.offset = static_cast<std::int64_t>(i);
-      rules_[ensemble_.file->columns[i]] = rule;
+  // An array of helpers is as long as the first array that it names, or else the first of variables.
+  int size_of_helper(const Setting& value) const {
+    std::set<std::string> used;
+    collect_names(value.json(), used);
+    int size = 0;
+    for (const std::string& column : ensemble_.columns) {
+      const IndexedKey key(column);
+      if (used.count(key.base) > 0 && key.has_index()) return size_of(key.base);
+      if (size == 0) size = size_of(key.base);
     }
+    if (size == 0) value.fail("its length is that of the system's arrays, and the system has none");
+    return size;
   }
 
-  void read_values(const Setting& values) {
-    std::optional<Setting> field;
-    for (const auto& [name, value] : values.entries()) {
-      const auto found = column_of_.find(name);
-      if (has_field() && name == "u") {
-        field = value;
-      } else if (found == column_of_.end()) {
-        value.fail("this is no variable or parameter of the system" +
-                   suggestion(name, ensemble_.columns));
-      } else if (rules_[found->second]) {
-        value.fail("the ensemble's file gives this too; remove one of them");
-      } else {
-        read_value(value, found->second);
+  void declare_helpers() {
+    std::set<std::string> declared;
+    for (const auto& [text, value] : entries_of("define")) {
+      for (const std::string& word : words_of(text)) {
+        const IndexedKey key(word);
+        if (!declared.insert(key.base).second) continue;
+        if (!is_identifier(key.base) || key.base == "pi") value.fail(in_quotes(word) + " cannot be used in formulas");
+        if (columns_.find(key.base) >= 0 || size_of(key.base) > 0)
+          value.fail("this is a variable or parameter of the system; give it in ensemble.values");
+        if (!key.has_index()) columns_.add(word, true);
+        for (int i = 0, size = key.has_index() ? size_of_helper(value) : 0; i < size; ++i) columns_.add(element_name(key.base, i), true);
       }
     }
+  }
+
+  KnownColumns known_columns() {
+    KnownColumns known{{ensemble_.columns.begin(), ensemble_.columns.begin() + ensemble_.own_columns}, ensemble_.variables};
+    std::set<std::string> used;
+    collect_names(time_.json(), used);
+    for (const char* key : {"define", "values"}) {
+      for (const auto& [text, value] : entries_of(key)) {
+        collect_names(value.json(), used);
+        for (const std::string& word : words_of(text)) {
+          const IndexedKey name(word);
+          known.given.push_back(word);
+          for (int i = 0; !name.number && i < size_of(name.base); ++i) known.given.push_back(element_name(name.base, i));
+        }
+      }
+    }
+    for (const std::string& name : used) {
+      if (columns_.find(name) >= 0 || size_of(name) > 0 || name == "pi") continue;
+      known.names.push_back(name);
+      ++known.optional;
+    }
+    if (const auto keep = setting_.find("keep")) {
+      if (!setting_.find("file")) keep->reject("copies columns of ensemble.file, and there is none");
+      for (const Setting& item : keep->items()) known.texts.push_back(item.text());
+    }
+    ensemble_.kept = known.texts;
+    return known;
+  }
+
+  void read_rows(const fs::path& folder, Columns members) {
+    const auto file = setting_.find("file"), from = setting_.find("from");
+    const auto source = file ? file : from;
+    usual_start_ = columns_.graph.constant(0);
+    if (file && from) from->fail("give either file or from");
+    if (source && !members.empty()) source->fail("the members were also passed in memory; give only one");
+    if (!source && members.empty() && !setting_.find("keep")) return;
+    const KnownColumns known = known_columns();
+    if (source) ensemble_.file_path = fs::absolute(folder / source->text()).lexically_normal();
+    if (from) {
+      if (!ensemble_.file_path.has_filename()) ensemble_.file_path = ensemble_.file_path.parent_path();
+      const EarlierRun run = from->blaming([&] { return read_earlier_run(ensemble_.file_path, known); });
+      ensemble_.file = run.table;
+      ensemble_.continues = true;
+      ensemble_.earlier_end = run.end;
+      if (run.end) usual_start_ = columns_.graph.constant(*run.end);
+      check_continuation(run);
+    } else {
+      ensemble_.file = file ? file->blaming([&] { return read_member_table(ensemble_.file_path, known); }) : member_table_of(std::move(members), known);
+    }
+    for (std::size_t i = 0; i < ensemble_.file->columns.size(); ++i) {
+      int column = ensemble_.file->columns[i];
+      const bool is_end = column == static_cast<int>(known.names.size());
+      if (column >= ensemble_.own_columns) column = columns_.add(is_end ? "the earlier end" : known.names[column], !is_end);
+      if (is_end && !ensemble_.earlier_end) usual_start_ = columns_.graph.input(column);
+      columns_.rules[column] = ValueRule{ValueRule::Kind::file};
+      columns_.rules[column]->offset = static_cast<std::int64_t>(i);
+    }
+  }
+
+  // An end that is not past the earlier one may be meant as a length of time, or as a way back.
+  void check_continuation(const EarlierRun& run) const {
+    const auto end = time_.find("end");
+    if (time_.find("start") || !end || !run.end || !names_in(end->formula()).empty()) return;
+    if ((end->number() - *run.end) * (*run.end - run.start) <= 0 && *run.end != run.start)
+      end->reject(fmt::format("is not past {0}, where the earlier run ended and this one starts. To count the time afresh give \"start\": 0, and to go back \"start\": {0}", *run.end));
+  }
+
+  int column_for(const std::string& name, const Setting& value) const {
+    const int column = columns_.find(name);
+    if (column < 0) value.fail("this is no variable or parameter of the system" + suggestion(name, ensemble_.columns) + (setting_.find("file") ? "" : " (a helper value goes in ensemble.define)"));
+    if (columns_.rules[column])
+      value.fail(columns_.rules[column]->kind == ValueRule::Kind::file ? "the ensemble's file gives this too; remove one of them" : "another key gives this too");
+    return column;
+  }
+
+  // A field's formula has the position as x.
+  void read_point(const Setting& value, int column) {
+    columns_.scope.define("x", columns_.graph.constant(column * description_.field_spacing));
+    columns_.read({value, "", "", {0}, {ensemble_.columns[column]}});
+  }
+
+  void read_values(const Entries& entries) {
+    std::optional<Setting> field;
+    Entries single;
+    for (const auto& entry : entries) {
+      const auto& [key, value] = entry;
+      if (has_field() && key == "u") {
+        field = value;
+      } else if (const Names words = words_of(key); words.size() > 1) {
+        std::vector<int> together;
+        for (const std::string& word : words) together.push_back(column_for(word, value));
+        if (std::set(together.begin(), together.end()).size() < together.size()) value.fail("a name is given twice");
+        columns_.read_together(value, together);
+      } else {
+        single.push_back(entry);
+      }
+    }
+    for (const Assignment& one : assignments_in(single, [&](const std::string& name) { return size_of(name); })) {
+      int column = 0;
+      for (const std::string& target : one.targets) column = column_for(target, one.value);
+      has_field() && column < ensemble_.variables ? read_point(one.value, column) : columns_.read(one);
+    }
     if (!field) return;
-    if (field->find("grid") || field->find("list"))
+    if (field->find("grid") || field->find("list") || field->find("loggrid"))
       field->reject("cannot sweep a whole field; write a formula in x and c, and sweep c");
     for (int column = 0; column < ensemble_.variables; ++column) {
-      if (!rules_[column]) read_value(*field, column);
+      if (!columns_.rules[column]) read_point(*field, column);
     }
-  }
-
-  void read_value(const Setting& value, std::size_t column) {
-    origins_[column] = value;
-    if (value.is_list())
-      value.reject(
-          R"(must be a number, a formula or an object; write {"list": [...]} for one member )"
-          R"(per value, or {"uniform": [low, high]}, or {"grid": [first, last, count]})");
-    if (!value.is_object()) return set_formula(column, value.formula());
-    const Names forms = {"uniform", "normal", "loguniform", "lognormal", "grid", "list"};
-    value.allow_only(forms);
-    if (value.entries().size() != 1)
-      value.reject(fmt::format("must have exactly one of {}", fmt::join(forms, ", ")));
-    const auto [form, arguments] = value.entries().front();
-    ValueRule rule{static_cast<RuleKind>(index_of(forms, form) + 1)};
-    const std::vector<double> numbers = arguments.numbers();
-    if (rule.kind == RuleKind::list) {
-      if (numbers.empty()) arguments.reject("must hold at least one number");
-      rule.offset = static_cast<std::int64_t>(ensemble_.numbers.size());
-      rule.count = static_cast<std::int64_t>(numbers.size());
-      ensemble_.numbers.insert(ensemble_.numbers.end(), numbers.begin(), numbers.end());
-    } else {
-      read_range(arguments, numbers, rule);
-    }
-    if (rule.count > 0) swept_.push_back(column);
-    rules_[column] = rule;
-  }
-
-  static void read_range(const Setting& arguments, const std::vector<double>& numbers,
-                         ValueRule& rule) {
-    const bool grid = rule.kind == RuleKind::grid;
-    const bool normal = rule.kind == RuleKind::normal || rule.kind == RuleKind::lognormal;
-    if (numbers.size() != (grid ? 3 : 2))
-      arguments.reject(grid     ? "must be [first, last, count]"
-                       : normal ? "must be [mean, sd]"
-                                : "must be [low, high]");
-    rule.a = numbers[0];
-    rule.b = numbers[1];
-    if (!std::isfinite(rule.b - rule.a)) arguments.reject("spans more than double precision holds");
-    if (grid)
-      rule.count = arguments.items()[2].whole_number(1, max_members, "the number of points");
-    if (normal && rule.b < 0) arguments.reject("must be [mean, sd], and sd must not be negative");
-    if (!grid && !normal && rule.a > rule.b)
-      arguments.reject("must be [low, high], with low first");
-    if (rule.kind == RuleKind::loguniform && rule.a <= 0)
-      arguments.reject("must have positive bounds");
-  }
-
-  void set_formula(std::size_t column, const std::string& formula) {
-    rules_[column] = ValueRule{RuleKind::formula};
-    formulas_[column] = formula;
   }
 
   void fill_defaults() {
     Names missing;
-    for (std::size_t column = 0; column < rules_.size(); ++column) {
-      if (rules_[column]) continue;
-      const auto found =
-          description_.defaults.find(in_field(column) ? "u" : ensemble_.columns[column]);
+    for (int column = 0; column < static_cast<int>(columns_.rules.size()); ++column) {
+      if (columns_.rules[column]) continue;
+      const bool in_field = has_field() && column < ensemble_.variables;
+      const auto found = description_.defaults.find(in_field ? "u" : ensemble_.columns[column]);
       if (found == description_.defaults.end()) {
         missing.push_back(ensemble_.columns[column]);
-      } else {
-        set_formula(column, found->second);
-        ensemble_.defaulted.push_back(static_cast<int>(column));
+        continue;
       }
+      if (in_field) columns_.scope.define("x", columns_.graph.constant(column * description_.field_spacing));
+      columns_.set_formula(column, parse_formula(found->second, columns_.scope, columns_.graph), setting_);
+      ensemble_.defaulted.push_back(column);
     }
     if (missing.empty()) return;
     const std::size_t shown = std::min<std::size_t>(missing.size(), 12);
@@ -178,7 +234,7 @@ class EnsembleReader {
                     shown < missing.size() ? ", ..." : "", missing[0]));
   }
 
-  // The last grid varies fastest, and a file's rows slowest.
+  // Repeats vary fastest, then the last grid, and a file's rows slowest.
   void set_size() {
     std::int64_t product = 1;
     const auto multiply = [&](std::int64_t factor) {
@@ -188,96 +244,49 @@ class EnsembleReader {
             static_cast<double>(max_members)));
       product *= factor;
     };
-    for (auto column = swept_.rbegin(); column != swept_.rend(); ++column) {
-      rules_[*column]->stride = product;
-      multiply(rules_[*column]->count);
+    const auto repeat = setting_.find("repeat");
+if (repeat) multiply(repeat->whole_number(1, max_members));
+for (auto column = columns_.swept.rbegin(); column != columns_.swept.rend(); ++column) {
+      columns_.rules[*column]->stride = product;
+      multiply(columns_.rules[*column]->count);
     }
-    if (ensemble_.file) {
-      for (const int column : ensemble_.file->columns) rules_[column]->stride = product;
-      multiply(ensemble_.file->rows);
-    }
+    ensemble_.members_per_row = product;
+if (ensemble_.file) multiply(ensemble_.file->rows);
     ensemble_.size = product;
     const auto size = setting_.find("size");
     if (!size) return;
     ensemble_.size = size->whole_number(1, max_members);
-    if ((ensemble_.file || !swept_.empty()) && ensemble_.size != product) {
+    if ((ensemble_.file || repeat || !columns_.swept.empty()) && ensemble_.size != product) {
       size->reject(fmt::format("differs from the {} that the {} make; leave size out",
                                counted(product, "member"),
-                               ensemble_.file ? "file and any grids" : "grids and lists"));
+                               ensemble_.file ? "file and any grids" : repeat ? "repeats and any grids" : "grids and lists"));
     }
-  }
-
-  void compile(ValueRule& rule) {
-    const std::string& formula = formulas_[rule.column];
-    Graph graph;
-    Scope scope;
-    if (in_field(rule.column))
-      scope.define("x", graph.constant(rule.column * description_.field_spacing));
-    // All names are needed only to suggest one.
-    const Names used = names_in(formula);
-    const bool all_known = std::all_of(used.begin(), used.end(), [&](const std::string& name) {
-      return column_of_.count(name) > 0 || scope.find(name) || name == "pi";
-    });
-    for (const std::string& name : all_known ? used : ensemble_.columns) {
-      if (column_of_.count(name) > 0)
-        scope.define(name, graph.input(static_cast<int>(column_of_[name])));
-    }
-    const Setting origin = origins_[rule.column].value_or(setting_);
-    const NodeId root = origin.blaming([&] { return parse_formula(formula, scope, graph); });
-    if (graph.is_constant(root)) {
-      rule.kind = RuleKind::constant;
-      rule.a = graph[root].value;
-      return;
-    }
-    const Tape tape = make_tape(graph, {root});
-    if (tape.slots > max_draw_slots)
-      origin.fail(fmt::format("the formula keeps {} values at once; the limit is {}", tape.slots,
-                              max_draw_slots));
-    rule.offset = static_cast<std::int64_t>(ensemble_.instructions.size());
-    rule.count = static_cast<std::int64_t>(tape.instructions.size());
-    ensemble_.slots = std::max(ensemble_.slots, tape.slots);
-    rule.result = tape.results[0];
-    ensemble_.instructions.insert(ensemble_.instructions.end(), tape.instructions.begin(),
-                                  tape.instructions.end());
-    if (ensemble_.instructions.size() > 10 * max_graph_nodes)
-      origin.fail(
-          fmt::format("the starting values need more than {} operations, which is the limit",
-                      10 * max_graph_nodes));
   }
 
   const Setting& setting_;
+  const Setting& time_;
+  const SystemModel& system_;
   const Description& description_;
   Ensemble ensemble_;
-  std::map<std::string, std::size_t> column_of_;
-  std::vector<std::optional<ValueRule>> rules_;
-  std::vector<std::optional<Setting>> origins_;
-  Names formulas_;
-  std::vector<std::size_t> swept_;
+  ColumnSet columns_;
+  NodeId usual_start_ = no_node;
 };
 
 }  // namespace
 
-std::vector<double> Ensemble::from_file(const ValueRule& rule, std::int64_t first,
-                                        std::int64_t count) const {
-  std::vector<double> values(count);
-  for (std::int64_t i = 0; i < count; ++i)
-    values[i] = file->value((first + i) / rule.stride, rule.offset);
-  return values;
-}
-
 std::vector<double> Ensemble::values_of(std::int64_t member) const {
   std::vector<double> values(columns.size());
   for (const ValueRule& rule : rules) {
-    if (rule.kind == RuleKind::file) values[rule.column] = from_file(rule, member, 1)[0];
+    if (rule.kind == ValueRule::Kind::file) values[rule.column] = from_file(rule, member);
   }
   std::vector<double> scratch(slots);
   draw_member(
-      {rules.data(), static_cast<int>(rules.size()), instructions.data(), numbers.data(), seed},
+      {rules.data(), static_cast<int>(rules.size()), instructions.data(), numbers.data(), seed, directions.data()},
       member, {values.data(), 0, 1}, {scratch.data(), 0, 1}, 0);
   return values;
 }
 
-std::vector<detail::Point> Ensemble::sample_starts() const {
+std::vector<std::vector<double>> Ensemble::sample_values() const {
   constexpr int samples = 32;
   std::set<std::int64_t> members;
   for (int i = 0; i < samples; ++i) {
@@ -287,9 +296,14 @@ std::vector<detail::Point> Ensemble::sample_starts() const {
                    : i == 1        ? size - 1
                             : static_cast<std::int64_t>(fraction * static_cast<double>(size)));
   }
+  std::vector<std::vector<double>> rows;
+  for (const std::int64_t member : members) rows.push_back(values_of(member));
+  return rows;
+}
+
+std::vector<detail::Point> Ensemble::sample_starts() const {
   std::vector<detail::Point> starts;
-  for (const std::int64_t member : members) {
-    const std::vector<double> values = values_of(member);
+  for (const std::vector<double>& values : sample_values()) {
     const auto end_of_state = values.begin() + variables;
     starts.push_back(
         {0, {values.begin(), end_of_state}, {end_of_state, end_of_state + parameters}});
@@ -297,9 +311,9 @@ std::vector<detail::Point> Ensemble::sample_starts() const {
   return starts;
 }
 
-Ensemble read_ensemble(const Setting& setting, const SystemModel& system, const fs::path& folder,
+Ensemble read_ensemble(const Setting& setting, const Setting& time, const SystemModel& system, const fs::path& folder,
                        Columns members) {
-  return EnsembleReader(setting, system).read(folder, std::move(members));
+  return EnsembleReader(setting, time, system).read(folder, std::move(members));
 }
 
 }  // namespace isoflow::host

@@ -2,8 +2,9 @@
 #pragma once
 
 #include "ensemble/draw.hpp"
-#include "ensemble/member_table.hpp"
+#include "data/member_table.hpp"
 #include "systems/system.hpp"
+#include <isoflow/kernels/job.hpp>
 
 namespace isoflow::host {
 
@@ -12,28 +13,39 @@ inline constexpr std::int64_t max_members = 1'000'000'000'000'000;
 struct Ensemble {
   std::int64_t size = 1;
   std::uint64_t seed = 0;
-  Names columns;  // the variables, the parameters, then those that only shape the start
+  Names columns;  // the variables, the parameters, those that only shape the start, then helpers
+  int own_columns = 0;  // all but the helpers
+  int clock_column = -1;  // the first of detail::Clock's, if the kernel needs those
+  int tangent_column = -1;  // the first of the tangent vectors' starts
   int variables = 0;
   int parameters = 0;          // that the kernels see
   std::vector<int> defaulted;  // columns that nothing gave
   std::vector<ValueRule> rules;
   std::vector<Instruction> instructions;
   std::vector<double> numbers;
+  std::vector<std::uint64_t> directions;
+  std::vector<detail::Timer> timers;
+  std::vector<double> timer_times;
   int slots = 0;  // that its formulas work in
   std::shared_ptr<const MemberTable> file;
   fs::path file_path;
+  std::int64_t members_per_row = 1;  // of the file
+  Names kept;
+  bool continues = false;  // the "file" is an earlier run's results
+  std::optional<double> earlier_end;  // of that, if all its members share one
+  bool own_spans = false;
 
-  // One rule's values from the file, for members first, first + 1, …
-  std::vector<double> from_file(const ValueRule& rule, std::int64_t first,
-                                std::int64_t count) const;
-  std::vector<double> values_of(std::int64_t member) const;
+  double from_file(const ValueRule& rule, std::int64_t member) const { return file->value(member / members_per_row, rule.offset); }
 
-  // Some members' starts, spread over the ensemble.
+std::vector<double> values_of(std::int64_t member) const;
+
+  // Some members' values and starts, spread over the ensemble.
+  std::vector<std::vector<double>> sample_values() const;
   std::vector<detail::Point> sample_starts() const;
 };
 
 // Relative paths start at `folder`. `members`, if there are any, stand in for a file.
-Ensemble read_ensemble(const Setting& setting, const SystemModel& system, const fs::path& folder,
+Ensemble read_ensemble(const Setting& setting, const Setting& time, const SystemModel& system, const fs::path& folder,
                        Columns members);
 
 }  // namespace isoflow::host

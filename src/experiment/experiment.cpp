@@ -8,46 +8,20 @@
 namespace isoflow::host {
 namespace {
 
-SystemModel read_system(const Setting& setting) {
-  if (setting.is_text()) return read_built_in(setting);
+SystemModel read_system(const Setting& setting, const fs::path& folder) {
+  if (setting.is_text()) return read_built_in(setting, folder);
   if (!setting.is_object()) setting.reject("must be a system's name, or an object");
   for (const char* key : {"variables", "equations", "coordinates", "momenta", "hamiltonian"}) {
-    if (setting.find(key)) return read_own_equations(setting);
+    if (setting.find(key)) return read_own_equations(setting, folder);
   }
-  return setting.find("name") ? read_built_in(setting) : read_own_equations(setting);
+  return setting.find("name") ? read_built_in(setting, folder) : read_own_equations(setting, folder);
 }
 
-Time read_time(const Setting& setting, Json& resolved) {
-  setting.allow_only({"start", "end", "outputs"});
-  const auto start = setting.find("start");
-  Time time{start ? start->number() : 0,
-            setting.require("end", R"(write "time": {"end": 10})").number()};
-  detail::check_time(time);
-  const auto outputs = setting.find("outputs");
-  resolved = {{"start", time.start}, {"end", time.end}};
-  if (outputs && outputs->is_list()) {
-    time.outputs = outputs->numbers();
-    if (time.outputs.empty() || time.outputs.size() > max_outputs)
-      outputs->reject(fmt::format("must hold from 1 to {} times", max_outputs));
-    // A list computed elsewhere, as by arange, may overshoot the end by rounding.
-    const double slack = 4 * detail::machine_epsilon<double> * std::abs(time.end - time.start);
-    if (std::abs(time.outputs.back() - time.end) <= slack) time.outputs.back() = time.end;
-    resolved["outputs"] = time.outputs;
-  } else {
-    const std::int64_t count =
-        outputs ? outputs->whole_number(1, max_outputs, "how many times; or list them") : 101;
-    time.outputs = evenly_spaced(time.start, time.end, count);
-    resolved["outputs"] = count;
-  }
-  detail::check_time(time);
-  return time;
-}
-
-Saved read_save(const std::optional<Setting>& setting, Json& resolved) {
-  const Names names = {"initial", "final", "members", "trajectories", "events"};
+Saved read_save(const std::optional<Setting>& setting, bool has_quantities, Json& resolved) {
+  const Names names = {"initial", "final", "members", "trajectories", "events", "quantities"};
   Saved save;
   bool* const flags[] = {&save.initial, &save.final, &save.members, &save.trajectories,
-                         &save.events};
+                         &save.events, &save.quantities};
   if (setting) {
     for (bool* flag : flags) *flag = false;
     for (const Setting& item : setting->items())
@@ -55,7 +29,8 @@ Saved read_save(const std::optional<Setting>& setting, Json& resolved) {
     // Events are asked for by defining them; only "statistics alone" drops them.
     save.events = !setting->items().empty();
   }
-  resolved = Json::array();
+  save.quantities = save.quantities && has_quantities;
+resolved = Json::array();
   for (std::size_t i = 0; i < names.size(); ++i) {
     if (*flags[i]) resolved.push_back(names[i]);
   }
@@ -63,7 +38,7 @@ Saved read_save(const std::optional<Setting>& setting, Json& resolved) {
 }
 
 // A method's name is also its folder's, beside the other results.
-std::string checked_method_name(const Setting& setting) {
+std::string checked_method_name(const Setting& setting, bool keeps) {
   std::string name = setting.text();
   const bool printable = std::none_of(name.begin(), name.end(),
                                       [](char c) { return static_cast<unsigned char>(c) < ' '; });
@@ -74,7 +49,7 @@ std::string checked_method_name(const Setting& setting) {
   }
   const Names reserved = {"summary.json",   "report.html", "plots.json",        "initial.npy",
                           "parameters.npy", "times.npy",   "isoflow-unfinished"};
-  if (index_of(reserved, lower_case(name)) >= 0)
+  if (index_of(reserved, lower_case(name)) >= 0 || (keeps && lower_case(name) == "kept.csv"))
     setting.reject("is the name of another result file");
   return name;
 }
@@ -86,7 +61,7 @@ void read_all_methods(const Setting& list, Experiment& experiment, Json& resolve
   std::set<std::string> taken;
   for (const Setting& item : items) {
     const auto given = item.find("name");
-    const std::string name = given               ? checked_method_name(*given)
+    const std::string name = given               ? checked_method_name(*given, !experiment.ensemble.kept.empty())
                              : items.size() == 1 ? "default"
                                                  : fmt::format("method{}", resolved.size() + 1);
     for (MethodSpec& spec : read_methods(item, name, experiment, resolved.emplace_back())) {
@@ -117,7 +92,8 @@ void read_reference(const Setting& setting, Experiment& experiment, Json& resolv
     setting.reject(R"(must be "exact", or a method such as {"tolerance": 1e-13})");
   if (!experiment.system.has_exact)
     setting.reject(R"(is known only for kepler; use a tight method, such as {"tolerance": 1e-13})");
-  experiment.exact_reference = true;
+  if (experiment.system.extras.acts) setting.reject("knows nothing of events that set variables; use a tight method");
+experiment.exact_reference = true;
   resolved = "exact";
 }
 
@@ -134,18 +110,21 @@ void check_declarations(const Experiment& experiment) {
 
 void name_quantities(Experiment& experiment) {
   Names& names = experiment.quantities;
+const Names& summaries = experiment.system.summaries;
   names = experiment.system.description().variables;
   for (const std::string& name : experiment.system.invariant_names())
     names.push_back(name + ".error");
   names.insert(names.end(), experiment.system.observables.begin(),
                experiment.system.observables.end());
   if (experiment.has_reference()) {
-    if (index_of(names, "error") >= 0)
+    if (index_of(names, "error") >= 0 || index_of(summaries, "error") >= 0)
       throw InputError(
           "reference: it adds the quantity \"error\", and the system already uses that name");
     names.emplace_back("error");
   }
-  const double rows = static_cast<double>(experiment.time.outputs.size()) *
+  experiment.final_quantities = names;
+experiment.final_quantities.insert(experiment.final_quantities.end(), summaries.begin(), summaries.end());
+const double rows = static_cast<double>(experiment.time.outputs.size()) *
                       static_cast<double>(names.size() * experiment.methods.size());
   if (rows > max_statistics_rows) {
     throw InputError(
@@ -167,6 +146,14 @@ std::string advice_on_unread(const fs::path& path) {
 
 }  // namespace
 
+std::vector<int> Experiment::saved_quantities() const {
+  std::vector<int> places;
+  for (int q = variables() + system.probe.invariants(); q < static_cast<int>(final_quantities.size()); ++q) {
+    if (!has_reference() || q + 1 != static_cast<int>(quantities.size())) places.push_back(q);
+  }
+  return places;
+}
+
 Experiment read_experiment(const Json& document, const fs::path& folder, Columns members) {
   const Setting root(document, "");
   if (root.find("format") && root.find("experiment"))
@@ -186,16 +173,22 @@ Experiment read_experiment(const Json& document, const fs::path& folder, Columns
     resolved["description"] = description->text();
   const Setting system =
       root.require("system", "name one from `isoflow list`, or start from `isoflow init`");
-  experiment.system = read_system(system);
+  experiment.system = read_system(system, folder);
   resolved["system"] = system.json();
-  experiment.time = read_time(section("time"), resolved["time"]);
+  for (const TableFacts& table : experiment.system.tables) {
+    if (!table.file.empty()) resolved["system"]["tables"][table.name]["file"] = table.file.string();
+  }
+  section("time").allow_only({"start", "end", "outputs", "transient"});
+section("time").require("end", R"(write "time": {"end": 10})");
   experiment.ensemble =
-      read_ensemble(section("ensemble"), experiment.system, folder, std::move(members));
+      read_ensemble(section("ensemble"), section("time"), experiment.system, folder, std::move(members));
+read_time(section("time"), experiment, resolved["time"]);
+check_tables(system, experiment);
   Json& ensemble = resolved["ensemble"] = section("ensemble").json();
   ensemble["size"] = experiment.ensemble.size;
   ensemble["seed"] = experiment.ensemble.seed;
   if (!experiment.ensemble.file_path.empty())
-    ensemble["file"] = experiment.ensemble.file_path.string();
+    ensemble[experiment.ensemble.continues ? "from" : "file"] = experiment.ensemble.file_path.string();
 
   experiment.survey =
       detail::survey(experiment.system.probe, experiment.ensemble.sample_starts(), experiment.time);
@@ -204,8 +197,8 @@ Experiment read_experiment(const Json& document, const fs::path& folder, Columns
   read_all_methods(section("methods"), experiment, resolved["methods"]);
   if (const auto reference = root.find("reference"))
     read_reference(*reference, experiment, resolved["reference"]);
-  experiment.save = read_save(root.find("save"), resolved["save"]);
   name_quantities(experiment);
+experiment.save = read_save(root.find("save"), !experiment.saved_quantities().empty(), resolved["save"]);
   warn_of_oversights(section("ensemble"), section("methods"), experiment);
   experiment.resolved = std::make_shared<Json>(std::move(resolved));
   return experiment;

@@ -35,6 +35,7 @@ struct MethodSpec {
 
   // Such as "taylor of order 14".
   std::string stepper_text() const;
+  bool is_implicit() const { return std::string_view(stepper->info.name) == "rodas5p"; }
 };
 
 struct Saved {
@@ -43,20 +44,25 @@ struct Saved {
   bool members = true;
   bool trajectories = false;
   bool events = true;
+  bool quantities = true;
 };
 
 struct Experiment {
   fs::path file;
   std::shared_ptr<const Json> resolved;  // with defaults filled in; itself a valid experiment
   SystemModel system;
-  Time time;
-  Ensemble ensemble;
+  // With spans of their own, the longest among some members; its outputs may then be fractions.
+Time time;
+bool outputs_are_fractions = false;
+Ensemble ensemble;
   detail::Survey survey;
   std::vector<MethodSpec> methods;
   bool exact_reference = false;
   std::optional<MethodSpec> reference;
   Saved save;
   Names quantities;  // the variables, the invariants' errors, the observables, and `error`
+  Names final_quantities;  // those, the summaries and the indicators
+  bool wants_statistics = true;  // without them there are only the saved arrays and the counts
   Names warnings;
 
   bool has_reference() const { return exact_reference || reference; }
@@ -66,6 +72,8 @@ struct Experiment {
     return i < methods.size() ? methods[i] : *reference;
   }
   int variables() const { return ensemble.variables; }
+  // Of quantities.npy, as places in final_quantities.
+  std::vector<int> saved_quantities() const;
   // Of statistics: the outputs, and then the final state.
   int rows() const { return static_cast<int>(time.outputs.size()) + 1; }
 };
@@ -79,6 +87,12 @@ Experiment load_experiment(const fs::path& path, const Names& overrides);
 std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,
                                      const Experiment& experiment, Json& resolved);
 
+void read_time(const Setting& setting, Experiment& experiment, Json& resolved);
+// Refuses a table that no member's span fits in.
+void check_tables(const Setting& system, const Experiment& experiment);
+// As detail::plan_method, with hidden variables and members' own spans.
+detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec, const Time& time, bool fractions);
+void replan(const Experiment& experiment, MethodSpec& spec);
 // Replaces the method's stepper, and plans it anew.
 void impose_stepper(const Experiment& experiment, const std::string& name, int series_order,
                     MethodSpec& spec);

@@ -12,12 +12,12 @@ namespace {
 // Moves the state onto surface `mode` by Newton's method, and compares the energy on its two sides.
 class EnergyAcross {
  public:
-  EnergyAcross(FormulaSystem& system, const Switches& switches, std::size_t mode)
+  EnergyAcross(FormulaSystem& system, const Switches& switches, const Switch& own)
       : system_(system),
-        counts_(switches.counts[mode]),
-        input_(system.mode_input(static_cast<int>(mode))) {
-    Nodes slopes = derivatives(system.graph, switches.surfaces[mode], system.parameter_input(0));
-    slopes[FormulaSystem::time_input] = switches.surfaces[mode];
+        counts_(own.kind == Op::floor),
+        input_(system.mode_input(own.mode)) {
+    Nodes slopes = derivatives(system.graph, own.surface, system.parameter_input(0));
+    slopes[FormulaSystem::time_input] = own.surface;
     surface_ = make_tape(system.graph, slopes);
     modes_ = make_tape(system.graph, switches.modes);
     energy_ = make_tape(system.graph, derivatives_and_value(system));
@@ -92,8 +92,9 @@ void warn_of_jumps(Experiment& experiment) {
   const auto& points = experiment.survey.points;
   const auto end =
       points.begin() + static_cast<std::ptrdiff_t>(std::min<std::size_t>(points.size(), 8));
-  for (std::size_t mode = 0; mode < switches->modes.size(); ++mode) {
-    const EnergyAcross energy(system, *switches, mode);
+  for (const Switch& own : switches->switches) {
+if (own.kind == Op::locate) continue;
+    const EnergyAcross energy(system, *switches, own);
     if (std::none_of(points.begin(), end,
                      [&](const detail::Point& point) { return energy.jumps_near(point); }))
       continue;

@@ -5,6 +5,9 @@
 #include <nlohmann/json.hpp>
 
 #include "experiment/stepper_choice.hpp"
+#include <isoflow/kernels/steppers/rodas5p.hpp>
+#include "formula/elimination.hpp"
+#include "systems/extended.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -107,8 +110,16 @@ Method with_tolerance(Method method, double tolerance, const Setting& setting,
 }
 
 void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment) try {
-  spec.plan = detail::plan_method(experiment.survey, spec.stepper->info, spec.single_precision,
-                                  experiment.time, spec.method);
+  const detail::StepperInfo& info = spec.stepper->info;
+  const SystemModel& system = experiment.system;
+  if ((info.splits || info.second_order) && system.extras.tangents() > 0)
+    throw detail::SettingError("stepper", fmt::format("{} cannot carry the tangent equations of indicators and sensitivities; use auto, or gauss6 for a symplectic map", info.name));
+  replan(experiment, spec);
+  if (!spec.is_implicit()) return;
+  setting.require("stepper").blaming([&] {
+    ExtendedSystem all(system, system.extras, true);
+    eliminate(all.system.graph, all.system.rhs, all.system.graph.input(all.system.initial_input()), all.blocks());
+  });
 } catch (const detail::SettingError& error) {
   if (error.setting().rfind("system.", 0) == 0) throw;
   const std::string key =
@@ -121,8 +132,8 @@ void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment
 const std::vector<StepperEntry>& steppers() {
   static const auto all =
       std::apply([](auto usual, auto... others) {
-    // Taylor needs formulas, so the C++ interface does not list it.
-    return std::vector{entry_for<decltype(usual)>(), entry_for<detail::Taylor<highest_series_order>>(),
+    // Taylor and Rodas need formulas, so the C++ interface does not list them.
+    return std::vector{entry_for<decltype(usual)>(), entry_for<detail::Taylor<highest_series_order>>(), entry_for<detail::Rodas5p>(),
                        entry_for<decltype(others)>()...}; },
                  detail::AllSteppers{});
   return all;
@@ -152,8 +163,32 @@ void impose_stepper(const Experiment& experiment, const std::string& name, int s
                     MethodSpec& spec) {
   spec.stepper = &stepper_named(name);
   spec.series_order = series_order;
-  spec.plan = detail::plan_method(experiment.survey, spec.stepper->info, spec.single_precision,
-                                  experiment.time, spec.method);
+  replan(experiment, spec);
+}
+
+detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec, const Time& time, bool fractions) {
+  const detail::Extras& extras = experiment.system.extras;
+  detail::MethodPlan plan = detail::plan_method(experiment.survey, spec.stepper->info, spec.single_precision,
+                                                extras.own_spans ? Time{time.start, time.end} : time, spec.method);
+  if (extras.own_spans) {
+    plan.outputs = time.outputs;
+    plan.outputs.push_back(detail::infinity);
+    plan.schedule.count = static_cast<int>(time.outputs.size());
+    plan.schedule.direction = time.outputs.back() < time.outputs.front() ? -1 : 1;
+    plan.schedule.fractions = fractions;
+    plan.needs |= detail::need::outputs;
+  }
+  // An indicator's tangent is near 1 in length. An integral starts at 0, so it needs some atol.
+  const std::vector<double> visible = plan.atol;
+  const double rtol = plan.settings.rtol.wide;
+  plan.atol.insert(plan.atol.end(), extras.integrals, std::max(*std::min_element(visible.begin(), visible.end()), 1e-20 * rtol));
+  plan.atol.resize(visible.size() + extras.tangent_at(extras.indicators), rtol);
+  for (int i = 0; i < extras.sensitivities; ++i) plan.atol.insert(plan.atol.end(), visible.begin(), visible.end());
+  return plan;
+}
+
+void replan(const Experiment& experiment, MethodSpec& spec) {
+  spec.plan = plan_for(experiment, spec, experiment.time, experiment.outputs_are_fractions);
 }
 
 std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,

@@ -7,6 +7,7 @@
 #include "formula/emit_series.hpp"
 #include "formula/exponentials.hpp"
 #include "systems/switches.hpp"
+#include "systems/extended.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -33,12 +34,12 @@ struct Candidate {
 class Estimate {
  public:
   Estimate(const SystemModel& system, const MethodSpec& spec, bool wants_series)
-      : n_(system.probe.variables()),
+      : n_(system.probe.variables() + system.extras.hidden()),
         digits_(std::max(-std::log10(spec.method.rtol), 1.0)),
         overhead_(system.probe.invariants() > 0 ? 240 : 60) {
     // Tracing a large built-in system would take long, and tell nothing new.
-    if (system.is_large && !wants_series) return;
-    FormulaSystem formulas = system.formulas();
+    if ((system.is_large || system.is_looped()) && !wants_series) return;
+    FormulaSystem formulas = system.extras.hidden() > 0 ? ExtendedSystem(system, system.extras, true).system : system.formulas();
     const Nodes rates = share_exponentials(formulas.graph, formulas.rhs, spec.single_precision);
     rhs_ = emit_code(formulas.graph, rates, [](int /*input*/) { return std::string(); }).cost;
     if (wants_series) series_ = plan_series(formulas.graph, rates, spec.single_precision);
@@ -92,7 +93,7 @@ class Estimate {
 };
 
 bool searches_steps(const SystemModel& system) {
-  if (!system.events.empty()) return true;
+  if (system.extras.counted > system.extras.timers || system.extras.peaks > 0) return true;
   FormulaSystem copy = system.typed;
   const std::optional<Switches> switches = freeze_switches(copy);
   return switches && !switches->guards.empty();
@@ -107,10 +108,10 @@ void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec
     spec.reason = "a field's steps are bounded by stability, so a higher order gains nothing";
     return;
   }
-  const bool expands = !system.is_large && experiment.variables() <= most_variables_for_series;
+  const bool expands = !system.is_large && experiment.variables() + system.extras.hidden() <= most_variables_for_series;
   const Estimate estimate(system, spec, expands);
   std::vector<Candidate> candidates = {estimate.dop853(), estimate.verner9()};
-  const bool second_order = system.probe.not_second_order.empty();
+  const bool second_order = system.probe.not_second_order.empty() && system.extras.hidden() == 0;
   if (second_order) candidates.insert(candidates.end(), {estimate.rkn8(), estimate.rkn12()});
   for (const int order : series_orders) {
     if (expands) candidates.push_back(estimate.taylor(order));

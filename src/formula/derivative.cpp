@@ -6,11 +6,20 @@
 
 #include <algorithm>
 #include <set>
+#include <unordered_set>
 
 namespace isoflow::host {
 namespace {
 
-using SparseGradient = std::map<int, NodeId>;
+bool is_stepwise(Op op) { return op == Op::sign || op == Op::floor || is_lookup(op); }
+
+// Whether its slope is infinite at a point where it is finite.
+bool is_steep(const Node& node) {
+  return (node.op == Op::small_power && node.value > 0 && node.value < 1) || node.op == Op::sqrt ||
+         node.op == Op::cbrt || node.op == Op::pow || node.op == Op::asin || node.op == Op::acos || node.op == Op::acosh;
+}
+
+bool can_overflow(Op op) { return op == Op::exp || op == Op::expm1 || op == Op::cosh || op == Op::sinh; }
 
 class Differentiator {
  public:
@@ -19,7 +28,7 @@ class Differentiator {
       const Node node = graph[id];
       bool depends = node.op == Op::input && node.value < count;
       for (const NodeId argument : node.args) depends = depends || varies_.count(argument) > 0;
-      if (!depends || is_condition(node.op) || node.op == Op::sign || node.op == Op::floor)
+      if (!depends || is_condition(node.op) || is_stepwise(node.op))
         continue;
       varies_.insert(id);
       if (node.op == Op::select) selects_[id] = selected(node);
@@ -76,13 +85,9 @@ class Differentiator {
     const Node node = graph_[id];
     const NodeId slope = partial_derivative(graph_, id, side);
     const bool is_power = node.op == Op::small_power;
-    const bool steep = (is_power && node.value > 0 && node.value < 1) || node.op == Op::sqrt ||
-                       node.op == Op::cbrt || node.op == Op::pow || node.op == Op::asin ||
-                       node.op == Op::acos || node.op == Op::acosh;
-    const bool unbounded = (is_power && node.value < 0) || node.op == Op::exp ||
-                           node.op == Op::expm1 || node.op == Op::cosh || node.op == Op::sinh ||
-                           node.op == Op::log;
-    const NodeId product = times(adjoint, slope);
+    const bool steep = is_steep(node);
+const bool unbounded = (is_power && node.value < 0) || can_overflow(node.op) || node.op == Op::log;
+const NodeId product = times(adjoint, slope);
     if (!steep && !unbounded) return product;
     const Nodes parts = graph_.reachable({adjoint});
     const bool may_vanish = std::any_of(parts.begin(), parts.end(), [&](NodeId part) {
@@ -95,7 +100,7 @@ class Differentiator {
   }
 
   Graph& graph_;
-  std::set<NodeId> varies_;
+  std::unordered_set<NodeId> varies_;
   std::map<NodeId, SparseGradient> selects_;
 };
 
@@ -155,9 +160,50 @@ NodeId partial_derivative(Graph& graph, NodeId id, int side) {
 
 std::vector<NodeId> derivatives(Graph& graph, NodeId root, int count) {
   std::vector<NodeId> dense(count, graph.constant(0));
-  for (const auto& [input, slope] : Differentiator(graph, root, count).gradient(root))
+  for (const auto& [input, slope] : sparse_derivatives(graph, root, count))
     dense[input] = slope;
   return dense;
+}
+
+SparseGradient sparse_derivatives(Graph& graph, NodeId root, int count) {
+  return Differentiator(graph, root, count).gradient(root);
+}
+
+Nodes tangents_of(Graph& g, const Nodes& roots, const std::function<NodeId(int)>& seed) {
+  const NodeId zero = g.constant(0);
+  NodeMap<NodeId> tangent{{no_node, zero}};
+  std::unordered_set<NodeId> huge;  // an exponential within may have overflowed
+  const auto unless_zero = [&](NodeId test, NodeId value) {
+    return g.make(Op::select, g.make(Op::equal, test, zero), zero, value);
+  };
+  for (const NodeId id : g.reachable(roots)) {
+    const Node node = g[id];
+    const auto [a, b, c] = node.args;
+    NodeId sum = zero;
+    if (node.op == Op::input) {
+      sum = seed(static_cast<int>(node.value));
+    } else if (node.op == Op::select) {
+      sum = g.make(Op::select, a, tangent[b], tangent[c]);
+    } else if (node.op == Op::add) {
+      sum = g.total({tangent[a], tangent[b]});
+    } else if (!is_condition(node.op) && !is_stepwise(node.op)) {
+      for (int side = 0; side < 2; ++side) {
+        if (tangent[node.args[side]] == zero) continue;
+        NodeId slope = partial_derivative(g, id, side);
+        // As the r of a drag r·v does at rest.
+        const bool is_root = is_steep(node) && node.op != Op::asin && node.op != Op::acos;
+        if (is_root && side == 0) slope = node.op == Op::pow ? g.make(Op::select, g.make(Op::less, b, g.constant(1)), unless_zero(a, slope), slope) : unless_zero(a, slope);
+        sum = g.make(Op::add, sum, g.make(Op::multiply, slope, tangent[node.args[side]]));
+      }
+    }
+    const bool inverts = node.op == Op::small_power && node.value < 0 && huge.count(a) > 0;
+    if (can_overflow(node.op) || (!inverts && huge.count(a) + huge.count(b) > 0)) huge.insert(id);
+    // 1/(1 + eᵘ) is flat there; its slope is not 0·∞.
+    tangent[id] = inverts ? g.make(Op::select, g.make(Op::equal, g.power(id, 2), zero), zero, sum) : sum;
+  }
+  Nodes result;
+  for (const NodeId root : roots) result.push_back(tangent[root]);
+  return result;
 }
 
 }  // namespace isoflow::host

@@ -7,13 +7,6 @@
 namespace isoflow::host {
 namespace {
 
-std::string literal(double value) {
-  if (std::isnan(value)) return "isoflow::detail::not_a_number";
-  if (std::isinf(value))
-    return value > 0 ? "isoflow::detail::infinity" : "-isoflow::detail::infinity";
-  return fmt::format("{:a}", value);
-}
-
 const char* infix_of(Op op) {
   switch (op) {
     case Op::add: return "+";
@@ -46,28 +39,6 @@ const char* function_of(Op op) {
 bool is_bounded(Op op) {
   return op == Op::sin || op == Op::cos || op == Op::tanh || op == Op::erf || op == Op::atan ||
          op == Op::atan2 || op == Op::exp || op == Op::sign || is_condition(op);
-}
-
-int cost_of(Op op) {
-  switch (op) {
-    case Op::input: return 0;
-    case Op::select:
-    case Op::abs:
-    case Op::floor: return 1;
-    case Op::sign: return 4;
-    case Op::divide: return 5;
-    case Op::sqrt: return 10;
-    case Op::inverse_sqrt: return 15;
-    case Op::exp: return 25;
-    case Op::sin:
-    case Op::cos:
-    case Op::log:
-    case Op::expm1:
-    case Op::sinh:
-    case Op::cosh:
-    case Op::tanh: return 32;
-    default: return infix_of(op) != nullptr ? 1 : 80;
-  }
 }
 
 // The nodes to compute in the time's precision.
@@ -142,6 +113,9 @@ class Emitter {
     std::string value;
     if (node.op == Op::input) {
       value = input_name_(static_cast<int>(node.value));
+    } else if (is_lookup(node.op)) {
+      const auto slot = static_cast<int>(node.value);
+      value = fmt::format("isoflow::detail::look_up(tables, {}, {}, {})", slot / 8, node.op == Op::locate ? -1 : slot % 8, as(type, a));
     } else if (node.op == Op::multiply && graph_.is_constant(a, -1)) {
       value = "-" + as(type, b);
     } else if (const char* infix = infix_of(node.op)) {
@@ -163,6 +137,35 @@ class Emitter {
 };
 
 }  // namespace
+
+std::string literal(double value) {
+  if (std::isnan(value)) return "isoflow::detail::not_a_number";
+  if (std::isinf(value))
+    return value > 0 ? "isoflow::detail::infinity" : "-isoflow::detail::infinity";
+  return fmt::format("{:a}", value);
+}
+
+int cost_of(Op op) {
+  switch (op) {
+    case Op::input: return 0;
+    case Op::select:
+    case Op::abs:
+    case Op::floor: return 1;
+    case Op::sign: return 4;
+    case Op::divide: return 5;
+    case Op::sqrt: return 10;
+    case Op::inverse_sqrt: return 15;
+    case Op::exp: return 25;
+    case Op::sin:
+    case Op::cos:
+    case Op::log:
+    case Op::expm1:
+    case Op::sinh:
+    case Op::cosh:
+    case Op::tanh: return 32;
+    default: return infix_of(op) != nullptr ? 1 : 80;
+  }
+}
 
 EmittedCode emit_code(Graph& graph, const std::vector<NodeId>& roots,
                       const std::function<std::string(int)>& input_name, int state_inputs) {

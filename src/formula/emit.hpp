@@ -14,6 +14,10 @@ struct EmittedCode {
   int cost = 0;                      // roughly, in instructions
 };
 
+std::string literal(double value);
+// Roughly, in instructions.
+int cost_of(Op op);
+
 // With `state_inputs`, input 0 is the time, of a type W that may be wider than T, and so many
 // inputs after it are the state. What is computed from the time then stays wide for as long as it
 // may be large.

@@ -10,6 +10,12 @@ namespace {
 
 constexpr double largest_small_power = 32;
 
+std::uint64_t bits_of(double value) {
+  std::uint64_t bits = 0;
+  std::memcpy(&bits, &value, sizeof bits);
+  return bits;
+}
+
 bool is_whole(double value) { return value == std::floor(value); }
 bool is_small_exponent(double value) {
   return std::abs(value) <= largest_small_power && is_whole(2 * value);
@@ -20,16 +26,23 @@ bool is_small_factor(double value) { return std::abs(value) >= 1.0 / 64 && std::
 
 }  // namespace
 
+bool Node::operator==(const Node& other) const {
+  return op == other.op && args == other.args && bits_of(value) == bits_of(other.value);
+}
+
+std::size_t Graph::Hash::operator()(const Node& node) const {
+  std::uint64_t hash = (bits_of(node.value) ^ bits_of(node.value) >> 32U) + static_cast<unsigned>(node.op);
+  for (const NodeId argument : node.args) hash = hash * 0x9E3779B97F4A7C15 + argument;
+  return hash;
+}
+
 NodeId Graph::intern(Op op, NodeId a, NodeId b, NodeId c, double value) {
-  std::uint64_t bits = 0;
-  std::memcpy(&bits, &value, sizeof bits);
-  const auto [place, is_new] =
-      known_.try_emplace({op, a, b, c, bits}, static_cast<NodeId>(nodes_.size()));
+  const auto [place, is_new] = known_.try_emplace({op, {a, b, c}, value}, size());
   if (is_new) {
     nodes_.push_back({op, {a, b, c}, value});
-    if (nodes_.size() > max_graph_nodes) {
+    if (nodes_.size() > limit) {
       throw InputError("the formulas and their derivatives need more than " +
-                       std::to_string(max_graph_nodes) + " operations, which is the limit");
+                       std::to_string(limit) + " operations, which is the limit");
     }
   }
   return place->second;
@@ -71,10 +84,18 @@ NodeId Graph::exact_quotient(NodeId a, NodeId b) {
   return is_constant(a) && is_constant(b) ? make(Op::divide, a, b) : intern(Op::divide, a, b);
 }
 
+NodeId Graph::total(const Nodes& terms) {
+  NodeId result = constant(0);
+  for (const NodeId term : terms)
+    result = is_constant(result) || is_constant(term) ? make(Op::add, result, term) : intern(Op::add, result, term);
+  return result;
+}
+
 NodeId Graph::remade(NodeId id, const std::array<NodeId, 3>& args) {
   const Node node = nodes_[id];
   if (args == node.args) return id;
-  if (node.op == Op::divide) return exact_quotient(args[0], args[1]);
+  if (is_lookup(node.op)) return lookup(node.op, node.value, args[0]);
+if (node.op == Op::divide) return exact_quotient(args[0], args[1]);
   return node.op == Op::small_power ? power(args[0], node.value)
                                     : make(node.op, args[0], args[1], args[2]);
 }
@@ -179,19 +200,22 @@ NodeId Graph::expanded_power(NodeId base, double exponent) {
 }
 
 std::vector<NodeId> Graph::reachable(const std::vector<NodeId>& roots) const {
-  std::vector<bool> seen(nodes_.size());
+  // Clearing a mark for every node on every call would make passes over large systems quadratic.
+thread_local std::vector<bool> seen;
+seen.resize(std::max(seen.size(), nodes_.size()));
   std::vector<NodeId> found;
   const auto visit = [&](NodeId id) {
     if (id == no_node || seen[id]) return;
-    seen[id] = true;
     found.push_back(id);
+seen[id] = true;
   };
   std::for_each(roots.begin(), roots.end(), visit);
   // NOLINTNEXTLINE(modernize-loop-convert): it grows
   for (std::size_t next = 0; next < found.size(); ++next) {
     for (const NodeId argument : nodes_[found[next]].args) visit(argument);
   }
-  std::sort(found.begin(), found.end());
+  for (const NodeId id : found) seen[id] = false;
+std::sort(found.begin(), found.end());
   return found;
 }
 
@@ -204,7 +228,7 @@ bool Graph::depends_on(const Nodes& roots, int first, int count) const {
 }
 
 Nodes Graph::rewritten(const Nodes& roots, const std::function<NodeId(NodeId, NodeId)>& replace) {
-  std::map<NodeId, NodeId> image{{no_node, no_node}};
+  NodeMap<NodeId> image{{no_node, no_node}};
   for (const NodeId id : reachable(roots)) {
     const auto [a, b, c] = nodes_[id].args;
     image[id] = replace(remade(id, {image[a], image[b], image[c]}), id);
@@ -225,7 +249,7 @@ std::vector<bool> Graph::dependents(int first, int count) const {
 }
 
 std::vector<NodeId> Graph::lowered(const std::vector<NodeId>& roots) {
-  std::map<NodeId, NodeId> image{{no_node, no_node}};
+  NodeMap<NodeId> image{{no_node, no_node}};
   for (const NodeId id : reachable(roots)) {
     const Node node = nodes_[id];
     const auto [a, b, c] = node.args;

@@ -9,18 +9,25 @@
 #include <vector>
 
 #include "formula/operations.hpp"
+#include <memory>
+#include <unordered_map>
 
 namespace isoflow::host {
 
 using NodeId = int;
 using Nodes = std::vector<NodeId>;
+template <class Value>
+using NodeMap = std::unordered_map<NodeId, Value>;
 inline constexpr NodeId no_node = -1;
 inline constexpr std::size_t max_graph_nodes = 200'000;
+inline constexpr std::size_t max_looped_nodes = 6'000'000;  // where the kernel has loops
 
 struct Node {
   Op op;
   std::array<NodeId, 3> args;
-  double value;  // a constant, an input's number or a small power's exponent
+  double value;  // a constant, an input's number or a small power's exponent, or a table's slot
+
+  bool operator==(const Node& other) const;
 };
 
 class Graph {
@@ -31,6 +38,11 @@ class Graph {
   };
 
   explicit Graph(Mode mode = Mode::literal) : mode_(mode) {}
+
+  std::size_t limit = max_graph_nodes;
+  std::shared_ptr<const std::vector<double>> tables;  // as kernels/tables.hpp reads them
+
+  int size() const { return static_cast<int>(nodes_.size()); }
 
   const Node& operator[](NodeId id) const { return nodes_[id]; }
   bool is_constant(NodeId id) const { return nodes_[id].op == Op::constant; }
@@ -47,6 +59,13 @@ class Graph {
   // Rounded as written in any mode, since a/b must be whole where it should be for floor(a/b).
   NodeId exact_quotient(NodeId a, NodeId b);
 
+  // A plain chain of additions, which a kernel can turn back into a loop.
+  NodeId total(const Nodes& terms);
+  NodeId lookup(Op op, double slot, NodeId argument) { return intern(op, argument, no_node, no_node, slot); }
+  // A node of another graph, on arguments of this one.
+  NodeId copy_of(const Node& node, const std::array<NodeId, 3>& args) {
+    return intern(node.op, args[0], args[1], args[2], node.value);
+  }
   // The same operation on other arguments.
   NodeId remade(NodeId id, const std::array<NodeId, 3>& args);
 
@@ -78,7 +97,10 @@ class Graph {
 
   Mode mode_;
   std::vector<Node> nodes_;
-  std::map<std::tuple<Op, NodeId, NodeId, NodeId, std::uint64_t>, NodeId> known_;
+  struct Hash {
+std::size_t operator()(const Node& node) const;
+};
+std::unordered_map<Node, NodeId, Hash> known_;
 };
 
 }  // namespace isoflow::host

@@ -25,6 +25,8 @@ enum class Op : std::uint8_t {
   inverse_sqrt,
   atan2,
   select,
+  locate,  // the piece of a table that holds the argument
+  entry,   // a field of that piece; the node's value is table_slot(table, field) for both
   // Conditions: only `select`, `both` and `either` take them as arguments.
   less,
   less_equal,
@@ -39,11 +41,16 @@ enum class Op : std::uint8_t {
 
 inline bool is_condition(Op op) { return op >= Op::less && op <= Op::either; }
 
+inline bool is_lookup(Op op) { return op == Op::locate || op == Op::entry; }
+inline double table_slot(int table, int field) { return table * 8 + field; }
+
 // For small_power, b is the exponent.
 ISOFLOW_FUNCTION double apply(Op op, double a, double b, double c) {
   switch (op) {
     case Op::constant:
-    case Op::input: return a;
+    case Op::locate:
+case Op::entry:
+case Op::input: return a;
     case Op::add: return a + b;
     case Op::subtract: return a - b;
     case Op::multiply: return a * b;

@@ -9,6 +9,7 @@
 
 #include "formula/functions.hpp"
 #include "formula/tokens.hpp"
+#include <cmath>
 
 namespace isoflow::host {
 namespace {
@@ -19,7 +20,11 @@ class Parser {
   Parser(std::string_view text, const Scope& scope, Graph& graph)
       : text_(text), tokens_(tokens_of(text)), scope_(scope), graph_(graph) {}
 
-  NodeId whole() {
+  NodeId whole(const std::string& letter, int index, std::size_t repeats) {
+    indices_.assign(letter.empty() ? 0 : 1, {letter, index});
+    position_ = 0;
+    repeats_ = static_cast<double>(repeats);
+    check_size(tokens_.front(), repeats_ * static_cast<double>(tokens_.size()));
     const NodeId result = disjunction();
     if (next().kind != Token::Kind::end) fail_after_operand("an operator");
     return result;
@@ -64,7 +69,7 @@ class Parser {
     if (token.text == "²" || token.text == "³") hint = "; write ^ for a power";
     if (token.text == ".") hint = "; write *, / and ^ without a dot";
     if (token.text == "[" || token.text == "{")
-      hint = "; there are no arrays, and brackets are round";
+      hint = "; square brackets follow an array's name, and all others are round";
     if (token.text == "=")
       hint = "; write == to compare, and give an equation's right-hand side alone";
     if (token.text == ",") hint = "; the decimal mark is a point, and thousands have no separator";
@@ -179,7 +184,77 @@ class Parser {
     return take("(") ? call(token) : named(token);
   }
 
+  void check_size(const Token& token, double tokens) const {
+    if (tokens > max_expanded_tokens)
+      fail(token, fmt::format("written out for every index, this has {:.3g} symbols; the limit is {:g}. A sum that "
+                              "does not use the equation's index is computed only once", tokens, max_expanded_tokens));
+  }
+
+  double whole_number(const char* what) {
+    const Token& first = next();
+    const NodeId node = disjunction();
+    const double value = graph_[node].value;
+    if (!graph_.is_constant(node)) fail(first, fmt::format("{} may use only numbers and indices", what));
+    if (value != std::floor(value) || !std::isfinite(value))
+      fail(first, fmt::format("{} must be a whole number, and this is {}", what, value));
+    return value;
+  }
+
+  NodeId element(const Nodes& array) {
+    const auto size = static_cast<double>(array.size());
+    const double index = std::fmod(whole_number("an index"), size);
+    if (!take("]")) fail_after_operand("an operator or ]");
+    return array[static_cast<std::size_t>(index < 0 ? index + size : index)];
+  }
+
+  // sum(j, count, term)
+  NodeId series(const Token& name) {
+    const std::size_t start = position_;
+    if (const auto known = shared_sums_.find(start); known != shared_sums_.end())
+      return position_ = known->second.second, known->second.first;
+    const Token& letter = next();
+    if (letter.kind != Token::Kind::name || tokens_[position_ + 1].text != ",")
+      fail(name, "write sum(j, count, term), where j runs from 0 to count - 1");
+    position_ += 2;
+    const double count = whole_number("a sum's count");
+    if (count < 0) fail(name, "a sum's count must not be negative");
+    if (!take(",")) fail_after_operand("a comma, and then the term");
+
+    std::size_t end = position_;
+    for (int open = 1; tokens_[end].kind != Token::Kind::end && (open += (tokens_[end].text == "(") - (tokens_[end].text == ")")) > 0;) ++end;
+    const bool shared = std::none_of(&tokens_[start], &tokens_[end], [&](const Token& token) {
+      return token.text != letter.text && index_named(token.text) != nullptr;
+    }) && index_named(letter.text) == nullptr;
+    const double outer = std::exchange(repeats_, (shared ? 1 : repeats_) * std::max(count, 1.0));
+    check_size(name, repeats_ * static_cast<double>(end - position_ + 1));
+    Nodes terms;
+    for (const std::size_t body = position_; static_cast<double>(terms.size()) < std::max(count, 1.0);) {
+      position_ = body;
+      indices_.emplace_back(letter.text, static_cast<int>(terms.size()));
+      terms.push_back(disjunction());
+      indices_.pop_back();
+    }
+    repeats_ = outer;
+    if (!take(")")) fail_after_operand("an operator or )");
+    const NodeId result = graph_.total(count > 0 ? terms : Nodes{});
+    if (shared) shared_sums_[start] = {result, position_};
+    return result;
+  }
+
+  const int* index_named(std::string_view name) const {
+    for (auto index = indices_.rbegin(); index != indices_.rend(); ++index) {
+      if (index->first == name) return &index->second;
+    }
+    return nullptr;
+  }
+
   NodeId call(const Token& name) {
+    if (const auto table = scope_.functions.find(name.text); table != scope_.functions.end()) {
+      const NodeId argument = disjunction();
+      if (!take(")")) fail_after_operand("an operator or ), since a table takes one argument");
+      return table->second(graph_, argument);
+    }
+    if (name.text == "sum") return series(name);
     const auto found = formula_functions().find(name.text);
     if (found == formula_functions().end()) fail(name, unknown_function(name.text));
     const bool was_in_floor = std::exchange(
@@ -200,21 +275,28 @@ class Parser {
   }
 
   std::string unknown_function(std::string_view name) const {
+    if (scope_.arrays.count(name) > 0) return in_quotes(name) + " is an array; its index goes in square brackets";
     if (scope_.find(name) || name == "pi")
       return in_quotes(name) + " is not a function; write * for a product";
     Names known;
     for (const auto& entry : formula_functions()) known.push_back(entry.first);
-    return "unknown function " + in_quotes(name) + suggestion(name, known);
+    for (const auto& entry : scope_.functions) known.push_back(entry.first);
+return "unknown function " + in_quotes(name) + suggestion(name, known);
   }
 
   NodeId named(const Token& token) {
+    if (const auto array = scope_.arrays.find(token.text); array != scope_.arrays.end()) {
+      if (!take("[")) fail(token, fmt::format("{0} is an array; write {0}[0], {0}[i] or the like", token.text));
+      return element(array->second);
+    }
+    if (const int* index = index_named(token.text)) return graph_.constant(*index);
     if (const auto node = scope_.find(token.text)) return *node;
     if (token.text == "pi" || token.text == "π") return graph_.constant(math::pi);
     if (next().text == "=") fail(token, "give an equation's right-hand side alone");
     if (next().text == ".") fail(token, "write functions and pi with no prefix such as np.");
     const std::string function =
         next().text == "[" ? lower_case(token.text) : std::string(token.text);
-    if (formula_functions().count(function) > 0)
+    if (formula_functions().count(function) + scope_.functions.count(function) > 0)
       fail(token, fmt::format("{0} is a function; write {0}(...)", function));
     Names known = scope_.names();
     known.emplace_back("pi");
@@ -240,6 +322,9 @@ class Parser {
   std::size_t position_ = 0;
   int depth_ = 0;
   bool in_floor_ = false;
+  std::vector<std::pair<std::string_view, int>> indices_;  // the innermost last
+  double repeats_ = 1;                                     // of the text in hand
+  std::map<std::size_t, std::pair<NodeId, std::size_t>> shared_sums_;  // by where they start, with their ends
 };
 
 }  // namespace
@@ -252,15 +337,24 @@ std::optional<NodeId> Scope::find(std::string_view name) const {
 Names Scope::names() const {
   Names result;
   for (const auto& entry : nodes_) result.push_back(entry.first);
+for (const auto& entry : arrays) result.push_back(entry.first);
   return result;
 }
 
-NodeId parse_formula(std::string_view text, const Scope& scope, Graph& graph) {
+Nodes parse_for_each(std::string_view text, const Scope& scope, Graph& graph, const std::string& letter,
+const std::vector<int>& indices) {
   if (text.size() > max_formula_length) {
     throw InputError(fmt::format("the formula has {} characters; the limit is {}", text.size(),
                                  max_formula_length));
   }
-  return Parser(text, scope, graph).whole();
+  Parser parser(text, scope, graph);
+  Nodes nodes;
+  for (const int index : indices) nodes.push_back(parser.whole(letter, index, indices.size()));
+  return nodes;
+}
+
+NodeId parse_formula(std::string_view text, const Scope& scope, Graph& graph) {
+  return parse_for_each(text, scope, graph, "", {0})[0];
 }
 
 double constant_formula(std::string_view text) {
@@ -294,7 +388,11 @@ std::vector<std::size_t> dependency_order(const Names& names, const Names& formu
     }
   }
 
-  enum class Mark { fresh, open, done };
+  return dependency_order(names, std::move(needs));
+}
+
+std::vector<std::size_t> dependency_order(const Names& names, std::vector<std::vector<std::size_t>> needs) {
+enum class Mark { fresh, open, done };
   std::vector<Mark> marks(names.size(), Mark::fresh);
   std::vector<std::size_t> order;
   for (std::size_t root = 0; root < names.size(); ++root) {

@@ -11,6 +11,7 @@ namespace isoflow::host {
 
 inline constexpr std::size_t max_formula_length = 100'000;
 inline constexpr int max_formula_depth = 200;
+inline constexpr double max_expanded_tokens = 2e7;
 
 // The names that a formula may use, besides `pi`.
 class Scope {
@@ -18,6 +19,11 @@ class Scope {
   void define(const std::string& name, NodeId node) { nodes_[name] = node; }
   std::optional<NodeId> find(std::string_view name) const;
   Names names() const;
+
+  // x[0], x[1], …
+  std::map<std::string, Nodes, std::less<>> arrays;
+  // Of one argument.
+  std::map<std::string, std::function<NodeId(Graph&, NodeId)>, std::less<>> functions;
 
   std::string advice;  // how to add a name, for when one is unknown
 
@@ -27,6 +33,9 @@ class Scope {
 
 // Throws an InputError that gives the column and shows the place.
 NodeId parse_formula(std::string_view text, const Scope& scope, Graph& graph);
+// Once for each value of the index named `letter`, which may be empty.
+Nodes parse_for_each(std::string_view text, const Scope& scope, Graph& graph, const std::string& letter,
+                     const std::vector<int>& indices);
 
 double constant_formula(std::string_view text);
 
@@ -37,5 +46,7 @@ bool is_identifier(std::string_view text);
 
 // An order in which each formula follows those that it names. Throws if they form a circle.
 std::vector<std::size_t> dependency_order(const Names& names, const Names& formulas);
+// The same, where each needs those in its list.
+std::vector<std::size_t> dependency_order(const Names& names, std::vector<std::vector<std::size_t>> needs);
 
 }  // namespace isoflow::host

@@ -285,7 +285,9 @@ class SeriesPlanner {
     if ((!moves(a) && !moves(b)) || is_condition(node.op)) return {};
     switch (node.op) {
       case Op::sign:
-      case Op::floor: return {};
+case Op::locate:
+case Op::entry:
+case Op::floor: return {};
       case Op::abs: return combined({{g_.make(Op::sign, a), sum_of_[a]}});
       case Op::add: return combined({{one_, sum_of_[a]}, {one_, sum_of_[b]}});
       case Op::subtract: return combined({{one_, sum_of_[a]}, {negated(one_), sum_of_[b]}});

@@ -46,6 +46,9 @@ class Symbol {
     return {test.graph_, test.graph_ == nullptr ? static_cast<NodeId>(test.literal_) : test.node_};
   }
   friend Condition operator>(const Symbol& a, const Symbol& b) { return b < a; }
+  // Only shortcuts ask these, and a graph takes none.
+  friend bool operator==(const Symbol& /*a*/, const Symbol& /*b*/) { return true; }
+  friend bool operator!=(const Symbol& /*a*/, const Symbol& /*b*/) { return true; }
   friend Symbol select(const Condition& test, const Symbol& a, const Symbol& b) {
     if (test.graph == nullptr) return test.node != 0 ? a : b;
     Graph& graph = *test.graph;

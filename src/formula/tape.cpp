@@ -4,7 +4,7 @@ namespace isoflow::host {
 
 Tape make_tape(const Graph& graph, const std::vector<NodeId>& roots) {
   const std::vector<NodeId> order = graph.reachable(roots);
-  std::map<NodeId, int> uses_left;
+  NodeMap<int> uses_left;
   for (const NodeId root : roots) ++uses_left[root];
   for (const NodeId id : order) {
     for (const NodeId argument : graph[id].args) ++uses_left[argument];
@@ -12,7 +12,8 @@ Tape make_tape(const Graph& graph, const std::vector<NodeId>& roots) {
 
   // Slots are reused, so that a kernel needs few. Constants and inputs get theirs on first use.
   Tape tape;
-  std::map<NodeId, int> slot_of;
+tape.tables = graph.tables;
+  NodeMap<int> slot_of;
   std::vector<int> free_slots;
   const auto emit = [&](NodeId id, const int(&args)[3]) {
     if (free_slots.empty()) free_slots.push_back(tape.slots++);
@@ -45,7 +46,7 @@ std::vector<double> evaluate(const Tape& tape, const std::vector<double>& inputs
   const Instruction* first = tape.instructions.data();
   run_tape(
       first, first + tape.instructions.size(), [&](int number) { return inputs[number]; },
-      [&](int slot) -> double& { return slots[slot]; });
+      [&](int slot) -> double& { return slots[slot]; }, tape.tables ? tape.tables->data() : nullptr);
   std::vector<double> results;
   results.reserve(tape.results.size());
   for (const int slot : tape.results) results.push_back(slots[slot]);

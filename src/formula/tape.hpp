@@ -3,6 +3,7 @@
 #pragma once
 
 #include "formula/graph.hpp"
+#include <isoflow/kernels/tables.hpp>
 
 namespace isoflow::host {
 
@@ -17,6 +18,7 @@ struct Tape {
   std::vector<Instruction> instructions;
   std::vector<int> results;  // the slot of each root
   int slots = 0;
+  std::shared_ptr<const std::vector<double>> tables;
 };
 
 Tape make_tape(const Graph& graph, const std::vector<NodeId>& roots);
@@ -24,15 +26,17 @@ Tape make_tape(const Graph& graph, const std::vector<NodeId>& roots);
 // slots(i) is a reference to slot i.
 template <class Input, class Slots>
 ISOFLOW_FUNCTION void run_tape(const Instruction* first, const Instruction* last, Input input,
-                               Slots slots) {
+                               Slots slots, const double* tables = nullptr) {
   for (const Instruction* at = first; at != last; ++at) {
     if (at->op == Op::constant) {
       slots(at->target) = at->value;
     } else if (at->op == Op::input) {
       slots(at->target) = input(static_cast<int>(at->value));
+    } else if (at->op == Op::locate || at->op == Op::entry) {
+      const auto slot = static_cast<int>(at->value);
+      slots(at->target) = detail::look_up(tables, slot / 8, at->op == Op::locate ? -1 : slot % 8, slots(at->args[0]));
     } else {
-      slots(at->target) =
-          apply(at->op, slots(at->args[0]),
+      slots(at->target) = apply(at->op, slots(at->args[0]),
                 at->op == Op::small_power ? at->value : slots(at->args[1]), slots(at->args[2]));
     }
   }

@@ -4,8 +4,7 @@
 
 namespace isoflow::detail {
 
-std::vector<double> sorted_events(const std::vector<double>& rows, int variables,
-                                  double direction) {
+std::vector<double> sorted_events(const std::vector<double>& rows, int variables) {
   const std::size_t width = event_header + variables;
   struct Key {
     double member;
@@ -17,15 +16,17 @@ std::vector<double> sorted_events(const std::vector<double>& rows, int variables
   std::vector<Key> keys;
   keys.reserve(rows.size() / width);
   for (std::size_t at = 0; at < rows.size(); at += width)
-    keys.push_back({rows[at], direction * rows[at + 2], rows[at + 1], at});
+    keys.push_back({rows[at], rows[at + 2], rows[at + 1] < 0 ? -1 - rows[at + 1] : rows[at + 1], at});
   std::sort(keys.begin(), keys.end(), [](const Key& a, const Key& b) {
     return std::tie(a.member, a.along, a.which, a.offset) <
            std::tie(b.member, b.along, b.which, b.offset);
   });
   std::vector<double> sorted;
   sorted.reserve(rows.size());
-  for (const Key& key : keys)
-    sorted.insert(sorted.end(), &rows[key.offset], &rows[key.offset] + width);
+  for (const Key& key : keys) {
+    const auto row = sorted.insert(sorted.end(), &rows[key.offset], &rows[key.offset] + width);
+    if (row[1] < 0) row[1] = key.which, row[2] = -key.along;
+  }
   return sorted;
 }
 

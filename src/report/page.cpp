@@ -24,6 +24,10 @@ Json digest_of(const Json& summary) {
   for (Json method : summary.at("methods")) {
     if (summary.at("experiment").contains("reference"))
       method["error"] = method["quantiles"]["error"]["0.5"];
+    for (const Json& name : summary.value("summaries", Json::array())) {
+      const std::string key = name;
+      if (method["answers"].size() < 40) method["answers"].push_back({{"name", key}, {"final", method["final"][key]}, {"levels", method["quantiles"][key]}});
+    }
     for (const char* key : {"final", "quantiles", "quantile_error"}) method.erase(key);
     digest["methods"].push_back(std::move(method));
   }
@@ -45,11 +49,11 @@ std::string compact_json(const Json& json) {
 }
 
 std::string report_page(const Json& summary, Json plots) {
-  constexpr std::size_t most_data = 2'700'000;
+  constexpr std::size_t most_data = 24'000'000;
   plots["summary"] = digest_of(summary);
   std::string data = embeddable(plots);
-  for (const char* heavy : {"maps", "field", "trace", "curves"}) {
-    if (data.size() <= most_data) break;
+  for (const char* heavy : {"field", "trace", "curves"}) {
+if (data.size() <= most_data) break;
     for (Json& method : plots["methods"]) method.erase(heavy);
     data = embeddable(plots);
   }

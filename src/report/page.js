@@ -8,6 +8,13 @@ const FAILURES = ['invalid_start', 'step_underflow', 'max_steps', 'non_finite', 
 const failuresOf = (method) => FAILURES.reduce((sum, status) => sum + (method.status[status] || 0), 0);
 const whole = (count) => count.toLocaleString('en');
 const points = (xs, ys) => xs.map((x, i) => ({x, y: ys[i]}));
+const STATUSES = ['success', 'stopped', ...FAILURES];
+const FRACTION = "fraction of each member's span";
+const timeTitle = data.fractions ? FRACTION : 't';
+const traceTitle = data.own_spans ? FRACTION : 't';
+const isSweep = Boolean(data.grid) && !data.grid.drawn;
+const omission = data.omitted && data.omitted.count > 0 ?
+  ` Not drawn: ${data.omitted.first.join(', ')}${data.omitted.count > data.omitted.first.length ? ` and ${whole(data.omitted.count - data.omitted.first.length)} more` : ''}; summary.json has them all.` : '';
 
 function section(title, note) {
   const box = element(document.body, 'section');
@@ -31,7 +38,27 @@ function heading() {
   if (summary.description) element(document.body, 'p', summary.description);
   element(document.body, 'p', `${whole(summary.members)} member${summary.members === 1 ? '' : 's'}; isoflow ${summary.version} on ${summary.backend}`);
   summary.warnings.forEach((warning) => element(document.body, 'p', `Warning: ${warning}`, 'warning'));
+}
 
+function answers() {
+  const several = summary.methods.length > 1;
+  const named = (method, name) => (several ? `${name}, ${method.name}` : name);
+  const rows = summary.methods.slice(0, 8).flatMap((method) => (method.answers || []).map((answer) => ({...answer, name: named(method, answer.name)})));
+  if (rows.length > 0) {
+    table(section('Summaries', 'Over the members that have a value.').parentNode, [
+      ['quantity', (a) => a.name], ['members', (a) => whole(a.final.count)], ['mean', (a) => formatted(a.final.mean)], ['its standard error', (a) => formatted(a.final.standard_error, 2)],
+      ...[['least', '0'], ['5%', '0.05'], ['median', '0.5'], ['95%', '0.95'], ['greatest', '1']].map(([title, level]) => [title, (a) => formatted(a.levels[level])]),
+    ], rows, 'numbers');
+  }
+  const counts = summary.methods.slice(0, 8).flatMap((method) => Object.entries(method.event_counts || {}).map(([name, event]) => ({...event, name: named(method, name)})));
+  if (counts.length === 0) return;
+  table(section('Event probabilities', 'The share of members that had each event at least once.').parentNode, [
+    ['event', (e) => e.name], ['share', (e) => formatted(e.fraction)], ['95% interval', (e) => e.interval.map((v) => formatted(v)).join(' to ')],
+    ['members', (e) => whole(e.members)], ['times in all', (e) => whole(e.count)],
+  ], counts, 'numbers');
+}
+
+function methodTable() {
   const columns = [
     ['method', (m) => m.name],
     ['stepper', (m) => `${m.stepper}, ${formatted(m.tolerance || m.step)}${m.precision === 'single' ? ', single' : ''}`],
@@ -49,16 +76,27 @@ function heading() {
       ...('events' in summary.methods[0] ? [['event counts that differ', (m) => whole(m.verification.event_counts_differ)]] : []),
     ] : []),
   ];
-  const table = element(element(document.body, 'div', '', 'table'), 'table');
-  const titles = element(table, 'tr');
-  columns.forEach(([title]) => element(titles, 'th', title));
-  for (const method of summary.methods) {
-    const row = element(table, 'tr');
-    columns.forEach(([, cell]) => element(row, 'td', cell(method)));
+  table(section('Methods', '').parentNode, columns, summary.methods).forEach((row, k) => {
+    const method = summary.methods[k];
     const swatch = element(row.firstChild, 'span', '', 'swatch');
     swatch.style.background = colourOf(method);
     row.firstChild.prepend(swatch);
+  });
+}
+
+function bands() {
+  const groups = byQuantity('bands');
+  if (groups.length === 0) return false;
+  const figures = section('Percentiles against time', `The median, within the middle 50% and 90%, of ${whole(groups[0][1][0][1].members)} members.`);
+  for (const [quantity, items] of groups) {
+    const datasets = items.flatMap(([method, {levels}]) => {
+      const curve = (k, label, colour, more) => line(label, colour, points(data.t, levels[k]).filter(({y}) => y !== null), more);
+      const band = (low, high) => [curve(low, '', `${method.colour}30`, {borderWidth: 0}), curve(high, '', `${method.colour}30`, {borderWidth: 0, fill: '-1'})];
+      return [curve(2, method.name, method.colour), ...band(1, 3), ...band(0, 4)];
+    });
+    plot(figure(figures, quantity), axis(timeTitle, false, {bounds: 'data'}), axis(quantity), datasets, shown.length > 1);
   }
+  return true;
 }
 
 function curves(log, title, note) {
@@ -72,7 +110,7 @@ function curves(log, title, note) {
       return [line(method.name, method.colour, rows, {pointRadius: rows.length < 12 ? 3 : 0}),
         line('', `${method.colour}2a`, edge(-1), {borderWidth: 0}), line('', `${method.colour}2a`, edge(1), {borderWidth: 0, fill: '-1'})];
     });
-    plot(figure(figures, quantity), axis('t'), axis(quantity, log), datasets);
+    plot(figure(figures, quantity), axis(timeTitle, false, {bounds: 'data'}), axis(quantity, log), datasets, shown.length > 1);
   }
 }
 
@@ -92,15 +130,15 @@ function orbits() {
   if (traced.length === 0) return;
   const {orbits: [first], bodies, t} = traced[0].trace;
   const names = Object.keys(first);
-  const figures = section('Sample orbits', `The first ${bodies ? 'member' : 'members'}, from t = ${formatted(t[0])} to ${formatted(t[t.length - 1])}.`);
+  const figures = section('Sample orbits', data.own_spans ? 'Over their whole spans, of which t is the fraction here.' : `From t = ${formatted(t[0])} to ${formatted(t[t.length - 1])}.`);
   const draw = (x, y, paths) => traced.map((method) => plot(figure(figures, method.name), axis(x), axis(y),
-    paths(method).map(([label, xs, ys], k) => line(label, method.colour + (bodies || k === 0 ? '' : '80'), points(xs, ys).filter((p) => p.x !== null && p.y !== null), {borderWidth: 1})), false));
+    paths(method).map(([label, xs, ys], k) => line(label, bodies ? method.colour : PALETTE[k], points(xs, ys).filter((p) => p.x !== null && p.y !== null), {borderWidth: 1})), !bodies));
   if (bodies) {
     draw('x', 'y', ({trace}) => names.filter((_, k) => k % 2 === 0).map((name, k) => [`body ${k + 1}`, trace.orbits[0][name], trace.orbits[0][names[2 * k + 1]]]));
     return;
   }
-  withAxisMenus(figures, ['t', ...names], names.length > 1 ? names.slice(0, 2) : ['t', names[0]], (x, y) =>
-    draw(x, y, ({trace}) => trace.orbits.map((orbit, k) => [`member ${k}`, ...[x, y].map((name) => (name === 't' ? trace.t : orbit[name]))])));
+  withAxisMenus(figures, ['t', ...names], names.length > 1 && !summary.methods[0].answers ? names.slice(0, 2) : ['t', names[0]], (x, y) =>
+    draw(x, y, ({trace}) => trace.orbits.map((orbit, k) => [trace.labels ? trace.labels[k] : `member ${k}`, ...[x, y].map((name) => (name === 't' ? trace.t : orbit[name]))])));
 }
 
 function fields() {
@@ -109,7 +147,7 @@ function fields() {
   const figures = section('The field', 'The first member in space and time. Colours span the range that it starts with; grey is past a failure.');
   for (const {name, field, trace} of methods) {
     const start = extent(field.u.slice(0, field.x.length));
-    heatMap(figure(figures, name), ['x', 't', 'u'], field.x, trace.t, (i, j) => field.u[j * field.x.length + i], false, start[1] > start[0] ? start : null);
+    heatMap(figure(figures, name), ['x', traceTitle, 'u'], field.x, trace.t, (i, j) => field.u[j * field.x.length + i], colourBar(...(start[1] > start[0] ? start : extent(field.u)), false));
   }
 }
 
@@ -131,40 +169,71 @@ function eventSection() {
   }));
 }
 
+function bifurcation() {
+  if (!data.section || !data.section.along) return;
+  const {columns, names, event, along, total} = data.section;
+  const [name] = data.grid.axes;
+  const figures = section(`States at events against ${name}`, `${whole(event.length)} of the ${whole(total)} events of ${shown[0].name}.`);
+  names.forEach((title, which) => {
+    const rows = event.flatMap((e, i) => (e === which ? [i] : []));
+    // A variable that the event pins down shows nothing.
+    const widths = Object.keys(columns).map((key) => [key, rows.length > 0 ? extent(rows.map((i) => columns[key][i])).reduce((low, high) => high - low) : 0]);
+    const widest = Math.max(...widths.filter(([key]) => key !== 't').map(([, width]) => width));
+    for (const [key] of widths.filter(([, width]) => width > 1e-6 * widest).slice(0, 2)) {
+      const dots = line(title, rows.length > 5000 ? '#0b3d6199' : PALETTE[0], rows.map((i) => ({x: along[i], y: columns[key][i]})), {showLine: false, borderWidth: 0, pointRadius: rows.length > 5000 ? 0.8 : 2});
+      plot(figure(figures, `${key} at ${title}`, 'wide'), axis(name, data.grid.log[0], {bounds: 'data'}), axis(key), [dots], false);
+    }
+  });
+}
+
 function maps() {
   const groups = byQuantity('maps');
   if (groups.length === 0) return;
-  const {axes, ticks} = data.grid;
-  const figures = section(`Final values over ${axes.join(' and ')}`, axes.length === 2 ? 'Grey marks members that failed.' : 'Members that failed leave gaps.');
+  const {axes, ticks, scattered, log: logs = [false, false]} = data.grid;
+  const figures = section(`Final values over ${axes.join(' and ')}`, (axes.length === 2 ? 'Grey marks members that failed, or have no value.' : 'Members that failed, or have no value, leave gaps.') + omission);
+  const caption = (title, method) => (shown.length > 1 ? `${title}, ${method.name}` : title);
+  const cells = axes.length === 2 ? ticks[0].length * ticks[1].length : 0;
+  const draw = (title, method, valueOf, key) => heatMap(figure(figures, caption(title, method), cells > 10000 ? 'wide' : ''), [...axes, title], ...ticks, (i, j) => valueOf(i * ticks[1].length + j), key, logs);
   for (const [quantity, items] of groups) {
     const log = items[0][1].log;
     if (axes.length === 1) {
-      const datasets = items.map(([method, map]) => line(method.name, method.colour, points(ticks[0], map.values.map((v) => (log && v === 0 ? null : v))).sort((a, b) => a.x - b.x), {pointRadius: 1.5}));
-      plot(figure(figures, quantity), axis(axes[0]), axis(quantity, log), datasets);
+      const style = {pointRadius: scattered || ticks[0].length < 100 ? 1.5 : 0, showLine: !scattered};
+      const datasets = items.map(([method, map]) => line(method.name, method.colour, points(ticks[0], map.values.map((v) => (log && v === 0 ? null : v))).sort((a, b) => a.x - b.x), style));
+      plot(figure(figures, quantity), axis(axes[0], logs[0], {bounds: 'data'}), axis(quantity, log), datasets, shown.length > 1);
       continue;
     }
-    for (const [method, map] of items) {
-      heatMap(figure(figures, `${quantity}, ${method.name}`), [...axes, quantity], ...ticks, (i, j) => map.values[i * ticks[1].length + j], log);
+    for (const [method, {values, packed, low, high, log: own}] of items) {
+      if (values) {
+        draw(quantity, method, (k) => values[k], colourBar(...extent(values.filter((v) => v !== null && (!own || v > 0))), own));
+        continue;
+      }
+      const levels = unpacked(packed, cells);
+      const valueOf = (level) => (own ? low * (high / low) ** ((level - 1) / 253) : low + (high - low) * (level - 1) / 253);
+      draw(quantity, method, (k) => (levels[k] === 0 ? null : valueOf(levels[k])), colourBar(low, high, own));
     }
+  }
+  for (const method of shown.filter(({status}) => status)) {
+    const codes = unpacked(method.status, cells);
+    draw('status', method, (k) => codes[k], colourKey(STATUSES, [...new Set(codes)].sort()));
   }
 }
 
 function histograms() {
   const groups = byQuantity('histograms');
   if (groups.length === 0) return;
-  const figures = section('Final distributions', 'Over the members that did not fail.');
+  const figures = section('Final distributions', `Over the members that did not fail.${omission}`);
   for (const [quantity, items] of groups) {
     const datasets = items.map(([method, {edges, counts}]) => line(method.name, method.colour,
       [{x: edges[0], y: 0}, ...counts.flatMap((y, i) => [{x: edges[i], y}, {x: edges[i + 1], y}]), {x: edges[counts.length], y: 0}],
       {fill: 'origin', backgroundColor: `${method.colour}2a`}));
-    plot(figure(figures, quantity), axis(`final ${quantity}`, items[0][1].log), axis('members', false, {min: 0}), datasets);
+    plot(figure(figures, quantity), axis(quantity, items[0][1].log, {bounds: 'data'}), axis('members', false, {min: 0}), datasets, shown.length > 1);
   }
 }
 
 function stepSizes() {
   const datasets = shown.filter((method) => method.trace).map(({name, colour, trace}) => line(name, colour, points(trace.t, trace.steps).filter(({y}) => y > 0)));
   if (datasets.every((dataset) => dataset.data.length === 0)) return;
-  plot(figure(section('Step sizes', 'Of the first member.'), 'step size'), axis('t'), axis('step', true), datasets);
+  plot(figure(section('Step sizes', 'Of the first of the sample orbits.'), 'step size'), axis(traceTitle), axis('step', true), datasets);
 }
 
 function failures() {
@@ -177,15 +246,22 @@ function failures() {
   });
 }
 
+// The answer comes first: against what was swept, or else as distributions.
 heading();
 costs();
-curves(true, 'Errors against time', 'The mean over members, in a band of one standard deviation. On these log axes the band stops at a third of the mean.');
+if (isSweep) {
+  bifurcation();
+  maps();
+}
+answers();
 fields();
-eventSection();
-maps();
-orbits();
-curves(false, 'Means against time', 'The mean over members, in a band of one standard deviation.');
 histograms();
+if (!isSweep) maps();
+if (!bands()) curves(false, 'Means against time', 'The mean over members, in a band of one standard deviation.');
+eventSection();
+orbits();
+methodTable();
+curves(true, 'Errors against time', 'The mean over members, in a band of one standard deviation. On these log axes the band stops at a third of the mean.');
 stepSizes();
 failures();
 const listing = element(document.body, 'details');

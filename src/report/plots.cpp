@@ -5,46 +5,18 @@
 
 #include "report/report.hpp"
 #include "results/formats.hpp"
+#include "report/picks.hpp"
+#include "report/plotted.hpp"
+#include <numeric>
 
 namespace isoflow::host {
 namespace {
-
-// value(0) … value(count − 1), with the digits that a picture can show. NaN becomes null.
-template <class Value>
-Json plotted(std::size_t count, Value value) {
-  std::vector<double> values(count);
-  double low = detail::infinity;
-  double high = -detail::infinity;
-  for (std::size_t i = 0; i < count; ++i) {
-    values[i] = value(i);
-    if (std::isfinite(values[i])) low = std::min(low, values[i]), high = std::max(high, values[i]);
-  }
-  const double offset =
-      high > low ? std::log10(std::max(std::abs(low), std::abs(high)) / (high - low)) : 0;
-  const int digits = 5 + static_cast<int>(std::clamp(offset, 0.0, 10.0));
-  for (double& v : values) {
-    const std::string text = fmt::format("{:.{}g}", v, digits);
-    std::from_chars(text.data(), text.data() + text.size(), v);
-  }
-  return values;
-}
-
-Json plotted(const std::vector<double>& values) {
-  return plotted(values.size(), [&](std::size_t i) { return values[i]; });
-}
-
-// Up to `most` of [0, count), evenly, with both ends.
-std::vector<std::size_t> spread_over(std::size_t count, std::size_t most) {
-  std::vector<std::size_t> picks(std::min(count, most));
-  for (std::size_t i = 1; i < picks.size(); ++i) picks[i] = i * (count - 1) / (picks.size() - 1);
-  return picks;
-}
 
 bool is_field(const Experiment& experiment) {
   return experiment.system.description().field_spacing > 0;
 }
 
-Json curves_of(const Experiment& experiment, const std::vector<Moments>& moments) {
+Json curves_of(const Experiment& experiment, const Layout& layout, const std::vector<Moments>& moments) {
   const std::vector<std::size_t> rows = spread_over(experiment.time.outputs.size(), 250);
   const std::size_t quantities = experiment.quantities.size();
   Json curves = Json::array();
@@ -67,9 +39,8 @@ Json curves_of(const Experiment& experiment, const std::vector<Moments>& moments
   const std::size_t invariants = experiment.system.probe.invariants();
   if (experiment.has_reference()) add(quantities - 1, 1, true);
   add(variables, invariants, true);
-  add(variables + invariants, experiment.system.observables.size(), false);
-  if (!experiment.system.is_large) add(0, variables, false);
-  return curves;
+  for (const int q : layout.timed_quantities) add(q, 1, false);
+return curves;
 }
 
 // The start of the run, short enough to draw smoothly and to cost little, and the same for all
@@ -78,10 +49,12 @@ Time orbit_window(const Experiment& experiment, const Tally& tally, std::int64_t
   double fewest_steps = detail::infinity;
   for (const MethodTally& method : tally.methods)
     fewest_steps = std::min(fewest_steps, static_cast<double>(method.totals[total_accepted]) /
-                                              static_cast<double>(tally.done));
+                                              static_cast<double>(tally.members()));
   const Time& time = experiment.time;
-  const double share = static_cast<double>(points) / 4 / std::max(fewest_steps, 1.0);
-  const double end = share < 1 ? time.start + share * (time.end - time.start) : time.end;
+  if (experiment.ensemble.own_spans) return {time.start, time.end, evenly_spaced(0, 1, points)};
+const double share = static_cast<double>(points) / 4 / std::max(fewest_steps, 1.0);
+  // Where the user asks about the whole run, a little coarseness is the lesser evil.
+const double end = share < (experiment.system.summaries.empty() ? 1 : 0.25) ? time.start + share * (time.end - time.start) : time.end;
   return {time.start, end, evenly_spaced(time.start, end, points)};
 }
 
@@ -98,15 +71,15 @@ std::vector<int> orbit_variables(const Experiment& experiment) {
 }
 
 void add_orbits(Json& entry, const Experiment& experiment, const Layout& layout, const Tally& tally,
-                int method, Engine& engine) {
-  const std::vector<int> kept = orbit_variables(experiment);
-  const std::int64_t members =
-      std::min<std::int64_t>(experiment.ensemble.size,
-                             layout.shown_methods.size() > 3 || experiment.system.is_large ? 1 : 3);
+                int method, const Picks& picks, Engine& engine) {
+const std::vector<int> kept = orbit_variables(experiment);
+  Names labels;
+  const std::vector<std::int64_t> chosen = picks.telling_members(layout.shown_methods.size() > 3 || experiment.system.is_large ? 1 : 3, labels);
+  const auto members = static_cast<std::int64_t>(chosen.size());
   const auto points = std::clamp<std::size_t>(
       50'000 / (members * kept.size() * layout.shown_methods.size()), 200, 1200);
   const Time window = orbit_window(experiment, tally, static_cast<std::int64_t>(points));
-  const Trace trace = engine.trace(method, members, window);
+  const Trace trace = engine.trace(method, chosen, window);
   Json orbits = Json::array();
   for (std::size_t member = 0; member < static_cast<std::size_t>(members); ++member) {
     Json& orbit = orbits.emplace_back();
@@ -120,6 +93,7 @@ void add_orbits(Json& entry, const Experiment& experiment, const Layout& layout,
       {"t", plotted(window.outputs)},
       {"steps", plotted(points, [&](std::size_t i) { return std::abs(trace.step_sizes[i]); })},
       {"orbits", orbits},
+{"labels", labels},
       {"bodies", experiment.system.is_large}};
 }
 
@@ -128,8 +102,8 @@ void add_field(Json& entry, const Experiment& experiment, int method, Engine& en
   const std::size_t n = experiment.variables();
   const std::vector<std::size_t> places = spread_over(n, 128);
   const Time time{experiment.time.start, experiment.time.end,
-                  evenly_spaced(experiment.time.start, experiment.time.end, times)};
-  const Trace trace = engine.trace(method, 1, time);
+                  experiment.ensemble.own_spans ? evenly_spaced(0, 1, times) : evenly_spaced(experiment.time.start, experiment.time.end, times)};
+  const Trace trace = engine.trace(method, {0}, time);
   const double spacing = experiment.system.description().field_spacing;
   entry["field"] = {
       {"x", plotted(places.size(),
@@ -142,9 +116,13 @@ void add_field(Json& entry, const Experiment& experiment, int method, Engine& en
       {"steps", plotted(times, [&](std::size_t i) { return std::abs(trace.step_sizes[i]); })}};
 }
 
-Json section_of(const Experiment& experiment, const EventSample& sample) {
+Json section_of(const Experiment& experiment, const Layout& layout, const EventSample& sample) {
   const std::size_t width = EventSample::width(experiment.variables());
-  const std::vector<std::size_t> rows = spread_over(sample.rows.size() / width, 120'000 / width);
+  // In the order of their keys, which no split of the run changes, and which favours none.
+  std::vector<std::size_t> rows(sample.rows.size() / width);
+  std::iota(rows.begin(), rows.end(), 0);
+  std::sort(rows.begin(), rows.end(), [&](std::size_t a, std::size_t b) { return sample.rows[a * width] < sample.rows[b * width]; });
+  rows.resize(std::min(rows.size(), 200'000 / width));
   const auto column = [&](std::size_t c) {
     return plotted(rows.size(), [&](std::size_t i) { return sample.rows[rows[i] * width + c]; });
   };
@@ -159,6 +137,10 @@ Json section_of(const Experiment& experiment, const EventSample& sample) {
   for (std::size_t c = 4; c < width; ++c)
     section["columns"][experiment.quantities[c - 4]] = column(c);
   section["columns"]["t"] = column(3);
+  if (layout.axis_column < 0 || !layout.axes[0].is_swept()) return section;
+  section["along"] = plotted(rows.size(), [&](std::size_t i) {
+    return drawn_value({nullptr, 0, nullptr, experiment.ensemble.numbers.data(), 0}, layout.axes[0], static_cast<std::int64_t>(sample.rows[rows[i] * width + 1]));
+  });
   return section;
 }
 
@@ -172,45 +154,52 @@ Json plot_frame(const Experiment& experiment, const Layout& layout, const Tally&
                 {"system", experiment.system.name},
                 {"t", plotted(rows.size(), [&](std::size_t i) { return times[rows[i]]; })},
                 {"methods", Json::array()}};
-  if (!layout.map.axes.empty())
-    plots["grid"] = {{"axes", layout.map.axes}, {"ticks", layout.map.ticks}};
+  plots["fractions"] = experiment.outputs_are_fractions;
+  plots["own_spans"] = experiment.ensemble.own_spans;
+  for (const ValueRule& axis : layout.axes) {
+    plots["grid"]["axes"].push_back(experiment.ensemble.columns[axis.column]);
+    plots["grid"]["log"].push_back(axis.kind == ValueRule::Kind::loggrid || axis.kind == ValueRule::Kind::loguniform);
+    plots["grid"]["scattered"] = !axis.is_swept() || axis.count < experiment.ensemble.size;
+    plots["grid"]["drawn"] = !axis.is_swept();
+    plots["grid"]["ticks"] = layout.ticks;
+  }
+  Names omitted;
+  for (int q = 0; q < static_cast<int>(experiment.final_quantities.size()); ++q) {
+    if (std::count(layout.shown_quantities.begin(), layout.shown_quantities.end(), q) == 0) omitted.push_back(experiment.final_quantities[q]);
+  }
+  plots["omitted"] = {{"count", omitted.size()}, {"first", Names(omitted.begin(), omitted.begin() + std::min<std::ptrdiff_t>(static_cast<std::ptrdiff_t>(omitted.size()), 12))}};
   const EventSample& events = tally.methods[layout.shown_methods.front()].events;
-  if (!events.rows.empty()) plots["section"] = section_of(experiment, events);
+  if (!events.rows.empty()) plots["section"] = section_of(experiment, layout, events);
   return plots;
 }
 
 void add_method_plots(Json& plots, const Experiment& experiment, const Layout& layout,
-                      const Tally& tally, std::size_t method, const MethodOutcome& outcome,
-                      Engine& engine) {
+                      const Tally& tally, std::size_t method, const MethodOutcome& outcome, std::vector<double> picked, Engine& engine) {
   const auto index = static_cast<int>(method);
   if (std::count(layout.shown_methods.begin(), layout.shown_methods.end(), index) == 0) return;
   Json entry = {{"index", method},
-                {"curves", curves_of(experiment, outcome.moments)},
+                {"curves", curves_of(experiment, layout, outcome.moments)},
                 {"histograms", Json::array()},
                 {"maps", Json::array()}};
-  const std::vector<double>& mapped = tally.methods[method].mapped;
+  Picks picks(experiment, layout, std::move(picked));
+picks.redo_first(tally.unpicked, method, engine);
+picks.add_plots(plots, entry);
   const std::size_t shown = layout.shown_quantities.size();
   for (std::size_t q = 0; q < shown; ++q) {
-    const std::string& name = experiment.quantities[layout.shown_quantities[q]];
+    const std::string& name = experiment.final_quantities[layout.shown_quantities[q]];
     const MethodOutcome::Histogram& histogram = outcome.histograms[q];
     if (!histogram.counts.empty())
       entry["histograms"].push_back({{"quantity", name},
                                      {"log", histogram.logarithmic},
                                      {"edges", plotted(histogram.edges)},
                                      {"counts", histogram.counts}});
-    if (mapped.empty()) continue;
-    entry["maps"].push_back({{"quantity", name},
-                             {"log", histogram.logarithmic},
-                             {"values", plotted(mapped.size() / shown, [&](std::size_t i) {
-                                return mapped[i * shown + q];
-                              })}});
-  }
-  if (is_field(experiment)) {
+    }
+if (is_field(experiment)) {
     add_field(entry, experiment, index, engine);
   } else {
-    add_orbits(entry, experiment, layout, tally, index, engine);
-  }
-  plots["methods"].push_back(std::move(entry));
+    add_orbits(entry, experiment, layout, tally, index, picks, engine);
+}
+plots["methods"].push_back(std::move(entry));
 }
 
 }  // namespace isoflow::host

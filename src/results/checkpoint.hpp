@@ -8,7 +8,7 @@
 namespace isoflow::host {
 
 // Keeps the previous checkpoint too, in case a failing disk tears this one.
-void save_checkpoint(const fs::path& folder, const MemberFiles& files, const Tally& tally);
+void save_checkpoint(const fs::path& folder, const Tally& tally);
 
 // The newest that is whole and that the files bear out.
 std::optional<Tally> load_checkpoint(const fs::path& folder, const MemberFiles& files,

@@ -8,6 +8,8 @@
 #include "engine/device.hpp"
 #include "results/formats.hpp"
 #include "support/log.hpp"
+#include <set>
+#include <unistd.h>
 
 namespace isoflow::host {
 namespace {
@@ -54,15 +56,16 @@ std::string first_difference(const Json& before, const Json& now, const std::str
     return fmt::format("{} was {}, and is now {}", path, shown(before), shown(now));
   for (const Json* side : {&before, &now}) {
     for (const auto& item : side->items()) {
-      // A file of members is known by its content, so it may move.
-      if (item.key() == "description" || (path == "ensemble" && item.key() == "file")) continue;
+      // A file is known by its content, so it may move.
+      const bool is_path = path == "ensemble" ? item.key() == "file" || item.key() == "from" : path.rfind("system.tables.", 0) == 0 && item.key() == "file";
+      if (item.key() == "description" || is_path) continue;
       std::string found =
           first_difference(before.value(item.key(), Json()), now.value(item.key(), Json()),
                            path + (path.empty() ? "" : ".") + item.key());
       if (!found.empty()) return found;
     }
   }
-  const bool ordered = path == "ensemble.values" || path.rfind("system.", 0) == 0;
+  const bool ordered = path == "ensemble.values" || path == "ensemble.define" || path.rfind("system.", 0) == 0;
   return ordered ? "the order of the keys in " + path + " is different" : "";
 }
 
@@ -98,7 +101,8 @@ Json run_identity(const Experiment& experiment) {
   }
   if (experiment.ensemble.file)
     identity["ensemble_file_checksum"] = experiment.ensemble.file->fingerprint;
-  return identity;
+  if (!experiment.system.tables.empty()) identity["tables_checksum"] = fingerprint(bytes_of(*experiment.system.typed.graph.tables));
+return identity;
 }
 
 std::string earlier_identity(const fs::path& folder) {
@@ -135,11 +139,9 @@ ResultsFolder::ResultsFolder(fs::path path, const Experiment& experiment, OnExis
   if (problem)
     throw InputError(
         fmt::format("cannot make the results folder {}: {}", path_.string(), problem.message()));
-  lock_.emplace(path_, O_RDONLY | O_DIRECTORY);
-  if (!lock_->lock(false))
-    throw InputError(
-        fmt::format("another run is writing to {}; wait for it, or choose another folder with -o",
-                    path_.string()));
+  if (experiment.ensemble.continues && fs::equivalent(experiment.ensemble.file_path.parent_path(), path_, problem))
+    throw InputError(fmt::format("{} holds the run that this one continues; choose another folder with -o", path_.string()));
+  lock_.emplace(path_, context);
 
   const bool finished = fs::exists(path_ / summary_name);
   const bool started = !finished && fs::exists(staging_ / identity_name);
@@ -179,7 +181,9 @@ void ResultsFolder::check_same_experiment(const Json& earlier, const Context& co
   if (change.empty() && earlier.value("ensemble_file_checksum", Json()) !=
                             now.value("ensemble_file_checksum", Json()))
     change = "the content of ensemble.file is different";
-  if (!change.empty()) {
+  if (change.empty() && earlier.value("tables_checksum", Json()) != now.value("tables_checksum", Json()))
+change = "the content of a table in system.tables is different";
+if (!change.empty()) {
     throw InputError(
         fmt::format("cannot resume {}, because the experiment has changed: {}; undo that, or start "
                     "afresh with --force",
@@ -211,6 +215,8 @@ void ResultsFolder::prepare() {
   fs::remove(staging_ / identity_name);
   // The old summary goes first, so that what is left cannot pass for finished.
   if (fs::exists(path_ / summary_name)) fs::rename(path_ / summary_name, staging_ / replaced_name);
+sync_folder(staging_);
+sync_folder(path_);
   for (const char* summary : {replaced_name, summary_name}) {
     for (const std::string& name : files_listed_in(staging_ / summary)) {
       fs::remove(path_ / name);
@@ -219,19 +225,25 @@ void ResultsFolder::prepare() {
     }
   }
   fs::remove_all(staging_);
-  fs::create_directories(staging_);
+fs::create_directories(staging_);
+// Any of the folders above may be new too.
+for (fs::path folder = fs::canonical(path_); access(folder.c_str(), R_OK | W_OK) == 0 && folder.has_relative_path(); folder = folder.parent_path()) sync_folder(folder);
   write_atomically(staging_ / identity_name,
                    run_identity(experiment_).dump(-1, ' ', false, Json::error_handler_t::replace));
 }
 
 void ResultsFolder::publish() const {
+  if (!fs::exists(staging_)) return;
   if (fs::exists(staging_ / summary_name)) {
+    std::set<fs::path> changed{path_};
     for (const std::string& name : files_listed_in(staging_ / summary_name)) {
-      fs::create_directories((path_ / name).parent_path());
+      fs::create_directories(*changed.insert((path_ / name).parent_path()).first);
       if (fs::exists(staging_ / name)) fs::rename(staging_ / name, path_ / name);
     }
-    fs::rename(staging_ / summary_name, path_ / summary_name);
-    lock_->sync();
+    // The summary vouches for the rest, so those must be in place first.
+for (const fs::path& folder : changed) sync_folder(folder);
+fs::rename(staging_ / summary_name, path_ / summary_name);
+sync_folder(path_);
   }
   fs::remove_all(staging_);
 }

@@ -5,6 +5,7 @@
 #include <isoflow/run.hpp>
 
 #include "experiment/experiment.hpp"
+#include "results/folder_lock.hpp"
 
 namespace isoflow::host {
 
@@ -34,7 +35,7 @@ class ResultsFolder {
   fs::path path_;
   fs::path staging_;
   const Experiment& experiment_;
-  std::optional<File> lock_;
+  std::optional<FolderLock> lock_;
   bool complete_ = false;
   bool resumes_ = false;
 };

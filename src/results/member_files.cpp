@@ -9,7 +9,7 @@
 namespace isoflow::host {
 
 MemberFiles::MemberFiles(const Experiment& experiment, const Layout& layout, fs::path folder)
-    : experiment_(experiment),
+    : experiment_(experiment), layout_(layout),
       exact_quantiles_(layout.exact_quantiles),
       folder_(std::move(folder)),
       event_files_(experiment.save.events && !experiment.system.events.empty()
@@ -26,7 +26,7 @@ MemberFiles::MemberFiles(const Experiment& experiment, const Layout& layout, fs:
   if (experiment.save.initial) {
     add("initial.npy", {variables}, [](const Chunk& chunk) { return bytes_of(chunk.initial); });
     add("parameters.npy",
-        {static_cast<std::int64_t>(experiment.ensemble.columns.size()) - variables},
+        {experiment.ensemble.own_columns - variables},
         [](const Chunk& chunk) { return bytes_of(chunk.parameters); });
   }
   for (std::size_t m = 0; m < experiment.methods.size(); ++m) {
@@ -37,6 +37,16 @@ MemberFiles::MemberFiles(const Experiment& experiment, const Layout& layout, fs:
     if (experiment.save.trajectories) {
       add(name + "/trajectories.npy", {experiment.rows() - 1, variables},
           [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].trajectories); });
+    }
+    if (experiment.save.quantities) {
+      Names fields;
+      for (const int q : experiment.saved_quantities()) fields.push_back(experiment.final_quantities[q]);
+      arrays_.push_back({name + "/quantities.npy", npy_header_for_fields(fields, members), sizeof(double) * fields.size(),
+                         [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].quantities); }});
+    }
+    if (experiment.save.events && experiment.system.extras.sensitivities > 0) {
+      add(name + "/sensitivities.npy", {variables, experiment.system.extras.sensitivities},
+          [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].sensitivities); });
     }
     if (experiment.save.members) {
       arrays_.push_back({name + "/members.npy", npy_header_for_records(members),
@@ -56,14 +66,14 @@ Names MemberFiles::names() const {
 std::uint64_t MemberFiles::values_offset(std::size_t method, std::size_t quantity,
                                          std::int64_t member) const {
   return sizeof(double) *
-         ((method * experiment_.quantities.size() + quantity) * experiment_.ensemble.size + member);
+         ((method * experiment_.final_quantities.size() + quantity) * experiment_.ensemble.size + member);
 }
 
 double MemberFiles::bytes() const {
   double total =
       exact_quantiles_ ? static_cast<double>(values_offset(experiment_.methods.size(), 0, 0)) : 0;
-  for (const Array& array : arrays_)
-    total +=
+  total += static_cast<double>(picks_offset(layout_.picked_methods, 0));
+for (const Array& array : arrays_) total +=
         static_cast<double>(array.member_bytes) * static_cast<double>(experiment_.ensemble.size);
   return total;
 }
@@ -76,39 +86,58 @@ double MemberFiles::folder_bytes() const {
              static_cast<double>(experiment_.quantities.size() * experiment_.methods.size());
 }
 
-void MemberFiles::create(Tally& tally) const {
-  constexpr int fresh = O_WRONLY | O_CREAT | O_TRUNC;
-  for (const MethodSpec& method : experiment_.methods)
-    fs::create_directories(folder_ / method.name);
-  for (const Array& array : arrays_) File(folder_ / array.name, fresh).write_at(0, array.header);
-  const std::string header = fmt::format(
-      "member,event,t,{}\n", fmt::join(experiment_.system.description().variables, ","));
+std::uint64_t MemberFiles::picks_offset(int place, std::int64_t member) const {
+  return sizeof(double) * layout_.cells() * (place * layout_.picks.size() + layout_.picks_before(member));
+}
+
+fs::path MemberFiles::spool_path(std::size_t method, std::int64_t writer) const {
+  return folder_ / experiment_.methods[method].name / fmt::format(".events-{}", writer);
+}
+
+std::string MemberFiles::events_header() const {
+  return fmt::format("member,event,t,{}\n", fmt::join(experiment_.system.description().variables, ","));
+}
+
+void MemberFiles::create() const {
+  const auto start = [](const fs::path& path, std::string_view header) {
+    File file(path, O_WRONLY | O_CREAT | O_TRUNC);
+    file.write_at(0, header);
+    file.sync();
+    file.close();
+  };
+  for (const MethodSpec& method : experiment_.methods) fs::create_directories(folder_ / method.name);
+  for (const Array& array : arrays_) start(folder_ / array.name, array.header);
+  if (exact_quantiles_) start(values_path(), {});
+  start(picks_path(), {});
+  for (const MethodSpec& method : experiment_.methods) sync_folder(folder_ / method.name);
+  sync_folder(folder_);
+}
+
+void MemberFiles::adopt_early_events() const {
+  const File picks(picks_path(), O_WRONLY | O_CREAT);
   for (std::size_t m = 0; m < event_files_; ++m) {
-    File(folder_ / events_name(m), fresh).write_at(0, header);
-    tally.methods[m].event_bytes = header.size();
+    if (fs::exists(spool_path(m, 0)) || !fs::exists(folder_ / events_name(m))) continue;
+    fs::rename(folder_ / events_name(m), spool_path(m, 0));
+    sync_folder(folder_ / experiment_.methods[m].name);
   }
-  if (exact_quantiles_) File(values_path(), fresh).truncate(0);
+  sync_folder(folder_);
 }
 
 bool MemberFiles::cover(const Tally& tally) const {
-  bool whole = tally.methods.size() == experiment_.methods.size() && tally.done > 0 &&
-               tally.done <= experiment_.ensemble.size;
+  if (tally.done.empty()) return false;
+  const std::int64_t end = tally.done.back().end();
+  bool whole = tally.methods.size() == experiment_.methods.size() && end > 0 && end <= experiment_.ensemble.size;
   const auto require = [&](const fs::path& path, std::uint64_t bytes) {
     whole = whole && fs::is_regular_file(path) && fs::file_size(path) >= bytes;
   };
-  for (const Array& array : arrays_)
-    require(folder_ / array.name, array.header.size() + array.member_bytes * tally.done);
-  for (std::size_t m = 0; whole && m < event_files_; ++m)
-    require(folder_ / events_name(m), tally.methods[m].event_bytes);
+  for (const Array& array : arrays_) require(folder_ / array.name, array.header.size() + array.member_bytes * end);
+  for (std::size_t m = 0; whole && m < event_files_; ++m) {
+    for (const EventPiece& piece : tally.methods[m].pieces) require(spool_path(m, piece.writer), piece.bytes.end());
+  }
   if (exact_quantiles_)
-    require(values_path(), values_offset(experiment_.methods.size() - 1,
-                                         experiment_.quantities.size() - 1, tally.done));
+    require(values_path(), values_offset(experiment_.methods.size() - 1, experiment_.final_quantities.size() - 1, end));
+  require(picks_path(), 0);
   return whole;
-}
-
-void MemberFiles::rewind(const Tally& tally) const {
-  for (std::size_t m = 0; m < event_files_; ++m)
-    File(folder_ / events_name(m), O_WRONLY).truncate(tally.methods[m].event_bytes);
 }
 
 std::string MemberFiles::event_lines(const std::vector<double>& events) const {
@@ -126,33 +155,88 @@ std::string MemberFiles::event_lines(const std::vector<double>& events) const {
   return fmt::to_string(lines);
 }
 
-void MemberFiles::write(const Chunk& chunk, Tally& tally) const {
-  for (const Array& array : arrays_)
-    File(folder_ / array.name, O_WRONLY)
-        .write_at(array.header.size() + array.member_bytes * chunk.first, array.part(chunk));
-  // The tally moves on only once every write has succeeded, so that it can be saved after a
-  // failure.
-  std::vector<std::uint64_t> added;
-  for (std::size_t m = 0; m < event_files_; ++m) {
-    const std::string lines = event_lines(chunk.methods[m].events);
-    File(folder_ / events_name(m), O_WRONLY).write_at(tally.methods[m].event_bytes, lines);
-    added.push_back(lines.size());
-  }
-  if (exact_quantiles_) {
-    const File file(values_path(), O_WRONLY);
-    const std::size_t column = sizeof(double) * chunk.count;
-    for (std::size_t m = 0; m < chunk.methods.size(); ++m) {
-      for (std::size_t q = 0; q < experiment_.quantities.size(); ++q)
-        file.write_at(values_offset(m, q, chunk.first),
-                      bytes_of(chunk.methods[m].values).substr(q * column, column));
-    }
-  }
-  for (std::size_t m = 0; m < event_files_; ++m) tally.methods[m].event_bytes += added[m];
+void MemberFiles::put(const fs::path& path, std::uint64_t offset, std::string_view bytes) {
+  constexpr std::size_t most_open = 256;
+  if (bytes.empty()) return;
+  if (open_.size() >= most_open) sync();
+  const File& file = open_.try_emplace(path, path, O_WRONLY).first->second;
+  if (!shared_ || !file.write_locked(offset, bytes)) file.write_at(offset, bytes);
 }
 
-void MemberFiles::sync() const {
-  for (const std::string& name : names()) File(folder_ / name, O_WRONLY).sync();
-  if (exact_quantiles_) File(values_path(), O_WRONLY).sync();
+void MemberFiles::write(const Chunk& chunk, Tally& tally) {
+  for (const Array& array : arrays_)
+    put(folder_ / array.name, array.header.size() + array.member_bytes * chunk.first, array.part(chunk));
+  for (std::size_t m = 0; m < event_files_; ++m) {
+    if (spooled_.size() == m) {
+      // Not truncated in place: after a crash events.csv may be another name for it.
+      fs::remove(spool_path(m, writer_));
+      File(spool_path(m, writer_), O_WRONLY | O_CREAT).close();
+      sync_folder(folder_ / experiment_.methods[m].name);
+      spooled_.push_back(0);
+    }
+    const std::string lines = (chunk.first == 0 ? events_header() : "") + event_lines(chunk.methods[m].events);
+    put(spool_path(m, writer_), spooled_[m], lines);
+    tally.methods[m].pieces = {{{chunk.first, chunk.count}, writer_, {spooled_[m], static_cast<std::int64_t>(lines.size())}}};
+    spooled_[m] += static_cast<std::int64_t>(lines.size());
+  }
+  const std::size_t column = sizeof(double) * chunk.count;
+  for (std::size_t m = 0; m < chunk.methods.size(); ++m) {
+    for (std::size_t q = 0; exact_quantiles_ && q < experiment_.final_quantities.size(); ++q)
+      put(values_path(), values_offset(m, q, chunk.first), bytes_of(chunk.methods[m].values).substr(q * column, column));
+    if (const int place = layout_.place_of_method(m); place >= 0)
+      put(picks_path(), picks_offset(place, chunk.first), bytes_of(chunk.methods[m].picked));
+  }
+}
+
+// After one failure it always fails, since nothing tells which rows were lost.
+void MemberFiles::sync() {
+  try {
+    for (auto& [path, file] : open_) {
+      file.sync();
+      file.close();
+    }
+  } catch (const std::system_error&) {
+    loss_ = std::current_exception();
+  }
+  open_.clear();
+  if (loss_) std::rethrow_exception(loss_);
+}
+
+void MemberFiles::gather_events(const Tally& tally) const {
+  for (std::size_t m = 0; m < event_files_; ++m) {
+    const std::vector<EventPiece>& pieces = tally.methods[m].pieces;
+    const fs::path target = folder_ / events_name(m), first = spool_path(m, pieces[0].writer);
+    fs::remove(target);
+    std::error_code no_link;
+    if (pieces.size() == 1 && fs::file_size(first) == static_cast<std::uint64_t>(pieces[0].bytes.count)) {
+      fs::create_hard_link(first, target, no_link);
+      if (!no_link) continue;
+    }
+    File whole(target, O_WRONLY | O_CREAT | O_TRUNC);
+    std::uint64_t written = 0;
+    std::string block;
+    for (const EventPiece& piece : pieces) {
+      const File spool(spool_path(m, piece.writer), O_RDONLY);
+      for (std::int64_t at = piece.bytes.first; at < piece.bytes.end(); at += static_cast<std::int64_t>(block.size())) {
+        block.resize(std::min<std::int64_t>(piece.bytes.end() - at, 1 << 22));
+        spool.read_at(at, block.data(), block.size());
+        whole.write_at(written, block);
+        written += block.size();
+      }
+    }
+    whole.sync();
+    whole.close();
+  }
+}
+
+std::vector<double> MemberFiles::picked(std::size_t method) const {
+  const int place = layout_.place_of_method(method);
+  if (place < 0) return {};
+  std::vector<double> cells(layout_.picks.size() * layout_.cells());
+  const File file(picks_path(), O_RDONLY);
+  const std::uint64_t offset = picks_offset(place, 0);
+  file.read_at(offset, cells.data(), std::min<std::uint64_t>(sizeof(double) * cells.size(), file.size() - std::min(offset, file.size())));
+  return cells;
 }
 
 std::vector<double> MemberFiles::final_values(std::size_t method, std::size_t quantity) const {

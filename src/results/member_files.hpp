@@ -2,11 +2,13 @@
 // so writing a chunk again after a crash does no harm.
 #pragma once
 
-#include "results/tally.hpp"
+#include "sweep/tally.hpp"
+#include "sweep/recorder.hpp"
+#include <map>
 
 namespace isoflow::host {
 
-class MemberFiles {
+class MemberFiles : public RowWriter {
  public:
   MemberFiles(const Experiment& experiment, const Layout& layout, fs::path folder);
 
@@ -17,14 +19,21 @@ class MemberFiles {
   // The same, with the statistics and the report.
   double folder_bytes() const;
 
-  void create(Tally& tally) const;
+  void create() const;
   // Whether the files hold all that `tally` says was written.
   bool cover(const Tally& tally) const;
-  // Drops events that were written after `tally` was saved.
-  void rewind(const Tally& tally) const;
-  void write(const Chunk& chunk, Tally& tally) const;
-  void sync() const;
+  // Before checkpoints had format 3, events went straight to events.csv.
+  void adopt_early_events() const;
 
+  // A writer's number is new with each start of the run. If `shared`, others write too.
+  void become(std::int64_t writer, bool shared) { writer_ = writer, shared_ = shared; }
+  void write(const Chunk& chunk, Tally& tally) override;
+  void sync() override;
+
+  // Joins the writers' pieces into each events.csv.
+  void gather_events(const Tally& tally) const;
+  // Those of one method's picks, by Highlights::cells(); zeros where there are none.
+  std::vector<double> picked(std::size_t method) const;
   // A final quantity of every member, if quantiles are exact.
   std::vector<double> final_values(std::size_t method, std::size_t quantity) const;
 
@@ -39,15 +48,27 @@ class MemberFiles {
   std::string events_name(std::size_t method) const {
     return experiment_.methods[method].name + "/events.csv";
   }
+  fs::path spool_path(std::size_t method, std::int64_t writer) const;
+  std::string events_header() const;
+  void put(const fs::path& path, std::uint64_t offset, std::string_view bytes);
+  std::uint64_t picks_offset(int place, std::int64_t member) const;
+  fs::path picks_path() const { return folder_ / ".picks"; }
   fs::path values_path() const { return folder_ / ".final-values"; }
   std::uint64_t values_offset(std::size_t method, std::size_t quantity, std::int64_t member) const;
   std::string event_lines(const std::vector<double>& events) const;
 
   const Experiment& experiment_;
+  const Layout& layout_;
   bool exact_quantiles_;
   fs::path folder_;
   std::vector<Array> arrays_;
   std::size_t event_files_;
+  std::int64_t writer_ = 0;
+  bool shared_ = false;
+  std::vector<std::int64_t> spooled_;  // bytes, by method
+  // Until they are synced, since an error is sure to be reported only to a file that was open at the time.
+  std::map<fs::path, File> open_;
+  std::exception_ptr loss_;
 };
 
 }  // namespace isoflow::host

@@ -8,6 +8,7 @@
 #include "engine/device.hpp"
 #include "results/folder.hpp"
 #include "results/formats.hpp"
+#include <utility>
 
 namespace isoflow::host {
 namespace {
@@ -45,12 +46,34 @@ double unless_empty(const Moments& moments, double value) {
   return moments.count > 0 ? value : detail::not_a_number;
 }
 
+// Wilson's, which also serves for fractions near 0 and 1.
+Json interval_of(double fraction, double members) {
+  constexpr double z = 1.959963984540054;
+  const double share = z * z / members;
+  const double half = std::sqrt(share * fraction * (1 - fraction) + share * share / 4);
+  return {fraction == 0 ? 0 : (fraction + share / 2 - half) / (1 + share), fraction == 1 ? 1 : (fraction + share / 2 + half) / (1 + share)};
+}
+
+Json event_counts_of(const Experiment& experiment, const std::vector<std::int64_t>& counts) {
+  const auto members = static_cast<double>(experiment.ensemble.size);
+  Json all;
+  for (std::size_t i = 0; i < experiment.system.events.size(); ++i) {
+    const double fraction = static_cast<double>(counts[2 * i + 1]) / members;
+    all[experiment.system.events[i]] = {{"count", counts[2 * i]}, {"members", counts[2 * i + 1]}, {"fraction", fraction}, {"interval", interval_of(fraction, members)}};
+  }
+  return all;
+}
+
 // Adding key by key would search the object each time, and fields have thousands of quantities.
 void append_key(Json& object, const std::string& key, Json value) {
   object.get_ref<Json::object_t&>().emplace_back(key, std::move(value));
 }
 
 }  // namespace
+
+bool spans_decades(double least, double median, double most) {
+  return least > 0 && most > 100 * least && median - least < 0.05 * (most - least);
+}
 
 const std::vector<double>& quantile_levels() {
   static const std::vector<double> levels = {0, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 1};
@@ -59,8 +82,8 @@ const std::vector<double>& quantile_levels() {
 
 MethodOutcome outcome_of(const Experiment& experiment, const Layout& layout,
                          const MethodTally& tally, const FinalValues& final_values) {
-  const std::size_t quantities = experiment.quantities.size();
-  MethodOutcome outcome{tally.moments.total(),
+  const std::size_t quantities = experiment.wants_statistics ? experiment.final_quantities.size() : 0;
+MethodOutcome outcome{tally.moments.total(),
                         {},
                         std::vector<MethodOutcome::Histogram>(layout.shown_quantities.size())};
   const auto describe = [&](std::size_t q, const auto& distribution) {
@@ -75,7 +98,7 @@ MethodOutcome outcome_of(const Experiment& experiment, const Layout& layout,
     const auto place = std::find(shown.begin(), shown.end(), static_cast<int>(q));
     if (place != shown.end())
       outcome.histograms[place - shown.begin()] =
-          histogram_of(distribution, final, is_an_error(experiment, *place));
+          histogram_of(distribution, final, is_an_error(experiment, *place) || spans_decades(final.min, estimates[estimates.size() / 2].value, final.max));
   };
   for (std::size_t q = 0; q < quantities; ++q) {
     if (layout.exact_quantiles) {
@@ -94,10 +117,12 @@ Json run_summary(const Experiment& experiment, const Device& device, int ranks) 
                   {"threads", facts_of(device).concurrency},
                   {"members", experiment.ensemble.size},
                   {"variables", experiment.system.description().variables},
-                  {"parameters", Names(columns.begin() + experiment.variables(), columns.end())},
+                  {"parameters", Names(columns.begin() + experiment.variables(), columns.begin() + experiment.ensemble.own_columns)},
                   {"warnings", experiment.warnings},
                   {"methods", Json::array()}});
-  return summary;
+  if (!experiment.system.summaries.empty()) summary["summaries"] = experiment.system.summaries;
+if (!experiment.system.sensitivities.empty()) summary["sensitivities"] = experiment.system.sensitivities;
+return summary;
 }
 
 std::string summary_text(const Json& summary) {
@@ -106,7 +131,7 @@ std::string summary_text(const Json& summary) {
 
 void write_statistics(const fs::path& path, const Experiment& experiment,
                       const std::vector<Moments>& moments) {
-  const File file(path, O_WRONLY | O_CREAT | O_TRUNC);
+  File file(path, O_WRONLY | O_CREAT | O_TRUNC);
   std::string text = "t,quantity,count,mean,std,min,max\n";
   std::uint64_t written = 0;
   const auto flush = [&] {
@@ -126,10 +151,11 @@ void write_statistics(const fs::path& path, const Experiment& experiment,
   }
   flush();
   file.sync();
+file.close();
 }
 
-Json method_summary(const Experiment& experiment, std::size_t method, const MethodTally& tally,
-                    const MethodOutcome& outcome) {
+Json method_summary(const Experiment& experiment, std::size_t method, const Tally& whole, const MethodOutcome& outcome) {
+const MethodTally& tally = whole.methods[method];
   const MethodSpec& spec = experiment.methods[method];
   const std::vector<std::int64_t>& totals = tally.totals;
   const bool adaptive = spec.stepper->info.kind == detail::StepKind::adaptive;
@@ -149,15 +175,18 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Meth
   summary["fallbacks"] = totals[total_fallbacks];
   summary["dropped"] = totals[total_dropped];
   if (!experiment.system.events.empty()) summary["events"] = tally.events.seen;
-  summary["unresolved"] = totals[total_unresolved];
+  if (!experiment.system.events.empty() && whole.unpicked == 0) summary["event_counts"] = event_counts_of(experiment, tally.event_counts);
+summary["stiff"] = totals[total_stiff];
+summary["unresolved"] = totals[total_unresolved];
   summary["undefined"] = totals[total_undefined];
 
-  const std::size_t quantities = experiment.quantities.size();
-  Json invariants = Json::object();
+  const std::size_t quantities = outcome.quantiles.size();
+const std::size_t timed = outcome.moments.empty() ? 0 : experiment.rows() * experiment.quantities.size();
+Json invariants = Json::object();
   std::size_t column = experiment.variables();
   for (const std::string& name : experiment.system.invariant_names()) {
     Moments all;
-    for (std::size_t at = column++; at < outcome.moments.size(); at += quantities)
+    for (std::size_t at = column++; at < timed; at += experiment.quantities.size())
       all = merged(all, outcome.moments[at]);
     const std::int64_t released = totals[total_released + invariants.size()];
     invariants[name] = {{"max_error", unless_empty(all, all.max)}, {"released", released}};
@@ -167,7 +196,7 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Meth
   Json final = Json::object(), quantiles = Json::object(), bounds = Json::object();
   for (std::size_t q = 0; q < quantities; ++q) {
     const Moments& m = outcome.moments[outcome.moments.size() - quantities + q];
-    append_key(final, experiment.quantities[q],
+    append_key(final, experiment.final_quantities[q],
                {{"count", static_cast<std::int64_t>(m.count)},
                 {"mean", unless_empty(m, m.mean)},
                 {"std", m.deviation()},
@@ -178,14 +207,34 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Meth
       levels[fmt::format("{}", quantile_levels()[i])] = outcome.quantiles[q][i].value;
       bound = std::max(bound, outcome.quantiles[q][i].error);
     }
-    append_key(quantiles, experiment.quantities[q], levels);
-    append_key(bounds, experiment.quantities[q], bound);
+    append_key(quantiles, experiment.final_quantities[q], levels);
+    append_key(bounds, experiment.final_quantities[q], bound);
   }
   summary["final"] = std::move(final);
   summary["quantiles"] = std::move(quantiles);
   summary["quantiles_exact"] = tally.sketches.empty();
   if (!tally.sketches.empty()) summary["quantile_error"] = std::move(bounds);
   return summary;
+}
+
+void write_kept(const fs::path& path, const Ensemble& ensemble) {
+  File file(path, O_WRONLY | O_CREAT | O_TRUNC);
+  std::uint64_t written = 0;
+  std::string text, line;
+  for (std::int64_t member = -1; member < ensemble.size; ++member) {
+    if (member < 0 || member % ensemble.members_per_row == 0) {
+      line.clear();
+      for (std::size_t i = 0; i < ensemble.kept.size(); ++i)
+        line += csv_text(member < 0 ? ensemble.kept[i] : ensemble.file->text(member / ensemble.members_per_row, i)) + ',';
+      line.back() = '\n';
+    }
+    text += line;
+    if (text.size() < 1U << 20U && member + 1 < ensemble.size) continue;
+    file.write_at(written, text);
+    written += std::exchange(text, {}).size();
+  }
+  file.sync();
+  file.close();
 }
 
 }  // namespace isoflow::host

@@ -3,13 +3,13 @@
 
 #include <isoflow/context.hpp>
 
-#include "results/tally.hpp"
+#include "sweep/tally.hpp"
 
 namespace isoflow::host {
 
 // A method's statistics over the whole ensemble.
 struct MethodOutcome {
-  std::vector<Moments> moments;                          // rows × quantities
+  std::vector<Moments> moments;                          // as in MethodChunk
   std::vector<std::vector<Sketch::Estimate>> quantiles;  // quantities × quantile_levels()
   struct Histogram {
     std::vector<double> edges;
@@ -18,6 +18,9 @@ struct MethodOutcome {
   };
   std::vector<Histogram> histograms;  // of the shown quantities
 };
+
+// Whether a logarithmic scale shows such values better.
+bool spans_decades(double least, double median, double most);
 
 const std::vector<double>& quantile_levels();
 
@@ -30,8 +33,9 @@ MethodOutcome outcome_of(const Experiment& experiment, const Layout& layout,
 void write_statistics(const fs::path& path, const Experiment& experiment,
                       const std::vector<Moments>& moments);
 
-Json method_summary(const Experiment& experiment, std::size_t method, const MethodTally& tally,
-                    const MethodOutcome& outcome);
+void write_kept(const fs::path& path, const Ensemble& ensemble);
+
+Json method_summary(const Experiment& experiment, std::size_t method, const Tally& whole, const MethodOutcome& outcome);
 
 // All of summary.json but its methods and files.
 Json run_summary(const Experiment& experiment, const Device& device, int ranks);

@@ -9,9 +9,14 @@
 #include "results/troubles.hpp"
 #include "support/log.hpp"
 #include "sweep/recorder.hpp"
+#include <random>
+#include <fcntl.h>
 
 namespace isoflow::host {
 namespace {
+
+constexpr const char* token_name = ".token";
+constexpr std::int64_t writers_per_start = 1 << 24;
 
 class FolderRecorder : public Recorder {
  public:
@@ -28,55 +33,61 @@ class FolderRecorder : public Recorder {
 
   bool is_complete() const override { return folder_.is_complete(); }
 
-  std::int64_t begin() override {
+  Tally begin() override {
     folder_.prepare();
-    if (auto earlier =
-            folder_.resumes() ? load_checkpoint(staging_, files_, context_) : std::nullopt) {
-      tally_ = std::move(*earlier);
-      files_.rewind(tally_);
-      note(context_, fmt::format("resuming after {}", counted(tally_.done, "member")));
+    Tally tally;
+    if (auto earlier = folder_.resumes() ? load_checkpoint(staging_, files_, context_) : std::nullopt) {
+      tally = std::move(*earlier);
+      note(context_, fmt::format("resuming after {}", counted(tally.members(), "member")));
     } else {
-      tally_.methods.resize(experiment_.methods.size());
-      files_.create(tally_);
+      files_.create();
     }
-    since_saved_ = {};
-    return saved_ = tally_.done;
+    for (const MethodTally& method : tally.methods) {
+      for (const EventPiece& piece : method.pieces)
+        first_writer_ = std::max(first_writer_, (piece.writer / writers_per_start + 1) * writers_per_start);
+    }
+    files_.become(first_writer_, context_.use_mpi);
+    saved_ = tally.members();
+    return tally;
   }
 
-  void record(std::vector<Chunk>& round, std::int64_t span) override {
-    tally_.add_seconds(round);
-    for (Chunk& chunk : round) {
-      files_.write(chunk, tally_);
-      // Should adding fail half-way, the tally must not be saved.
-      is_whole_ = false;
-      tally_.add(chunk, span, layout_, experiment_.variables());
-      is_whole_ = true;
-    }
-    if (since_saved_.seconds() >= sink_.checkpoint_seconds) checkpoint();
+  RowWriter& rows() override { return files_; }
+
+  // A rank that finds the token sees this very folder, and not one of that name on its own disk.
+  std::string invitation() const override {
+    std::random_device chance;
+    const std::string token = fmt::format("{} {}", chance(), chance());
+    write_atomically(staging_ / token_name, token);
+    return fmt::format("{}\n{}\n{}", first_writer_, token, fs::absolute(staging_).string());
+  }
+
+  double checkpoint_seconds() const override { return sink_.checkpoint_seconds; }
+
+  void checkpoint(const Tally& tally) override {
+    if (tally.members() > saved_) save_checkpoint(staging_, tally);
+    saved_ = tally.members();
   }
 
   void suspend(const char* reason) override {
-    try {
-      if (is_whole_) checkpoint();
-    } catch (const std::system_error&) {
-      // On a full disk the previous checkpoint stands.
-    }
     warn(context_, fmt::format("{}; {} of {} are saved: continue with --resume", reason,
                                counted(saved_, "member"), experiment_.ensemble.size));
   }
 
-  void conclude(Engine& engine, int ranks, const std::vector<Json>& verifications) override {
+  void conclude(Engine& engine, const Tally& tally, int ranks, const std::vector<Json>& verifications) override {
+    files_.gather_events(tally);
+    if (!experiment_.ensemble.kept.empty()) write_kept(staging_ / "kept.csv", experiment_.ensemble);
     Json summary = run_summary(experiment_, context_.device, ranks);
-    Json plots = plot_frame(experiment_, layout_, tally_);
+    Json plots = plot_frame(experiment_, layout_, tally);
     for (std::size_t m = 0; m < experiment_.methods.size(); ++m) {
       const MethodOutcome outcome =
-          outcome_of(experiment_, layout_, tally_.methods[m],
+          outcome_of(experiment_, layout_, tally.methods[m],
                      [&](std::size_t q) { return files_.final_values(m, q); });
       write_statistics(staging_ / experiment_.methods[m].name / "statistics.csv", experiment_,
                        outcome.moments);
-      summary["methods"].push_back(method_summary(experiment_, m, tally_.methods[m], outcome));
+      summary["methods"].push_back(method_summary(experiment_, m, tally, outcome));
       if (!verifications.empty()) summary["methods"].back()["verification"] = verifications[m];
-      add_method_plots(plots, experiment_, layout_, tally_, m, outcome, engine);
+      add_method_plots(plots, experiment_, layout_, tally, m, outcome, files_.picked(m), engine);
+sync_folder(staging_ / experiment_.methods[m].name);
     }
     summary["files"] = result_names();
 
@@ -86,7 +97,7 @@ class FolderRecorder : public Recorder {
                          std::string(bytes_of(times)));
     write_atomically(staging_ / "plots.json", compact_json(plots));
     write_atomically(staging_ / "report.html", report_page(summary, plots));
-    files_.sync();
+    
     write_atomically(staging_ / "summary.json", summary_text(summary));
   }
 
@@ -101,15 +112,10 @@ class FolderRecorder : public Recorder {
   Names result_names() const {
     Names names = files_.names();
     names.insert(names.end(), {"times.npy", "plots.json", "report.html"});
+if (!experiment_.ensemble.kept.empty()) names.emplace_back("kept.csv");
     for (const MethodSpec& method : experiment_.methods)
       names.push_back(method.name + "/statistics.csv");
     return names;
-  }
-
-  void checkpoint() {
-    if (tally_.done > saved_) save_checkpoint(staging_, files_, tally_);
-    saved_ = tally_.done;
-    since_saved_ = {};
   }
 
   const FolderSink& sink_;
@@ -119,10 +125,9 @@ class FolderRecorder : public Recorder {
   fs::path staging_;
   MemberFiles files_;
   ResultsFolder folder_;
-  Tally tally_;
-  bool is_whole_ = true;
+  std::int64_t first_writer_ = 0;
   std::int64_t saved_ = 0;
-  Stopwatch since_saved_;
+  
 };
 
 }  // namespace
@@ -135,4 +140,18 @@ std::unique_ptr<isoflow::host::Recorder> isoflow::FolderSink::open(
 
 std::string isoflow::FolderSink::precedent() const {
   return policy == OnExisting::resume ? host::earlier_identity(path) : "";
+}
+
+std::unique_ptr<isoflow::host::RowWriter> isoflow::FolderSink::join(const host::Experiment& experiment, const host::Layout& layout,
+                                                                    const std::string& invitation, int rank) try {
+  const std::size_t first_break = invitation.find('\n'), second_break = invitation.find('\n', first_break + 1);
+  const std::string token = invitation.substr(first_break + 1, second_break - first_break - 1);
+  const host::fs::path staging = invitation.substr(second_break + 1);
+  if (host::read_file(staging / host::token_name) != token || !host::File(staging / host::token_name, O_WRONLY).write_locked(0, {}))
+    return nullptr;
+  auto files = std::make_unique<host::MemberFiles>(experiment, layout, staging);
+  files->become(std::stoll(invitation) + rank, true);
+  return files;
+} catch (const std::system_error&) {
+  return nullptr;
 }

@@ -9,6 +9,7 @@
 #include <xxhash.h>
 
 #include <system_error>
+#include <utility>
 
 namespace isoflow::host {
 
@@ -23,7 +24,35 @@ File::File(fs::path path, int flags)
   if (descriptor_ < 0) throw_system_error("open", path_);
 }
 
-File::~File() { close(descriptor_); }
+File::~File() {
+  if (descriptor_ >= 0) ::close(descriptor_);
+}
+
+void File::close() {
+  if (::close(std::exchange(descriptor_, -1)) != 0 && errno != EINTR) throw_system_error("write", path_);
+}
+
+bool File::write_locked(std::uint64_t offset, std::string_view bytes) const {
+  struct flock range {};
+  range.l_type = F_WRLCK;
+  range.l_start = static_cast<off_t>(offset);
+  range.l_len = static_cast<off_t>(std::max<std::size_t>(bytes.size(), 1));
+  while (fcntl(descriptor_, F_SETLKW, &range) != 0) {
+    if (errno != EINTR) return false;
+  }
+  const auto unlock = [&] {
+    range.l_type = F_UNLCK;
+    return fcntl(descriptor_, F_SETLK, &range) == 0;
+  };
+  try {
+    write_at(offset, bytes);
+  } catch (...) {
+    unlock();
+    throw;
+  }
+  if (!unlock()) throw_system_error("write", path_);
+  return true;
+}
 
 std::uint64_t File::size() const {
   struct stat facts {};
@@ -58,12 +87,14 @@ void File::sync() const {
   if (fsync(descriptor_) != 0 && errno != EINVAL) throw_system_error("write", path_);
 }
 
-bool File::lock(bool wait) const {
+File::Lock File::lock(bool wait) const {
   while (flock(descriptor_, wait ? LOCK_EX : LOCK_EX | LOCK_NB) != 0) {
-    if (errno != EINTR) return errno != EWOULDBLOCK;
-  }
-  return true;
+    if (errno != EINTR) return errno == EWOULDBLOCK ? Lock::busy : Lock::unsupported;
 }
+return Lock::held;
+}
+
+void sync_folder(const fs::path& path) { File(path, O_RDONLY | O_DIRECTORY).sync(); }
 
 MappedFile::MappedFile(const fs::path& path) {
   const File file(path, O_RDONLY);
@@ -94,15 +125,16 @@ std::string read_file(const fs::path& path, std::size_t most) {
 void write_atomically(const fs::path& path, std::string_view content) {
   const fs::path draft = fmt::format("{}.{}.draft", path.string(), getpid());
   try {
-    const File file(draft, O_WRONLY | O_CREAT | O_TRUNC);
+    File file(draft, O_WRONLY | O_CREAT | O_TRUNC);
     file.write_at(0, content);
     file.sync();
+file.close();
     fs::rename(draft, path);
   } catch (...) {
     unlink(draft.c_str());
     throw;
   }
-  File(fs::absolute(path).parent_path(), O_RDONLY).sync();
+  sync_folder(fs::absolute(path).parent_path());
 }
 
 std::string fingerprint(std::string_view bytes) {

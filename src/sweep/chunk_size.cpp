@@ -14,10 +14,10 @@ std::int64_t power_of_two_within(double limit, std::int64_t least) {
 }  // namespace
 
 ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, const DeviceFacts& device,
-                     std::int64_t requested, int ranks)
+                     std::int64_t requested)
     : members_(experiment.ensemble.size),
       leaf_(layout.leaf),
-      ranks_(ranks),
+      
       adapts_(requested == 0) {
   const double affordable =
       adapts_ ? device.chunk_bytes / layout.bytes_per_member : static_cast<double>(requested);
@@ -25,7 +25,7 @@ ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, const D
       power_of_two_within(std::min(affordable, 2 * static_cast<double>(members_) - 1), leaf_);
   // A large system's member has work for many lanes or threads by itself.
   const double saturating =
-      static_cast<double>(device.saturating_members) / (experiment.system.is_large ? 8 : 1);
+      static_cast<double>(device.saturating_members) / (experiment.system.is_large || experiment.system.is_looped() ? 8 : 1);
   wanted_ = adapts_ ? std::min(largest_, power_of_two_within(saturating, leaf_)) : largest_;
 
   const double bytes = layout.bytes_per_member * static_cast<double>(std::min(largest_, members_));
@@ -38,18 +38,37 @@ ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, const D
   }
 }
 
-std::int64_t ChunkSize::next(std::int64_t done) const {
-  std::int64_t size = wanted_;
-  // Near the end, smaller chunks keep every rank at work.
-  while (size > leaf_ && (done % size != 0 || (ranks_ - 1) * size >= members_ - done)) size /= 2;
-  return size;
-}
-
 void ChunkSize::observe(std::int64_t size, double seconds, double event_bytes) {
   if (!adapts_ || size < wanted_) return;
   constexpr double roomy_events = 8e6;
   if (seconds < 0.5 && event_bytes < roomy_events) wanted_ = std::min(2 * wanted_, largest_);
   if (event_bytes > 4 * roomy_events) wanted_ = std::max(wanted_ / 2, leaf_);
+}
+
+Dealer::Dealer(const Tally& earlier, std::int64_t members, std::int64_t leaf, int ranks)
+    : members_(members), left_(members - earlier.members()), leaf_(leaf), ranks_(ranks) {
+  std::int64_t end = members;
+  for (auto done = earlier.done.rbegin(); done != earlier.done.rend(); end = done++->first) {
+    if (done->end() < end) gaps_.push_back({done->end(), end - done->end()});
+  }
+  if (end > 0) gaps_.push_back({0, end});
+}
+
+Stretch Dealer::deal(std::int64_t wanted) {
+  if (gaps_.empty()) return {};
+  Stretch& gap = gaps_.back();
+  std::int64_t size = wanted;
+  const auto is_too_large = [&] {
+    // Near the end, smaller chunks keep every rank at work.
+    const bool starves = ranks_ > 1 && (size > wanted / 16 ? 2 * ranks_ : ranks_ - 1) * size >= left_;
+    return starves || gap.first % size != 0 || (size > gap.count && gap.end() < members_);
+  };
+  while (size > leaf_ && is_too_large()) size /= 2;
+  const Stretch node{gap.first, size};
+  left_ -= std::min(size, gap.count);
+  gap = {gap.first + size, gap.count - size};
+  if (gap.count <= 0) gaps_.pop_back();
+  return node;
 }
 
 }  // namespace isoflow::host

@@ -2,29 +2,45 @@
 
 #include "engine/device.hpp"
 #include "engine/layout.hpp"
+#include "sweep/tally.hpp"
 
 namespace isoflow::host {
 
-// Chooses how many members each rank takes in a round. Results do not depend on it, so it may
-// follow the clock: chunks start small and double while they are quick. A size is always a power of
-// two that divides the members done, which makes each chunk one node of the statistics' tree.
+// Chooses how many members a rank asks for. Results do not depend on it, so it may follow the clock:
+// chunks start small and double while they are quick. A size is always a power of two.
 class ChunkSize {
  public:
   // `requested` may be 0.
   ChunkSize(const Experiment& experiment, const Layout& layout, const DeviceFacts& device,
-            std::int64_t requested, int ranks);
+            std::int64_t requested);
 
   std::int64_t largest() const { return largest_; }
-  std::int64_t next(std::int64_t done) const;
+  std::int64_t wanted() const { return wanted_; }
   void observe(std::int64_t size, double seconds, double event_bytes);
 
  private:
   std::int64_t members_;
   std::int64_t leaf_;
-  int ranks_;
+  
   std::int64_t largest_;
   std::int64_t wanted_;
   bool adapts_;
+};
+
+// Hands out the members that are not done, each chunk one node of the statistics' tree.
+class Dealer {
+ public:
+  Dealer(const Tally& earlier, std::int64_t members, std::int64_t leaf, int ranks);
+
+  // The count is the node's, which may reach past the last member. It is 0 once none is left.
+  Stretch deal(std::int64_t wanted);
+
+ private:
+  std::vector<Stretch> gaps_;  // the next is last
+  std::int64_t members_;
+  std::int64_t left_;
+  std::int64_t leaf_;
+  int ranks_;
 };
 
 }  // namespace isoflow::host

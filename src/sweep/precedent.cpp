@@ -9,6 +9,13 @@ void follow_precedent(const Json& identity, Experiment& experiment) {
   for (const char* key : {"system", "methods", "reference"}) {
     if (earlier.value(key, Json()) != experiment.resolved->value(key, Json())) return;
   }
+  // Before runs named their steppers, there was no quantities.npy to save by default.
+  if (!identity.contains("steppers") && experiment.save.quantities) {
+    Json resolved = *experiment.resolved;
+    resolved["save"].erase(resolved["save"].size() - 1);
+    experiment.resolved = std::make_shared<Json>(std::move(resolved));
+    experiment.save.quantities = false;
+  }
   const Json steppers = identity.value("steppers", Json::array());
   for (std::size_t i = 0; i < std::min(steppers.size(), experiment.integrations()); ++i) {
     const std::string name = steppers[i].at(0);

@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <functional>
 #include <string>
+#include <optional>
+#include <memory>
 
 namespace isoflow::host {
 
@@ -11,6 +13,9 @@ class Ranks {
  public:
   // With `use_mpi`, those of MPI_COMM_WORLD.
   explicit Ranks(bool use_mpi);
+  Ranks(const Ranks&) = delete;
+  Ranks& operator=(const Ranks&) = delete;
+  ~Ranks();
 
   int rank() const { return rank_; }
   int count() const { return count_; }
@@ -25,11 +30,18 @@ class Ranks {
   // The least of all ranks' values.
   std::int64_t least(std::int64_t value) const;
 
-  void send_to_leader(const std::string& bytes) const;
-  std::string receive_from(int rank) const;
+  struct Letter {
+    int from;
+    int tag;
+    std::optional<std::string> bytes;  // none if there was no memory for them
+  };
+  void send(int to, int tag, const std::string& bytes) const;
+  // One that has come, if any has.
+  std::optional<Letter> receive() const;
 
  private:
-  bool uses_mpi_ = false;
+  struct Channel;
+  std::unique_ptr<Channel> channel_;  // of its own, so that no message of the caller's is taken for ours
   int rank_ = 0;
   int count_ = 1;
 };

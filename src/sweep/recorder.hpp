@@ -1,10 +1,23 @@
-// A sink's side of one run. Only rank 0 has one.
+// A sink's side of one run.
 #pragma once
 
 #include "engine/engine.hpp"
+#include "sweep/tally.hpp"
 
 namespace isoflow::host {
 
+// Takes the members' own results. Any rank may have one.
+class RowWriter {
+ public:
+  virtual ~RowWriter() = default;
+
+  // `tally` is the chunk's, and learns where its events went.
+  virtual void write(const Chunk& chunk, Tally& tally) = 0;
+  // Makes all that was written last. If it throws, all since the last call is lost.
+  virtual void sync() {}
+};
+
+// Only rank 0 has one.
 class Recorder {
  public:
   virtual ~Recorder() = default;
@@ -12,17 +25,18 @@ class Recorder {
   // There is nothing to do but, perhaps, to publish.
   virtual bool is_complete() const { return false; }
 
-  // Returns the members that an earlier run has done.
-  virtual std::int64_t begin() = 0;
-
-  // Chunks that ran side by side, in order, each a node of `span` members.
-  virtual void record(std::vector<Chunk>& round, std::int64_t span) = 0;
-
-  // The run ends early: saves what can be saved.
+  // Returns what an earlier run has done.
+  virtual Tally begin() = 0;
+  virtual RowWriter& rows() = 0;
+  // For Sink::join; empty if other ranks cannot write their own rows.
+  virtual std::string invitation() const { return {}; }
+  virtual double checkpoint_seconds() const { return detail::infinity; }
+  // All its rows have been synced.
+  virtual void checkpoint(const Tally& /*tally*/) {}
+  // The run has ended early.
   virtual void suspend(const char* /*reason*/) {}
-
   // `verifications` has one for each method, or none.
-  virtual void conclude(Engine& engine, int ranks, const std::vector<Json>& verifications) = 0;
+  virtual void conclude(Engine& engine, const Tally& tally, int ranks, const std::vector<Json>& verifications) = 0;
 
   // Hands the results over, and warns of what went wrong in them. Returns the summary's text.
   virtual std::string publish() = 0;

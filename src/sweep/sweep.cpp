@@ -1,4 +1,4 @@
-// Streams the members through the device, a round of one chunk per rank at a time.
+// A run from its sink's opening to its results.
 #include <fmt/format.h>
 
 #include <isoflow/run.hpp>
@@ -12,14 +12,15 @@
 #include "sweep/ranks.hpp"
 #include "sweep/recorder.hpp"
 #include "sweep/verification.hpp"
+#include "sweep/relay.hpp"
 
 namespace isoflow::host {
 namespace {
 
 class Sweep {
  public:
-  Sweep(const Experiment& experiment, const Context& context)
-      : experiment_(experiment), context_(context), layout_(experiment), ranks_(context.use_mpi) {}
+  Sweep(const Experiment& experiment, const Context& context, const Ranks& ranks)
+: experiment_(experiment), context_(context), layout_(experiment), ranks_(ranks) {}
 
   void run(Sink& sink) {
     ranks_.together([&] {
@@ -27,17 +28,14 @@ class Sweep {
         for (const std::string& warning : experiment_.warnings) warn(context_, warning);
         recorder_ = sink.open(experiment_, layout_, context_);
       }
-      sizes_.emplace(experiment_, layout_, facts_of(context_.device), context_.chunk,
-                     ranks_.count());
+      sizes_.emplace(experiment_, layout_, facts_of(context_.device), context_.chunk);
     });
     if (ranks_.broadcast(recorder_ && recorder_->is_complete() ? 1 : 0) == 0) {
       ranks_.together([&] {
         engine_.emplace(experiment_, layout_, obtain_modules(experiment_, context_), context_);
       });
-      ranks_.together([&] { done_ = recorder_ ? recorder_->begin() : 0; });
-      resumed_at_ = done_ = ranks_.broadcast(done_);
-      integrate_and_conclude();
-    } else {
+      integrate_and_conclude(sink);
+} else {
       note(context_, context_.verify
                          ? "these results are complete already, and are not verified anew"
                          : "these results are complete already");
@@ -46,14 +44,30 @@ class Sweep {
   }
 
  private:
-  void integrate_and_conclude() try {
-    watch_ = {};
-    while (done_ < experiment_.ensemble.size) run_round();
+  void integrate_and_conclude(Sink& sink) {
+    Tally tally;
+    std::string invitation, period;
     ranks_.together([&] {
-      record_round();
-      if (recorder_)
-        recorder_->conclude(*engine_, ranks_.count(),
-                            context_.verify ? verify(experiment_, context_) : std::vector<Json>{});
+      if (!recorder_) return;
+      tally = recorder_->begin();
+      invitation = ranks_.count() > 1 ? recorder_->invitation() : "";
+      period = serialised(recorder_->checkpoint_seconds());
+    });
+    ranks_.broadcast_text(invitation, 0);
+    ranks_.broadcast_text(period, 0);
+    std::unique_ptr<RowWriter> joined;
+    ranks_.together([&] {
+      if (!recorder_ && !invitation.empty()) joined = sink.join(experiment_, layout_, invitation, ranks_.rank());
+    });
+    carry_out({experiment_, layout_, context_, ranks_, *engine_, *sizes_, recorder_.get(), recorder_ ? &recorder_->rows() : joined.get(), deserialised<double>(period)}, std::move(tally));
+  }
+
+  void carry_out(const Relay::Parts& parts, Tally tally) try {
+    ranks_.together([&] { tally = Relay(parts, std::move(tally)).run(); });
+    ranks_.together([&] {
+      if (!recorder_) return;
+      recorder_->checkpoint(tally);
+      recorder_->conclude(*engine_, tally, ranks_.count(), context_.verify ? verify(experiment_, context_) : std::vector<Json>{});
     });
   } catch (const Cancelled&) {
     if (recorder_) recorder_->suspend("interrupted");
@@ -63,79 +77,14 @@ class Sweep {
     throw;
   }
 
-  void run_round() {
-    const std::int64_t members = experiment_.ensemble.size;
-    const std::int64_t size = ranks_.least(sizes_->next(done_));
-    const std::int64_t first = done_ + ranks_.rank() * size;
-    Chunk chunk;
-    // Rank 0 records the previous round while the others are at work on this one.
-    ranks_.together([&] {
-      record_round();
-      throw_if_cancelled(context_.cancellation);
-      if (first < members) chunk = run_chunk(first, size);
-    });
-    if (ranks_.leads()) {
-      round_.push_back(std::move(chunk));
-      for (int rank = 1; rank < ranks_.count() && done_ + rank * size < members; ++rank)
-        round_.push_back(deserialised<Chunk>(ranks_.receive_from(rank)));
-    } else if (first < members) {
-      ranks_.send_to_leader(serialised(chunk));
-    }
-    round_span_ = size;
-    done_ = std::min(done_ + ranks_.count() * size, members);
-  }
-
-  Chunk run_chunk(std::int64_t first, std::int64_t size) try {
-    const Stopwatch watch;
-    Chunk chunk = engine_->run(first, std::min(size, experiment_.ensemble.size - first));
-    double event_bytes = 0;
-    for (const MethodChunk& part : chunk.methods)
-      event_bytes += static_cast<double>(bytes_of(part.events).size());
-    sizes_->observe(size, watch.seconds(), event_bytes);
-    return chunk;
-  } catch (const std::bad_alloc& error) {
-    throw std::runtime_error(fmt::format(
-        "a chunk of {} does not fit ({}); pass a smaller --chunk, or ask for fewer outputs",
-        counted(size, "member"), error.what()));
-  }
-
-  void record_round() {
-    if (round_.empty()) return;
-    recorder_->record(round_, round_span_);
-    round_.clear();
-    mention_auto();
-    if (!context_.progress) return;
-    const double seconds = watch_.seconds();
-    context_.progress({Progress::Stage::integrating, done_, experiment_.ensemble.size, seconds,
-                       static_cast<double>(done_ - resumed_at_) / seconds});
-  }
-
-  void mention_auto() {
-    constexpr double long_run = 10;
-    const auto& methods = experiment_.methods;
-    const auto by_default = [](const MethodSpec& spec) { return spec.has_default_stepper; };
-    if (mentioned_auto_ || watch_.seconds() < long_run ||
-        experiment_.system.description().field_spacing > 0 ||
-        !std::all_of(methods.begin(), methods.end(), by_default))
-      return;
-    mentioned_auto_ = true;
-    note(context_, R"(the default stepper is dop853; "stepper": "auto" is often two or three times as fast)");
-  }
-
   const Experiment& experiment_;
   const Context& context_;
   Layout layout_;
-  Ranks ranks_;
+  const Ranks& ranks_;
   std::optional<Engine> engine_;
   std::unique_ptr<Recorder> recorder_;  // on rank 0
   std::optional<ChunkSize> sizes_;
-  std::int64_t done_ = 0;
-  std::int64_t resumed_at_ = 0;
-  Stopwatch watch_;
-  std::vector<Chunk> round_;
-  std::int64_t round_span_ = 0;
-  bool mentioned_auto_ = false;
-};
+  };
 
 }  // namespace
 }  // namespace isoflow::host
@@ -161,15 +110,19 @@ const std::vector<std::string>& Experiment::variables() const {
   return plan_->system.description().variables;
 }
 
+std::unique_ptr<host::RowWriter> Sink::join(const host::Experiment& /*experiment*/, const host::Layout& /*layout*/, const std::string& /*invitation*/, int /*rank*/) {
+return nullptr;
+}
+
 void run(const Experiment& experiment, Sink& sink, const Context& context) {
   const host::Ranks ranks(context.use_mpi);
   std::string precedent;
   ranks.together([&] { precedent = ranks.leads() ? sink.precedent() : ""; });
   ranks.broadcast_text(precedent, 0);
-  if (precedent.empty()) return host::Sweep(experiment.plan(), context).run(sink);
+  if (precedent.empty()) return host::Sweep(experiment.plan(), context, ranks).run(sink);
   host::Experiment continued = experiment.plan();
   host::follow_precedent(host::Json::parse(precedent), continued);
-  host::Sweep(continued, context).run(sink);
+  host::Sweep(continued, context, ranks).run(sink);
 }
 
 }  // namespace isoflow

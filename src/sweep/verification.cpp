@@ -8,43 +8,38 @@ namespace isoflow::host {
 namespace {
 
 constexpr std::int64_t sample_size = 256;
-constexpr double tight = 1e-14;
 
-// The same experiment, on members that depend on nothing but its size.
-Experiment sampled(const Experiment& whole) {
-  Experiment sample = whole;
-  const Ensemble& ensemble = whole.ensemble;
-  const std::int64_t count = std::min(ensemble.size, sample_size);
-  Columns columns;
+
+// One from each stretch, at a place that falls in step with no grid.
+std::vector<std::int64_t> sample_of(std::int64_t size) {
+  const std::int64_t count = std::min(size, sample_size);
+  std::vector<std::int64_t> members;
   for (std::int64_t i = 0; i < count; ++i) {
-    // One from each stretch, at a place that falls in step with no grid.
-    const std::int64_t first = i * ensemble.size / count;
-    const std::int64_t next = (i + 1) * ensemble.size / count;
-    const auto length = static_cast<double>(next - first);
+    const std::int64_t first = i * size / count;
+    const std::int64_t next = (i + 1) * size / count;
     const double fraction = std::fmod(static_cast<double>(i) * 0.6180339887498949, 1.0);
-    const std::vector<double> values =
-        ensemble.values_of(first + static_cast<std::int64_t>(fraction * length));
-    for (std::size_t c = 0; c < values.size(); ++c)
-      columns[ensemble.columns[c]].push_back(values[c]);
+    members.push_back(first + static_cast<std::int64_t>(fraction * static_cast<double>(next - first)));
   }
-  const Json nothing = Json::object();
-  sample.ensemble =
-      read_ensemble(Setting(nothing, "ensemble"), whole.system, {}, std::move(columns));
+  return members;
+}
+
+// The same experiment, for the final states alone.
+Experiment stripped(const Experiment& whole) {
+  Experiment sample = whole;
+  sample.wants_statistics = false;
   sample.exact_reference = false;
   sample.reference.reset();
-  if (whole.has_reference()) sample.quantities.pop_back();
+  
   sample.time.outputs = {whole.time.end};
   sample.save = {};
   return sample;
 }
 
 Chunk run_whole(Experiment experiment, const Context& context) {
-  for (MethodSpec& spec : experiment.methods)
-    spec.plan = detail::plan_method(experiment.survey, spec.stepper->info, spec.single_precision,
-                                    experiment.time, spec.method);
-  const Layout layout(experiment);
+  for (MethodSpec& spec : experiment.methods) replan(experiment, spec);
+const Layout layout(experiment);
   return Engine(experiment, layout, obtain_modules(experiment, context), context)
-      .run(0, experiment.ensemble.size);
+      .run(sample_of(experiment.ensemble.size));
 }
 
 // How large each variable is over the sample. A large system's are all measured against the
@@ -65,8 +60,10 @@ std::vector<double> sizes_of(const Experiment& sample, const std::vector<double>
 MethodSpec tighter_than(const Experiment& sample, const Chunk& results) {
   MethodSpec spec;
   spec.name = spec.series = "verification";
-  spec.stepper = &steppers().front();
-  Method& method = spec.method = Method::adaptive(tight, {ProjectionKind::none});
+  const bool stiff = std::any_of(sample.methods.begin(), sample.methods.end(), [](const MethodSpec& own) { return own.is_implicit(); });
+const double tight = stiff ? 1e-12 : 1e-14;
+spec.stepper = &stepper_named(stiff ? "rodas5p" : "dop853");
+Method& method = spec.method = Method::adaptive(tight, {ProjectionKind::none});
   method.atol = sizes_of(sample, results.initial, results.methods.front());
   for (double& atol : method.atol) atol = tight * (atol > 0 ? std::min(atol, 1.0) : 1);
   const double span = std::abs(sample.time.end - sample.time.start);
@@ -137,7 +134,7 @@ Json compared(const Experiment& sample, const std::vector<double>& sizes, const 
 }  // namespace
 
 std::vector<Json> verify(const Experiment& experiment, const Context& context) {
-  const Experiment sample = sampled(experiment);
+  const Experiment sample = stripped(experiment);
   const Chunk results = run_whole(sample, context);
   Experiment reference = sample;
   reference.methods = {tighter_than(sample, results)};

@@ -48,8 +48,10 @@ SystemModel nbody_system(const Setting& options) {
     masses->reject(fmt::format("must have a mass for each of the {} bodies", count));
   SystemModel model = options.blaming([&] { return model_of(Nbody(count)); });
   auto& defaults = model.probe.description.defaults;
-  for (std::size_t i = 0; i < given.size(); ++i)
-    defaults[fmt::format("m{}", i + 1)] = fmt::format("{}", given[i].positive_number());
+  for (std::size_t i = 0; i < given.size(); ++i) {
+    if (given[i].number() < 0) given[i].reject("must be positive, or zero");
+    defaults[fmt::format("m{}", i + 1)] = fmt::format("{}", given[i].number());
+  }
   if (const auto constant = options.find("G"))
     defaults["G"] = fmt::format("{}", constant->number());
   return model;
@@ -88,6 +90,13 @@ FormulaSystem SystemModel::formulas() const {
   return all;
 }
 
+bool SystemModel::is_looped() const {
+  constexpr int most_written_out = 64;
+  const auto& invariants = description().invariants;
+  return !is_built_in() && (!arrays.empty() || extras.hidden() > 0) && typed.variables + extras.hidden() > most_written_out &&
+         std::none_of(invariants.begin(), invariants.end(), [](const Invariant& one) { return one.has_map; });
+}
+
 Names built_in_names() {
   Names names;
   for (const BuiltIn& entry : built_ins()) names.emplace_back(entry.name);
@@ -98,18 +107,19 @@ Names built_in_options(const std::string& name) {
   return built_ins().at(index_of(built_in_names(), name)).options;
 }
 
-SystemModel read_built_in(const Setting& setting) {
+SystemModel read_built_in(const Setting& setting, const fs::path& folder) {
   const BuiltIn& entry = built_ins()[(setting.is_text() ? setting : setting.require("name"))
                                          .one_of(built_in_names(), "system")];
   if (setting.is_object()) {
     Names keys = entry.options;
-    keys.insert(keys.end(), {"name", "define", "observables", "events"});
+    keys.emplace_back("name");
+keys.insert(keys.end(), addition_keys().begin(), addition_keys().end());
     setting.allow_only(keys);
   }
   SystemModel model = entry.make(setting);
   model.name = entry.name;
   model.type = fmt::format("isoflow::systems::{}", entry.type);
-  read_additions(setting, model);
+  read_additions(setting, model, folder);
   return model;
 }
 

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "formula/graph.hpp"
+#include <isoflow/kernels/extras.hpp>
 
 namespace isoflow::host {
 
@@ -15,6 +16,18 @@ struct FormulaInvariant {
   Nodes inverse;
 };
 
+struct FormulaEvent {
+  NodeId when = no_node;  // none for a timer, which has `at` or `every`
+  int direction = 0;
+  detail::EventDeeds deeds{};
+  NodeId condition = no_node;
+  Nodes set = {};  // for each variable, if it acts; no_node leaves one as it is
+  Nodes at = {};
+  NodeId every = no_node;
+  NodeId from = no_node;
+  NodeId until = no_node;
+};
+
 struct FormulaSystem {
   Graph graph{Graph::Mode::fast};
   int variables = 0;
@@ -22,8 +35,11 @@ struct FormulaSystem {
   Nodes rhs;
   std::vector<FormulaInvariant> invariants;
   Nodes observables;
-  Nodes events;
-  std::vector<EventRule> event_rules;
+  std::vector<FormulaEvent> events;  // the crossings, and then the timers
+  Nodes peaks;                       // whose greatest values the summaries need
+  Nodes integrands;
+  Nodes summaries;                 // and then the indicators; of the last state and the tallies
+  std::vector<int> sensitivities;  // the inputs that they are by
   NodeId step_density = no_node;
   NodeId hamiltonian = no_node;  // that the equations were derived from
 
@@ -35,10 +51,12 @@ struct FormulaSystem {
   int initial_input() const { return 1 + variables + parameters; }
   int image_input(int i) const { return initial_input() + 1 + i; }
   int mode_input(int i) const { return image_input(variables) + i; }
-};
+  // Summaries have no modes.
+  int tally_input(int i) const { return mode_input(i); }
 
-// Which variables are momenta, if every rate depends only on variables of the other kind.
-std::optional<std::vector<bool>> find_momenta(const FormulaSystem& system);
+  // The roots of all that a kernel computes.
+  std::vector<NodeId*> kernel_roots();
+};
 
 // Sets all but the description.
 void interpret(FormulaSystem& system, detail::Probe& probe);

@@ -27,36 +27,23 @@ std::vector<double> evaluate_at(const Tape& tape, const detail::Point& point, do
 
 }  // namespace
 
-std::optional<std::vector<bool>> find_momenta(const FormulaSystem& system) {
-  std::vector<std::vector<int>> linked(system.variables);
-  for (int i = 0; i < system.variables; ++i) {
-    for (const NodeId id : system.graph.reachable({system.rhs[i]})) {
-      const Node& node = system.graph[id];
-      const int other =
-          node.op == Op::input ? static_cast<int>(node.value) - FormulaSystem::state_input(0) : -1;
-      if (other < 0 || other >= system.variables) continue;
-      linked[i].push_back(other);
-      linked[other].push_back(i);
+std::vector<NodeId*> FormulaSystem::kernel_roots() {
+  std::vector<NodeId*> roots{&step_density};
+  const auto add = [&](std::initializer_list<Nodes*> lists) {
+    for (Nodes* list : lists) {
+      for (NodeId& node : *list) roots.push_back(&node);
     }
+  };
+  add({&rhs, &observables, &peaks, &integrands});
+  for (FormulaInvariant& invariant : invariants) {
+    roots.insert(roots.end(), {&invariant.value, &invariant.target});
+    add({&invariant.map, &invariant.inverse});
   }
-  // Colours the graph of dependencies with two colours.
-  std::vector<bool> momentum(system.variables);
-  std::vector<bool> seen(system.variables);
-  for (int root = 0; root < system.variables; ++root) {
-    std::vector<int> open(seen[root] ? 0 : 1, root);
-    seen[root] = true;
-    while (!open.empty()) {
-      const int i = open.back();
-      open.pop_back();
-      for (const int other : linked[i]) {
-        if (seen[other] && momentum[other] == momentum[i]) return std::nullopt;
-        if (!seen[other]) open.push_back(other);
-        seen[other] = true;
-        momentum[other] = !momentum[i];
-      }
-    }
+  for (FormulaEvent& event : events) {
+    roots.insert(roots.end(), {&event.when, &event.condition, &event.every, &event.from, &event.until});
+    add({&event.set, &event.at});
   }
-  return momentum;
+  return roots;
 }
 
 void interpret(FormulaSystem& system, detail::Probe& probe) {
@@ -84,7 +71,7 @@ void interpret(FormulaSystem& system, detail::Probe& probe) {
   // A mode that counts periods of the time is held in the state's precision.
   const Nodes parts = graph.reachable(system.rhs);
   probe.keeps_time_wide = std::none_of(parts.begin(), parts.end(), [&](NodeId id) {
-    return graph[id].op == Op::floor && graph.depends_on({id}, FormulaSystem::time_input, 1);
+    return (graph[id].op == Op::floor || graph[id].op == Op::locate) && graph.depends_on({id}, FormulaSystem::time_input, 1);
   });
   probe.separable = find_momenta(system).has_value();
   probe.not_second_order = find_second_order_form(system, probe.description.variables).obstacle;

@@ -4,6 +4,9 @@
 
 namespace isoflow::host {
 
+// Which variables are momenta, if every rate depends only on variables of the other kind.
+std::optional<std::vector<bool>> find_momenta(const FormulaSystem& system);
+
 // Whether a system is q′ = A·p, p′ = f(t, q), with a matrix A that is constant for each member.
 struct SecondOrderForm {
   std::vector<bool> momenta;

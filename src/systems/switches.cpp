@@ -1,6 +1,8 @@
 #include "systems/switches.hpp"
 
 #include <set>
+#include <isoflow/kernels/tables.hpp>
+#include <unordered_set>
 
 namespace isoflow::host {
 namespace {
@@ -26,7 +28,9 @@ bool has_domain(const Node& node) {
 class Freezer {
  public:
   explicit Freezer(FormulaSystem& system) : system_(system), graph_(system.graph) {
-    for (NodeId& rate : system.rhs) roots_.push_back(&rate);
+    for (Nodes* list : {&system.rhs, &system.peaks, &system.integrands}) {
+for (NodeId& root : *list) roots_.push_back(&root);
+}
     for (FormulaInvariant& invariant : system.invariants) roots_.push_back(&invariant.value);
   }
 
@@ -36,7 +40,7 @@ class Freezer {
     order_ = graph_.reachable(roots);
     for (const NodeId id : order_) freeze(id);
     if (switches_.modes.empty()) return switches_;
-    if (switches_.modes.size() > max_guards) return std::nullopt;
+    if (switches_.switches.size() > max_guards || switches_.modes.size() > 8 * max_guards) return std::nullopt;
     find_live_parts(roots);
     add_guards();
     if (switches_.guards.size() > max_guards) return std::nullopt;
@@ -56,6 +60,12 @@ class Freezer {
       moving = moving || moves(argument);
       argument = argument == no_node ? no_node : frozen_[argument];
     }
+    if (is_lookup(node.op)) {
+      // A piece's numbers are modes, so that the equations need not look them up.
+      frozen_[id] = node.op == Op::entry ? add_mode(id) : id;
+      if (node.op == Op::locate && moving) add_knots(id, args[0]);
+      return;
+    }
     const bool compares = node.op == Op::less || node.op == Op::less_equal;
     if (!moving ||
         !(compares || node.op == Op::sign || node.op == Op::abs || node.op == Op::floor)) {
@@ -66,23 +76,36 @@ class Freezer {
     const auto surface = [&](const std::array<NodeId, 3>& of) {
       return compares ? graph_.make(Op::subtract, of[0], of[1]) : of[0];
     };
-    const NodeId mode = mode_for(id, surface(node.args), surface(args), node.op == Op::floor);
-    frozen_[id] = compares             ? graph_.make(node.op, mode, graph_.constant(0))
+    const NodeId mode = mode_for(id, surface(node.args), surface(args), node.op == Op::floor ? Op::floor : Op::sign);
+frozen_[id] = compares             ? graph_.make(node.op, mode, graph_.constant(0))
                   : node.op == Op::abs ? graph_.make(Op::multiply, mode, args[0])
                                        : mode;
     if (node.op == Op::abs) moving_.insert(id);
   }
 
-  NodeId mode_for(NodeId user, NodeId surface, NodeId frozen_surface, bool counts) {
-    const auto [place, is_new] = known_.try_emplace({surface, counts}, switches_.modes.size());
+  NodeId mode_input(int mode) { return graph_.input(system_.mode_input(mode)); }
+
+  NodeId add_mode(NodeId value) {
+    switches_.modes.push_back(value);
+    return mode_input(static_cast<int>(switches_.modes.size()) - 1);
+  }
+
+  void add_knots(NodeId locate, NodeId frozen_argument) {
+    switches_.switches.push_back({Op::locate, frozen_argument, static_cast<int>(switches_.modes.size())});
+    users_.push_back({locate});
+    for (const int end : {detail::piece::left, detail::piece::right})
+      add_mode(graph_.lookup(Op::entry, graph_[locate].value + end, locate));
+  }
+
+  NodeId mode_for(NodeId user, NodeId surface, NodeId frozen_surface, Op kind) {
+    const auto [place, is_new] = known_.try_emplace({surface, kind}, switches_.switches.size());
     if (is_new) {
-      switches_.modes.push_back(graph_.make(counts ? Op::floor : Op::sign, surface));
-      switches_.surfaces.push_back(frozen_surface);
-      switches_.counts.push_back(counts);
+      switches_.switches.push_back({kind, frozen_surface, static_cast<int>(switches_.modes.size())});
+      add_mode(graph_.make(kind, surface));
       users_.emplace_back();
     }
     users_[place->second].push_back(user);
-    return graph_.input(system_.mode_input(static_cast<int>(place->second)));
+    return mode_input(switches_.switches[place->second].mode);
   }
 
   NodeId either(NodeId a, NodeId b) {
@@ -114,15 +137,20 @@ class Freezer {
   void add_guards() {
     Graph& g = graph_;
     const NodeId one = g.constant(1);
-    for (std::size_t i = 0; i < switches_.modes.size(); ++i) {
-      NodeId used = no_node;
+    for (std::size_t i = 0; i < switches_.switches.size(); ++i) {
+const Switch& own = switches_.switches[i];
+NodeId used = no_node;
       for (const NodeId user : users_[i]) used = either(used, live_[user]);
       const auto add = [&](NodeId guard) {
         switches_.guards.push_back(g.make(Op::select, used, guard, one));
+switches_.guarded.push_back(own.surface);
       };
-      const NodeId mode = g.input(system_.mode_input(static_cast<int>(i)));
-      const NodeId surface = switches_.surfaces[i];
-      if (switches_.counts[i]) {
+      const NodeId mode = mode_input(own.mode);
+      const NodeId surface = own.surface;
+      if (own.kind == Op::locate) {
+        add(g.make(Op::subtract, surface, mode));
+        add(g.make(Op::subtract, mode_input(own.mode + 1), surface));
+      } else if (own.kind == Op::floor) {
         const NodeId fraction = g.make(Op::subtract, surface, mode);
         add(fraction);
         add(g.make(Op::subtract, one, fraction));
@@ -159,11 +187,11 @@ class Freezer {
   Graph& graph_;
   std::vector<NodeId*> roots_;
   Nodes order_;
-  std::map<NodeId, NodeId> frozen_;
-  std::set<NodeId> moving_;
-  std::map<NodeId, NodeId> live_;
-  std::map<std::pair<NodeId, bool>, std::size_t> known_;
-  std::vector<Nodes> users_;  // of each mode
+  NodeMap<NodeId> frozen_;
+  std::unordered_set<NodeId> moving_;
+  NodeMap<NodeId> live_;
+  std::map<std::pair<NodeId, Op>, std::size_t> known_;
+  std::vector<Nodes> users_;  // of each switch
   Switches switches_;
 };
 

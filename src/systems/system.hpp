@@ -18,15 +18,28 @@ class Tracer {
   virtual NodeId invariant(FormulaSystem& formulas, int which) const = 0;
 };
 
+struct TableFacts {
+  std::string name;
+  fs::path file;  // or empty
+  double first;
+  double last;
+  bool is_bounded;  // it is an error to leave it
+};
+
 struct SystemModel {
   std::string name;
   detail::Probe probe;
   Names observables;
   Names events;
+  Names summaries;  // and then the indicators
+  Names sensitivities;
+  std::map<std::string, int> arrays;  // the sizes of indexed variables and parameters
+  detail::Extras extras;
+  std::vector<TableFacts> tables;
   bool has_exact = false;
   bool is_large = false;
 
-  // All that the user typed. For a built-in system that is its added observables and events.
+  // All that the user typed. For a built-in system that is its additions.
   FormulaSystem typed;
   std::shared_ptr<const Tracer> tracer;  // of a built-in system
 
@@ -34,7 +47,9 @@ struct SystemModel {
   std::shared_ptr<const void> object;  // of that type, or of the generated one
 
   bool is_built_in() const { return tracer != nullptr; }
-  bool is_generated() const { return !is_built_in() || !observables.empty() || !events.empty(); }
+  bool is_generated() const { return !is_built_in() || !observables.empty() || !summaries.empty() || extras.tallies() > 0 || extras.own_spans; }
+  // Whether its kernel has loops and works in an arena, although its formulas are written out.
+  bool is_looped() const;
   // With the equations and invariants, whichever way the system was written.
   FormulaSystem formulas() const;
 
@@ -51,11 +66,16 @@ Names built_in_names();
 // The keys that a built-in takes besides "name".
 Names built_in_options(const std::string& name);
 
-SystemModel read_built_in(const Setting& setting);
-SystemModel read_own_equations(const Setting& setting);
+// Relative paths start at `folder`.
+SystemModel read_built_in(const Setting& setting, const fs::path& folder = {});
+SystemModel read_own_equations(const Setting& setting, const fs::path& folder = {});
 
-// Adds a built-in system's `define`, `observables` and `events`.
-void read_additions(const Setting& setting, SystemModel& model);
+// The keys that a built-in system takes as own equations do.
+const Names& addition_keys();
+void read_additions(const Setting& setting, SystemModel& model, const fs::path& folder);
+
+// In single precision the knots are rounded, so that the pieces agree with the kernel's modes.
+std::vector<double> table_data(const SystemModel& model, bool single_precision);
 
 // The keys weights, generator, centre and degree of an object.
 Symmetry read_symmetry(const Setting& setting, const Names& variables);

@@ -5,7 +5,7 @@
 #include <isoflow/method.hpp>
 #include <nlohmann/json.hpp>
 
-#include "ensemble/member_table.hpp"
+#include "data/member_table.hpp"
 #include "formula/derivative.hpp"
 #include "formula/emit.hpp"
 #include "formula/parser.hpp"

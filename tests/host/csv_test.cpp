@@ -2,7 +2,7 @@
 
 #include <isoflow/method.hpp>
 
-#include "ensemble/member_table.hpp"
+#include "data/member_table.hpp"
 
 namespace isoflow::host {
 namespace {

@@ -74,3 +74,13 @@ class Workspace:
 @pytest.fixture
 def isoflow(tmp_path):
     return Workspace(tmp_path)
+
+
+def equations(rates, starts, end, outputs=2, **system):
+    """Variables that `starts` leaves out start at zero."""
+    return {
+        "system": {"variables": list(rates), "equations": rates, **system},
+        "time": {"end": end, "outputs": outputs},
+        "ensemble": {"values": {**dict.fromkeys(rates, 0), **starts}},
+        "save": ["final", "trajectories", "members", "quantities"],
+    }

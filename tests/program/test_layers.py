@@ -5,7 +5,7 @@ import re
 from conftest import ROOT
 
 LAYERS = [
-    "kernels", "include", "planner", "support", "formula", "settings", "systems", "ensemble",
+    "kernels", "include", "planner", "support", "data", "formula", "settings", "systems", "ensemble",
     "experiment", "engine", "compile", "sweep", "results", "report", "sinks", "cli",
 ]  # fmt: skip
 KERNEL_HEADERS = {"cmath", "cstddef", "cstdint", "limits", "new", "type_traits", "utility"}

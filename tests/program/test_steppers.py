@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from conftest import equations
 from scipy.integrate import quad, solve_ivp
 from scipy.special import erf
 
@@ -37,15 +38,6 @@ def orbit(e, end, outputs=2, system=KEPLER, m=1, **more):
     time = {"end": end, "outputs": outputs}
     save = ["final", "trajectories", "members"]
     return {"system": system, "time": time, "ensemble": {"values": values}, "save": save, **more}
-
-
-def equations(rates, starts, end, outputs=2, **system):
-    return {
-        "system": {"variables": list(rates), "equations": rates, **system},
-        "time": {"end": end, "outputs": outputs},
-        "ensemble": {"values": {**dict.fromkeys(rates, 0), **starts}},
-        "save": ["final", "trajectories", "members"],
-    }
 
 
 @pytest.mark.parametrize(

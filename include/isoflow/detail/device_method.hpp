@@ -79,9 +79,9 @@ class DeviceEventLog {
     capacity_ = events;
   }
 
-  std::vector<double> sorted_rows(unsigned long long events, double direction) const {
+  std::vector<double> sorted_rows(unsigned long long events) const {
     return sorted_events(download(exec_, rows_.data(), events * (event_header + variables_)),
-                         variables_, direction);
+                         variables_);
   }
 
  private:

@@ -71,13 +71,15 @@ MethodPlan plan_method(const Survey& survey, const StepperInfo& stepper, bool si
 std::string released_warning(const std::string& invariant, std::int64_t members);
 std::string unresolved_warning(std::int64_t members);
 std::string undefined_warning(std::int64_t members);
+std::string stiff_warning(std::int64_t members);
 std::vector<std::string> warnings_of(const Doubts& doubts, const Probe& probe);
 
 // All but the pointers.
 ProjectionPlan summarise(const PlannedProjection& projection);
 
-// Sorts an event log's rows by member, then time along the integration, then event.
-std::vector<double> sorted_events(const std::vector<double>& rows, int variables, double direction);
+// Sorts an event log's rows by member, then time along the integration, then event, and gives them
+// the true times and numbers.
+std::vector<double> sorted_events(const std::vector<double>& rows, int variables);
 
 void append_events(const std::vector<double>& rows, int variables, std::vector<Event>& events);
 

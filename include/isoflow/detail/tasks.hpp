@@ -84,7 +84,7 @@ void drain_queue(const Exec& exec, const typename M::System& system, const Job<S
   const auto parking = allocate<char>(exec, "parking", bytes * workers);
   MemberQueue<Stored> queue{job, {0, false, parking.data(), bytes}};
   unsigned long long parked = 0;
-  launch_in_slices(system.variables, job.cancellation, [&](int turns) {
+  launch_in_slices(system.variables + M::hidden, job.cancellation, [&](int turns) {
     queue.slice.turns = turns;
     launch(queue);
     queue.slice.resumes = true;

@@ -64,7 +64,7 @@ struct TeamWorker {
       const typename Kokkos::TeamPolicy<Exec>::member_type& team) const {
     char* arena =
         static_cast<char*>(team.team_scratch(level).get_shmem_aligned(bytes, sizeof(double)));
-    body(M{TeamShape<Exec>{{&team}, system.variables, arena, arena + bytes}, &system, nullptr},
+    body(M{TeamShape<Exec>{{&team}, system.variables + M::hidden, arena, arena + bytes}, &system, nullptr},
          team.league_rank());
     team.team_barrier();  // this block's next team takes the same scratch
   }
@@ -100,7 +100,7 @@ void run_teams(const char* label, const Exec& exec, const typename M::System& sy
     team_size = runs_on_host<Exec> ? 1 : 32;
     const int most = std::min(M::large ? 256 : 32,
                               policy(team_size).team_size_max(worker, Kokkos::ParallelForTag{}));
-    while (!runs_on_host<Exec> && team_size < system.variables && 2 * team_size <= most)
+    while (!runs_on_host<Exec> && team_size < system.variables + M::hidden && 2 * team_size <= most)
       team_size *= 2;
   }
   launch(label, policy(team_size), worker);

@@ -2,11 +2,12 @@
 
 #include <isoflow/math.hpp>
 #include <isoflow/method.hpp>
+#include <isoflow/kernels/shape.hpp>
 
 namespace isoflow::systems {
 
 /// Point masses under gravity. The state is x, y and z of each body, then px, py and pz of each;
-/// the parameters are the masses, then G.
+/// the parameters are the masses, then G. A body of zero mass has its velocity in place of a momentum.
 struct Nbody {
   static constexpr bool large = true;
   static constexpr bool separable = true;
@@ -52,8 +53,8 @@ struct Nbody {
   template <class T, class Team>
   ISOFLOW_FUNCTION void velocity(Team team, T /*t*/, const T* x, const T* p, T* dx) const {
     team.for_each(bodies, [&](int body) {
-      const T inverse_mass = T(1) / p[body];
-      const T* momentum = x + 3 * (bodies + body);
+      const T inverse_mass = T(1) / inertia(p[body]);
+const T* momentum = x + 3 * (bodies + body);
       for_axes([&](int axis) { dx[3 * body + axis] = inverse_mass * momentum[axis]; });
     });
   }
@@ -75,9 +76,9 @@ struct Nbody {
       return kinetic(team, x, p) + attract<false, true>(team, x, p, static_cast<T*>(nullptr));
     const T* momenta = x + 3 * bodies;
     const int axis = (which - Px) % 3, a = (axis + 1) % 3, b = (axis + 2) % 3;
-    if (which < Lx) return team.sum(bodies, [&](int body) { return momenta[3 * body + axis]; });
+    if (which < Lx) return team.sum(bodies, [&](int body) { return if_massive(p[body], momenta[3 * body + axis]); });
     return team.sum(bodies, [&](int body) {
-      return x[3 * body + a] * momenta[3 * body + b] - x[3 * body + b] * momenta[3 * body + a];
+      return if_massive(p[body], x[3 * body + a] * momenta[3 * body + b] - x[3 * body + b] * momenta[3 * body + a]);
     });
   }
 
@@ -88,7 +89,10 @@ struct Nbody {
       velocity(team, t, x, p, g + half);
       const T potential = attract<true, true>(team, x, p, g);
       team.sync();
-      team.for_each(half, [&](int i) { g[i] = -g[i]; });
+      team.for_each(half, [&](int i) {
+        g[i] = if_massive(p[i / 3], -g[i]);
+        g[half + i] = if_massive(p[i / 3], g[half + i]);
+      });
       return kinetic(team, x, p) + potential;
     }
     const int axis = (which - Px) % 3, a = (axis + 1) % 3, b = (axis + 2) % 3;
@@ -99,7 +103,8 @@ struct Nbody {
         g[m + axis] = T(1);
       } else {
         g[q + a] = x[m + b], g[q + b] = -x[m + a], g[m + a] = -x[q + b], g[m + b] = x[q + a];
-      }
+}
+for_axes([&](int k) { g[q + k] = if_massive(p[body], g[q + k]), g[m + k] = if_massive(p[body], g[m + k]); });
     });
     return invariant(team, which, t, x, p);
   }
@@ -117,11 +122,29 @@ struct Nbody {
     visit(0), visit(1), visit(2);
   }
 
+  template <class T>
+  ISOFLOW_FUNCTION static T if_massive(const T& mass, const T& value, const T& otherwise = T(0)) {
+    using namespace math;
+    return select(abs(mass) > T(0), value, otherwise);
+  }
+
+  template <class T>
+  ISOFLOW_FUNCTION static T inertia(const T& mass) {
+    return if_massive(mass, mass, T(1));
+  }
+
+  // Whether it is zero, or is not, for any of the members in hand.
+  template <class T>
+  ISOFLOW_FUNCTION static bool may_be(bool zero, const T& mass) {
+    using detail::any;
+    return any(zero ? mass == T(0) : mass != T(0));
+  }
+
   template <class T, class Team>
   ISOFLOW_FUNCTION T kinetic(const Team& team, const T* x, const T* p) const {
     return team.sum(bodies, [&](int body) {
       const T* m = x + 3 * (bodies + body);
-      return T(0.5) * (m[0] * m[0] + m[1] * m[1] + m[2] * m[2]) / p[body];
+      return if_massive(p[body], T(0.5) * (m[0] * m[0] + m[1] * m[1] + m[2] * m[2]) / inertia(p[body]));
     });
   }
 
@@ -131,26 +154,41 @@ struct Nbody {
   ISOFLOW_FUNCTION T attract(const Team& team, const T* x, const T* p,
                              [[maybe_unused]] T* forces) const {
     using namespace math;
-    const auto on_body = [&](int i) {
+    int first = 0, last = bodies - 1;  // of the bodies with mass
+    bool mixed = false;
+    for (int i = 0; i < bodies; ++i) mixed = mixed || may_be(true, p[i]);
+    while (first < last && !may_be(false, p[first])) ++first;
+    while (first < last && !may_be(false, p[last])) --last;
+    // Both forms give the same bits for bodies with mass.
+    const auto pull = [&](int i, auto is_mixed) {
+      constexpr bool with_massless = decltype(is_mixed)::value != 0;
+      const bool pulls = !with_massless || may_be(false, p[i]);
       const T charge = p[bodies] * p[i];
+      const T load = with_massless ? p[bodies] * inertia(p[i]) : charge;
       const T here[3] = {x[3 * i], x[3 * i + 1], x[3 * i + 2]};
       T total[3] = {T(0), T(0), T(0)};
       T potential(0);
-      for (int j = 0; j < (Team::serial ? i : bodies); ++j) {
+      const int end = pulls && Team::serial ? i : min(Team::serial ? i : bodies, last + 1);
+      for (int j = pulls && Team::serial ? 0 : first; j < end; ++j) {
         if (!Team::serial && j == i) continue;
         const T gap[3] = {x[3 * j] - here[0], x[3 * j + 1] - here[1], x[3 * j + 2] - here[2]};
-        const T u = inverse_sqrt(gap[0] * gap[0] + gap[1] * gap[1] + gap[2] * gap[2]);
-        const T energy = charge * p[j] * u;
-        potential -= energy;
+        T u = inverse_sqrt(fma(gap[0], gap[0], fma(gap[1], gap[1], gap[2] * gap[2])));
+        // Two that have no mass may be in one place.
+        if constexpr (with_massless) u = if_massive(abs(p[i]) + abs(p[j]), u);
+        potential = fma(-(charge * p[j]), u, potential);
         if constexpr (Forces) {
-          const T strength = energy * (u * u);
+          const T strength = load * p[j] * u * (u * u);
+          const T reaction = with_massless ? charge * inertia(p[j]) * u * (u * u) : strength;
           for_axes([&](int k) { total[k] = fma(strength, gap[k], total[k]); });
           if constexpr (Team::serial)
-            for_axes([&](int k) { forces[3 * j + k] -= strength * gap[k]; });
+            for_axes([&](int k) { forces[3 * j + k] = fma(-reaction, gap[k], forces[3 * j + k]); });
         }
       }
       if constexpr (Forces) for_axes([&](int k) { forces[3 * i + k] = total[k]; });
       return Team::serial ? potential : T(0.5) * potential;
+    };
+    const auto on_body = [&](int i) {
+      return mixed ? pull(i, detail::Constant<1>{}) : pull(i, detail::Constant<0>{});
     };
     if constexpr (Potential) {
       return team.sum(bodies, on_body);

@@ -7,7 +7,7 @@
 #include <isoflow/method.hpp>
 #include <optional>
 
-#include "ensemble/member_table.hpp"
+#include "data/member_table.hpp"
 #include "support/encoding.hpp"
 
 namespace isoflow::host {
@@ -15,7 +15,7 @@ namespace {
 
 struct NpyField {
   std::string name;
-  char kind;  // f, i or u
+  char kind;  // f, i or u; or S or U, which are text
   std::size_t size;
   bool swapped;
   std::size_t offset;
@@ -41,6 +41,24 @@ double read_field(const NpyField& field, const char* source) {
     case 4: return is_signed ? number_at<std::int32_t>(bytes) : number_at<std::uint32_t>(bytes);
     default: return is_signed ? number_at<std::int64_t>(bytes) : number_at<std::uint64_t>(bytes);
   }
+}
+
+bool is_text(const NpyField& field) { return field.kind == 'S' || field.kind == 'U'; }
+
+// Whole numbers keep all their digits.
+std::string field_text(const NpyField& field, const char* source) {
+  if (field.kind == 'S') return decoded_text({source, strnlen(source, field.size)});
+  if (field.kind != 'U' && (field.kind == 'f' || field.size < 8)) return fmt::format("{}", read_field(field, source));
+  std::string bytes(source, field.size);
+  const std::size_t unit = field.kind == 'U' ? 4 : 8;
+  for (std::size_t at = 0; field.swapped && at < bytes.size(); at += unit) std::reverse(&bytes[at], &bytes[at] + unit);
+  if (field.kind == 'U') {
+    while (!bytes.empty() && bytes.find_first_not_of('\0', bytes.size() - unit) == std::string::npos) bytes.resize(bytes.size() - unit);
+    return decoded_text(std::string("\xFF\xFE\0\0", 4) + bytes);
+  }
+  std::uint64_t code = 0;
+  std::memcpy(&code, bytes.data(), unit);
+  return field.kind == 'u' ? std::to_string(code) : std::to_string(static_cast<std::int64_t>(code));
 }
 
 class NpyHeader {
@@ -151,16 +169,18 @@ class NpyHeader {
     const bool real = kind == 'f' && (size == 4 || size == 8);
     const bool whole =
         (kind == 'i' || kind == 'u') && (size == 1 || size == 2 || size == 4 || size == 8);
-    if (!padding && !real && !whole) {
+    const bool text = structured && (kind == 'S' || kind == 'U') && size > 0;
+const std::size_t bytes = kind == 'U' ? 4 * size : size;
+if (!padding && !real && !whole && !text) {
       throw InputError(fmt::format(
           "{} holds the type {}; save it as float64, float32 or integers, with astype(float)",
           structured ? "field " + in_quotes(name) : "it", in_quotes(type)));
     }
     if (!padding)
-      fields.push_back({name, kind, size,
+      fields.push_back({name, kind, bytes,
                         type[0] == (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? '>' : '<'),
                         item_size});
-    item_size += size;
+    item_size += bytes;
   }
 
   std::string_view text_;
@@ -186,22 +206,28 @@ std::string take_header(std::string_view& bytes) {
   return header;
 }
 
-std::vector<int> named_columns(std::vector<NpyField>& fields, const KnownColumns& known) {
-  // DataFrame.to_records() puts the index first.
-  if (fields.size() > 1 && fields[0].name == "index" && known.find("index") < 0)
-    fields.erase(fields.begin());
-  std::vector<int> columns;
+// Leaves the fields that give the table's columns.
+void name_columns(std::vector<NpyField>& fields, const KnownColumns& known, MemberTable& table) {
+  std::vector<int> present;
+  for (const NpyField& field : fields) present.push_back(known.find(field.name));
+  std::vector<NpyField> used;
   for (const NpyField& field : fields) {
     const int column = known.find(field.name);
-    if (column < 0)
-      throw InputError("field " + in_quotes(field.name) +
-                       " is no variable or parameter of the system" +
-                       suggestion(field.name, known.names));
-    if (std::count(columns.begin(), columns.end(), column) > 0)
+    // DataFrame.to_records() adds an index.
+    if (column < 0 && (field.name == "index" || index_of(known.texts, field.name) >= 0)) continue;
+    if (column < 0) {
+      if (known.misspelt(field.name, present) || (known.texts.empty() && *std::max_element(present.begin(), present.end()) < 0))
+        throw InputError("field " + in_quotes(field.name) + " is no " + known.meaning() + suggestion(field.name, known.names));
+      table.ignored.push_back(in_quotes(field.name));
+      continue;
+    }
+    if (is_text(field)) throw InputError("field " + in_quotes(field.name) + " holds text; save it as float64, with astype(float)");
+    if (std::count(table.columns.begin(), table.columns.end(), column) > 0)
       throw InputError("two fields give " + known.names[column]);
-    columns.push_back(column);
+    table.columns.push_back(column);
+    used.push_back(field);
   }
-  return columns;
+  fields = used;
 }
 
 }  // namespace
@@ -225,11 +251,18 @@ MemberTable parse_npy(std::string_view bytes, const KnownColumns& known) {
   MemberTable table;
   const char* data = bytes.data();
   const auto item_size = static_cast<std::int64_t>(header.item_size);
+  std::vector<NpyField> kept;
+  for (const std::string& name : known.texts) {
+    const auto field = std::find_if(header.fields.begin(), header.fields.end(), [&](const NpyField& one) { return one.name == name; });
+    if (field == header.fields.end()) throw InputError("it has no field " + in_quotes(name) + " to keep");
+    kept.push_back(*field);
+  }
+  table.text = [=](std::int64_t row, std::size_t which) { return field_text(kept[which], data + row * item_size + kept[which].offset); };
   if (header.structured) {
     if (header.shape.size() > 1)
       throw InputError("its shape is " + shape + "; a structured array must have one dimension");
     table.rows = static_cast<std::int64_t>(items);
-    table.columns = named_columns(header.fields, known);
+    name_columns(header.fields, known, table);
     table.value = [=, fields = header.fields](std::int64_t row, std::int64_t column) {
       return read_field(fields[column], data + row * item_size + fields[column].offset);
     };
@@ -242,14 +275,14 @@ MemberTable parse_npy(std::string_view bytes, const KnownColumns& known) {
           ? 1
           : header.shape.back();
   if (header.shape.size() > 2 ||
-      (width != static_cast<std::uint64_t>(known.variables) && width != known.names.size())) {
-    const bool has_parameters = static_cast<int>(known.names.size()) > known.variables;
+      (width != static_cast<std::uint64_t>(known.variables) && width != static_cast<std::uint64_t>(known.own()))) {
+    const bool has_parameters = known.own() > known.variables;
     throw InputError(fmt::format(
         "its shape is {}, but must be (members, {}) for the variables{}; a structured array may "
         "name any of them",
         shape, known.variables,
         has_parameters
-            ? fmt::format(", or (members, {}) with the parameters after them", known.names.size())
+            ? fmt::format(", or (members, {}) with the parameters after them", known.own())
             : ""));
   }
   table.rows = static_cast<std::int64_t>(items / width);

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <isoflow/method.hpp>
 
-#include "ensemble/csv_number.hpp"
-#include "ensemble/member_table.hpp"
+#include "data/csv_number.hpp"
+#include "data/member_table.hpp"
 #include "support/encoding.hpp"
 
 namespace isoflow::host {
@@ -16,8 +16,8 @@ using Cells = std::vector<std::string_view>;
 constexpr char no_delimiter = '\n';
 constexpr std::string_view csv_delimiters = ",;\t| ";  // a space stands for any run of blanks
 
-// No number or name holds a quote or a line break, so quotes only need to hide delimiters.
-void split_cells(std::string_view line, char delimiter, Cells& cells) {
+// Returns whether a quote is left open. Quotes hide delimiters. Doubled ones are left for whoever wants the cell as text.
+bool split_cells(std::string_view line, char delimiter, Cells& cells) {
   cells.clear();
   const auto add = [&](std::string_view cell) {
     cell = trimmed(cell);
@@ -30,12 +30,15 @@ void split_cells(std::string_view line, char delimiter, Cells& cells) {
   std::size_t start = 0;
   for (std::size_t at = 0; at < line.size(); ++at) {
     const char c = line[at];
-    in_quote = in_quote != (c == '"');
+    // One in the middle of a cell, as in 5" or 12°30'15", opens nothing.
+    const bool opens = trimmed(line.substr(start, c == '"' ? at - start : 0)).empty() || line[at - 1] == '"';
+    if (c == '"') in_quote = !in_quote && opens;
     if (in_quote || !(c == delimiter || (delimiter == ' ' && c == '\t'))) continue;
     add(line.substr(start, at - start));
     start = at + 1;
   }
   add(line.substr(start));
+return in_quote;
 }
 
 std::size_t filled_cells(const Cells& cells) {
@@ -53,7 +56,8 @@ std::size_t comment_start(std::string_view line) {
     const bool shouted =
         mark != std::string_view::npos && mark > at + 1 && (line[mark] == '!' || line[mark] == '?');
     if (shouted || std::any_of(std::begin(errors), std::end(errors), is_error)) continue;
-    if (at == 0 || line[at - 1] == ' ' || line[at - 1] == '\t') return at;
+    if (std::count(line.begin(), line.begin() + at, '"') % 2 == 1) continue;
+if (at == 0 || line[at - 1] == ' ' || line[at - 1] == '\t') return at;
   }
   return std::string_view::npos;
 }
@@ -66,8 +70,8 @@ class CsvReader {
     read_header();
     auto values = std::make_shared<std::vector<double>>();
     while (next_line()) {
-      split_cells(line_.substr(0, comment_start(line_)), delimiter_, cells_);
-      if (filled_cells(cells_) == 0 || repeats_header()) continue;
+      split_row();
+if (filled_cells(cells_) == 0 || repeats_header()) continue;
       if (table_.rows == 0 && table_.units_line == 0 && holds_units()) {
         table_.units_line = line_number_;
       } else {
@@ -83,6 +87,9 @@ class CsvReader {
     const auto width = static_cast<std::int64_t>(table_.columns.size());
     table_.value = [values, width](std::int64_t row, std::int64_t column) {
       return (*values)[row * width + column];
+    };
+    table_.text = [texts = texts_, width = known_.texts.size()](std::int64_t row, std::size_t which) {
+      return (*texts)[row * width + which];
     };
     return table_;
   }
@@ -100,6 +107,17 @@ class CsvReader {
     rest_.remove_prefix(std::min(rest_.size(), end + (rest_.substr(end, 2) == "\r\n" ? 2 : 1)));
     ++line_number_;
     return true;
+  }
+
+  // A quoted cell may go on over some lines.
+  void split_row() {
+    constexpr int most_lines = 100;
+    const char* const start = line_.data();
+    for (int lines = 1; split_cells(line_.substr(0, comment_start(line_)), delimiter_, cells_); ++lines) {
+      if (lines == most_lines || !next_line())
+        throw InputError(fmt::format("line {}: a quote is opened and never closed", line_number_ - lines + 1));
+      line_ = {start, static_cast<std::size_t>(line_.data() - start) + line_.size()};
+    }
   }
 
   bool is_comment() const { return trimmed(line_).substr(0, 1) == "#"; }
@@ -153,7 +171,7 @@ class CsvReader {
 
   std::size_t known_cells(const Cells& cells) const {
     return std::count_if(cells.begin(), cells.end(),
-                         [&](std::string_view cell) { return known_.find(cell) >= 0; });
+                         [&](std::string_view cell) { return known_.find(cell) >= 0 || index_of(known_.texts, cell) >= 0; });
   }
 
   // Data, as opposed to a title: it has no word outside the label column.
@@ -198,7 +216,7 @@ class CsvReader {
     if (best == 0) {
       split_cells(last_text, ',', cells_);
       throw InputError(
-          "no line names the columns; the header needs the system's variables or parameters" +
+          std::string("no line names the columns; the header needs ") + (known_.of_table ? "the table's x and y" : "the system's variables or parameters") +
           suggestion(cells_[0], known_.names));
     }
     if (header_.size() == 1) delimiter_ = no_delimiter;
@@ -217,7 +235,7 @@ class CsvReader {
       } else if (role < 0) {
         const bool is_index = name.substr(0, 8) == "Unnamed:" || lower_case(name) == "index" ||
                               (name.empty() && i == 0);
-        if (!is_index && !name.empty()) ignore_column(i);
+        if (!is_index && !name.empty() && index_of(known_.texts, name) < 0) ignore_column(i);
         role = name.empty() && !is_index ? unnamed : labels;
       } else if (std::count(roles_.begin(), roles_.end(), role) > 0) {
         throw InputError(fmt::format("{}: {} has a column already", place(i), known_.names[role]));
@@ -226,18 +244,18 @@ class CsvReader {
       }
       roles_.push_back(role);
     }
+    for (const std::string& name : known_.texts) {
+      text_cells_.push_back(std::find(header_.begin(), header_.end(), name) - header_.begin());
+      if (text_cells_.back() == header_.size())
+        throw InputError(fmt::format("it has no column {} to keep{}", in_quotes(name), suggestion(name, {header_.begin(), header_.end()})));
+    }
   }
 
   // A column of remarks or ids is ordinary, but a misspelt name must not leave a default in force.
   void ignore_column(std::size_t i) {
-    Names absent;
-    for (std::size_t k = 0; k < known_.names.size(); ++k) {
-      const auto gives_it = [&](std::string_view cell) {
-        return cell.size() == known_.names[k].size() && known_.find(cell) == static_cast<int>(k);
-      };
-      if (std::none_of(header_.begin(), header_.end(), gives_it)) absent.push_back(known_.names[k]);
-    }
-    if (const std::string* meant = nearest_name(header_[i], absent)) {
+    std::vector<int> present;
+    for (const std::string_view cell : header_) present.push_back(known_.find(cell));
+    if (const auto meant = known_.misspelt(header_[i], present)) {
       throw InputError(
           fmt::format("{}: {} is no variable or parameter of the system; did you mean {}?",
                       place(i), in_quotes(header_[i]), in_quotes(*meant)));
@@ -272,6 +290,10 @@ class CsvReader {
             in_quotes(cells_[i]), header_line_,
             delimiter_ == ',' ? "; decimal commas need quotes, or ; between the columns" : ""));
       }
+    }
+    for (const std::size_t i : text_cells_) {
+      std::string& text = texts_->emplace_back(cells_[i]);
+      for (std::size_t at = 0; (at = text.find("\"\"", at)) != std::string::npos; ++at) text.erase(at, 1);
     }
     ++table_.rows;
   }
@@ -311,6 +333,8 @@ class CsvReader {
   Cells cells_;
   std::vector<int> roles_;  // per cell: a known column, `unnamed` or `labels`
   bool rows_are_numbered_ = false;
+  std::vector<std::size_t> text_cells_;
+  std::shared_ptr<Names> texts_ = std::make_shared<Names>();
   char mark_ = 0;         // the decimal mark, once a cell has shown it beyond doubt
   std::string doubt_[2];  // about the first cell like 1.234, and like 1,234
   MemberTable table_;

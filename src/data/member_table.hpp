@@ -1,4 +1,4 @@
-// A file, or arrays, with a row per member.
+// A file, or arrays, with a row per member or per knot of a table.
 #pragma once
 
 #include <functional>
@@ -7,12 +7,22 @@
 
 #include "support/files.hpp"
 #include "support/text.hpp"
+#include <optional>
 
 namespace isoflow::host {
 
 struct KnownColumns {
   Names names;  // the variables come first
   int variables;
+  int optional = 0;       // so many of the last are only named by formulas
+  Names given = {};       // elsewhere, so that a heading like one of them is no misspelling
+  Names texts = {};       // columns to read as text too
+  bool of_table = false;
+
+  int own() const { return static_cast<int>(names.size()) - optional; }
+  const char* meaning() const { return of_table ? "column that the table names" : "variable or parameter of the system"; }
+  // The name that `heading` may be a misspelling of, among those that no heading gives.
+  std::optional<std::string> misspelt(std::string_view heading, const std::vector<int>& present) const;
 
   // Matches exactly, or else in any letter case if only one does; -1 if none does.
   int find(std::string_view name) const;
@@ -22,6 +32,7 @@ struct MemberTable {
   std::int64_t rows = 0;
   std::vector<int> columns;  // places in KnownColumns::names
   std::function<double(std::int64_t row, std::int64_t column)> value;
+  std::function<std::string(std::int64_t row, std::size_t which)> text;  // of KnownColumns::texts
   std::string fingerprint;
   Names ignored;        // headings that name nothing, in quotes
   long units_line = 0;  // that was skipped

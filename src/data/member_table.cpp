@@ -1,8 +1,10 @@
-#include "ensemble/member_table.hpp"
+#include "data/member_table.hpp"
 
 #include <fmt/format.h>
 
 #include <isoflow/method.hpp>
+#include <set>
+#include <algorithm>
 
 namespace isoflow::host {
 
@@ -16,6 +18,16 @@ int KnownColumns::find(std::string_view name) const {
     found = static_cast<int>(i);
   }
   return found;
+}
+
+std::optional<std::string> KnownColumns::misspelt(std::string_view heading, const std::vector<int>& present) const {
+  const std::set<std::string> elsewhere(given.begin(), given.end());
+  Names absent;
+  for (int k = 0; k < own() && !of_table; ++k) {
+    if (std::count(present.begin(), present.end(), k) + elsewhere.count(names[k]) == 0) absent.push_back(names[k]);
+  }
+  const std::string* meant = nearest_name(heading, absent);
+  return meant == nullptr ? std::nullopt : std::optional(*meant);
 }
 
 std::shared_ptr<const MemberTable> read_member_table(const fs::path& path,
@@ -47,16 +59,18 @@ std::shared_ptr<const MemberTable> member_table_of(Columns columns, const KnownC
   table.rows = static_cast<std::int64_t>(columns.begin()->second.size());
   auto values = std::make_shared<std::vector<std::vector<double>>>();
   std::string digests;
-  for (auto& [name, column] : columns) {
-    if (index_of(known.names, name) < 0)
-      throw InputError("members: " + in_quotes(name) +
+  std::map<std::string_view, int> places;
+for (const std::string& name : known.names) places.emplace(name, static_cast<int>(places.size()));
+for (auto& [name, column] : columns) {
+    const auto place = places.find(name);
+if (place == places.end()) throw InputError("members: " + in_quotes(name) +
                        " is no variable or parameter of the system" +
                        suggestion(name, known.names));
     if (column.empty() || static_cast<std::int64_t>(column.size()) != table.rows)
       throw InputError(fmt::format(
           "members: {} has {} values; each column needs as many as the others, and at least one",
           in_quotes(name), column.size()));
-    table.columns.push_back(index_of(known.names, name));
+    table.columns.push_back(place->second);
     digests += name + fingerprint(bytes_of(column));
     values->push_back(std::move(column));
   }

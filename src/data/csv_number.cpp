@@ -1,4 +1,4 @@
-#include "ensemble/csv_number.hpp"
+#include "data/csv_number.hpp"
 
 #include <algorithm>
 #include <charconv>
