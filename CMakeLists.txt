@@ -4,6 +4,7 @@ project(isoflow VERSION 0.1.0 LANGUAGES CXX
 
 option(ISOFLOW_BUILD_PROGRAM "Build the isoflow program" ${PROJECT_IS_TOP_LEVEL})
 option(ISOFLOW_BUILD_TESTS "Build the tests, examples and benchmark" ${PROJECT_IS_TOP_LEVEL})
+option(ISOFLOW_BUILD_PYTHON "Build the Python module, with the nanobind of Python_EXECUTABLE" OFF)
 option(ISOFLOW_USE_MPI "Let ranks share a run, if MPI is found" ON)
 option(ISOFLOW_WARNINGS_AS_ERRORS "Fail on a compiler warning" OFF)
 option(ISOFLOW_UNITY_BUILD "Compile the host layer in a few large pieces, which is quicker" ON)
@@ -20,11 +21,24 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 endif()
 
+# pip has no step in which to install what is missing.
+if(SKBUILD AND NOT Kokkos_ROOT AND NOT Kokkos_DIR)
+  execute_process(COMMAND bash ${PROJECT_SOURCE_DIR}/scripts/prepare OUTPUT_VARIABLE Kokkos_ROOT
+    OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+endif()
+
 include(cmake/Dependencies.cmake)
 include(cmake/Library.cmake)
 if(ISOFLOW_BUILD_PROGRAM)
   add_subdirectory(src)
-  include(cmake/Install.cmake)
+  if(ISOFLOW_BUILD_PYTHON)
+    add_subdirectory(src/python)
+  endif()
+  if(SKBUILD)
+    include(cmake/Wheel.cmake)
+  else()
+    include(cmake/Install.cmake)
+  endif()
 endif()
 if(ISOFLOW_BUILD_PROGRAM AND ISOFLOW_BUILD_TESTS)
   enable_testing()

@@ -52,7 +52,7 @@ Solver Workload::isoflow(const char* method, bool whole_chunk) const {
   return [document = *document_, settings = Json::parse(method), whole_chunk,
           prepared = std::shared_ptr<Prepared>(), last = 0.0](double value) mutable {
     if (value != last) {
-      const bool adaptive = settings.value("stepper", "dop853") != "rk4" && !settings.contains("step");
+      const bool adaptive = settings.value("stepper", "dop853") != "rk4";
       settings[adaptive ? "tolerance" : "step"] = last = value;
       document["methods"] = Json::array({settings});
       prepared.reset();

@@ -1,5 +1,5 @@
-// One member's times: when its timers go off, and when its outputs fall. All are along its direction
-// of integration, as in Schedule.
+// One member's times: when its timers go off, and when its outputs fall. All are along its
+// direction of integration, as in Schedule.
 #pragma once
 
 #include <isoflow/kernels/member.hpp>
@@ -67,7 +67,9 @@ struct TimerReader {
     const double first = reversed ? -floor((from - to) / every + 1e-9) : 0;
     const double last = reversed ? 0 : floor((to - from) / every + 1e-9);
     if (last < first) return {};
-    const auto latest = [&](double t) { return clamped(floor((t - from) / every), first - 1, last); };
+    const auto latest = [&](double t) {
+      return clamped(floor((t - from) / every), first - 1, last);
+    };
     const double done = latest(until);
     return {done - latest(since), done < last ? from + (done + 1) * every : infinity};
   }

@@ -12,8 +12,8 @@ struct Extras {
   int timers = 0;
   int peaks = 0;  // functions whose greatest value is wanted
   int integrals = 0;
-  int indicators = 0;     // tangent vectors that are kept orthonormal
-  int sensitivities = 0;  // tangent vectors that are not
+  int indicators = 0;          // tangent vectors that are kept orthonormal
+  int sensitivities = 0;       // tangent vectors that are not
   bool by_quadrature = false;  // the stepper cannot carry the integrals as variables
   bool acts = false;           // some event sets variables
   bool conditions = false;

@@ -48,7 +48,8 @@ struct Schedule {
   int at_start = 0;                 // outputs [0, at_start) are the start itself
   int before_end = 0;               // outputs [before_end, count) are the end itself
   int count = 0;
-  // Where each member has its own span, `outputs` is as the user gave it, and `direction` its order.
+  // Where each member has its own span, `outputs` is as the user gave it, and `direction` its
+  // order.
   bool fractions = false;
 };
 
@@ -133,7 +134,8 @@ struct Job {
   Clock clock;
   Table<const double> hidden_starts;  // of the tangent vectors
   Table<double> tallies;
-  Table<double> origins;  // column = row·invariants + invariant: its start since the last event's action
+  Table<double>
+      origins;  // column = row·invariants + invariant: its start since the last event's action
   const double* tables = nullptr;
   Counters* counters = nullptr;
   Needs needs = need::everything;

@@ -112,9 +112,11 @@ struct Measurer {
     if (job.task != MeasureJob::Task::anchors) {
       t = T(job.times[row]);
       if (job.fractions)
-        t = job.times[row] < 1 ? fma(t, load(job.spans, Clock::end) - start, start) : load(job.spans, Clock::end);
+        t = job.times[row] < 1 ? fma(t, load(job.spans, Clock::end) - start, start)
+                               : load(job.spans, Clock::end);
       if (row + 1 == job.rows && job.spans.data != nullptr) t = load(job.spans, Clock::end);
-      if (row + 1 == job.rows && job.final_times != nullptr) t = load_members<T>(job.final_times + first, count);
+      if (row + 1 == job.rows && job.final_times != nullptr)
+        t = load_members<T>(job.final_times + first, count);
     }
 
     if constexpr (mode_count<System> != 0) {
@@ -139,9 +141,9 @@ struct Measurer {
       FixedShape<M::invariants>{}.for_each([&](int j) {
         const T value = model.invariant(j, t, x);
         if (!sampled) return store(value, job.anchors, j);
-        const T origin = M::acts ? load(job.origins, row * M::invariants + j) : load(job.anchors, j);
-store(abs(value - model.target(j, t, origin)) + missing, job.derived,
-              row * derived + j);
+        const T origin =
+            M::acts ? load(job.origins, row * M::invariants + j) : load(job.anchors, j);
+        store(abs(value - model.target(j, t, origin)) + missing, job.derived, row * derived + j);
       });
     }
     if constexpr (observable_count<System> != 0) {

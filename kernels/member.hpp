@@ -144,7 +144,8 @@ struct Member {
       visit(a.peak_times[j], b.peak_times[j]);
     });
     if constexpr (M::peaks > 0) visit(a.suspect, b.suspect);
-    FixedShape<M::quadratures>{}.for_each([&](int j) { visit(a.quadratures[j], b.quadratures[j]); });
+    FixedShape<M::quadratures>{}.for_each(
+        [&](int j) { visit(a.quadratures[j], b.quadratures[j]); });
     FixedShape<M::indicators>{}.for_each([&](int j) { visit(a.growth[j], b.growth[j]); });
     if constexpr (M::extras().fli) visit(a.fli, b.fli);
   }
@@ -159,9 +160,11 @@ struct Member {
     visit(a.index, b.index);
     visit(a.t, b.t);
     if constexpr (M::own_spans)
-      visit(a.own.direction, b.own.direction), visit(a.own.start, b.own.start), visit(a.own.end, b.own.end);
+      visit(a.own.direction, b.own.direction), visit(a.own.start, b.own.start),
+          visit(a.own.end, b.own.end);
     if constexpr (M::timed)
-      visit(a.stops.next, b.stops.next), visit(a.stops.passed, b.stops.passed), visit(a.stops.settled, b.stops.settled);
+      visit(a.stops.next, b.stops.next), visit(a.stops.passed, b.stops.passed),
+          visit(a.stops.settled, b.stops.settled);
     FixedShape<origin_count>{}.for_each([&](int j) { visit(a.origins[j], b.origins[j]); });
     if constexpr (M::tallies) for_each_tally(a, b, visit);
     if constexpr (looks_inside) {

@@ -147,7 +147,7 @@ struct Model : Shape {
   template <bool Momenta>
   ISOFLOW_FUNCTION void half_rhs(const Time& t, const T* x, T* dx) const {
     if constexpr (has_half_rates<System> != 0) {
-write([&](auto... team) {
+      write([&](auto... team) {
         if constexpr (Momenta) {
           system->momentum_rates(team..., t, x, p, dx);
         } else {
@@ -320,7 +320,8 @@ std::size_t arena_scalars(const System& system, int vectors, int parameter_sets,
       invariant_count < System >> 0 && !(has_gradient<System> && has_certain_invariants<System>);
   // Dual numbers take two scalars each.
   const int own = differentiated ? 2 + 2 * work_vectors<System> : work_vectors<System>;
-  return static_cast<std::size_t>(vectors + own) * padded_length(system.variables + hidden_count<System>, serial) +
+  return static_cast<std::size_t>(vectors + own) *
+             padded_length(system.variables + hidden_count<System>, serial) +
          static_cast<std::size_t>(parameter_sets + (differentiated ? 2 : 0)) *
              padded_length(parameter_count(system), serial);
 }
@@ -332,10 +333,11 @@ ISOFLOW_FUNCTION auto serial_model(const System& system, [[maybe_unused]] char* 
   constexpr int hidden = std::is_void_v<typename RecipeType::Stepper> ? 0 : hidden_count<System>;
   if constexpr (is_large<System>) {
     using Shape = ArenaShape<Loops>;
-    return Model<System, Shape, T, RecipeType>{Shape{{}, system.variables + hidden, arena, arena + bytes},
-                                               &system, nullptr};
+    return Model<System, Shape, T, RecipeType>{
+        Shape{{}, system.variables + hidden, arena, arena + bytes}, &system, nullptr};
   } else {
-    return Model<System, FixedShape<System::variables + hidden>, T, RecipeType>{{}, &system, nullptr};
+    return Model<System, FixedShape<System::variables + hidden>, T, RecipeType>{
+        {}, &system, nullptr};
   }
 }
 

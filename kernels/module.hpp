@@ -2,8 +2,8 @@
 // links some modules in and compiles the others when they are first needed.
 #pragma once
 
-#include <isoflow/kernels/workers/crew.hpp>
 #include <isoflow/kernels/tables.hpp>
+#include <isoflow/kernels/workers/crew.hpp>
 
 namespace isoflow::detail {
 
@@ -29,7 +29,8 @@ System bound_system(const void* object, [[maybe_unused]] const double* tables) {
 template <class System, class Stepper, class Real, Needs Wanted>
 struct CpuModule {
   static void integrate(const Crew& crew, const void* system, const Job<double>& job) {
-    integrate_on_cpu<Real, Recipe<Stepper, Wanted>>(crew, bound_system<System>(system, job.tables), job);
+    integrate_on_cpu<Real, Recipe<Stepper, Wanted>>(crew, bound_system<System>(system, job.tables),
+                                                    job);
   }
   static void measure(const Crew& crew, const void* system, const MeasureJob& job) {
     measure_on_cpu(crew, bound_system<System>(system, job.tables), job);

@@ -13,9 +13,10 @@ constexpr int inside_vectors() {
 
 // Row schedule.count is the final state's.
 template <class M, class Job>
-ISOFLOW_FUNCTION void store_origins([[maybe_unused]] const M& model, [[maybe_unused]] const Job& job,
-                                    [[maybe_unused]] const Member<M>& member, [[maybe_unused]] int at,
-                                    [[maybe_unused]] std::int64_t row) {
+ISOFLOW_FUNCTION void store_origins([[maybe_unused]] const M& model,
+                                    [[maybe_unused]] const Job& job,
+                                    [[maybe_unused]] const Member<M>& member,
+                                    [[maybe_unused]] int at, [[maybe_unused]] std::int64_t row) {
   if constexpr (Member<M>::origin_count > 0) {
     model.once([&] {
       for (int j = 0; j < M::invariants; ++j)
@@ -29,8 +30,10 @@ template <class M, class Job>
 ISOFLOW_FUNCTION void store_sample(const M& model, const Job& job, const Member<M>& member, In<M> x,
                                    int at, std::int64_t row, bool reached = true) {
   using Real = RealOf<typename M::Scalar>;
-  Real* sample = job.samples.template of<Real>(whole(member.index, at)) + row * model.visible().size();
-  model.visible().for_each([&](int i) { sample[i] = reached ? lane(x[i], at) : Real(not_a_number); });
+  Real* sample =
+      job.samples.template of<Real>(whole(member.index, at)) + row * model.visible().size();
+  model.visible().for_each(
+      [&](int i) { sample[i] = reached ? lane(x[i], at) : Real(not_a_number); });
   store_origins(model, job, member, at, row);
 }
 
@@ -45,7 +48,8 @@ ISOFLOW_FUNCTION void start_outputs(const M& model, const Job& job, Member<M>& m
     const auto list = outputs_of(job, member, at);
     int place = 0;
     for (; M::own_spans ? list.time(place) <= list.start : place < schedule.at_start; ++place)
-      store_sample(model, job, member, member.x, at, list.row(place), !M::own_spans || list.time(place) == list.start);
+      store_sample(model, job, member, member.x, at, list.row(place),
+                   !M::own_spans || list.time(place) == list.start);
     if constexpr (M::own_spans) {
       set_lane(member.next_output, at, place);
       set_lane(member.next_output_time, at, list.due(place));
@@ -55,12 +59,15 @@ ISOFLOW_FUNCTION void start_outputs(const M& model, const Job& job, Member<M>& m
 
 // Writes those that are left when the member on lane `at` has finished.
 template <class M, class Job>
-ISOFLOW_FUNCTION void finish_outputs(const M& model, const Job& job, const Member<M>& member, int at,
-                                     Status status) {
+ISOFLOW_FUNCTION void finish_outputs(const M& model, const Job& job, const Member<M>& member,
+                                     int at, Status status) {
   const auto list = outputs_of(job, member, at);
   const auto t = static_cast<double>(lane(member.t, at));
-  const bool arrived = status == Status::success || (M::events + M::timers > 0 && status == Status::stopped && t >= lane(member.end(job), at));
-  int place = Member<M>::looks_inside ? static_cast<int>(whole(member.next_output, at)) : job.schedule.at_start;
+  const bool arrived =
+      status == Status::success ||
+      (M::events + M::timers > 0 && status == Status::stopped && t >= lane(member.end(job), at));
+  int place = Member<M>::looks_inside ? static_cast<int>(whole(member.next_output, at))
+                                      : job.schedule.at_start;
   if (status == Status::invalid_start) place = 0;
   for (; place < job.schedule.count; ++place) {
     bool reached = arrived && !M::own_spans;
@@ -86,7 +93,8 @@ ISOFLOW_FUNCTION void write_outputs(M model, const Job& job, Member<M>& member, 
     const Mask due = step.active && convert<Mask>(time <= until);
     if (!any(due)) return;
     const T elapsed = convert<T>(time - member.t);
-    const Mask inside = due && (M::searches || M::timed ? elapsed < length : convert<Mask>(time < until));
+    const Mask inside =
+        due && (M::searches || M::timed ? elapsed < length : convert<Mask>(time < until));
     const T theta = select(inside, elapsed / length, T(0));
     count_evaluations(member, inside, curve.at(model, theta, state));
     project<false>(model, job.projection, member, step, theta, inside, state);
@@ -115,11 +123,12 @@ ISOFLOW_FUNCTION typename M::Mask wants_a_look(const Member<M>& member, const St
   return step.active && due;
 }
 
-// `step.active` marks the accepted lanes. Where an event or a switch ends the step early, y and t_new
-// become those of that moment.
+// `step.active` marks the accepted lanes. Where an event or a switch ends the step early, y and
+// t_new become those of that moment.
 template <class M, class Job, class K>
 ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& member,
-                                       const Step<M>& step, K& k, Out<M> y, typename M::Wide& t_new) {
+                                       const Step<M>& step, K& k, Out<M> y,
+                                       typename M::Wide& t_new) {
   using T = typename M::Scalar;
   using Mask = MaskOf<T>;
   using Stepper = typename M::Stepper;
@@ -142,7 +151,10 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
   if constexpr (M::acts) {
     auto waits = convert<typename M::WideMask>(ending.acts);
     if constexpr (M::timers > 0) waits = waits || t_new >= member.stops.next;
-    until = select(waits, t_new - time_slack(t_new, member.start(job)), t_new);
+    const T doubt = select(ending.acts, T(64 * epsilon<T>()) * abs(step.h), T(0));  // of a root
+    until = select(waits,
+                   t_new - time_slack(t_new, member.start(job)) - convert<typename M::Wide>(doubt),
+                   t_new);
   }
   write_outputs(model, job, member, step, curve, y, until);
 
@@ -154,12 +166,14 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
       const Mask stopped = ending.stop <= T(1) && !ending.acts;
       if (any(stopped)) Search::project_at(model, job, member, step, theta, stopped, state);
       model.copy_where(early, state, y);
-      Stepper::Control::cut_short(member, early && convert<Mask>(t_new < planned), theta * abs(step.h));
+      Stepper::Control::cut_short(member, early && convert<Mask>(t_new < planned),
+                                  theta * abs(step.h));
     }
   }
   if constexpr (M::may_stall) {
     // At this pace the run would never end.
-    const T negligible = member.span(job) * max(T(1e-9), T(8 * epsilon<T>())) + T(4) * shortest_step<T>(t_new);
+    const T negligible =
+        member.span(job) * max(T(1e-9), T(8 * epsilon<T>())) + T(4) * shortest_step<T>(t_new);
     const Mask brief = convert<T>(t_new - member.t) < negligible;
     member.stalls = select(step.active && !brief, T(0),
                            member.stalls + select(ending.switched || ending.acts, T(1), T(0)));
@@ -170,8 +184,8 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
 struct LookAtOnce {
   template <class M, class Job, class K>
   ISOFLOW_FUNCTION Ending<M> operator()(const M& model, const Job& job, Member<M>& member,
-                                               const Step<M>& step, K& k, Out<M> y,
-                                               typename M::Wide& t_new) const {
+                                        const Step<M>& step, K& k, Out<M> y,
+                                        typename M::Wide& t_new) const {
     return look_inside(model, job, member, step, k, y, t_new);
   }
 };

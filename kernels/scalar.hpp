@@ -156,8 +156,8 @@ ISOFLOW_FUNCTION T rough_inverse(const T& x) {
   return T(1) / x;
 }
 
-// A number's bits, read as a whole number, are its logarithm less at most 0.09. That will do where a
-// high root is then taken. Zero gives a large negative result, and NaN a large positive one.
+// A number's bits, read as a whole number, are its logarithm less at most 0.09. That will do where
+// a high root is then taken. Zero gives a large negative result, and NaN a large positive one.
 template <class T>
 ISOFLOW_FUNCTION T rough_log2(const T& x) {
   if constexpr (std::is_same_v<T, float>) {

@@ -2,9 +2,9 @@
 // select, so a lane whose step is rejected holds no other up.
 #pragma once
 
+#include <isoflow/kernels/events/actions.hpp>
 #include <isoflow/kernels/outputs.hpp>
 #include <isoflow/kernels/steppers/control.hpp>
-#include <isoflow/kernels/events/actions.hpp>
 #include <isoflow/kernels/stiffness.hpp>
 
 namespace isoflow::detail {
@@ -29,19 +29,21 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int
                             const typename M::Mask& wanted) {
   using T = typename M::Scalar;
   using Index = IndexOf<T>;
-model.p = member.p;
+  model.p = member.p;
   T poison(0);
   for_each_lane(wanted, [&](int at) {
     set_lane(member.index, at, first + at);
     const int visible = model.visible().size();
     model.for_each([&](int i) {
       const int of_tangents = i - visible - M::extras().tangent_at(0);
-      if (M::hidden == 0 || i < visible) return set_lane(member.x[i], at, job.initial(first + at, i));
+      if (M::hidden == 0 || i < visible)
+        return set_lane(member.x[i], at, job.initial(first + at, i));
       set_lane(member.x[i], at, of_tangents < 0 ? 0 : job.hidden_starts(first + at, of_tangents));
     });
     model.for_each_given_parameter(
         [&](int i) { set_lane(member.p[i], at, job.parameters(first + at, i)); });
-    if constexpr (M::own_spans || M::timed) set_lane(poison, at, start_clock(job, member, at) ? 0 : 1);
+    if constexpr (M::own_spans || M::timed)
+      set_lane(poison, at, start_clock(job, member, at) ? 0 : 1);
   });
 
   member.t = member.start(job);
@@ -49,7 +51,8 @@ model.p = member.p;
   member.accepted = member.attempts = member.evaluations = member.fallbacks = member.dropped = 0;
   if constexpr (M::tallies) clear_tallies(model, job, member, wanted);
   model.set_modes(t, member.x, wanted, member.p);
-  if constexpr (M::tallies && (M::hidden > 0 || !M::timed)) begin_summaries<false>(model, job, member, wanted);
+  if constexpr (M::tallies && (M::hidden > 0 || !M::timed))
+    begin_summaries<false>(model, job, member, wanted);
   model.rhs(t, member.x, member.f);
   poison += model.sum(
       [&](int i) { return nan_unless_finite(member.x[i]) + nan_unless_finite(member.f[i]); });
@@ -68,7 +71,8 @@ model.p = member.p;
   }
   M::Stepper::Control::start(model, job, member);
 
-  member.status = select(member.t < member.end(job), Index(running_status), status_code<Index>(Status::success));
+  member.status = select(member.t < member.end(job), Index(running_status),
+                         status_code<Index>(Status::success));
   if constexpr (M::timers > 0) {
     set_status(member.status, halts.stopped, Status::stopped);
     set_status(member.status, halts.spoilt, Status::non_finite);
@@ -112,7 +116,8 @@ class Attempt {
 
     Trial<T> trial = Stepper::attempt(model, step, k, y);
     if constexpr (landmark_count<typename M::System> != 0 && Control::kind == StepKind::adaptive)
-      trial.squared_error += select(leaps_a_landmark(model, member.span(job), step, y), T(1e12), T(0));
+      trial.squared_error +=
+          select(leaps_a_landmark(model, member.span(job), step, y), T(1e12), T(0));
     if constexpr (Stepper::iterates) member.evaluations += convert<CountOf<T>>(trial.evaluations);
     step.active = moving && trial.squared_error < T(1) && trial.converged;
     const Mishaps<Mask> mishaps =
@@ -127,7 +132,8 @@ class Attempt {
       member.suspect = select(may_peak(model, member, step, k, y), T(1), T(0));
     Ending<M> ending;
     if constexpr (Member<M>::looks_inside) {
-      if (any(wants_a_look(member, step, t_new))) ending = inside(model, job, member, step, k, y, t_new);
+      if (any(wants_a_look(member, step, t_new)))
+        ending = inside(model, job, member, step, k, y, t_new);
     }
     commit(model, member, step.active, k, y, t_new);
     count_where(moving, member.attempts);
@@ -145,7 +151,7 @@ class Attempt {
       if (any(halted)) halts.stopped = halts.stopped || stop_at_edge(model, job, member, halted);
     }
     const Mask broken = moving && !is_finite(poison + trial.squared_error);
-    return conclude(model, job, member, halts, stuck, broken, trial.converged);
+    return conclude(model, job, member, length, halts, stuck, broken, trial.converged);
   }
 
  private:
@@ -158,7 +164,8 @@ class Attempt {
   }
 
   // An error estimate cannot see a bump that lies between two stages.
-  ISOFLOW_FUNCTION static Mask leaps_a_landmark(const M& model, const T& span, const Step<M>& step, const T* y) {
+  ISOFLOW_FUNCTION static Mask leaps_a_landmark(const M& model, const T& span, const Step<M>& step,
+                                                const T* y) {
     Array<T, landmark_count<typename M::System>> before, after;
     model.call([&](auto... /*team*/) {
       model.system->landmark_values(step.t, step.x, model.p, before.data);
@@ -168,8 +175,7 @@ class Attempt {
     for (int j = 0; j < landmark_count<typename M::System>; ++j)
       leaps = leaps || (before[j] * after[j] < T(0) && abs(before[j] - after[j]) > T(2));
     // One that jumps would be leapt by any step.
-    return leaps && abs(step.h) > T(1e-10) * span +
-                                      T(64) * shortest_step<T>(convert<Wide>(step.t));
+    return leaps && abs(step.h) > T(1e-10) * span + T(64) * shortest_step<T>(convert<Wide>(step.t));
   }
 
   // Takes f at the projected state. Returns zero, or NaN where either is not finite.
@@ -198,8 +204,10 @@ class Attempt {
   }
 
   // All that happens at the end of a step that has been committed.
-  ISOFLOW_FUNCTION static Halts<Mask> follow_up([[maybe_unused]] const M& model, [[maybe_unused]] const Job& job,
-                                                [[maybe_unused]] Member<M>& member, [[maybe_unused]] const Mask& accepted,
+  ISOFLOW_FUNCTION static Halts<Mask> follow_up([[maybe_unused]] const M& model,
+                                                [[maybe_unused]] const Job& job,
+                                                [[maybe_unused]] Member<M>& member,
+                                                [[maybe_unused]] const Mask& accepted,
                                                 [[maybe_unused]] const Ending<M>& ending) {
     Halts<Mask> halts;
     if constexpr (M::peaks > 0) note_peaks(model, job, member, accepted);
@@ -208,7 +216,8 @@ class Attempt {
       halts.sunk = ending.sunk;
       const Mask jumps = M::tangents > 0 ? halts.stopped || ending.cut <= T(1)
                                          : ending.acts || (ending.cut <= T(1) && !halts.stopped);
-      if (any(jumps)) Jump<M, Job>::make(model, job, member, jumps, ending.fired, ending.cause, halts);
+      if (any(jumps))
+        Jump<M, Job>::make(model, job, member, jumps, ending.fired, ending.cause, halts);
     }
     if constexpr (M::indicators > 0) renormalise(model, member, accepted);
     if constexpr (M::timed) {
@@ -218,7 +227,8 @@ class Attempt {
     return halts;
   }
 
-  ISOFLOW_FUNCTION static WideMask conclude([[maybe_unused]] const M& model, const Job& job, Member<M>& member,
+  ISOFLOW_FUNCTION static WideMask conclude([[maybe_unused]] const M& model, const Job& job,
+                                            Member<M>& member, [[maybe_unused]] const T& length,
                                             const Halts<Mask>& halts, const Mask& stuck,
                                             const Mask& broken, const Mask& converged) {
     const WideMask arrived = member.t >= member.end(job);
@@ -226,10 +236,11 @@ class Attempt {
     WideMask exhausted = member.attempts >= job.settings.max_steps;
     if constexpr (watches_stiffness<M>) {
       const WideMask due = is_due_for_check(member.attempts) && member.running();
-      if (any(due)) exhausted = exhausted || check_stiffness(model, job, member, due);
+      if (any(due)) exhausted = exhausted || check_stiffness(model, job, member, length, due);
     }
     const WideMask finished =
-        member.running() && (arrived || exhausted || convert<WideMask>(halts.stopped || halts.spoilt || stuck || chatters));
+        member.running() && (arrived || exhausted ||
+                             convert<WideMask>(halts.stopped || halts.spoilt || stuck || chatters));
     if (!any(finished)) return finished;
     // Later causes take precedence.
     Index status = status_code<Index>(Status::max_steps);
@@ -260,11 +271,12 @@ template <class M, class Stored>
 ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Member<M>& member,
                              int at) {
   using Stepper = typename M::Stepper;
-  
+
   const std::int64_t index = whole(member.index, at);
   const auto t = static_cast<double>(lane(member.t, at));
   const auto status = static_cast<Status>(whole(member.status, at));
-  model.visible().for_each([&](int i) { job.final(index, i) = static_cast<Stored>(lane(member.x[i], at)); });
+  model.visible().for_each(
+      [&](int i) { job.final(index, i) = static_cast<Stored>(lane(member.x[i], at)); });
   finish_outputs(model, job, member, at, status);
   if constexpr (M::tallies) store_tallies(model, job, member, at);
 
@@ -279,7 +291,7 @@ ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Membe
     if ((M::guarded || M::audited) && status != Status::invalid_start)
       count_released(job, member, at);
     if constexpr (M::interrupts > 0) {
-const std::int64_t doubts = whole(member.doubts, at);
+      const std::int64_t doubts = whole(member.doubts, at);
       if ((doubts & doubt::unresolved) != 0) add_atomically(job.counters->doubts.unresolved, 1);
       if ((doubts & doubt::undefined) != 0) add_atomically(job.counters->doubts.undefined, 1);
     }

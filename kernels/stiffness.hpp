@@ -51,13 +51,16 @@ ISOFLOW_FUNCTION typename M::Scalar fastest_rate(M model, const Job& job, const 
 template <class M, class Job>
 ISOFLOW_RARE typename M::WideMask check_stiffness(const M& model, const Job& job,
                                                   const Member<M>& member,
+                                                  const typename M::Scalar& length,
                                                   const typename M::WideMask& due) {
   using Wide = typename M::Wide;
   const Wide done = member.t - member.start(job);
   const Wide attempts = convert<Wide>(member.attempts);
-  const Wide reach = done * convert<Wide>(fastest_rate(model, job, member));
-  const auto stiff = due && reach > Wide(0.8 * M::Stepper::stability) * convert<Wide>(member.accepted);
-  for_each_lane(stiff && attempts == Wide(attempts_between_checks), [&](int /*at*/) {
+  const Wide rate =
+      convert<Wide>(fastest_rate(model, job, member)) * Wide(1 / M::Stepper::stability);
+  const auto stiff = due && done * rate > Wide(0.8) * convert<Wide>(member.accepted);
+  const auto stiff_now = due && convert<Wide>(length) * rate > Wide(0.7);
+  for_each_lane((stiff || stiff_now) && attempts == Wide(attempts_between_checks), [&](int /*at*/) {
     model.once([&] { add_atomically(job.counters->doubts.stiff, 1); });
   });
   return stiff && attempts >= Wide(4 * attempts_between_checks) &&

@@ -31,7 +31,8 @@ ISOFLOW_RARE void begin_summaries(const M& model, const Job& job, Member<M>& mem
   constexpr Extras extras = M::extras();
   const auto wide = convert<typename M::WideMask>(lanes);
   if constexpr (M::indicators > 0) orthonormalise(model, member, lanes);
-  for (int v = 0; v < M::indicators; ++v) member.growth[v] = select(wide, Wide(0), member.growth[v]);
+  for (int v = 0; v < M::indicators; ++v)
+    member.growth[v] = select(wide, Wide(0), member.growth[v]);
   if constexpr (extras.fli) member.fli = select(lanes, T(0), member.fli);
   for (int j = 0; j < M::peaks; ++j) member.peaks[j] = select(lanes, T(-infinity), member.peaks[j]);
   if constexpr (M::hidden > 0) {
@@ -41,7 +42,8 @@ ISOFLOW_RARE void begin_summaries(const M& model, const Job& job, Member<M>& mem
       // MEGNO divides by its clock, so that starts a little after zero.
       T& clock = hidden[extras.megno ? extras.megno_at() : 0];
       if constexpr (extras.megno)
-        clock = select(lanes, T(1e-10) * member.template direction<T>(job) * member.span(job), clock);
+        clock =
+            select(lanes, T(1e-10) * member.template direction<T>(job) * member.span(job), clock);
     });
   }
   if (M::timed && !Again) return;
@@ -75,7 +77,8 @@ ISOFLOW_FUNCTION void offer_peak(const M& model, const Job& job, const Member<M>
   model.once([&] {
     double& best = job.tallies(whole(member.index, at), M::extras().peak_at() + j);
     double& when = job.tallies(whole(member.index, at), M::extras().peak_time_at() + j);
-    if (!(best >= -infinity) || value < best || (value == best && along >= direction * when)) return;
+    if (!(best >= -infinity) || value < best || (value == best && along >= direction * when))
+      return;
     best = value;
     when = direction * along;
   });
@@ -109,7 +112,8 @@ struct QuadratureWeights {
                                       44.0 / 315, 0.07310932460800908, 1.0 / 126}};
 };
 
-// Adds the integrals over the step up to the fraction `last`, halving until the samples resolve them.
+// Adds the integrals over the step up to the fraction `last`, halving until the samples resolve
+// them.
 template <class M, class Curve>
 ISOFLOW_OUTLINED void add_quadratures(M model, Member<M>& member, const Step<M>& step,
                                       const Curve& curve, const typename M::Scalar& last) {
@@ -137,8 +141,8 @@ ISOFLOW_OUTLINED void add_quadratures(M model, Member<M>& member, const Step<M>&
     const auto split = pending && rough && width > T(1.0 / 1024);
     const auto settled = pending && !split;
     for (int j = 0; j < M::quadratures; ++j)
-      member.quadratures[j] += convert<typename M::Wide>(
-          select(settled, step.h * (to - from) * combine<QuadratureWeights, 0, T>(values, j), T(0)));
+      member.quadratures[j] += convert<typename M::Wide>(select(
+          settled, step.h * (to - from) * combine<QuadratureWeights, 0, T>(values, j), T(0)));
     width = select(split, T(0.5) * (to - from), T(2) * width);
     from = select(settled, to, from);
     pending = pending && from < last;
@@ -146,11 +150,13 @@ ISOFLOW_OUTLINED void add_quadratures(M model, Member<M>& member, const Step<M>&
 }
 
 template <class M, class Job>
-ISOFLOW_FUNCTION void store_tallies(const M& model, const Job& job, const Member<M>& member, int at) {
+ISOFLOW_FUNCTION void store_tallies(const M& model, const Job& job, const Member<M>& member,
+                                    int at) {
   constexpr Extras extras = M::extras();
   const std::int64_t index = whole(member.index, at);
   for (int j = 0; j < M::peaks; ++j)
-    offer_peak(model, job, member, at, j, lane(member.peaks[j], at), lane(member.peak_times[j], at));
+    offer_peak(model, job, member, at, j, lane(member.peaks[j], at),
+               lane(member.peak_times[j], at));
   model.for_each([&](int i) {
     if (i >= extras.variables) job.tallies(index, i - extras.variables) = lane(member.x[i], at);
   });

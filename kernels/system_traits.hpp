@@ -1,9 +1,9 @@
 // Reads the optional parts of a system. docs/cpp.md has the contract.
 #pragma once
 
+#include <isoflow/kernels/extras.hpp>
 #include <isoflow/kernels/shape.hpp>
 #include <type_traits>
-#include <isoflow/kernels/extras.hpp>
 
 namespace isoflow::detail {
 
@@ -111,8 +111,8 @@ template <class System>
 ISOFLOW_FUNCTION int parameter_count(const System& system) {
   if constexpr (provides<ParameterCount, System>) {
     return system.parameters + mode_count<System>;
-} else {
-return mode_count<System>;
+  } else {
+    return mode_count<System>;
   }
 }
 

@@ -1,5 +1,5 @@
-// Tabulated functions, as piecewise polynomials in one array of numbers. It starts with each table's
-// offset and count of pieces; src/systems/tables.cpp writes it.
+// Tabulated functions, as piecewise polynomials in one array of numbers. It starts with each
+// table's offset and count of pieces; src/systems/tables.cpp writes it.
 #pragma once
 
 #include <isoflow/kernels/dual.hpp>

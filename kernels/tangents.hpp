@@ -48,8 +48,8 @@ ISOFLOW_FUNCTION void renormalise(const M& model, Member<M>& member, typename M:
   using T = typename M::Scalar;
   const T squared = tangent_product(model, member.x, 0, 0);
   if constexpr (M::extras().fli)
-    member.fli = select(lanes, max(convert<T>(member.growth[0]) + T(0.5) * log(squared), member.fli),
-                        member.fli);
+    member.fli = select(
+        lanes, max(convert<T>(member.growth[0]) + T(0.5) * log(squared), member.fli), member.fli);
   if constexpr (M::indicators == 1) lanes = lanes && (squared > T(16) || squared < T(1.0 / 16));
   if (any(lanes)) orthonormalise(model, member, lanes);
 }

@@ -100,7 +100,7 @@ include(${PROJECT_SOURCE_DIR}/cmake/KernelCommand.cmake)
 get_target_property(kokkos_includes Kokkos::kokkoscore INTERFACE_INCLUDE_DIRECTORIES)
 isoflow_write_kernel_command(${PROJECT_BINARY_DIR}/lib/isoflow/kernel-command.txt
   ${PROJECT_SOURCE_DIR}/include ${PROJECT_BINARY_DIR}/include ${kokkos_includes})
-if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND NOT Kokkos_ENABLE_CUDA)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND NOT Kokkos_ENABLE_CUDA AND NOT SKBUILD)
   set(folder ${PROJECT_BINARY_DIR}/lib/isoflow)
   file(GLOB_RECURSE headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kernels/*.hpp)
   add_custom_command(OUTPUT ${folder}/prelude.hpp.gch DEPENDS ${headers} ${folder}/kernel-command.txt

@@ -1,10 +1,10 @@
 // Runs an experiment, as `isoflow run` does. Link isoflow::run; this header needs no Kokkos.
 #pragma once
 
+#include <functional>
 #include <isoflow/context.hpp>
 #include <isoflow/method.hpp>
 #include <isoflow/records.hpp>
-#include <functional>
 
 namespace isoflow {
 
@@ -30,11 +30,12 @@ class Experiment {
 
   std::int64_t size() const;
   const std::vector<std::string>& variables() const;
-  /// Not part of the stable API.
+  /// These two are not part of the stable API.
   const host::Experiment& plan() const { return *plan_; }
 
- private:
   explicit Experiment(host::Experiment plan);
+
+ private:
   std::shared_ptr<const host::Experiment> plan_;
 };
 
@@ -49,7 +50,9 @@ class Sink {
   /// Nor is this: what is known of a run that this one continues.
   virtual std::string precedent() const { return {}; }
   /// Nor this: lets another rank write its own rows. Null if it cannot.
-  virtual std::unique_ptr<host::RowWriter> join(const host::Experiment& experiment, const host::Layout& layout, const std::string& invitation, int rank);
+  virtual std::unique_ptr<host::RowWriter> join(const host::Experiment& experiment,
+                                                const host::Layout& layout,
+                                                const std::string& invitation, int rank);
 
   std::string summary;  ///< after a run, the text of summary.json
 };
@@ -64,7 +67,9 @@ class FolderSink : public Sink {
   std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,
                                        const host::Layout& layout, const Context& context) override;
   std::string precedent() const override;
-  std::unique_ptr<host::RowWriter> join(const host::Experiment& experiment, const host::Layout& layout, const std::string& invitation, int rank) override;
+  std::unique_ptr<host::RowWriter> join(const host::Experiment& experiment,
+                                        const host::Layout& layout, const std::string& invitation,
+                                        int rank) override;
 
   std::filesystem::path path;
   OnExisting policy;
@@ -80,7 +85,7 @@ class MemorySink : public Sink {
     std::vector<double> trajectories;  ///< members × outputs × variables
     std::vector<MemberRecord> members;
     std::vector<Event> events;
-    std::vector<Moments> statistics;  ///< outputs × quantities
+    std::vector<Moments> statistics;         ///< outputs × quantities
     std::vector<double> quantities = {};     ///< members × member_quantities
     std::vector<double> sensitivities = {};  ///< members × variables × their names
   };
@@ -94,7 +99,8 @@ class MemorySink : public Sink {
   std::vector<std::string> quantities;
   std::vector<MethodResults> methods;
   std::vector<std::string> member_quantities;  ///< the observables, summaries and indicators
-  std::function<std::string(const Context&)> report;  ///< draws report.html, from a few members that it runs again
+  std::function<std::string(const Context&)>
+      report;  ///< draws report.html, from a few members that it runs again
 };
 
 /// Throws InputError, Cancelled, or another std::exception. A failed member only gets a status.

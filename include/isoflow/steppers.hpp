@@ -29,8 +29,8 @@ using detail::Verner9;
 // NOLINTEND(misc-unused-using-decls)
 
 namespace detail {
-using AllSteppers =
-    std::tuple<Dop853, Verner9, Rkn8, Rkn12, Rk45, Euler, Rk2, Rk4, Gauss4, Gauss6, Ps49, Suzuki8, Suzuki8Adaptive>;
+using AllSteppers = std::tuple<Dop853, Verner9, Rkn8, Rkn12, Rk45, Euler, Rk2, Rk4, Gauss4, Gauss6,
+                               Ps49, Suzuki8, Suzuki8Adaptive>;
 }  // namespace detail
 
 }  // namespace isoflow

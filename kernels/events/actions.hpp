@@ -104,9 +104,10 @@ class Jump {
   }
 
   // To be set down beyond a surface is not to cross it, and nor is leaving one that it is set on.
-  ISOFLOW_FUNCTION static void settle_surfaces(const M& model, const Job& job, const typename M::Time& t,
-                                               Member<M>& member, const Mask& acted,
-                                               const Fired<M>& fired, const Surfaces& before) {
+  ISOFLOW_FUNCTION static void settle_surfaces(const M& model, const Job& job,
+                                               const typename M::Time& t, Member<M>& member,
+                                               const Mask& acted, const Fired<M>& fired,
+                                               const Surfaces& before) {
     Surfaces after;
     after.read(model, t, member.x);
     Watched<M> noise;
@@ -115,8 +116,8 @@ class Jump {
     for (int j = 0; j < M::events; ++j) {
       const T& value = after.values[j];
       const Mask on_it = abs(value) <= noise[j] + select(fired[j], abs(before.values[j]), T(0));
-      const Mask bounced = fired[j] && before.rates[j] != T(0) &&
-                           sign(before.rates[j]) * after.rates[j] <= T(0);
+      const Mask bounced =
+          fired[j] && before.rates[j] != T(0) && sign(before.rates[j]) * after.rates[j] <= T(0);
       const T rest = select(bounced, -direction * sign(before.rates[j]) * bounce_marker<T>(), T(0));
       const Mask changed = acted && (fired[j] || value != before.values[j]);
       member.event_values[j] = select(changed, select(on_it, rest, value), member.event_values[j]);
@@ -139,7 +140,7 @@ ISOFLOW_OUTLINED void reach_stop(const M& model, const Job& job, Member<M>& memb
   const auto opens = wide && stops.settled > stops.passed && stops.settled <= until;
   stops.settled = select(opens, member.t, stops.settled);
   if (M::tallies && any(opens)) {
-begin_summaries<true>(model, job, member, convert<Mask>(opens));
+    begin_summaries<true>(model, job, member, convert<Mask>(opens));
     if constexpr (M::extras().megno)
       refresh_rates(model, member.time(job), member, convert<Mask>(opens));
   }

@@ -5,10 +5,10 @@
 // its samples resolve every function, and a root is then refined on the function itself.
 #pragma once
 
+#include <isoflow/kernels/clock.hpp>
 #include <isoflow/kernels/events/samples.hpp>
 #include <isoflow/kernels/events/surfaces.hpp>
 #include <isoflow/kernels/projection/project.hpp>
-#include <isoflow/kernels/clock.hpp>
 #include <isoflow/kernels/summaries.hpp>
 
 namespace isoflow::detail {
@@ -33,7 +33,8 @@ struct Ending {
 };
 
 template <class M, class Wide>
-ISOFLOW_FUNCTION Wide time_within(const Member<M>& member, const typename M::Scalar& theta, const Wide& t_new) {
+ISOFLOW_FUNCTION Wide time_within(const Member<M>& member, const typename M::Scalar& theta,
+                                  const Wide& t_new) {
   const Wide fraction = convert<Wide>(theta);
   return select(fraction < Wide(1), min(member.t + fraction * (t_new - member.t), t_new), t_new);
 }
@@ -56,7 +57,7 @@ class EventSearch {
     if constexpr (M::peaks > 0) model.event_values(step.t, step.x, carried_.data);
     for (int j = 0; j < M::watched; ++j) {
       noise_[j] = cut_values_[j] = T(0);
-// Rounding may leave a fresh guard a little below zero, and then it must fall further.
+      // Rounding may leave a fresh guard a little below zero, and then it must fall further.
       level_[j] = is_guard(j) ? min(member.event_values[j], T(0)) : T(0);
       if (j < M::interrupts) carried_[j] = member.event_values[j] - level_[j];
     }
@@ -64,7 +65,7 @@ class EventSearch {
 
   // Logs the step's events.
   ISOFLOW_OUTLINED Ending<M> run(Mask pending) {
-Ending<M> ending;
+    Ending<M> ending;
     T from(0);
     T width(1);
     T forced(0);
@@ -90,7 +91,8 @@ Ending<M> ending;
         settled = settled && !crosses;
       }
       if (any(settled)) {
-        if constexpr (M::events > 0) take_crossings(settled, open && to - from <= narrowest(), ending);
+        if constexpr (M::events > 0)
+          take_crossings(settled, open && to - from <= narrowest(), ending);
         if constexpr (M::peaks > 0) take_peaks(settled, min(ending.stop, ending.cut));
         for (int j = 0; j < M::watched; ++j)
           carried_[j] = select(settled, value_[last_point][j], carried_[j]);
@@ -98,22 +100,27 @@ Ending<M> ending;
       width = select(split, T(0.5) * (to - from), select(settled, T(2) * width, width));
       from = select(settled, to, from);
       if (round >= most_rounds)
-        ending.cut = select(settled && !ending.switched && !ending.acts && from < T(1), from, ending.cut);
+        ending.cut =
+            select(settled && !ending.switched && !ending.acts && from < T(1), from, ending.cut);
       pending = pending && from < min(ending.cut, T(1)) && !(ending.stop <= T(1));
     }
     for (int j = 0; j < M::interrupts; ++j)
-member_.event_values[j] = M::acts && j < M::events ? select(ending.acts, cut_values_[j], carried_[j]) : carried_[j];
+      member_.event_values[j] =
+          M::acts && j < M::events ? select(ending.acts, cut_values_[j], carried_[j]) : carried_[j];
     if constexpr (M::interrupts > 0) {
       add_doubt(member_, forced > T(most_forced), doubt::unresolved);
     } else {  // the member may be a pool's copy
       for_each_lane(forced > T(most_forced), [&](int at) {
-        model_.once([&] { job_.tallies(whole(member_.index, at), M::extras().unresolved_at()) = 1; });
+        model_.once(
+            [&] { job_.tallies(whole(member_.index, at), M::extras().unresolved_at()) = 1; });
       });
     }
     return ending;
   }
 
-  ISOFLOW_FUNCTION Wide time_at(const T& theta) const { return time_within(member_, theta, t_new_); }
+  ISOFLOW_FUNCTION Wide time_at(const T& theta) const {
+    return time_within(member_, theta, t_new_);
+  }
 
   // `model` is the one that `state` was taken from, so that its storage is not handed out again.
   ISOFLOW_OUTLINED void interpolate(const M& model, const T& theta, const Mask& wanted,
@@ -122,7 +129,8 @@ member_.event_values[j] = M::acts && j < M::events ? select(ending.acts, cut_val
   }
 
   ISOFLOW_OUTLINED static void project_at(const M& model, const Job& job, Member<M>& member,
-                                          const Step<M>& step, const T& theta, const Mask& wanted, T* state) {
+                                          const Step<M>& step, const T& theta, const Mask& wanted,
+                                          T* state) {
     project<false>(model, job.projection, member, step, theta, wanted, state);
   }
 
@@ -190,7 +198,8 @@ member_.event_values[j] = M::acts && j < M::events ? select(ending.acts, cut_val
     // A slope that could not move its function by a thousandth of the tolerance is noise too.
     for (int j = 0; j < M::peaks; ++j) {
       const T size = select(is_finite(member_.peaks[j]), abs(member_.peaks[j]), T(0));
-      noise_[M::interrupts + j] += select(wanted, T(1e-3) * tolerance_of(job_.settings, 0, size) / abs(step_.h), T(0));
+      noise_[M::interrupts + j] +=
+          select(wanted, T(1e-3) * tolerance_of(job_.settings, 0, size) / abs(step_.h), T(0));
     }
   }
 
@@ -220,7 +229,8 @@ member_.event_values[j] = M::acts && j < M::events ? select(ending.acts, cut_val
     if (direction <= 0) crosses = crosses || (first > T(0) && last <= T(0));
     crosses = crosses && settled;
     if (any(crosses && abrupt)) crosses = crosses && !is_pole_or_cut(j, crosses && abrupt);
-    return any(crosses) ? select(crosses, refine(j, -sign(first), crosses), T(infinity)) : T(infinity);
+    return any(crosses) ? select(crosses, refine(j, -sign(first), crosses), T(infinity))
+                        : T(infinity);
   }
 
   // Records the interval's events, up to the first that ends the step.
@@ -236,7 +246,8 @@ member_.event_values[j] = M::acts && j < M::events ? select(ending.acts, cut_val
           counts[j] = counts[j] && allows(model, j, step_.at(root[j]), state);
         });
       }
-      const Mask ends = sinks(j) || (counts[j] && (deeds_of<M>(j).acts ? counts[j] : is_last(member_, j)));
+      const Mask ends =
+          sinks(j) || (counts[j] && (deeds_of<M>(j).acts ? counts[j] : is_last(member_, j)));
       ending.cause = select(ends && root[j] < halt, T(j), ending.cause);
       halt = select(ends, min(root[j], halt), halt);
     }
@@ -245,9 +256,11 @@ member_.event_values[j] = M::acts && j < M::events ? select(ending.acts, cut_val
       if (!any(reached)) continue;
       const Mask happens = reached && counts[j] && !sinks(j);
       ending.sunk = ending.sunk || (reached && sinks(j));
-      ending.stop = select(reached && (sinks(j) || (happens && is_last(member_, j))), halt, ending.stop);
+      ending.stop =
+          select(reached && (sinks(j) || (happens && is_last(member_, j))), halt, ending.stop);
       if constexpr (M::acts) {
-        if (deeds_of<M>(j).acts) ending.fired[j] = ending.fired[j] || happens, ending.acts = ending.acts || happens;
+        if (deeds_of<M>(j).acts)
+          ending.fired[j] = ending.fired[j] || happens, ending.acts = ending.acts || happens;
       }
       with_state_at(root[j], happens, [&](const M& model, T* state) {
         project_at(model, job_, member_, step_, root[j], happens, state);
@@ -267,7 +280,8 @@ member_.event_values[j] = M::acts && j < M::events ? select(ending.acts, cut_val
 
   // The next step starts from these values. Where a root lies within noise of the cut, they are put
   // on the side that has it seen exactly once.
-  ISOFLOW_FUNCTION void carry_from(const T& cut, const Array<T, M::events>& root, const Mask& lanes) {
+  ISOFLOW_FUNCTION void carry_from(const T& cut, const Array<T, M::events>& root,
+                                   const Mask& lanes) {
     Values values;
     evaluate(cut, lanes, values);
     for (int j = 0; j < M::events; ++j) {

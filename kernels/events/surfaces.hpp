@@ -22,7 +22,7 @@ ISOFLOW_OUTLINED void sensitivities(M model, const typename M::Time& t, In<M> x,
   model.event_values(t, x, centre.data);
   for (int j = 0; j < M::watched; ++j) sums[j] = T(0);
   for (int i = 0; i <= model.visible().size(); ++i) {
-const bool in_time = i == model.visible().size();
+    const bool in_time = i == model.visible().size();
     model.once([&] {
       if (i > 0) probe[i - 1] = x[i - 1];
       if (!in_time) probe[i] += T(stretch) * slack(i);
@@ -61,8 +61,9 @@ ISOFLOW_FUNCTION void start_events(const M& model, const typename M::Time& t, Me
   }
 }
 
-// After a bounce an event's value is this, on the side that the member came from. To cross from there
-// is to sink through the surface without having left it, as a ball does that has come to rest.
+// After a bounce an event's value is this, on the side that the member came from. To cross from
+// there is to sink through the surface without having left it, as a ball does that has come to
+// rest.
 template <class T>
 ISOFLOW_FUNCTION T bounce_marker() {
   return T(2) * tiny<T>();
@@ -80,7 +81,8 @@ ISOFLOW_FUNCTION EventDeeds deeds_of(int which) {
 }
 
 template <class M>
-ISOFLOW_FUNCTION typename M::Mask allows([[maybe_unused]] const M& model, [[maybe_unused]] int which,
+ISOFLOW_FUNCTION typename M::Mask allows([[maybe_unused]] const M& model,
+                                         [[maybe_unused]] int which,
                                          [[maybe_unused]] const typename M::Time& t,
                                          [[maybe_unused]] In<M> x) {
   typename M::Scalar value(1);
@@ -95,7 +97,8 @@ ISOFLOW_FUNCTION typename M::Mask is_last([[maybe_unused]] const Member<M>& memb
   const std::int64_t limit = deeds_of<M>(which).stop_after;
   if constexpr (M::counted > 0) {
     if (limit > 1)
-      return convert<typename M::Mask>(member.counts[which] >= CountOf<typename M::Scalar>(limit - 1));
+      return convert<typename M::Mask>(member.counts[which] >=
+                                       CountOf<typename M::Scalar>(limit - 1));
   }
   return typename M::Mask(limit == 1);
 }
@@ -112,7 +115,9 @@ ISOFLOW_FUNCTION void record_event(const M& model, const Job& job, Member<M>& me
     const double direction = lane(member.template direction<typename M::Wide>(job), at);
     if constexpr (M::counted > 0) {
       if (whole(member.counts[which], at) == 1)
-        model.once([&] { job.tallies(index, M::extras().first_at() + which) = direction * lane(along, at); });
+        model.once([&] {
+          job.tallies(index, M::extras().first_at() + which) = direction * lane(along, at);
+        });
     }
     if (!deeds.logged) return;
     const std::int64_t slot = take_number(model, job.counters->events);
@@ -131,22 +136,22 @@ ISOFLOW_FUNCTION void record_event(const M& model, const Job& job, Member<M>& me
 // No step can cross a surface that is also the edge of the equations' domain, as h = 0 is for
 // h′ = −√h. A member that can go no further, within its tolerance of one that stops it, is there.
 template <class M, class Job>
-ISOFLOW_OUTLINED typename M::Mask stop_at_edge(const M& model, const Job& job,
-                                               Member<M>& member, const typename M::Mask& stuck) {
+ISOFLOW_OUTLINED typename M::Mask stop_at_edge(const M& model, const Job& job, Member<M>& member,
+                                               const typename M::Mask& stuck) {
   using T = typename M::Scalar;
   const T* x = member.x;
   Watched<M> reach;
   sensitivities(
-      model, member.time(job), x,
-      [&](int i) { return tolerance_of(job.settings, i, abs(x[i])); }, typename M::Time(0), 1,
-      reach);
+      model, member.time(job), x, [&](int i) { return tolerance_of(job.settings, i, abs(x[i])); },
+      typename M::Time(0), 1, reach);
   typename M::Mask stopped(false);
   for (int j = 0; j < M::events; ++j) {
     const EventRule rule = M::System::event_rule(j);
     const T& value = member.event_values[j];
     if (!any(is_last(member, j))) continue;
-    const auto arrives =
-        stuck && is_last(member, j) && allows(model, j, member.time(job), x) && value != T(0) && abs(value) <= reach[j] && T(rule.direction) * value <= T(0);
+    const auto arrives = stuck && is_last(member, j) && allows(model, j, member.time(job), x) &&
+                         value != T(0) && abs(value) <= reach[j] &&
+                         T(rule.direction) * value <= T(0);
     record_event(model, job, member, j, member.t, x, arrives);
     stopped = stopped || arrives;
   }

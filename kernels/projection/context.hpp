@@ -127,7 +127,8 @@ ISOFLOW_FUNCTION void anchor_invariants([[maybe_unused]] Visible model,
   if constexpr (Member<M>::origin_count > 0) {
     for (int j = 0; j < M::invariants; ++j) {
       const T value = model.invariant(j, t, member.x);
-      member.origins[j] = Again ? select(lanes, origin_of(model, j, t, value), member.origins[j]) : value;
+      member.origins[j] =
+          Again ? select(lanes, origin_of(model, j, t, value), member.origins[j]) : value;
     }
   }
   if constexpr (M::held > 0) {
@@ -141,11 +142,13 @@ ISOFLOW_FUNCTION void anchor_invariants([[maybe_unused]] Visible model,
       const T value = model.gradient(which, t, member.x, gradient);
       T& anchor = member.anchors.initial[slot];
       // One that was let go stays so.
-      anchor = Again ? select(lanes && is_finite(anchor), origin_of(model, which, t, value), anchor) : value;
+      anchor = Again ? select(lanes && is_finite(anchor), origin_of(model, which, t, value), anchor)
+                     : value;
       if (!Member<M>::scales || !plan.dilates) return;
       const auto usable = T(max_cancellation) * abs(value) > extent(model, member.x, gradient);
       const T inverse = select(usable, T(1) / value, T(not_a_number));
-      member.anchors.inverse[slot] = Again ? select(lanes, inverse, member.anchors.inverse[slot]) : inverse;
+      member.anchors.inverse[slot] =
+          Again ? select(lanes, inverse, member.anchors.inverse[slot]) : inverse;
     });
     if constexpr (M::hidden > 0) model.sync();
   }

@@ -67,9 +67,9 @@ ISOFLOW_RARE void audit(M model, const ProjectionPlan& plan, Member<M>& member, 
     if (!any(drifts)) continue;
 
     seen.gradient(which, t, y, gradient);
-const T terms = seen.sum([&](int i) { return abs(gradient[i] * rate[i]); });
+    const T terms = seen.sum([&](int i) { return abs(gradient[i] * rate[i]); });
     const T reach = seen.sum([&](int i) {
-const T size = max(abs(step.x[i]), abs(end[i]));
+      const T size = max(abs(step.x[i]), abs(end[i]));
       return abs(gradient[i]) *
              (noticeable * tolerance_of(*step.settings, i, size) + round_off * size);
     });

@@ -92,17 +92,18 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project(
       const auto due = cycles ? wanted && member.turn == T(s) : wanted;
       if (cycles && !any(due)) continue;
       const Goal<Visible> goal{plan.stage[s],
-                         plan.numbers,
-                         member.anchors,
-                         member.pace,
-                         EndsStep ? step.t_end : step.at(theta),
-                         &seen_step, member.f,
-                         theta * step.h,
-                         squared_error,
-                         EndsStep};
+                               plan.numbers,
+                               member.anchors,
+                               member.pace,
+                               EndsStep ? step.t_end : step.at(theta),
+                               &seen_step,
+                               member.f,
+                               theta * step.h,
+                               squared_error,
+                               EndsStep};
       project_stage(seen, goal, due, x, mishaps);
-}
-if constexpr (M::hidden > 0) model.sync();
+    }
+    if constexpr (M::hidden > 0) model.sync();
   }
   return mishaps;
 }
@@ -117,7 +118,7 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project_step(const M& model, const Pr
   if (M::paced && plan.scaled) {
     const T per_time = select(step.active, rough_inverse(step.h), T(0));
     model.visible().for_each([&](int i) {
-T rate = (y[i] - step.x[i]) * per_time;
+      T rate = (y[i] - step.x[i]) * per_time;
       // A steady drift is integrated exactly, and says nothing of where the errors are.
       if constexpr (M::Stepper::Control::kind == StepKind::adaptive)
         rate = select(step.active, rate - member.f[i], T(0));

@@ -12,14 +12,14 @@ struct ExpLogConstants;
 // Chebyshev fits of (eʳ − 1 − r)/r² on |r| ≤ log √2, and in s² of (2 atanh s − 2s − ⅔s³)/s⁵.
 template <>
 struct ExpLogConstants<double> {
-  static constexpr double exp[] = {
-      2.5100472505694996e-08, 2.7620201591031547e-07, 2.7557268276905696e-06,
-      2.4801521057868204e-05, 0.00019841269863171557, 0.0013888888917367081,
-      0.008333333333330039,   0.041666666666623824,   0.16666666666666669,
-      0.5000000000000001};
-  static constexpr double atanh[] = {0.11723603622905411, 0.11706195689881364, 0.13334806212100603,
-                                     0.15384594934597917, 0.1818181833565416,  0.22222222221654733,
-                                     0.2857142857142937,  0.4};
+  static constexpr double exp[] = {2.5100472505694996e-08, 2.7620201591031547e-07,
+                                   2.7557268276905696e-06, 2.4801521057868204e-05,
+                                   0.00019841269863171557, 0.0013888888917367081,
+                                   0.008333333333330039,   0.041666666666623824,
+                                   0.16666666666666669,    0.5000000000000001};
+  static constexpr double atanh[] = {
+      0.11723603622905411, 0.11706195689881364, 0.13334806212100603, 0.15384594934597917,
+      0.1818181833565416,  0.22222222221654733, 0.2857142857142937,  0.4};
   static constexpr double log_two[] = {0x1.62e42fefa38p-1, 5.497923018708371e-14};
   static constexpr double two_thirds[] = {2.0 / 3, 3.700743415417188e-17};
   static constexpr double underflows = -746, overflows = 711, saturates = 40;
@@ -68,8 +68,10 @@ struct Exponential {
   explicit Exponential(V x, V correction = -V{}) {
     using C = ExpLog<V>;
     x = min(filled<V>(C::overflows), max(filled<V>(C::underflows), x));
-    const V n = fma(x, filled<V>(Element<V>(1.4426950408889634)), filled<V>(C::rounder)) - C::rounder;
-    const V r = fma(n, filled<V>(-C::log_two[1]), fma(n, filled<V>(-C::log_two[0]), x)) + correction;
+    const V n =
+        fma(x, filled<V>(Element<V>(1.4426950408889634)), filled<V>(C::rounder)) - C::rounder;
+    const V r =
+        fma(n, filled<V>(-C::log_two[1]), fma(n, filled<V>(-C::log_two[0]), x)) + correction;
     excess = fma(split_horner(C::exp, r), r * r, r);
     // Adding the rounder leaves a whole number in the lowest bits.
     const V biased = filled<V>(C::rounder + C::bias);
@@ -139,8 +141,7 @@ inline V log_of_normal(V x) {
   const V s = f / (f + 2);
   const V z = s * s;
   const V rest = z * fma(z, split_horner(C::atanh, z), filled<V>(C::two_thirds[0]));
-  return fma(exponent, filled<V>(C::log_two[0]),
-             f + fma(s, rest - f, exponent * C::log_two[1]));
+  return fma(exponent, filled<V>(C::log_two[0]), f + fma(s, rest - f, exponent * C::log_two[1]));
 }
 
 // For a normal, positive x and a moderate y. An exponential magnifies its argument's error up to

@@ -78,8 +78,9 @@ struct ErrorControl {
     const Wide probe_time = min(member.t + convert<Wide>(probe), member.end(job));
     auto ahead = model.vector();
     auto f_ahead = model.vector();
-    model.for_each(
-        [&](int i) { ahead[i] = member.x[i] + member.template direction<T>(job) * probe * member.f[i]; });
+    model.for_each([&](int i) {
+      ahead[i] = member.x[i] + member.template direction<T>(job) * probe * member.f[i];
+    });
     model.rhs(member.time(job, probe_time), ahead, f_ahead);
     const T bend = norm([&](int i) { return f_ahead[i] - member.f[i]; }) * rough_inverse(probe);
 
@@ -179,7 +180,8 @@ struct FixedSteps : OneNumberControl<CountOf> {
     const Wide end = member.end(job);
     const Wide next = member.start(job) + Wide(member.control.value) * Wide(job.settings.step);
     if constexpr (M::own_spans)
-      return select(next < end - Wide(8 * machine_epsilon<double>) * (end - member.start(job)), next, end);
+      return select(next < end - Wide(8 * machine_epsilon<double>) * (end - member.start(job)),
+                    next, end);
     return select(member.control.value < job.settings.step_count, min(next, end), end);
   }
 
@@ -232,7 +234,8 @@ struct DensityControl : OneNumberControl<WideOf> {
 
  private:
   template <class M, class Job>
-  ISOFLOW_FUNCTION static auto gain(const M& model, const Job& job, const Member<M>& member, In<M> x) {
+  ISOFLOW_FUNCTION static auto gain(const M& model, const Job& job, const Member<M>& member,
+                                    In<M> x) {
     using Wide = typename M::Wide;
     typename M::Scalar rate;
     model.call([&](auto... /*team*/) { rate = model.system->step_density(x, model.p); });

@@ -21,7 +21,9 @@ struct Dop853 : StepperBase {
   template <class M>
   static constexpr int interpolant_evaluations = 3;
   static constexpr bool pools_outputs = true;
-  static constexpr bool interpolant_reads(int row) { return row == 0 || (row >= 5 && row <= end_row); }
+  static constexpr bool interpolant_reads(int row) {
+    return row == 0 || (row >= 5 && row <= end_row);
+  }
   static constexpr double stability = 6.3;
   static constexpr bool bounds_steps = true;
 

@@ -72,7 +72,6 @@ struct Nystrom : WithoutDenseOutput<Stepper, Stages + 1, Points> {
   }
 };
 
-
 struct Rkn8 : Nystrom<Rkn8, Rkn8Tableau, 9, 5> {
   static constexpr const char* name = "rkn8";
   static constexpr const char* summary = "Nystrom 8(6), 9 stages, for q'' = f(t, q)";

@@ -1,10 +1,9 @@
 // Gustafsson's predictive control (1994). Each error estimate tells the length that the step should
-// have had, and the next step follows the trend of those where they fall. On the way into a close approach, where
-// SciPy's rule has every second attempt rejected, it has almost none.
+// have had, and the next step follows the trend of those where they fall. On the way into a close
+// approach, where SciPy's rule has every second attempt rejected, it has almost none.
 #pragma once
 
 #include <isoflow/kernels/steppers/control.hpp>
-
 
 namespace isoflow::detail {
 

@@ -1,5 +1,6 @@
 // Steinebach's Rosenbrock method Rodas5P (2023), for stiff systems: order 5, L-stable, with eight
-// solves of one matrix. The Jacobian and its elimination are generated (src/formula/elimination.hpp).
+// solves of one matrix. The Jacobian and its elimination are generated
+// (src/formula/elimination.hpp).
 #pragma once
 
 #include <isoflow/kernels/steppers/predictive.hpp>
@@ -8,34 +9,54 @@ namespace isoflow::detail {
 
 // Stage s is k[s + 1], and solves (1/(γh) − J)·k = f(t + ch, x + Σ a·k) + Σ C·k/h + h·d·∂f/∂t.
 struct RodasPoints {
-  static constexpr double c[8] = {0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1, 1, 1};
-  static constexpr double a[8][9] = {{},
-{0, 3.0},
-{0, 2.849394379747939, 0.45842242204463923},
-{0, -6.954028509809101, 2.489845061869568, -10.358996098473584},
-{0, 2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641},
-{0, -7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946},
-{0, -7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946, 1.0},
-{0, -7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946, 1.0, 1.0}};
+  static constexpr double c[8] = {
+      0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1, 1, 1};
+  static constexpr double a[8][9] = {
+      {},
+      {0, 3.0},
+      {0, 2.849394379747939, 0.45842242204463923},
+      {0, -6.954028509809101, 2.489845061869568, -10.358996098473584},
+      {0, 2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641},
+      {0, -7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256,
+       0.030198172008377946},
+      {0, -7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256,
+       0.030198172008377946, 1.0},
+      {0, -7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256,
+       0.030198172008377946, 1.0, 1.0}};
 };
 
 // C, and d in place of the nodes.
 struct RodasCouplings {
-  static constexpr double c[8] = {0.21193756319429014, -0.42387512638858027, -0.3384627126235924, 1.8046452872882734, 2.325825639765069, 0, 0, 0};
-  static constexpr double a[8][9] = {{},
-{0, -14.155112264123755},
-{0, -17.97296035885952, -2.859693295451294},
-{0, 147.12150275711716, -1.41221402718213, 71.68940251302358},
-{0, 165.43517024871676, -0.4592823456491126, 42.90938336958603, -5.961986721573306},
-{0, 24.854864614690072, -3.0009227002832186, 47.4931110020768, 5.5814197821558125, -0.6610691825249471},
-{0, 30.91273214028599, -3.1208243349937974, 77.79954646070892, 34.28646028294783, -19.097331116725623, -28.087943162872662},
-{0, 37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047, -40.06618937091002, -54.66780262877968, -9.48861652309627}};
+  static constexpr double c[8] = {0.21193756319429014,
+                                  -0.42387512638858027,
+                                  -0.3384627126235924,
+                                  1.8046452872882734,
+                                  2.325825639765069,
+                                  0,
+                                  0,
+                                  0};
+  static constexpr double a[8][9] = {
+      {},
+      {0, -14.155112264123755},
+      {0, -17.97296035885952, -2.859693295451294},
+      {0, 147.12150275711716, -1.41221402718213, 71.68940251302358},
+      {0, 165.43517024871676, -0.4592823456491126, 42.90938336958603, -5.961986721573306},
+      {0, 24.854864614690072, -3.0009227002832186, 47.4931110020768, 5.5814197821558125,
+       -0.6610691825249471},
+      {0, 30.91273214028599, -3.1208243349937974, 77.79954646070892, 34.28646028294783,
+       -19.097331116725623, -28.087943162872662},
+      {0, 37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047,
+       -40.06618937091002, -54.66780262877968, -9.48861652309627}};
 };
 
 struct RodasDense {
-  static constexpr double a[3][9] = {{0, 25.948786856663858, -2.5579724845846235, 10.433815404888879, -2.3679251022685204, 0.524948541321073, 1.1241088310450404, 0.4272876194431874, -0.17202221070155493},
-{0, -9.91568850695171, -0.9689944594115154, 3.0438037242978453, -24.495224566215796, 20.176138334709044, 15.98066361424651, -6.789040303419874, -6.710236069923372},
-{0, 11.419903575922262, 2.8879645146136994, 72.92137995996029, 80.12511834622643, -52.072871366152654, -59.78993625266729, -0.15582684282751913, 4.883087185713722}};
+  static constexpr double a[3][9] = {
+      {0, 25.948786856663858, -2.5579724845846235, 10.433815404888879, -2.3679251022685204,
+       0.524948541321073, 1.1241088310450404, 0.4272876194431874, -0.17202221070155493},
+      {0, -9.91568850695171, -0.9689944594115154, 3.0438037242978453, -24.495224566215796,
+       20.176138334709044, 15.98066361424651, -6.789040303419874, -6.710236069923372},
+      {0, 11.419903575922262, 2.8879645146136994, 72.92137995996029, 80.12511834622643,
+       -52.072871366152654, -59.78993625266729, -0.15582684282751913, 4.883087185713722}};
 };
 
 // x + θ(y − x + (1−θ)(F₀ + θ(F₁ + θF₂))), of order 4. The terms take the rows of three stages.
@@ -73,7 +94,8 @@ struct Rodas5p : StepperBase {
     auto storage = model.template block<T, 1>(Constant<M::System::factor_size>{});
     T* const matrix = storage[0];  // ∂f/∂t comes first
     const T per_time = T(1) / step.h;
-    model.once([&] { model.system->factor(step.t, step.x, model.p, T(1 / gamma) * per_time, matrix); });
+    model.once(
+        [&] { model.system->factor(step.t, step.x, model.p, T(1 / gamma) * per_time, matrix); });
     const auto solve = [&](T* b) { model.once([&] { model.system->solve(matrix, b); }); };
     const auto drift = [&](double weight, int i) { return T(weight) * step.h * matrix[i]; };
 
@@ -118,9 +140,9 @@ struct Rodas5p : StepperBase {
   }
 
  private:
-  // The order of elimination is fixed, so a pivot may be bad. That leaves a residual which no change
-  // of the solution by a hundredth of the tolerance explains. The step is then rejected, and a shorter
-  // one has a stronger diagonal.
+  // The order of elimination is fixed, so a pivot may be bad. That leaves a residual which no
+  // change of the solution by a hundredth of the tolerance explains. The step is then rejected, and
+  // a shorter one has a stronger diagonal.
   template <class M, class T>
   ISOFLOW_FUNCTION static T judge_pivots(M model, const Step<M>& step, const T* matrix,
                                          const T* solution, T* right) {
@@ -129,7 +151,8 @@ struct Rodas5p : StepperBase {
       slack[i] = T(0.01) * tolerance_of(*step.settings, i, abs(step.x[i])) +
                  T(64 * epsilon<T>()) * abs(solution[i]);
     });
-    model.once([&] { model.system->defects(matrix, solution, static_cast<const T*>(slack), right); });
+    model.once(
+        [&] { model.system->defects(matrix, solution, static_cast<const T*>(slack), right); });
     const T sum = model.visible().sum([&](int i) { return square(right[i]); });
     return select(sum < T(1), T(0), sum);
   }

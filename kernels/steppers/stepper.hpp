@@ -26,7 +26,8 @@ template <class M, class Job>
 ISOFLOW_FUNCTION Step<M> step_to(const Job& job, const Member<M>& member,
                                  const typename M::Wide& t_new, const typename M::Mask& active) {
   using T = typename M::Scalar;
-  return {member.time(job), member.template direction<T>(job) * convert<T>(t_new - member.t),
+  return {member.time(job),
+          member.template direction<T>(job) * convert<T>(t_new - member.t),
           member.time(job, t_new),
           member.x,
           active,
@@ -69,11 +70,12 @@ struct StepperBase {
   static constexpr bool first_same_as_last = false;  // attempt() fills end_row itself
   static constexpr bool iterates = false;            // Trial::converged and evaluations matter
   static constexpr bool symplectic = false;
-  static constexpr bool splits = false;  // needs a separable system
+  static constexpr bool splits = false;        // needs a separable system
   static constexpr bool second_order = false;  // needs such a system
   static constexpr bool pools_outputs = false;
   static constexpr bool bounds_steps = false;  // has ceiling()
-  static constexpr double stability = 0;  // the largest h·|λ| at which it is stable, if it is explicit and adaptive
+  static constexpr double stability =
+      0;  // the largest h·|λ| at which it is stable, if it is explicit and adaptive
   static constexpr int kept_rows = 0;
   static constexpr int attempt_vectors = 0;
   static constexpr int most_interleaved = 3;  // vectors in a pack
@@ -178,7 +180,8 @@ struct SparseTableau {
 // On lanes a dozen stages outgrow the registers, and unrolled they outgrow the instruction cache. A
 // loop keeps only the running sums in registers, which leaves room to interleave more vectors.
 template <class M, int Stages>
-inline constexpr bool loops_over_stages = ScalarTraits<typename M::Scalar>::width > 1 && Stages > 7;
+inline constexpr bool loops_over_stages = ScalarTraits<typename M::Scalar>::width > 1 &&
+                                          Stages > 7 && !vectorises_components<typename M::System>;
 
 // use(i, Σ_j a[row][j]·k[j][i]) for `Count` components from `first` on.
 template <class Tableau, int Count, class T, class K, class Use>
@@ -209,7 +212,8 @@ void combine_in_blocks(const M& model, int row, const K& k, Use use) {
     for (; first + 3 <= model.size(); first += 3) combine_block<Tableau, 3, T>(row, k, first, use);
     for (; first < model.size(); ++first) combine_block<Tableau, 1, T>(row, k, first, use);
   } else if constexpr ((M::System::variables + M::hidden) / Parts % block > 0) {
-    combine_block<Tableau, (M::System::variables + M::hidden) / Parts % block, T>(row, k, first, use);
+    combine_block<Tableau, (M::System::variables + M::hidden) / Parts % block, T>(row, k, first,
+                                                                                  use);
   }
 }
 
@@ -224,8 +228,8 @@ void looped_stages(M model, const Step<M>& step, K& k) {
   using T = typename M::Scalar;
   auto state = model.vector();
   ISOFLOW_ROLLED for (int row = First; row < Last; ++row) {
-    combine_in_blocks<Tableau, 1>(model, row, k,
-                                  [&](int i, const T& sum) { state[i] = step.x[i] + step.h * sum; });
+    combine_in_blocks<Tableau, 1>(
+        model, row, k, [&](int i, const T& sum) { state[i] = step.x[i] + step.h * sum; });
     model.rhs(stage_time<Tableau>(step, row), state, k[row]);
   }
 }
@@ -242,9 +246,11 @@ ISOFLOW_FUNCTION void explicit_stages(const M& model, const Step<M>& step, K& k,
   }
 }
 
-// A bound on sign·xᵢ inside the step, or −∞ if it only rises or only falls, from the rates at the stages.
+// A bound on sign·xᵢ inside the step, or −∞ if it only rises or only falls, from the rates at the
+// stages.
 template <int Stages, class M, class K, class T>
-ISOFLOW_FUNCTION T ceiling_from_stages(const Step<M>& step, const K& k, const T* y, int i, int sign) {
+ISOFLOW_FUNCTION T ceiling_from_stages(const Step<M>& step, const K& k, const T* y, int i,
+                                       int sign) {
   T least = k[0][i], most = least;
   unroll<Stages>([&](int done) {
     least = min(k[done + 1][i], least);

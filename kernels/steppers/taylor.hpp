@@ -7,7 +7,6 @@
 
 #include <isoflow/kernels/steppers/control.hpp>
 
-
 namespace isoflow::detail {
 
 // 1/n, for n up to 31.
@@ -62,13 +61,14 @@ struct SeriesControl {
     const auto size_of = [&](int row) {
       return rough_log2(model.sum([&](int i) { return abs(k[row][i]) * k[Order + 1][i]; }));
     };
-    const T digits = min(size_of(Order - 1) * T(-1.0 / Order), size_of(Order - 2) * T(-1.0 / (Order - 1)));
+    const T digits =
+        min(size_of(Order - 1) * T(-1.0 / Order), size_of(Order - 2) * T(-1.0 / (Order - 1)));
     const T reach = min(rough_exp2(clamped(digits, T(-16), T(2))), state.growth);
     T length = reach * state.unit;
     const auto first = convert<MaskOf<T>>(member.accepted == CountOf<T>(0));
     if (any(first)) {
-      length = select(first && is_blind(model, k, reach),
-                      min(length, T(1e-5) * member.span(job)), length);
+      length = select(first && is_blind(model, k, reach), min(length, T(1e-5) * member.span(job)),
+                      length);
     }
     // At a singular point, such as 0 for x^1.5, the series reaches nowhere. Euler's step leaves it.
     const T escape = T(4) * shortest_step<T>(member.t);
@@ -76,7 +76,7 @@ struct SeriesControl {
     if (any(singular)) {
       length = select(singular, min(escape, state.growth * state.unit), length);
       ISOFLOW_UNROLLED_ON_GPU for (int row = 1; row < Order; ++row)
-        model.for_each([&](int i) { k[row][i] = select(singular, T(0), k[row][i]); });
+          model.for_each([&](int i) { k[row][i] = select(singular, T(0), k[row][i]); });
     }
     return time_after(job, member, length);
   }
@@ -96,8 +96,8 @@ struct SeriesControl {
                                          const T& /*length*/) {}
 
  private:
-  // Whether some variable's terms do not fall, as for y′ = t³⁰ near 0. They then say nothing of what
-  // lies ahead, and the steps must start short and grow.
+  // Whether some variable's terms do not fall, as for y′ = t³⁰ near 0. They then say nothing of
+  // what lies ahead, and the steps must start short and grow.
   template <class M, class K, class T>
   ISOFLOW_FUNCTION static MaskOf<T> is_blind(const M& model, const K& k, const T& reach) {
     const T to_last = rough_exp2(max(T(Order - 1) * rough_log2(reach), T(-120)));
@@ -130,7 +130,8 @@ template <int Order>
 struct Taylor : StepperBase {
   static_assert(Order >= 3);
   static constexpr const char* name = "taylor";
-  static constexpr const char* summary = "Taylor series of the formulas; the order follows the tolerance";
+  static constexpr const char* summary =
+      "Taylor series of the formulas; the order follows the tolerance";
   static constexpr const char* header = "taylor.hpp";
   static constexpr int order = Order;
   using Control = SeriesControl<Order>;
@@ -147,7 +148,8 @@ struct Taylor : StepperBase {
 
   // A polynomial lies within the hull of its Bernstein coefficients, and rises if they do.
   template <class M, class K, class T>
-  ISOFLOW_FUNCTION static T ceiling(const Step<M>& step, const K& k, const T* /*y*/, int i, int sign) {
+  ISOFLOW_FUNCTION static T ceiling(const Step<M>& step, const K& k, const T* /*y*/, int i,
+                                    int sign) {
     const T s = step.h * k[Order][0];
     Array<T, Order> rise;  // the differences of those coefficients, once they are summed up
     T power = T(sign) * s;
@@ -158,7 +160,8 @@ struct Taylor : StepperBase {
       share *= (j + 2.0) / (j + 1 < Order ? Order - j - 1 : 1);
     });
     unroll<Order - 1>([&](auto pass) {
-      unroll<Order - 1 - decltype(pass)::value>([&](int j) { rise[Order - 1 - j] += rise[Order - 2 - j]; });
+      unroll<Order - 1 - decltype(pass)::value>(
+          [&](int j) { rise[Order - 1 - j] += rise[Order - 2 - j]; });
     });
     T level = T(sign) * step.x[i], top = level, least = rise[0], most = rise[0];
     unroll<Order>([&](int j) {
@@ -173,8 +176,7 @@ struct Taylor : StepperBase {
     using T = typename M::Scalar;
     const T unit = member.template direction<T>(job) * member.control.unit;
     model.once([&] {
-      model.system->series(member.time(job), unit,
-                           static_cast<const T*>(member.x), model.p, k);
+      model.system->series(member.time(job), unit, static_cast<const T*>(member.x), model.p, k);
       k[Order][0] = T(1) / unit;
     });
     model.for_each([&](int i) {

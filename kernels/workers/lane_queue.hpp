@@ -17,7 +17,7 @@ constexpr int interleaved_vectors() {
     return vectorises_components<System> ? 1 : 2;
   } else {
     constexpr int size = System::variables + hidden_count<System>;
-return size > unrolled_components ? 1 : size <= 4 ? 3 : 2;
+    return size > unrolled_components ? 1 : size <= 4 ? 3 : 2;
   }
 }
 

@@ -1,5 +1,6 @@
 // Some interpolants cost as much as a step, and on most turns only a few lanes have an
-// output due or a peak to find. Their steps are copied here, and interpolated once they fill a pack.
+// output due or a peak to find. Their steps are copied here, and interpolated once they fill a
+// pack.
 #pragma once
 
 #include <isoflow/kernels/outputs.hpp>
@@ -7,7 +8,8 @@
 namespace isoflow::detail {
 
 template <class M,
-          bool Pools = ((M::Stepper::pools_outputs || (M::peaks > 0 && M::Stepper::bounds_steps)) && M::interrupts + M::timers + M::quadratures == 0 && !M::large)>
+          bool Pools = ((M::Stepper::pools_outputs || (M::peaks > 0 && M::Stepper::bounds_steps)) &&
+                        M::interrupts + M::timers + M::quadratures == 0 && !M::large)>
 class OutputPool : public LookAtOnce {
  public:
   explicit OutputPool(M& /*model*/) {}
@@ -32,8 +34,8 @@ class OutputPool<M, true> {
   }
 
   template <class Job>
-  Ending<M> operator()(const M& model, const Job& job, Member<M>& member, const Step<M>& step, Stages& k,
-                  T* y, Wide& t_new) {
+  Ending<M> operator()(const M& model, const Job& job, Member<M>& member, const Step<M>& step,
+                       Stages& k, T* y, Wide& t_new) {
     const Mask due = wants_a_look(member, step, t_new);
     if (2 * __builtin_popcountll(bits(due)) > T::width) {
       interpolate(model, job, member, due, k, y, t_new);
@@ -65,11 +67,13 @@ class OutputPool<M, true> {
     const auto list = outputs_of(job, member, at);
     std::int64_t next = whole(member.next_output, at);
     std::int64_t inside = 0;
-    for (; list.due(next) <= lane(t_new, at); ++next) inside += list.due(next) < lane(t_new, at) ? 1 : 0;
+    for (; list.due(next) <= lane(t_new, at); ++next)
+      inside += list.due(next) < lane(t_new, at) ? 1 : 0;
     // What interpolating will take. Without dense output, that is a step for each output inside.
     constexpr int fixed = Stepper::template interpolant_evaluations<M>;
     set_lane(member.evaluations, at,
-             whole(member.evaluations, at) + (fixed > 0 || M::searches ? fixed : inside * (Stepper::evaluations - 1)));
+             whole(member.evaluations, at) +
+                 (fixed > 0 || M::searches ? fixed : inside * (Stepper::evaluations - 1)));
     set_lane(member.next_output, at, next);
     set_lane(member.next_output_time, at, list.due(next));
     if (count_ == T::width) flush(model, job);

@@ -23,6 +23,15 @@ build() {
   quietly "$folder/build.log" ninja -C "$folder" -j "$jobs" "$@"
 }
 
+# configure_with_tests FOLDER KOKKOS_FOLDER CMAKE_OPTION...
+configure_with_tests() {
+  local python
+  python=$(test_python)
+  configure "$@" -DISOFLOW_BUILD_TESTS=ON -DISOFLOW_BUILD_PYTHON=ON -DPython_EXECUTABLE="$python"
+}
+
+configure_without_tests() { configure "$@" -DISOFLOW_BUILD_TESTS=OFF -DISOFLOW_BUILD_PYTHON=OFF; }
+
 is_cuda_kokkos() { grep -qs '^#define KOKKOS_ENABLE_CUDA$' "$1"/include/{,kokkos/}KokkosCore_config.h; }
 
 # Prints the Kokkos to build with: the user's, or ours for the GPU if there is one, or ours for the CPU.
@@ -37,12 +46,11 @@ choose_kokkos() {
   if [[ -n $architecture ]]; then cuda_kokkos "$architecture"; else cpu_kokkos; fi
 }
 
-# build_project TARGET CMAKE_OPTION...: in build/. A CUDA build gets a CPU build beside it.
+# build_project TARGET CONFIGURE_FUNCTION: in build/. A CUDA build gets a CPU build beside it.
 build_project() {
   local target=$1 kokkos
-  shift
   kokkos=$(choose_kokkos)
-  configure "$root/build" "$kokkos" "$@"
+  "$2" "$root/build" "$kokkos"
   build "$root/build" "$target"
   is_cuda_kokkos "$kokkos" || return 0
   add_cpu_program "$root/build"
@@ -56,9 +64,9 @@ add_cpu_program() {
   if is_cuda_kokkos "$kokkos"; then
     folder=$root/build-cpu
     kokkos=${ISOFLOW_CPU_KOKKOS:-$(cpu_kokkos)}
-    configure "$folder" "$kokkos" -DISOFLOW_BUILD_TESTS=OFF
+    configure_without_tests "$folder" "$kokkos"
   else
-    configure "$folder" "$kokkos" -DISOFLOW_BUILD_TESTS=ON
+    configure_with_tests "$folder" "$kokkos"
   fi
   build "$folder" isoflow-cli
   ln -sfn "../../${folder##*/}/bin/isoflow" "$1/bin/isoflow-cpu"
@@ -73,14 +81,14 @@ install_build_packages() {
 build_program() {
   install_build_packages
   if grep -qs ISOFLOW_BUILD_TESTS=ON "$root/build/options"; then
-    build_project isoflow-cli -DISOFLOW_BUILD_TESTS=ON
+    build_project isoflow-cli configure_with_tests
   else
-    build_project isoflow-cli -DISOFLOW_BUILD_TESTS=OFF
+    build_project isoflow-cli configure_without_tests
   fi
 }
 
 # build_with_tests TARGET
 build_with_tests() {
   install_build_packages "${test_packages[@]}"
-  build_project "$1" -DISOFLOW_BUILD_TESTS=ON
+  build_project "$1" configure_with_tests
 }

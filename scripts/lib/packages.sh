@@ -12,7 +12,7 @@ build_packages=(
 mpi_packages=(libopenmpi-dev:mpicxx openmpi-bin:mpirun)
 test_packages=(
   libgtest-dev:gtest/gtest.h libbenchmark-dev:benchmark/benchmark.h
-  libmpfr-dev:mpfr.h python3-venv:python3 git:git file:file dpkg-dev:make
+  libmpfr-dev:mpfr.h python3-venv:python3 python3-dev:python3-config git:git file:file dpkg-dev:make
 )
 browser_packages=(chromium:chromium)
 lint_packages=(clang-format:clang-format clang-tidy:clang-tidy libomp-dev:omp.h shellcheck:shellcheck)
@@ -79,6 +79,6 @@ python_environment() {
 
 test_python() {
   local folder
-  folder=$(python_environment python-tests pytest numpy pandas scipy jsonschema)
+  folder=$(python_environment python-tests pytest numpy pandas scipy jsonschema nanobind sympy xarray)
   echo "$folder/bin/python"
 }

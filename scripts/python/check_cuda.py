@@ -71,7 +71,11 @@ def answers(results: Path, method: dict[str, Any], variables: list[str]) -> list
     found.append(means.reshape(-1, len(variables)))
     if (folder / "final.npy").exists():
         found.append(np.load(folder / "final.npy"))
-    if (folder / "events.csv").exists():
+    if (folder / "quantities.npy").exists():
+        found.extend(np.array(np.load(folder / "quantities.npy").tolist()).T)
+    if (folder / "sensitivities.npy").exists():
+        found.append(np.load(folder / "sensitivities.npy"))
+    if method.get("events"):
         found.append(
             np.genfromtxt(folder / "events.csv", delimiter=",", skip_header=1, ndmin=2)[:, 2:3]
         )
@@ -84,7 +88,7 @@ def compare(case: Case, timed: bool) -> list[str]:
     require(summary["backend"] == "Cuda", f"{case.name} ran on {summary['backend']}")
     differences = []
     for gpu, cpu in zip(methods_of(on_gpu), methods_of(on_cpu), strict=True):
-        for key in ("status", "events"):
+        for key in ("status", "events", "event_counts"):
             require(
                 gpu.get(key) == cpu.get(key), f"{case.name}: {key}: {gpu.get(key)}, {cpu.get(key)}"
             )
@@ -115,6 +119,19 @@ def check_resume() -> list[str]:
             (results / name).read_bytes() == (whole / name).read_bytes(), f"resuming changed {name}"
         )
     return ["interrupted and resumed", f"{members:,}", "0", "-", "-"]
+
+
+def check_python() -> list[str]:
+    case = Case("from Python", lorenz(100, "double", 1e-8))
+    code = "import isoflow, json, numpy, sys; "
+    code += "numpy.save(sys.argv[2], isoflow.run(json.loads(sys.argv[1]), device='gpu').final)"
+    python = ["env", f"PYTHONPATH={BUILD / 'python'}", sys.executable, "-B", "-c", code]
+    call([*RUNNER, *python, json.dumps(case.experiment), SCRATCH / "python.npy"])
+    difference = abs(
+        np.load(SCRATCH / "python.npy") - np.load(run(case, "cpu") / "default/final.npy")
+    ).max()
+    require(difference < 1e-9, f"from Python: the devices differ by {difference:.1e}")
+    return [case.name, "100", f"{difference:.1e}", "-", "-"]
 
 
 def check_fallback() -> None:
@@ -170,7 +187,7 @@ def main() -> None:
         hard_cases = pool.submit(run_hard_cases)
         rows = list(pool.map(lambda case: compare(case, timed=False), SMALL))
         hard_cases.result()
-    rows.append(check_resume())
+    rows += [check_resume(), check_python()]
     if IS_FULL_SPEED:
         rows += [compare(case, timed=True) for case in TIMED]
     print(f"\n{device}")

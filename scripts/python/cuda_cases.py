@@ -46,6 +46,46 @@ def chain(masses: int) -> Experiment:
     }
 
 
+def pushed_pendulum() -> Experiment:
+    """All that an event or a summary can ask of a thread."""
+    system = {
+        "coordinates": ["q"],
+        "momenta": ["p"],
+        "parameters": {"gap": 1},
+        "tables": {"push": {"x": [0, 1, 2, 9], "y": [0.1, 0.3, 0, 0.2], "interpolation": "cubic"}},
+        "hamiltonian": "p^2/2 - cos(q)",
+        "events": {
+            "wall": {"when": "q + 0.2", "only_if": "p < 0", "set": {"p": "-0.9*p"}, "stop": 2},
+            "kick": {"every": "gap", "set": {"p": "p + push(t)"}},
+        },
+        "summaries": {
+            "top": {"max": "q"},
+            "work": {"mean": "p^2*push(t)"},
+            "hit": {"count": "wall"},
+        },
+    }
+    values = {"q": {"normal": [1, "gap/10"]}, "p": 0, "gap": {"uniform": [1, 2]}}
+    return {
+        "system": system,
+        "time": {"end": "4*gap", "transient": 0.5, "outputs": 5},
+        "ensemble": {"size": 40, "sampling": "sobol", "values": values},
+        "methods": [{"stepper": "taylor", "order": 8, "projection": "none"}],
+    }
+
+
+def lattice() -> Experiment:
+    """The same for a team, with loops and a tangent."""
+    system = {
+        "variables": ["x[40]"],
+        "equations": {"x[i]": "(x[i+1] - x[i-2])*x[i-1] - x[i] + 8 - sum(j, 40, x[j])/400"},
+        "events": {"damp": {"at": 0.1, "set": {"x[i]": "x[i]/2"}}},
+        "summaries": {"top": {"max": "x[3]"}, "energy": {"integral": "sum(j, 40, x[j]^2)"}},
+        "indicators": ["lyapunov"],
+    }
+    ensemble = {"size": 2, "values": {"x[i]": {"normal": [2, 3]}}}
+    return {"system": system, "time": {"end": 0.2, "outputs": 3}, "ensemble": ensemble}
+
+
 def lorenz(members: int, precision: str, tolerance: float) -> Experiment:
     return {
         "system": "lorenz",
@@ -62,6 +102,9 @@ SMALL = [
     Case("KdV", shipped("kdv.json"), ["ensemble.size=3", "time.end=0.5", "time.outputs=5"]),
     Case("typed-in", from_readme(), ["ensemble.size=200", "time.end=10"], 1e-8),
     Case("typed-in, 80 variables", chain(40)),
+    Case("taylor, acting events", pushed_pendulum(), [], 1e-8),
+    Case("indexed, with a tangent", lattice()),
+    Case("rodas5p, sensitivities", shipped("rates_that_matter.json"), ["ensemble.size=20"], 1e-6),
 ]
 
 TIMED = [

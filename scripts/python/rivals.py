@@ -128,7 +128,9 @@ def run_scipy(work: Workload, tolerance: float, project: bool) -> Timed:
         solve = homproj.solve_ivp
 
     def one(start: Array, p: float) -> Any:
-        return solve(lambda t, x: equations(t, x, p, math), (0, work.end), start, **options).y[:, -1]
+        return solve(lambda t, x: equations(t, x, p, math), (0, work.end), start, **options).y[
+            :, -1
+        ]
 
     def integrate() -> tuple[float, Array]:
         before = time.perf_counter()

@@ -1,12 +1,13 @@
 #include <fmt/format.h>
 
+#include <nlohmann/json.hpp>
+
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
 #include "compile/modules.hpp"
 #include "results/folder.hpp"
 #include "results/member_files.hpp"
 #include "sweep/chunk_size.hpp"
-#include <nlohmann/json.hpp>
 
 namespace isoflow::host {
 namespace {
@@ -37,7 +38,8 @@ std::string method_facts(const MethodSpec& spec) {
   const bool adaptive = spec.stepper->info.kind == detail::StepKind::adaptive;
   return fmt::format(
       "{}: {}, {} {}{}; projection {}", spec.name,
-      spec.reason.empty() ? spec.stepper_text() : fmt::format("auto: {} ({})", spec.stepper_text(), spec.reason),
+      spec.reason.empty() ? spec.stepper_text()
+                          : fmt::format("auto: {} ({})", spec.stepper_text(), spec.reason),
       adaptive ? "tolerance" : "step", adaptive ? spec.method.rtol : spec.method.step,
       spec.single_precision ? ", single precision" : "", spec.plan.projection.description);
 }
@@ -69,10 +71,14 @@ void check_command(const RunOptions& options) {
   if (!system.observables.empty()) line("observables", abridged(system.observables));
   if (!system.summaries.empty()) line("summaries", abridged(system.summaries));
   if (!system.sensitivities.empty()) line("sensitivities", "by " + abridged(system.sensitivities));
-  for (const TableFacts& table : system.tables) line("table", fmt::format("{}, from {:g} to {:g}", table.name, table.first, table.last));
+  for (const TableFacts& table : system.tables)
+    line("table", fmt::format("{}, from {:g} to {:g}", table.name, table.first, table.last));
   const Json transient = experiment.resolved->at("time").value("transient", Json());
-  line("time", fmt::format("{}{:g} to {:g}, {}{}", experiment.ensemble.own_spans ? "each member's own, such as " : "", experiment.time.start, experiment.time.end,
-                           counted(experiment.rows() - 1, "output"), transient.is_null() ? "" : "; a transient of " + transient.dump()));
+  line("time", fmt::format("{}{:g} to {:g}, {}{}",
+                           experiment.ensemble.own_spans ? "each member's own, such as " : "",
+                           experiment.time.start, experiment.time.end,
+                           counted(experiment.rows() - 1, "output"),
+                           transient.is_null() ? "" : "; a transient of " + transient.dump()));
   line("ensemble", counted(experiment.ensemble.size, "member"));
   for (const MethodSpec& method : experiment.methods) line("method", method_facts(method));
   if (experiment.has_reference())

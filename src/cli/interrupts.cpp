@@ -1,7 +1,7 @@
 #include "cli/interrupts.hpp"
 
-#include <csignal>
 #include <atomic>
+#include <csignal>
 #include <ctime>
 
 namespace isoflow::host {
@@ -10,8 +10,8 @@ const Cancellation& cancel_on_signals() {
   static Cancellation interrupted;
   struct sigaction action {};
   action.sa_handler = [](int signal) {
-    // A launcher may pass one signal on twice. Only a person's second Ctrl-C, a while after the first,
-    // ends the run without its checkpoint.
+    // A launcher may pass one signal on twice. Only a person's second Ctrl-C, a while after the
+    // first, ends the run without its checkpoint.
     static std::atomic<long> first_interrupt{0};
     interrupted.request();
     if (signal != SIGINT) return;
@@ -19,7 +19,8 @@ const Cancellation& cancel_on_signals() {
     clock_gettime(CLOCK_MONOTONIC, &now);
     const long milliseconds = now.tv_sec * 1000 + now.tv_nsec / 1'000'000;
     long first = 0;
-    if (first_interrupt.compare_exchange_strong(first, milliseconds) || milliseconds - first < 250) return;
+    if (first_interrupt.compare_exchange_strong(first, milliseconds) || milliseconds - first < 250)
+      return;
     std::signal(SIGINT, SIG_DFL);
     std::raise(SIGINT);
   };

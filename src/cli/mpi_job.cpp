@@ -1,10 +1,11 @@
 #include "cli/mpi_job.hpp"
 
+#include <fmt/format.h>
+
+#include <algorithm>
 #include <cstdlib>
 #include <initializer_list>
-#include <fmt/format.h>
 #include <isoflow/method.hpp>
-#include <algorithm>
 
 #ifdef ISOFLOW_HAS_MPI
 #include <mpi.h>
@@ -36,13 +37,18 @@ int launcher_local_rank() {
 void refuse_separate_runs(int ranks) {
   if (std::getenv("ISOFLOW_SEPARATE_RUNS") != nullptr) return;
   // Within a batch script itself there is no step, and the task's number is 0.
-  const int least = std::max(launcher_rank().value_or(0), first_number_of({"SLURM_PROCID"}).value_or(0)) + 1;
-  const int started = first_number_of({"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}).value_or(least);
+  const int least =
+      std::max(launcher_rank().value_or(0), first_number_of({"SLURM_PROCID"}).value_or(0)) + 1;
+  const int started =
+      first_number_of({"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}).value_or(least);
   if (ranks > 1 || started == 1) return;
-  throw InputError(fmt::format(
-      "{} or more processes were started, but this one is alone in MPI, so each would run the whole ensemble. Use "
-      "`srun --mpi=pmix`, or the mpirun of the MPI that isoflow was built with. If they are meant to be separate "
-      "runs, each with its own -o, set ISOFLOW_SEPARATE_RUNS=1", started));
+  throw InputError(
+      fmt::format("{} or more processes were started, but this one is alone in MPI, so each would "
+                  "run the whole ensemble. Use "
+                  "`srun --mpi=pmix`, or the mpirun of the MPI that isoflow was built with. If "
+                  "they are meant to be separate "
+                  "runs, each with its own -o, set ISOFLOW_SEPARATE_RUNS=1",
+                  started));
 }
 
 #ifdef ISOFLOW_HAS_MPI

@@ -36,7 +36,7 @@ int present(const Json& summary, const RunOptions& options) {
 
 int run_on(const Ranks& ranks, const MpiJob& job, const RunOptions& options) {
   refuse_separate_runs(ranks.count());
-std::optional<isoflow::Experiment> experiment;
+  std::optional<isoflow::Experiment> experiment;
   std::optional<Context> context;
   ranks.together([&] {
     experiment = isoflow::Experiment::from_file(options.file, options.overrides);

@@ -27,7 +27,9 @@ std::string verification_line(const Json& method) {
       method.contains("events") ? "; event counts " + agreement("event_counts_differ") : "");
 }
 
-std::string figure(const Json& value) { return value.is_number() ? fmt::format("{:.6g}", value.get<double>()) : "-"; }
+std::string figure(const Json& value) {
+  return value.is_number() ? fmt::format("{:.6g}", value.get<double>()) : "-";
+}
 
 // What the user asked of each member, for the first method.
 std::string answers(const Json& summary) {
@@ -35,14 +37,19 @@ std::string answers(const Json& summary) {
   const Json& method = summary["methods"][0];
   std::vector<Names> rows{{"summary", "members", "mean", "5%", "median", "95%"}};
   for (const Json& name : summary.value("summaries", Json::array())) {
-    const Json &final = method["final"][name.get<std::string>()], &levels = method["quantiles"][name.get<std::string>()];
-    if (rows.size() <= most) rows.push_back({name, final["count"].dump(), figure(final["mean"]), figure(levels["0.05"]), figure(levels["0.5"]), figure(levels["0.95"])});
+    const Json &final = method["final"][name.get<std::string>()],
+               &levels = method["quantiles"][name.get<std::string>()];
+    if (rows.size() <= most)
+      rows.push_back({name, final["count"].dump(), figure(final["mean"]), figure(levels["0.05"]),
+                      figure(levels["0.5"]), figure(levels["0.95"])});
   }
   std::string text = rows.size() > 1 ? "\n" + aligned_table(rows, 1) : "";
   rows = {{"event", "count", "share of members", "95% interval"}};
   const Json counts = method.value("event_counts", Json::object());
   for (const auto& [name, event] : counts.items()) {
-    rows.push_back({name, event["count"].dump(), figure(event["fraction"]), fmt::format("{:.4g} to {:.4g}", event["interval"][0].get<double>(), event["interval"][1].get<double>())});
+    rows.push_back({name, event["count"].dump(), figure(event["fraction"]),
+                    fmt::format("{:.4g} to {:.4g}", event["interval"][0].get<double>(),
+                                event["interval"][1].get<double>())});
   }
   return rows.size() > 1 ? text + "\n" + aligned_table(rows, 1) : text;
 }
@@ -63,7 +70,8 @@ std::string summary_table(const Json& summary) {
   };
   column("method", [](const Json& m) { return m["name"].get<std::string>(); });
   const Json& asked = summary["experiment"]["methods"];
-  if (std::any_of(asked.begin(), asked.end(), [](const Json& m) { return m["stepper"] == "auto"; })) {
+  if (std::any_of(asked.begin(), asked.end(),
+                  [](const Json& m) { return m["stepper"] == "auto"; })) {
     column("stepper", [](const Json& m) {
       return m["stepper"].get<std::string>() + (m.contains("order") ? " " + m["order"].dump() : "");
     });

@@ -9,7 +9,8 @@ namespace {
 Nodes roots_of(const Case& entry, std::vector<int>& targets) {
   Nodes roots;
   for (std::size_t i = 0; i < entry.outputs.size(); ++i) {
-    if (entry.outputs[i] != no_node) roots.push_back(entry.outputs[i]), targets.push_back(static_cast<int>(i));
+    if (entry.outputs[i] != no_node)
+      roots.push_back(entry.outputs[i]), targets.push_back(static_cast<int>(i));
   }
   if (entry.result != no_node) roots.push_back(entry.result), targets.push_back(-1);
   return roots;
@@ -22,11 +23,13 @@ void FunctionWriter::constant(const char* name, std::size_t value) {
 }
 
 Place FunctionWriter::place_of(int input) const {
-  if (input >= system_.mode_input(0)) return {"p", system_.parameters + input - system_.mode_input(0)};
+  if (input >= system_.mode_input(0))
+    return {"p", system_.parameters + input - system_.mode_input(0)};
   if (input == FormulaSystem::time_input) return {"t", -1};
   if (input < system_.parameter_input(0)) return {"x", input - FormulaSystem::state_input(0)};
   if (input < system_.initial_input()) return {"p", input - system_.parameter_input(0)};
-  return input == system_.initial_input() ? Place{"initial", -1} : Place{"y", input - system_.image_input(0)};
+  return input == system_.initial_input() ? Place{"initial", -1}
+                                          : Place{"y", input - system_.image_input(0)};
 }
 
 void FunctionWriter::function(const std::string& signature, const std::vector<Case>& cases) {
@@ -36,17 +39,22 @@ void FunctionWriter::function(const std::string& signature, const std::vector<Ca
   for (const Case& entry : cases) {
     for (const NodeId root : roots_of(entry, targets)) roots.push_back(root);
   }
-  if (loops_ && system_.graph.reachable(roots).size() > most_written_out) return looped_function(signature, cases, false);
-  plain_function(signature, cases, system_.graph, [&](int input) { return place_of(input).text(); }, system_.variables);
+  if (loops_ && system_.graph.reachable(roots).size() > most_written_out)
+    return looped_function(signature, cases, false);
+  plain_function(
+      signature, cases, system_.graph, [&](int input) { return place_of(input).text(); },
+      system_.variables);
 }
 
 void FunctionWriter::shared_function(const std::string& signature, const std::vector<Case>& cases) {
   if (!loops_) return function(signature, cases);
-  looped_function(std::string(signature).insert(signature.find('(') + 1, "Team team, "), cases, true);
+  looped_function(std::string(signature).insert(signature.find('(') + 1, "Team team, "), cases,
+                  true);
 }
 
-void FunctionWriter::plain_function(const std::string& signature, const std::vector<Case>& cases, Graph& graph,
-                                    const std::function<std::string(int)>& input_name, int state_inputs) {
+void FunctionWriter::plain_function(const std::string& signature, const std::vector<Case>& cases,
+                                    Graph& graph, const std::function<std::string(int)>& input_name,
+                                    int state_inputs) {
   // Longer ones are called, since a dozen inlined copies would take minutes to compile.
   constexpr int most_inlined = 150;
   std::vector<std::string> bodies;
@@ -64,27 +72,37 @@ void FunctionWriter::plain_function(const std::string& signature, const std::vec
   define("class T", signature, bodies, cost > most_inlined);
 }
 
-void FunctionWriter::looped_function(const std::string& signature, const std::vector<Case>& cases, bool takes_team) {
+void FunctionWriter::looped_function(const std::string& signature, const std::vector<Case>& cases,
+                                     bool takes_team) {
   std::vector<std::string> bodies;
   for (const Case& entry : cases) {
     std::vector<int> targets;
     const Nodes roots = roots_of(entry, targets);
     // Without a team the scratch is on the stack, which a GPU has little of.
-    const EmittedLoops code = emit_loops(system_.graph, roots, targets, [&](int input) { return place_of(input); }, takes_team ? 4 : 200);
+    const EmittedLoops code = emit_loops(
+        system_.graph, roots, targets, [&](int input) { return place_of(input); },
+        takes_team ? 4 : 200);
     if (takes_team) scratch = std::max(scratch, code.scratch);
-    bodies.push_back(fmt::format(fmt::runtime(takes_team ? "    T* const w = team.template block<T, 1>({})[0];\n{}    return {};\n"
-                                            : "    const isoflow::detail::SerialLoops team;\n    T w[{}];\n{}    return {};\n"),
-                                 code.scratch, code.statements, entry.result == no_node ? "" : "w[0]"));
+    bodies.push_back(fmt::format(
+        fmt::runtime(
+            takes_team
+                ? "    T* const w = team.template block<T, 1>({})[0];\n{}    return {};\n"
+                : "    const isoflow::detail::SerialLoops team;\n    T w[{}];\n{}    return {};\n"),
+        code.scratch, code.statements, entry.result == no_node ? "" : "w[0]"));
   }
   define(takes_team ? "class T, class Team" : "class T", signature, bodies, true);
 }
 
 void FunctionWriter::define(const char* parameters, const std::string& signature,
                             const std::vector<std::string>& bodies, bool is_long) {
-  text += fmt::format("  template <{}>\n  {} {} const {{\n   using namespace isoflow::math;\n   using W = Time<T>;\n",
-                      parameters, is_long ? "ISOFLOW_OUTLINED" : "ISOFLOW_FUNCTION", signature);
+  text += fmt::format(
+      "  template <{}>\n  {} {} const {{\n   using namespace isoflow::math;\n   using W = "
+      "Time<T>;\n",
+      parameters, is_long ? "ISOFLOW_OUTLINED" : "ISOFLOW_FUNCTION", signature);
   for (std::size_t i = 0; i < bodies.size(); ++i)
-    text += fmt::format("   {}{{\n{}   }}\n", i + 1 < bodies.size() ? fmt::format("if (which == {}) ", i) : "", bodies[i]);
+    text +=
+        fmt::format("   {}{{\n{}   }}\n",
+                    i + 1 < bodies.size() ? fmt::format("if (which == {}) ", i) : "", bodies[i]);
   text += "  }\n";
 }
 

@@ -32,8 +32,10 @@ class FunctionWriter {
   Place place_of(int input) const;
 
  private:
-  void looped_function(const std::string& signature, const std::vector<Case>& cases, bool takes_team);
-  void define(const char* parameters, const std::string& signature, const std::vector<std::string>& bodies, bool is_long);
+  void looped_function(const std::string& signature, const std::vector<Case>& cases,
+                       bool takes_team);
+  void define(const char* parameters, const std::string& signature,
+              const std::vector<std::string>& bodies, bool is_long);
 
   FormulaSystem& system_;
   bool loops_;

@@ -2,15 +2,16 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
+#include "compile/function_writer.hpp"
 #include "formula/derivative.hpp"
+#include "formula/elimination.hpp"
 #include "formula/emit_series.hpp"
 #include "formula/exponentials.hpp"
 #include "formula/features.hpp"
-#include "systems/second_order.hpp"
-#include "compile/function_writer.hpp"
-#include "formula/elimination.hpp"
 #include "systems/extended.hpp"
-#include <algorithm>
+#include "systems/second_order.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -32,7 +33,8 @@ class StructWriter {
   StructWriter(const SystemModel& model, const MethodSpec& method)
       : model_(model),
         method_(method),
-        extended_(model, extras_for(model, method), method.series_order > 0 || method.is_implicit()),
+        extended_(model, extras_for(model, method),
+                  method.series_order > 0 || method.is_implicit()),
         extras_(extended_.extras),
         system_(extended_.system),
         switches_(extended_.switches),
@@ -41,12 +43,15 @@ class StructWriter {
   std::string write() {
     const bool extends = model_.is_built_in();
     const std::string base = extends ? model_.type : "Nothing";
-    out_.text = fmt::format("namespace {{\nstruct Nothing {{}};\nstruct OwnSystem : {0} {{\n  using Base = {0};\n", base);
+    out_.text = fmt::format(
+        "namespace {{\nstruct Nothing {{}};\nstruct OwnSystem : {0} {{\n  using Base = {0};\n",
+        base);
     if (!model_.tables.empty()) out_.text += "  const double* tables;\n";
     // Time stays in double in single precision, unless the struct extends one that takes it as T.
     const bool wide_time = !extends && uses_time();
     out_.constant("wide_time", wide_time ? 1 : 0);
-    out_.text += fmt::format("  template <class T>\n  using Time = {};\n", wide_time ? "isoflow::detail::WideOf<T>" : "T");
+    out_.text += fmt::format("  template <class T>\n  using Time = {};\n",
+                             wide_time ? "isoflow::detail::WideOf<T>" : "T");
     write_extras();
     out_.constant("modes", switches_.modes.size());
     out_.constant("switches", switches_.guards.size());
@@ -61,8 +66,9 @@ class StructWriter {
     if (!system_.events.empty()) write_deeds();
     write_summaries();
     write_landmarks();
-    out_.text += fmt::format("  static constexpr int work_vectors = {} + isoflow::detail::work_vectors<Base>;\n",
-                             (stepper_scratch_ + out_.scratch + 32) / system_.variables + 1);
+    out_.text += fmt::format(
+        "  static constexpr int work_vectors = {} + isoflow::detail::work_vectors<Base>;\n",
+        (stepper_scratch_ + out_.scratch + 32) / system_.variables + 1);
     return out_.text + "};\n}  // namespace\n";
   }
 
@@ -73,9 +79,15 @@ class StructWriter {
 
   void write_extras() {
     const detail::Extras& e = extras_;
-    out_.text += fmt::format("  ISOFLOW_FUNCTION static constexpr isoflow::detail::Extras extras() {{ return {{{}, {}}}; }}\n",
-        fmt::join(std::array{e.variables, e.counted, e.timers, e.peaks, e.integrals, e.indicators, e.sensitivities}, ", "),
-        fmt::join(std::array{e.by_quadrature, e.acts, e.conditions, e.megno, e.fli, e.transient, e.own_spans}, ", "));
+    out_.text += fmt::format(
+        "  ISOFLOW_FUNCTION static constexpr isoflow::detail::Extras extras() {{ return {{{}, "
+        "{}}}; }}\n",
+        fmt::join(std::array{e.variables, e.counted, e.timers, e.peaks, e.integrals, e.indicators,
+                             e.sensitivities},
+                  ", "),
+        fmt::join(std::array{e.by_quadrature, e.acts, e.conditions, e.megno, e.fli, e.transient,
+                             e.own_spans},
+                  ", "));
   }
 
   bool uses_time() {
@@ -88,7 +100,9 @@ class StructWriter {
   // A compiler can vectorise these along the state, but not calls or choices.
   bool is_plain_arithmetic() const {
     const Nodes used = system_.graph.reachable(rates_);
-    return std::all_of(used.begin(), used.end(), [&](NodeId id) { return system_.graph[id].op <= Op::small_power && system_.graph[id].op != Op::pow; });
+    return std::all_of(used.begin(), used.end(), [&](NodeId id) {
+      return system_.graph[id].op <= Op::small_power && system_.graph[id].op != Op::pow;
+    });
   }
 
   void write_equations() {
@@ -99,7 +113,8 @@ class StructWriter {
     out_.constant("vectorise_components", model_.is_looped() && is_plain_arithmetic() ? 1 : 0);
     out_.shared_function("void rhs(" + point_and_out, {{no_node, rates_}});
     if (!system_.invariants.empty()) write_invariants();
-    if (system_.step_density != no_node) out_.function("T step_density(const T* x, const T* p)", {{system_.step_density, {}}});
+    if (system_.step_density != no_node)
+      out_.function("T step_density(const T* x, const T* p)", {{system_.step_density, {}}});
     if (method_.stepper->info.splits) write_halves(*find_momenta(model_.typed));
     if (method_.stepper->info.second_order)
       write_halves(find_second_order_form(model_.typed, model_.description().variables).momenta);
@@ -131,7 +146,6 @@ class StructWriter {
   }
 
   void write_series() {
-    
     const SeriesPlan plan = plan_series(system_.graph, rates_, method_.single_precision);
     stepper_scratch_ = (method_.series_order + 2) * (plan.width() + 24);
     const bool unrolled = plan.width() * method_.series_order <= most_unrolled_coefficients;
@@ -140,32 +154,37 @@ class StructWriter {
     // Few convolutions leave the processor waiting; many outgrow its registers and first cache.
     out_.constant("interleaving", plan.operations(12) < 700 ? 2 : 1);
     out_.text += fmt::format(
-        "  template <class T, class K>\n  {} void series(Time<T> t, T unit, const T* x, const T* p, "
+        "  template <class T, class K>\n  {} void series(Time<T> t, T unit, const T* x, const T* "
+        "p, "
         "K& k) const {{\n   using namespace isoflow::math;\n   using W = Time<T>;\n{}  }}\n",
         unrolled ? "ISOFLOW_FUNCTION" : "ISOFLOW_OUTLINED",
         emit_series(system_.graph, plan, method_.series_order,
                     unrolled ? "ISOFLOW_UNROLLED_ON_GPU" : "ISOFLOW_ROLLED",
                     [&](int input) { return out_.place_of(input).text(); }));
-}
+  }
 
   void write_jacobian() {
     Graph& graph = system_.graph;
     // The shift takes the place of an invariant's initial value.
-    Elimination elimination = eliminate(graph, system_.rhs, graph.input(system_.initial_input()), extended_.blocks());
+    Elimination elimination =
+        eliminate(graph, system_.rhs, graph.input(system_.initial_input()), extended_.blocks());
     const int n = system_.variables;
     stepper_scratch_ = static_cast<int>(elimination.stored.size()) + 32;
     out_.constant("factor_size", elimination.stored.size());
     out_.constant("drifts", graph.depends_on(system_.rhs, FormulaSystem::time_input, 1) ? 1 : 0);
-    out_.plain_function("void factor(Time<T> t, const T* x, const T* p, T initial, T* out)",
-                        {{no_node, share_exponentials(graph, elimination.stored, method_.single_precision)}}, graph,
-                        [&](int input) { return out_.place_of(input).text(); }, n);
+    out_.plain_function(
+        "void factor(Time<T> t, const T* x, const T* p, T initial, T* out)",
+        {{no_node, share_exponentials(graph, elimination.stored, method_.single_precision)}}, graph,
+        [&](int input) { return out_.place_of(input).text(); }, n);
     const auto name = [n](int input) {
       const char* arrays[] = {"out", "k", "s", "w"};
       const int array = std::min(input / n, 3);
       return Place{arrays[array], input - array * n}.text();
     };
-    out_.plain_function("void solve(const T* w, T* out)", {{no_node, elimination.solution}}, elimination.graph, name, 0);
-    out_.plain_function("void defects(const T* w, const T* k, const T* s, T* out)", {{no_node, elimination.defects}}, elimination.graph, name, 0);
+    out_.plain_function("void solve(const T* w, T* out)", {{no_node, elimination.solution}},
+                        elimination.graph, name, 0);
+    out_.plain_function("void defects(const T* w, const T* k, const T* s, T* out)",
+                        {{no_node, elimination.defects}}, elimination.graph, name, 0);
   }
 
   void write_invariants() {
@@ -185,17 +204,19 @@ class StructWriter {
       any_map = any_map || !invariant.map.empty();
     }
     out_.shared_function("T invariant(int which, Time<T> t, const T* x, const T* p)", values);
-    out_.shared_function("T gradient(int which, Time<T> t, const T* x, const T* p, T* out)", gradients);
+    out_.shared_function("T gradient(int which, Time<T> t, const T* x, const T* p, T* out)",
+                         gradients);
     if (any_target) out_.function("T target(int which, Time<T> t, T initial, const T* p)", targets);
     if (!any_map) return;
     out_.function("void map(int which, Time<T> t, const T* x, const T* p, T* out)", maps);
     out_.function("void inverse(int which, Time<T> t, const T* y, const T* x, const T* p, T* out)",
-             inverses);
+                  inverses);
   }
 
   Nodes crossings() const {
     Nodes functions;
-    for (int i = 0; i < extras_.counted - extras_.timers; ++i) functions.push_back(system_.events[i].when);
+    for (int i = 0; i < extras_.counted - extras_.timers; ++i)
+      functions.push_back(system_.events[i].when);
     return functions;
   }
 
@@ -212,7 +233,8 @@ class StructWriter {
     out_.constant("events", watched.size());
     Nodes sides;
     for (const NodeId event : watched) sides.push_back(side_of_cuts(system_.graph, event));
-    if (!std::all_of(sides.begin(), sides.end(), [&](NodeId id) { return system_.graph.is_constant(id); }))
+    if (!std::all_of(sides.begin(), sides.end(),
+                     [&](NodeId id) { return system_.graph.is_constant(id); }))
       write_if_any("void event_cuts(", sides);
     if (extras_.acts) write_if_any("void event_rates(", extended_.rates_of(watched));
     for (const Nodes& more : {switches_.guards, extended_.rates_of(system_.peaks)})
@@ -225,22 +247,30 @@ class StructWriter {
     std::vector<Case> conditions, actions;
     for (const FormulaEvent& event : system_.events) {
       rules.push_back(fmt::format("{{{}}}", event.direction));
-      deeds.push_back(fmt::format("{{{}, {}, {}, {}}}", event.deeds.number, event.deeds.stop_after, event.deeds.acts, event.deeds.logged));
-      conditions.push_back({event.condition == no_node ? system_.graph.constant(1) : event.condition, {}});
+      deeds.push_back(fmt::format("{{{}, {}, {}, {}}}", event.deeds.number, event.deeds.stop_after,
+                                  event.deeds.acts, event.deeds.logged));
+      conditions.push_back(
+          {event.condition == no_node ? system_.graph.constant(1) : event.condition, {}});
       actions.push_back({no_node, extended_.action_of(event)});
     }
     write_list("isoflow::EventRule event_rule", rules);
     write_list("isoflow::detail::EventDeeds event_deeds", deeds);
-    if (extras_.conditions) out_.function("T condition(int which, Time<T> t, const T* x, const T* p)", conditions);
-    if (extras_.acts) out_.function("void act(int which, Time<T> t, const T* y, const T* x, const T* p, T* out)", actions);
+    if (extras_.conditions)
+      out_.function("T condition(int which, Time<T> t, const T* x, const T* p)", conditions);
+    if (extras_.acts)
+      out_.function("void act(int which, Time<T> t, const T* y, const T* x, const T* p, T* out)",
+                    actions);
   }
 
   // ±(its number + 1) if the function is a variable or its negative, and otherwise 0.
   int variable_in(NodeId function) const {
     const Graph& graph = system_.graph;
-    const bool negated = graph[function].op == Op::multiply && graph.is_constant(graph[function].args[0], -1);
+    const bool negated =
+        graph[function].op == Op::multiply && graph.is_constant(graph[function].args[0], -1);
     const Node& node = graph[negated ? graph[function].args[1] : function];
-    return node.op == Op::input && node.value <= extras_.variables ? static_cast<int>(negated ? -node.value : node.value) : 0;
+    return node.op == Op::input && node.value <= extras_.variables
+               ? static_cast<int>(negated ? -node.value : node.value)
+               : 0;
   }
 
   void write_summaries() {
@@ -250,13 +280,16 @@ class StructWriter {
     write_list("int peak_variable", variables);
     if (extras_.by_quadrature) write_if_any("void integrands(", system_.integrands);
     std::vector<Case> delays;
-    for (std::size_t i = 0; extras_.tangents() > 0 && i < system_.events.size() + switches_.guards.size(); ++i)
+    for (std::size_t i = 0;
+         extras_.tangents() > 0 && i < system_.events.size() + switches_.guards.size(); ++i)
       delays.push_back({no_node, extended_.delays_of(i)});
     if (extras_.tangents() > 0) out_.function("void delays(int which, " + point_and_out, delays);
   }
 
   void write_landmarks() {
-    Nodes roots = model_.is_built_in() ? Nodes{} : Nodes(system_.rhs.begin(), system_.rhs.begin() + extras_.variables);
+    Nodes roots = model_.is_built_in()
+                      ? Nodes{}
+                      : Nodes(system_.rhs.begin(), system_.rhs.begin() + extras_.variables);
     for (const Nodes& more : {crossings(), switches_.guards, system_.peaks, system_.integrands})
       roots.insert(roots.end(), more.begin(), more.end());
     const Nodes landmarks = find_landmarks(system_.graph, roots, system_.parameter_input(0));

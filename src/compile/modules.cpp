@@ -10,12 +10,12 @@
 
 #include <atomic>
 #include <future>
+#include <mutex>
 
 #include "compile/generate.hpp"
 #include "compile/process.hpp"
 #include "compile/toolchain.hpp"
 #include "support/log.hpp"
-#include <mutex>
 
 namespace isoflow::host {
 namespace {
@@ -47,8 +47,7 @@ std::string module_source(const SystemModel& system, const std::string& argument
       "  return &isoflow::detail::{}<{}>::module;\n}}\n",
       gpu ? "detail/launch.hpp" : "kernels/module.hpp", method.stepper->info.header,
       system.is_built_in() ? "#include <isoflow/systems.hpp>\n" : "",
-      generate_struct(system, method), gpu ? "GpuModule" : "CpuModule",
-      arguments);
+      generate_struct(system, method), gpu ? "GpuModule" : "CpuModule", arguments);
 }
 
 class CachedKernel {
@@ -80,9 +79,9 @@ class CachedKernel {
     }
     const File lock(with(".lock"), O_RDWR | O_CREAT);
     const bool alone = lock.lock(true) == File::Lock::held;
-if (is_sound()) return;
-is_compiling = true;
-compile(alone);
+    if (is_sound()) return;
+    is_compiling = true;
+    compile(alone);
   }
 
   // Never unloaded: Kokkos and OpenMP may keep pointers into it.
@@ -98,12 +97,12 @@ compile(alone);
   fs::path with(const char* suffix) const { return stem_.string() + suffix; }
 
   // Where the file system has no locks, others may be compiling the same beside this.
-void compile(bool alone) const {
-// A killed run's compiler may still be writing in its folder, so that is never reused.
+  void compile(bool alone) const {
+    // A killed run's compiler may still be writing in its folder, so that is never reused.
     std::error_code ignored;
     if (alone) fs::remove_all(with(".work"), ignored);
-fs::create_directories(with(".work"));
-std::string pattern = with(".work") / "XXXXXX";
+    fs::create_directories(with(".work"));
+    std::string pattern = with(".work") / "XXXXXX";
     if (mkdtemp(pattern.data()) == nullptr) throw_system_error("create", pattern);
     const fs::path folder = pattern;
     File(folder / "kernel.cpp", O_WRONLY | O_CREAT).write_at(0, source_);
@@ -120,7 +119,7 @@ std::string pattern = with(".work") / "XXXXXX";
     fs::rename(folder / "kernel.cpp", with(".cpp"));
     fs::rename(folder / "kernel.so", with(".so"));
     write_atomically(with(".sum"), checksum);
-fs::remove_all(alone ? with(".work") : folder, ignored);
+    fs::remove_all(alone ? with(".work") : folder, ignored);
   }
 
   const Toolchain& toolchain_;
@@ -130,8 +129,10 @@ fs::remove_all(alone ? with(".work") : folder, ignored);
   fs::path stem_;
 };
 
-// What this process has loaded. Asking the compiler and the cache again would take longer than a small run.
-const detail::KernelModule* remembered(const std::string& place, const detail::KernelModule* loaded = nullptr) {
+// What this process has loaded. Asking the compiler and the cache again would take longer than a
+// small run.
+const detail::KernelModule* remembered(const std::string& place,
+                                       const detail::KernelModule* loaded = nullptr) {
   static std::mutex mutex;
   static std::map<std::string, const detail::KernelModule*> modules;
   const std::lock_guard guard(mutex);
@@ -181,7 +182,8 @@ class KernelSet {
   Modules load() const {
     Modules modules = linked_;
     for (std::size_t i = 0; i < modules.size(); ++i) {
-      if (modules[i] == nullptr) modules[i] = remembered(places_.at(keys_[i]), cached_.at(keys_[i]).load());
+      if (modules[i] == nullptr)
+        modules[i] = remembered(places_.at(keys_[i]), cached_.at(keys_[i]).load());
     }
     return modules;
   }
@@ -189,16 +191,18 @@ class KernelSet {
  private:
   void add(const SystemModel& system, const MethodSpec& method) {
     const bool expands = method.series_order > 0;
-    const std::string types = fmt::format(
-        "{}, {}{}, {}", needs_own_struct(system, method) ? "OwnSystem" : system.type,
-        method.stepper->type, expands ? fmt::format("<{}>", method.series_order) : "",
-        method.single_precision ? "float" : "double");
+    const std::string types =
+        fmt::format("{}, {}{}, {}", needs_own_struct(system, method) ? "OwnSystem" : system.type,
+                    method.stepper->type, expands ? fmt::format("<{}>", method.series_order) : "",
+                    method.single_precision ? "float" : "double");
     // The report's sample orbits have outputs, whatever the run has.
     const detail::Needs needs = method.plan.needs | detail::need::outputs;
     const std::string& key = keys_.emplace_back(fmt::format("{}, {}", types, needs));
-    if (linked_.emplace_back(precompiled_module(types, needs)) != nullptr || cached_.count(key) > 0) return;
+    if (linked_.emplace_back(precompiled_module(types, needs)) != nullptr || cached_.count(key) > 0)
+      return;
     std::string source = module_source(system, key, method);
-    places_[key] = fmt::format("{}\n{}\n{}", context_.installation.string(), cache_folder(context_).string(), fingerprint(source));
+    places_[key] = fmt::format("{}\n{}\n{}", context_.installation.string(),
+                               cache_folder(context_).string(), fingerprint(source));
     if ((linked_.back() = remembered(places_[key])) != nullptr) return;
     if (!toolchain_) toolchain_ = load_toolchain(context_.installation);
     cached_.try_emplace(
@@ -212,7 +216,7 @@ class KernelSet {
   Names keys_;
   Modules linked_;  // null where it must come from the cache
   std::map<std::string, CachedKernel> cached_;
-std::map<std::string, std::string> places_;  // among those remembered
+  std::map<std::string, std::string> places_;  // among those remembered
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 #include <fmt/format.h>
 #include <link.h>
+#include <unistd.h>
 
 #include <set>
 #include <sstream>
@@ -87,6 +88,38 @@ Names running_kokkos() {
   return {"-L" + library.parent_path().string(), "-l:" + library.filename().string()};
 }
 
+Names compiler_on_this_machine() {
+  const char* chosen = std::getenv("CXX");
+  const char* folders = std::getenv("PATH");
+  for (const char* name : {chosen == nullptr ? "g++" : chosen, "g++", "c++", "clang++"}) {
+    std::istringstream path(folders == nullptr ? "" : folders);
+    for (std::string folder; std::getline(path, folder, ':');) {
+      if (const fs::path program = fs::path(folder) / name;
+          access(program.c_str(), X_OK) == 0 && !fs::is_directory(program))
+        return {program};
+    }
+  }
+  if (const char* zig = std::getenv("ISOFLOW_ZIG")) return {zig, "c++", "-nostdlib++"};
+  throw std::runtime_error(
+      "equations are compiled when they are first run, and there is no C++ compiler here. Install "
+      "g++ or clang++, or "
+      "get one from Python's packages: pip install 'isoflow[compiler]'");
+}
+
+// A wheel's command names no compiler, and marks with ? the options that only g++ from 12 on knows.
+Names adapted_to_this_machine(const Names& words) {
+  Names command = compiler_on_this_machine(), trial = command;
+  for (const std::string& word : words) {
+    if (word[0] == '?') trial.push_back(word.substr(1));
+  }
+  trial.insert(trial.end(), {"-Werror", "-E", "-x", "c++", "/dev/null"});
+  const bool knows_all = !output_of(trial).empty();
+  for (auto word = words.begin() + 1; word != words.end(); ++word) {
+    if ((*word)[0] != '?' || knows_all) command.push_back(word->substr((*word)[0] == '?' ? 1 : 0));
+  }
+  return command;
+}
+
 }  // namespace
 
 Toolchain load_toolchain(const fs::path& prefix) {
@@ -110,6 +143,8 @@ Toolchain load_toolchain(const fs::path& prefix) {
   if (toolchain.compile.empty())
     throw std::runtime_error(
         "the installation is damaged: lib/isoflow/kernel-command.txt names no compiler");
+  if (toolchain.compile[0] == "{compiler}")
+    toolchain.compile = adapted_to_this_machine(toolchain.compile);
   if (build_facts().gpu) {
     for (const std::string& word : running_kokkos()) toolchain.link.push_back(word);
   }

@@ -16,7 +16,8 @@ using Cells = std::vector<std::string_view>;
 constexpr char no_delimiter = '\n';
 constexpr std::string_view csv_delimiters = ",;\t| ";  // a space stands for any run of blanks
 
-// Returns whether a quote is left open. Quotes hide delimiters. Doubled ones are left for whoever wants the cell as text.
+// Returns whether a quote is left open. Quotes hide delimiters. Doubled ones are left for whoever
+// wants the cell as text.
 bool split_cells(std::string_view line, char delimiter, Cells& cells) {
   cells.clear();
   const auto add = [&](std::string_view cell) {
@@ -31,14 +32,15 @@ bool split_cells(std::string_view line, char delimiter, Cells& cells) {
   for (std::size_t at = 0; at < line.size(); ++at) {
     const char c = line[at];
     // One in the middle of a cell, as in 5" or 12°30'15", opens nothing.
-    const bool opens = trimmed(line.substr(start, c == '"' ? at - start : 0)).empty() || line[at - 1] == '"';
+    const bool opens =
+        trimmed(line.substr(start, c == '"' ? at - start : 0)).empty() || line[at - 1] == '"';
     if (c == '"') in_quote = !in_quote && opens;
     if (in_quote || !(c == delimiter || (delimiter == ' ' && c == '\t'))) continue;
     add(line.substr(start, at - start));
     start = at + 1;
   }
   add(line.substr(start));
-return in_quote;
+  return in_quote;
 }
 
 std::size_t filled_cells(const Cells& cells) {
@@ -57,7 +59,7 @@ std::size_t comment_start(std::string_view line) {
         mark != std::string_view::npos && mark > at + 1 && (line[mark] == '!' || line[mark] == '?');
     if (shouted || std::any_of(std::begin(errors), std::end(errors), is_error)) continue;
     if (std::count(line.begin(), line.begin() + at, '"') % 2 == 1) continue;
-if (at == 0 || line[at - 1] == ' ' || line[at - 1] == '\t') return at;
+    if (at == 0 || line[at - 1] == ' ' || line[at - 1] == '\t') return at;
   }
   return std::string_view::npos;
 }
@@ -71,7 +73,7 @@ class CsvReader {
     auto values = std::make_shared<std::vector<double>>();
     while (next_line()) {
       split_row();
-if (filled_cells(cells_) == 0 || repeats_header()) continue;
+      if (filled_cells(cells_) == 0 || repeats_header()) continue;
       if (table_.rows == 0 && table_.units_line == 0 && holds_units()) {
         table_.units_line = line_number_;
       } else {
@@ -88,7 +90,8 @@ if (filled_cells(cells_) == 0 || repeats_header()) continue;
     table_.value = [values, width](std::int64_t row, std::int64_t column) {
       return (*values)[row * width + column];
     };
-    table_.text = [texts = texts_, width = known_.texts.size()](std::int64_t row, std::size_t which) {
+    table_.text = [texts = texts_, width = known_.texts.size()](std::int64_t row,
+                                                                std::size_t which) {
       return (*texts)[row * width + which];
     };
     return table_;
@@ -109,13 +112,24 @@ if (filled_cells(cells_) == 0 || repeats_header()) continue;
     return true;
   }
 
+  // In kept text, as in NGC #5, a # starts no comment.
+  bool split_without_comment() {
+    const bool is_open = split_cells(line_.substr(0, comment_start(line_)), delimiter_, cells_);
+    const bool is_in_text =
+        std::count(text_cells_.begin(), text_cells_.end(), cells_.size() - 1) > 0;
+    const bool is_cut_short = !text_cells_.empty() && cells_.size() < roles_.size();
+    return (is_in_text || is_cut_short) && !is_comment() ? split_cells(line_, delimiter_, cells_)
+                                                         : is_open;
+  }
+
   // A quoted cell may go on over some lines.
   void split_row() {
     constexpr int most_lines = 100;
     const char* const start = line_.data();
-    for (int lines = 1; split_cells(line_.substr(0, comment_start(line_)), delimiter_, cells_); ++lines) {
+    for (int lines = 1; split_without_comment(); ++lines) {
       if (lines == most_lines || !next_line())
-        throw InputError(fmt::format("line {}: a quote is opened and never closed", line_number_ - lines + 1));
+        throw InputError(
+            fmt::format("line {}: a quote is opened and never closed", line_number_ - lines + 1));
       line_ = {start, static_cast<std::size_t>(line_.data() - start) + line_.size()};
     }
   }
@@ -170,8 +184,9 @@ if (filled_cells(cells_) == 0 || repeats_header()) continue;
   }
 
   std::size_t known_cells(const Cells& cells) const {
-    return std::count_if(cells.begin(), cells.end(),
-                         [&](std::string_view cell) { return known_.find(cell) >= 0 || index_of(known_.texts, cell) >= 0; });
+    return std::count_if(cells.begin(), cells.end(), [&](std::string_view cell) {
+      return known_.find(cell) >= 0 || index_of(known_.texts, cell) >= 0;
+    });
   }
 
   // Data, as opposed to a title: it has no word outside the label column.
@@ -216,7 +231,8 @@ if (filled_cells(cells_) == 0 || repeats_header()) continue;
     if (best == 0) {
       split_cells(last_text, ',', cells_);
       throw InputError(
-          std::string("no line names the columns; the header needs ") + (known_.of_table ? "the table's x and y" : "the system's variables or parameters") +
+          std::string("no line names the columns; the header needs ") +
+          (known_.of_table ? "the table's x and y" : "the system's variables or parameters") +
           suggestion(cells_[0], known_.names));
     }
     if (header_.size() == 1) delimiter_ = no_delimiter;
@@ -247,7 +263,8 @@ if (filled_cells(cells_) == 0 || repeats_header()) continue;
     for (const std::string& name : known_.texts) {
       text_cells_.push_back(std::find(header_.begin(), header_.end(), name) - header_.begin());
       if (text_cells_.back() == header_.size())
-        throw InputError(fmt::format("it has no column {} to keep{}", in_quotes(name), suggestion(name, {header_.begin(), header_.end()})));
+        throw InputError(fmt::format("it has no column {} to keep{}", in_quotes(name),
+                                     suggestion(name, {header_.begin(), header_.end()})));
     }
   }
 
@@ -293,7 +310,8 @@ if (filled_cells(cells_) == 0 || repeats_header()) continue;
     }
     for (const std::size_t i : text_cells_) {
       std::string& text = texts_->emplace_back(cells_[i]);
-      for (std::size_t at = 0; (at = text.find("\"\"", at)) != std::string::npos; ++at) text.erase(at, 1);
+      for (std::size_t at = 0; (at = text.find("\"\"", at)) != std::string::npos; ++at)
+        text.erase(at, 1);
     }
     ++table_.rows;
   }

@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <isoflow/method.hpp>
 #include <set>
-#include <algorithm>
 
 namespace isoflow::host {
 
@@ -20,11 +20,13 @@ int KnownColumns::find(std::string_view name) const {
   return found;
 }
 
-std::optional<std::string> KnownColumns::misspelt(std::string_view heading, const std::vector<int>& present) const {
+std::optional<std::string> KnownColumns::misspelt(std::string_view heading,
+                                                  const std::vector<int>& present) const {
   const std::set<std::string> elsewhere(given.begin(), given.end());
   Names absent;
   for (int k = 0; k < own() && !of_table; ++k) {
-    if (std::count(present.begin(), present.end(), k) + elsewhere.count(names[k]) == 0) absent.push_back(names[k]);
+    if (std::count(present.begin(), present.end(), k) + elsewhere.count(names[k]) == 0)
+      absent.push_back(names[k]);
   }
   const std::string* meant = nearest_name(heading, absent);
   return meant == nullptr ? std::nullopt : std::optional(*meant);
@@ -60,10 +62,11 @@ std::shared_ptr<const MemberTable> member_table_of(Columns columns, const KnownC
   auto values = std::make_shared<std::vector<std::vector<double>>>();
   std::string digests;
   std::map<std::string_view, int> places;
-for (const std::string& name : known.names) places.emplace(name, static_cast<int>(places.size()));
-for (auto& [name, column] : columns) {
+  for (const std::string& name : known.names) places.emplace(name, static_cast<int>(places.size()));
+  for (auto& [name, column] : columns) {
     const auto place = places.find(name);
-if (place == places.end()) throw InputError("members: " + in_quotes(name) +
+    if (place == places.end())
+      throw InputError("members: " + in_quotes(name) +
                        " is no variable or parameter of the system" +
                        suggestion(name, known.names));
     if (column.empty() || static_cast<std::int64_t>(column.size()) != table.rows)

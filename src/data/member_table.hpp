@@ -4,25 +4,28 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 
 #include "support/files.hpp"
 #include "support/text.hpp"
-#include <optional>
 
 namespace isoflow::host {
 
 struct KnownColumns {
   Names names;  // the variables come first
   int variables;
-  int optional = 0;       // so many of the last are only named by formulas
-  Names given = {};       // elsewhere, so that a heading like one of them is no misspelling
-  Names texts = {};       // columns to read as text too
+  int optional = 0;  // so many of the last are only named by formulas
+  Names given = {};  // elsewhere, so that a heading like one of them is no misspelling
+  Names texts = {};  // columns to read as text too
   bool of_table = false;
 
   int own() const { return static_cast<int>(names.size()) - optional; }
-  const char* meaning() const { return of_table ? "column that the table names" : "variable or parameter of the system"; }
+  const char* meaning() const {
+    return of_table ? "column that the table names" : "variable or parameter of the system";
+  }
   // The name that `heading` may be a misspelling of, among those that no heading gives.
-  std::optional<std::string> misspelt(std::string_view heading, const std::vector<int>& present) const;
+  std::optional<std::string> misspelt(std::string_view heading,
+                                      const std::vector<int>& present) const;
 
   // Matches exactly, or else in any letter case if only one does; -1 if none does.
   int find(std::string_view name) const;

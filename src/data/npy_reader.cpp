@@ -48,12 +48,16 @@ bool is_text(const NpyField& field) { return field.kind == 'S' || field.kind == 
 // Whole numbers keep all their digits.
 std::string field_text(const NpyField& field, const char* source) {
   if (field.kind == 'S') return decoded_text({source, strnlen(source, field.size)});
-  if (field.kind != 'U' && (field.kind == 'f' || field.size < 8)) return fmt::format("{}", read_field(field, source));
+  if (field.kind != 'U' && (field.kind == 'f' || field.size < 8))
+    return fmt::format("{}", read_field(field, source));
   std::string bytes(source, field.size);
   const std::size_t unit = field.kind == 'U' ? 4 : 8;
-  for (std::size_t at = 0; field.swapped && at < bytes.size(); at += unit) std::reverse(&bytes[at], &bytes[at] + unit);
+  for (std::size_t at = 0; field.swapped && at < bytes.size(); at += unit)
+    std::reverse(&bytes[at], &bytes[at] + unit);
   if (field.kind == 'U') {
-    while (!bytes.empty() && bytes.find_first_not_of('\0', bytes.size() - unit) == std::string::npos) bytes.resize(bytes.size() - unit);
+    while (!bytes.empty() &&
+           bytes.find_first_not_of('\0', bytes.size() - unit) == std::string::npos)
+      bytes.resize(bytes.size() - unit);
     return decoded_text(std::string("\xFF\xFE\0\0", 4) + bytes);
   }
   std::uint64_t code = 0;
@@ -170,8 +174,8 @@ class NpyHeader {
     const bool whole =
         (kind == 'i' || kind == 'u') && (size == 1 || size == 2 || size == 4 || size == 8);
     const bool text = structured && (kind == 'S' || kind == 'U') && size > 0;
-const std::size_t bytes = kind == 'U' ? 4 * size : size;
-if (!padding && !real && !whole && !text) {
+    const std::size_t bytes = kind == 'U' ? 4 * size : size;
+    if (!padding && !real && !whole && !text) {
       throw InputError(fmt::format(
           "{} holds the type {}; save it as float64, float32 or integers, with astype(float)",
           structured ? "field " + in_quotes(name) : "it", in_quotes(type)));
@@ -216,12 +220,16 @@ void name_columns(std::vector<NpyField>& fields, const KnownColumns& known, Memb
     // DataFrame.to_records() adds an index.
     if (column < 0 && (field.name == "index" || index_of(known.texts, field.name) >= 0)) continue;
     if (column < 0) {
-      if (known.misspelt(field.name, present) || (known.texts.empty() && *std::max_element(present.begin(), present.end()) < 0))
-        throw InputError("field " + in_quotes(field.name) + " is no " + known.meaning() + suggestion(field.name, known.names));
+      if (known.misspelt(field.name, present) ||
+          (known.texts.empty() && *std::max_element(present.begin(), present.end()) < 0))
+        throw InputError("field " + in_quotes(field.name) + " is no " + known.meaning() +
+                         suggestion(field.name, known.names));
       table.ignored.push_back(in_quotes(field.name));
       continue;
     }
-    if (is_text(field)) throw InputError("field " + in_quotes(field.name) + " holds text; save it as float64, with astype(float)");
+    if (is_text(field))
+      throw InputError("field " + in_quotes(field.name) +
+                       " holds text; save it as float64, with astype(float)");
     if (std::count(table.columns.begin(), table.columns.end(), column) > 0)
       throw InputError("two fields give " + known.names[column]);
     table.columns.push_back(column);
@@ -253,11 +261,15 @@ MemberTable parse_npy(std::string_view bytes, const KnownColumns& known) {
   const auto item_size = static_cast<std::int64_t>(header.item_size);
   std::vector<NpyField> kept;
   for (const std::string& name : known.texts) {
-    const auto field = std::find_if(header.fields.begin(), header.fields.end(), [&](const NpyField& one) { return one.name == name; });
-    if (field == header.fields.end()) throw InputError("it has no field " + in_quotes(name) + " to keep");
+    const auto field = std::find_if(header.fields.begin(), header.fields.end(),
+                                    [&](const NpyField& one) { return one.name == name; });
+    if (field == header.fields.end())
+      throw InputError("it has no field " + in_quotes(name) + " to keep");
     kept.push_back(*field);
   }
-  table.text = [=](std::int64_t row, std::size_t which) { return field_text(kept[which], data + row * item_size + kept[which].offset); };
+  table.text = [=](std::int64_t row, std::size_t which) {
+    return field_text(kept[which], data + row * item_size + kept[which].offset);
+  };
   if (header.structured) {
     if (header.shape.size() > 1)
       throw InputError("its shape is " + shape + "; a structured array must have one dimension");
@@ -274,8 +286,8 @@ MemberTable parse_npy(std::string_view bytes, const KnownColumns& known) {
       header.shape.empty() || (header.shape.size() == 1 && known.variables == 1)
           ? 1
           : header.shape.back();
-  if (header.shape.size() > 2 ||
-      (width != static_cast<std::uint64_t>(known.variables) && width != static_cast<std::uint64_t>(known.own()))) {
+  if (header.shape.size() > 2 || (width != static_cast<std::uint64_t>(known.variables) &&
+                                  width != static_cast<std::uint64_t>(known.own()))) {
     const bool has_parameters = known.own() > known.variables;
     throw InputError(fmt::format(
         "its shape is {}, but must be (members, {}) for the variables{}; a structured array may "

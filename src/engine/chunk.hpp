@@ -27,7 +27,8 @@ enum Total : int {
 struct MethodChunk {
   double seconds = 0;
   std::vector<std::int64_t> totals;
-  std::vector<std::int64_t> event_counts;  // for each event, its comings and the members that had one
+  std::vector<std::int64_t>
+      event_counts;              // for each event, its comings and the members that had one
   std::vector<Moments> moments;  // rows × quantities, and then those that are only final
   std::vector<double> final;     // these six only if saved
   std::vector<MemberRecord> records;
@@ -37,11 +38,12 @@ struct MethodChunk {
   std::vector<double> events;    // sorted rows of member, event, t and the state
   std::vector<double> values;    // quantities × members, if quantiles are exact
   std::vector<Sketch> sketches;  // otherwise
-  std::vector<double> picked;  // the report's members × Highlights::cells()
+  std::vector<double> picked;    // the report's members × Highlights::cells()
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(seconds, totals, event_counts, moments, final, records, trajectories, quantities, sensitivities, events, values, sketches, picked);
+    archive(seconds, totals, event_counts, moments, final, records, trajectories, quantities,
+            sensitivities, events, values, sketches, picked);
   }
 };
 

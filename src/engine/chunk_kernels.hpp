@@ -13,8 +13,8 @@ using detail::Table;
 struct DrawMembers {
   DrawProgram program;
   std::int64_t first;
-const std::int64_t* listed;  // members, in place of those from `first` on
-Table<double> values;
+  const std::int64_t* listed;  // members, in place of those from `first` on
+  Table<double> values;
   Table<double> scratch;
 
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t row) const {
@@ -59,7 +59,7 @@ struct SampleFinalStates {
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t member) const {
     const bool lost = failed(records[member].status);
     final_times[member] = records[member].t;
-statuses[member] = static_cast<double>(records[member].status);
+    statuses[member] = static_cast<double>(records[member].status);
     for (int i = 0; i < variables; ++i)
       last_row(member, i) = lost ? detail::not_a_number : final(member, i);
   }
@@ -140,16 +140,21 @@ struct EvaluateSummaries {
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t member) const {
     const auto input = [&](int i) {
       if (i >= first_tally) return tallies(member, i - first_tally);
-      return i == 0 ? records[member].t : i <= variables ? final(member, i - 1) : values(member, i - 1);
+      return i == 0           ? records[member].t
+             : i <= variables ? final(member, i - 1)
+                              : values(member, i - 1);
     };
-    run_tape(instructions, instructions + instruction_count, input, [&](int slot) -> double& { return scratch(member, slot); }, tables);
+    run_tape(
+        instructions, instructions + instruction_count, input,
+        [&](int slot) -> double& { return scratch(member, slot); }, tables);
     for (int i = 0; i < results; ++i)
-      summaries(member, i) = failed(records[member].status) ? detail::not_a_number : scratch(member, result_slots[i]);
+      summaries(member, i) =
+          failed(records[member].status) ? detail::not_a_number : scratch(member, result_slots[i]);
   }
 };
 
 struct Column {
-const double* data;
+  const double* data;
 };
 
 // Rows of some members' entries in some columns.
@@ -160,7 +165,8 @@ struct PickCells {
   double* rows;
 
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
-    rows[task] = columns[task % width].data[members == nullptr ? task / width : members[task / width]];
+    rows[task] =
+        columns[task % width].data[members == nullptr ? task / width : members[task / width]];
   }
 };
 

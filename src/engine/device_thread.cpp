@@ -35,8 +35,9 @@ class DeviceThread {
     std::packaged_task<void()> task(std::cref(work));
     std::future<void> done = task.get_future();
     post(std::move(task));
-    while (meanwhile && done.wait_for(std::chrono::milliseconds(1)) != std::future_status::ready) meanwhile();
-done.get();
+    while (meanwhile && done.wait_for(std::chrono::milliseconds(1)) != std::future_status::ready)
+      meanwhile();
+    done.get();
   }
 
  private:
@@ -95,8 +96,9 @@ Device::Device(int threads, int gpu) {
 
 void Device::execute(const std::function<void()>& work) const { thread_->execute(work); }
 
-void Device::execute(const std::function<void()>& work, const std::function<void()>& meanwhile) const {
-thread_->execute(work, meanwhile);
+void Device::execute(const std::function<void()>& work,
+                     const std::function<void()>& meanwhile) const {
+  thread_->execute(work, meanwhile);
 }
 
 }  // namespace isoflow

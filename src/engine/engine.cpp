@@ -23,7 +23,8 @@ class Engine::OnDevice {
  public:
   OnDevice(const Experiment& experiment, const Layout& layout, Modules modules,
            const Context& context)
-: cancellation_(context.cancellation), most_threads_(context.threads),
+      : cancellation_(context.cancellation),
+        most_threads_(context.threads),
         experiment_(experiment),
         layout_(layout),
         modules_(std::move(modules)),
@@ -59,16 +60,16 @@ class Engine::OnDevice {
   }
 
   Chunk run(std::int64_t first, std::int64_t count, const std::vector<std::int64_t>& listed) {
-draw(first, count, listed);
+    draw(first, count, listed);
     Chunk chunk{first, count, {}, {}, {}};
     if (experiment_.save.initial) {
       chunk.initial = rows_of(values_, variables_);
       chunk.parameters =
-          rows_of(values_.from_column(variables_),
-                  experiment_.ensemble.own_columns - variables_);
+          rows_of(values_.from_column(variables_), experiment_.ensemble.own_columns - variables_);
     }
     anchors_ = anchor_buffer_.table(count, experiment_.system.probe.invariants());
-    if (experiment_.system.probe.invariants() > 0 && experiment_.wants_statistics) measure(MeasureJob::Task::anchors, 0, {});
+    if (experiment_.system.probe.invariants() > 0 && experiment_.wants_statistics)
+      measure(MeasureJob::Task::anchors, 0, {});
     if (experiment_.has_reference())
       reference_ = reference_buffer_.table(count, std::int64_t{rows_} * variables_);
     if (experiment_.exact_reference) measure(MeasureJob::Task::exact, 0, reference_);
@@ -79,7 +80,7 @@ draw(first, count, listed);
   }
 
   Trace trace(int method, const std::vector<std::int64_t>& listed, const Time& time) {
-const auto members = static_cast<std::int64_t>(listed.size());
+    const auto members = static_cast<std::int64_t>(listed.size());
     const MethodSpec& spec = experiment_.methods[method];
     const auto plan = plan_for(experiment_, spec, time, true);
     const auto outputs = static_cast<std::int64_t>(time.outputs.size());
@@ -111,19 +112,21 @@ const auto members = static_cast<std::int64_t>(listed.size());
     for (const ValueRule& rule : ensemble.rules) {
       if (rule.kind != ValueRule::Kind::file) continue;
       std::vector<double> column(count);
-      for (std::int64_t i = 0; i < count; ++i) column[i] = ensemble.from_file(rule, is_listed_ ? listed[i] : first + i);
+      for (std::int64_t i = 0; i < count; ++i)
+        column[i] = ensemble.from_file(rule, is_listed_ ? listed[i] : first + i);
       detail::copy_to_device(exec_, column.data(), count, &values_(0, rule.column));
     }
     const auto members = detail::upload(exec_, "members", listed);
-    const DrawProgram program{rules_.data(), static_cast<int>(rules_.size()), instructions_.data(),
-                              numbers_.data(), ensemble.seed, directions_.data()};
-    detail::launch_tasks(
-        "isoflow::draw", exec_, count,
-        DrawMembers{program, first, is_listed_ ? members.data() : nullptr, values_, row_buffer_.table(count, ensemble.slots)});
+    const DrawProgram program{rules_.data(),        static_cast<int>(rules_.size()),
+                              instructions_.data(), numbers_.data(),
+                              ensemble.seed,        directions_.data()};
+    detail::launch_tasks("isoflow::draw", exec_, count,
+                         DrawMembers{program, first, is_listed_ ? members.data() : nullptr, values_,
+                                     row_buffer_.table(count, ensemble.slots)});
     final_ = {final_buffer_.reserve(count * variables_), variables_, 1};
     records_ = record_buffer_.reserve(count);
     final_times_ = time_buffer_.reserve(2 * count);
-tallies_ = tally_buffer_.table(count, experiment_.system.extras.tallies());
+    tallies_ = tally_buffer_.table(count, experiment_.system.extras.tallies());
   }
 
   std::vector<double> rows_of(const Table<double>& table, std::int64_t columns) {
@@ -146,7 +149,9 @@ tallies_ = tally_buffer_.table(count, experiment_.system.extras.tallies());
     job.cancellation = cancellation_;
     job.records = records_;
     const Ensemble& ensemble = experiment_.ensemble;
-    if (ensemble.clock_column >= 0) job.clock = {values_.from_column(ensemble.clock_column).readonly(), timers_.data(), timer_times_.data()};
+    if (ensemble.clock_column >= 0)
+      job.clock = {values_.from_column(ensemble.clock_column).readonly(), timers_.data(),
+                   timer_times_.data()};
     job.hidden_starts = values_.from_column(ensemble.tangent_column).readonly();
     job.tallies = tallies_;
     const int origins = experiment_.system.extras.acts ? experiment_.system.probe.invariants() : 0;
@@ -159,8 +164,7 @@ tallies_ = tally_buffer_.table(count, experiment_.system.extras.tallies());
                              const detail::Job<double>& job) {
     return plan.run(job, [&](const detail::Job<double>& complete) {
       const Stopwatch watch;
-      modules_[method]->integrate(crew(), experiment_.system.object.get(),
-                                  complete);
+      modules_[method]->integrate(crew(), experiment_.system.object.get(), complete);
       seconds_ = watch.seconds();
       throw_if_cancelled(cancellation_);
     });
@@ -190,11 +194,12 @@ tallies_ = tally_buffer_.table(count, experiment_.system.extras.tallies());
       counters = integrate(method, methods_[method], job);
     } while (counters.events > job.events.capacity && method < experiment_.methods.size());
     written_ = job.samples;
-if (!needs_columns(method)) return counters;
-spread(experiment_.integration(method), job.samples, samples);
+    if (!needs_columns(method)) return counters;
+    spread(experiment_.integration(method), job.samples, samples);
     detail::launch_tasks("isoflow::final_states", exec_, count_,
                          SampleFinalStates{records_, final_.readonly(), variables_,
-                                           samples.from_column(job.samples.length), final_times_, final_times_ + count_});
+                                           samples.from_column(job.samples.length), final_times_,
+                                           final_times_ + count_});
     return counters;
   }
 
@@ -210,9 +215,14 @@ spread(experiment_.integration(method), job.samples, samples);
                          values_.from_column(variables_).readonly(),
                          anchors_,
                          states,
-                         derived, cancellation_,
-                         experiment_.ensemble.own_spans ? values_.from_column(experiment_.ensemble.clock_column).readonly() : Table<const double>{},
-                         experiment_.outputs_are_fractions, origins_.readonly(), tables_.data()};
+                         derived,
+                         cancellation_,
+                         experiment_.ensemble.own_spans
+                             ? values_.from_column(experiment_.ensemble.clock_column).readonly()
+                             : Table<const double>{},
+                         experiment_.outputs_are_fractions,
+                         origins_.readonly(),
+                         tables_.data()};
     modules_[method]->measure(crew(), experiment_.system.object.get(), job);
     throw_if_cancelled(cancellation_);
   }
@@ -230,7 +240,10 @@ spread(experiment_.integration(method), job.samples, samples);
       result.final = detail::download(exec_, final_.data, count_ * variables_);
     if (experiment_.save.members) result.records = detail::download(exec_, records_, count_);
     if (experiment_.save.trajectories)
-      result.trajectories = experiment_.methods[method].single_precision ? rows_of(samples, written_.length) : detail::download(exec_, written_.of<double>(0), count_ * written_.length);
+      result.trajectories =
+          experiment_.methods[method].single_precision
+              ? rows_of(samples, written_.length)
+              : detail::download(exec_, written_.of<double>(0), count_ * written_.length);
     count_events(result);
     if (experiment_.save.events) result.sensitivities = sensitivities();
     if (!experiment_.wants_statistics) return result;
@@ -266,7 +279,7 @@ spread(experiment_.integration(method), job.samples, samples);
       sums.push_back(static_cast<std::int64_t>(count));
     sums.insert(sums.end(), std::begin(doubts.released), std::end(doubts.released));
     sums.push_back(static_cast<std::int64_t>(doubts.stiff));
-return sums;
+    return sums;
   }
 
   void count_events(MethodChunk& result) const {
@@ -283,18 +296,24 @@ return sums;
       add_up(system.extras.count_at() + i, counts[2 * number], counts[2 * number + 1]);
     }
     std::int64_t flags = 0;
-    if (system.extras.peaks > 0) add_up(system.extras.unresolved_at(), flags, result.totals[total_unresolved]);
+    if (system.extras.peaks > 0)
+      add_up(system.extras.unresolved_at(), flags, result.totals[total_unresolved]);
   }
 
   // `members` count from the chunk's first; null means all.
-  std::vector<double> cells_of(const std::vector<Column>& columns, const std::vector<std::int64_t>* members = nullptr) {
+  std::vector<double> cells_of(const std::vector<Column>& columns,
+                               const std::vector<std::int64_t>* members = nullptr) {
     const auto width = static_cast<std::int64_t>(columns.size());
-    const std::int64_t cells = width * (members == nullptr ? count_ : static_cast<std::int64_t>(members->size()));
+    const std::int64_t cells =
+        width * (members == nullptr ? count_ : static_cast<std::int64_t>(members->size()));
     if (cells == 0) return {};
     const auto sources = detail::upload(exec_, "columns", columns);
-    const auto rows = detail::upload(exec_, "members", members == nullptr ? std::vector<std::int64_t>{} : *members);
+    const auto rows = detail::upload(exec_, "members",
+                                     members == nullptr ? std::vector<std::int64_t>{} : *members);
     double* target = row_buffer_.reserve(cells);
-    detail::launch_tasks("isoflow::pick_cells", exec_, cells, PickCells{sources.data(), width, members == nullptr ? nullptr : rows.data(), target});
+    detail::launch_tasks(
+        "isoflow::pick_cells", exec_, cells,
+        PickCells{sources.data(), width, members == nullptr ? nullptr : rows.data(), target});
     return detail::download(exec_, target, cells);
   }
 
@@ -304,7 +323,8 @@ return sums;
     if (extras.sensitivities == 0) return {};
     std::vector<Column> columns;
     for (int i = 0; i < variables_; ++i) {
-      for (int which = extras.indicators; which < extras.tangents(); ++which) columns.push_back({&tallies_(0, extras.tangent_at(which) + i)});
+      for (int which = extras.indicators; which < extras.tangents(); ++which)
+        columns.push_back({&tallies_(0, extras.tangent_at(which) + i)});
     }
     std::vector<double> rows = cells_of(columns);
     double* row = rows.data();
@@ -318,8 +338,13 @@ return sums;
   Table<double> evaluate_summaries() {
     const auto results = static_cast<int>(summary_results_.size());
     const Table<double> summaries = summary_buffer_.table(count_, results);
-    detail::launch_tasks("isoflow::summaries", exec_, count_,
-                         EvaluateSummaries{summary_instructions_.data(), static_cast<int>(summary_instructions_.size()), summary_results_.data(), results, tables_.data(), records_, final_.readonly(), values_.readonly(), tallies_.readonly(), variables_, experiment_.system.typed.tally_input(0), row_buffer_.table(count_, summary_slots_), summaries});
+    detail::launch_tasks(
+        "isoflow::summaries", exec_, count_,
+        EvaluateSummaries{summary_instructions_.data(),
+                          static_cast<int>(summary_instructions_.size()), summary_results_.data(),
+                          results, tables_.data(), records_, final_.readonly(), values_.readonly(),
+                          tallies_.readonly(), variables_, experiment_.system.typed.tally_input(0),
+                          row_buffer_.table(count_, summary_slots_), summaries});
     return summaries;
   }
 
@@ -333,7 +358,7 @@ return sums;
     const std::size_t quantities = experiment_.quantities.size();
     result.moments.resize(rows_ * quantities);
     std::vector<Column> finals;
-std::vector<std::int64_t> row_strides;
+    std::vector<std::int64_t> row_strides;
     for (const auto& [table, count] : groups) {
       const std::vector<Moments> moments =
           reducer_(table.readonly(), count_, std::int64_t{rows_} * count, layout_.leaf);
@@ -347,7 +372,8 @@ std::vector<std::int64_t> row_strides;
     }
     if (const auto count = static_cast<std::int64_t>(summary_results_.size()); count > 0) {
       const Table<double> table = evaluate_summaries();
-      for (const Moments& moments : reducer_(table.readonly(), count_, count, layout_.leaf)) result.moments.push_back(moments);
+      for (const Moments& moments : reducer_(table.readonly(), count_, count, layout_.leaf))
+        result.moments.push_back(moments);
       for (int i = 0; i < count; ++i) finals.push_back({&table(0, i)});
     }
     if (experiment_.save.quantities) {
@@ -356,7 +382,7 @@ std::vector<std::int64_t> row_strides;
       result.quantities = cells_of(saved);
     }
     if (layout_.exact_quantiles) result.values.resize(finals.size() * count_);
-for (std::size_t q = 0; q < finals.size(); ++q) {
+    for (std::size_t q = 0; q < finals.size(); ++q) {
       if (layout_.exact_quantiles) {
         detail::copy_to_host(exec_, finals[q].data, count_, &result.values[q * count_]);
       } else {
@@ -371,15 +397,20 @@ for (std::size_t q = 0; q < finals.size(); ++q) {
     if (layout_.place_of_method(method) >= 0) result.picked = pick(finals, row_strides);
   }
 
-  std::vector<double> pick(const std::vector<Column>& finals, const std::vector<std::int64_t>& row_strides) {
+  std::vector<double> pick(const std::vector<Column>& finals,
+                           const std::vector<std::int64_t>& row_strides) {
     std::vector<Column> columns = {{final_times_ + count_}};
     for (const int q : layout_.shown_quantities) columns.push_back(finals[q]);
     for (const int q : layout_.banded_quantities) {
-      for (const std::size_t row : layout_.band_rows) columns.push_back({finals[q].data - (rows_ - 1 - static_cast<std::int64_t>(row)) * row_strides[q]});
+      for (const std::size_t row : layout_.band_rows)
+        columns.push_back(
+            {finals[q].data - (rows_ - 1 - static_cast<std::int64_t>(row)) * row_strides[q]});
     }
     if (layout_.axis_column >= 0) columns.push_back({&values_(0, layout_.axis_column)});
     if (is_listed_) return cells_of(columns);
-    std::vector<std::int64_t> members(layout_.picks.begin() + layout_.picks_before(first_), layout_.picks.begin() + layout_.picks_before(first_ + count_));
+    std::vector<std::int64_t> members(
+        layout_.picks.begin() + layout_.picks_before(first_),
+        layout_.picks.begin() + layout_.picks_before(first_ + count_));
     for (std::int64_t& member : members) member -= first_;
     return cells_of(columns, &members);
   }
@@ -411,16 +442,17 @@ for (std::size_t q = 0; q < finals.size(); ++q) {
 
   Buffer<double> value_buffer_{"values"}, final_buffer_{"final"}, time_buffer_{"final_times"},
       anchor_buffer_{"anchors"}, sample_buffer_{"samples"}, reference_buffer_{"reference"},
-      derived_buffer_{"derived"}, error_buffer_{"errors"}, row_buffer_{"rows"}, tally_buffer_{"tallies"}, origin_buffer_{"origins"}, summary_buffer_{"summaries"};
+      derived_buffer_{"derived"}, error_buffer_{"errors"}, row_buffer_{"rows"},
+      tally_buffer_{"tallies"}, origin_buffer_{"origins"}, summary_buffer_{"summaries"};
   Buffer<MemberRecord> record_buffer_{"records"};
 
   // The chunk in hand.
   std::int64_t first_ = 0;
   std::int64_t count_ = 0;
   Table<double> values_, final_, anchors_, reference_, tallies_, origins_;
-detail::Rows written_;
-bool is_listed_ = false;
-MemberRecord* records_ = nullptr;
+  detail::Rows written_;
+  bool is_listed_ = false;
+  MemberRecord* records_ = nullptr;
   double* final_times_ = nullptr;  // and then the statuses
   double seconds_ = 0;
 };
@@ -429,8 +461,7 @@ Engine::Engine(const Experiment& experiment, const Layout& layout, Modules modul
                const Context& context)
     : device_(context.device) {
   device_.execute([&] {
-    state_ =
-        std::make_unique<OnDevice>(experiment, layout, std::move(modules), context);
+    state_ = std::make_unique<OnDevice>(experiment, layout, std::move(modules), context);
   });
 }
 
@@ -446,7 +477,8 @@ Chunk Engine::run(std::int64_t first, std::int64_t count, const std::function<vo
 
 Chunk Engine::run(const std::vector<std::int64_t>& members) {
   Chunk chunk;
-  device_.execute([&] { chunk = state_->run(0, static_cast<std::int64_t>(members.size()), members); });
+  device_.execute(
+      [&] { chunk = state_->run(0, static_cast<std::int64_t>(members.size()), members); });
   return chunk;
 }
 

@@ -25,9 +25,11 @@ void add_range(std::vector<int>& list, std::size_t first, std::size_t count) {
 std::vector<int> telling_curves(const Experiment& experiment) {
   const SystemModel& system = experiment.system;
   std::vector<int> chosen;
-  add_range(chosen, experiment.variables() + system.probe.invariants(), std::min<std::size_t>(system.observables.size(), 8));
+  add_range(chosen, experiment.variables() + system.probe.invariants(),
+            std::min<std::size_t>(system.observables.size(), 8));
   const bool large = system.is_large || system.is_looped();
-  if (system.description().field_spacing == 0) add_range(chosen, 0, std::min(experiment.variables(), large ? 2 : 8));
+  if (system.description().field_spacing == 0)
+    add_range(chosen, 0, std::min(experiment.variables(), large ? 2 : 8));
   return chosen;
 }
 
@@ -39,7 +41,8 @@ std::vector<int> telling_quantities(const Experiment& experiment, std::size_t mo
   for (const int q : telling_curves(experiment)) {
     if (experiment.system.summaries.empty() || q >= experiment.variables()) chosen.push_back(q);
   }
-  if (chosen.empty()) add_range(chosen, experiment.variables(), experiment.system.probe.invariants());
+  if (chosen.empty())
+    add_range(chosen, experiment.variables(), experiment.system.probe.invariants());
   chosen.resize(std::min(chosen.size(), most));
   return chosen;
 }
@@ -48,11 +51,16 @@ std::vector<ValueRule> varied_values(const Ensemble& ensemble) {
   std::vector<ValueRule> swept, drawn;
   for (const ValueRule& rule : ensemble.rules) {
     if (rule.is_swept() && rule.count > 1) swept.push_back(rule);
-    if ((rule.is_drawn() || rule.kind == ValueRule::Kind::file) && rule.column < ensemble.tangent_column) drawn.push_back(rule);
+    if ((rule.is_drawn() || rule.kind == ValueRule::Kind::file) &&
+        rule.column < ensemble.tangent_column)
+      drawn.push_back(rule);
   }
-  if (swept.empty() && drawn.size() == 1 && drawn[0].column < ensemble.own_columns && ensemble.size > 1) return drawn;
+  if (swept.empty() && drawn.size() == 1 && drawn[0].column < ensemble.own_columns &&
+      ensemble.size > 1)
+    return drawn;
   if (swept.size() > 2) return {};
-  std::sort(swept.begin(), swept.end(), [](const ValueRule& a, const ValueRule& b) { return a.stride > b.stride; });
+  std::sort(swept.begin(), swept.end(),
+            [](const ValueRule& a, const ValueRule& b) { return a.stride > b.stride; });
   return swept;
 }
 
@@ -65,7 +73,9 @@ std::vector<std::size_t> spread_over(std::size_t count, std::size_t most) {
 }
 
 Highlights::Highlights(const Experiment& experiment)
-    : shown_methods(representatives(experiment.methods)), timed_quantities(telling_curves(experiment)), axes(varied_values(experiment.ensemble)) {
+    : shown_methods(representatives(experiment.methods)),
+      timed_quantities(telling_curves(experiment)),
+      axes(varied_values(experiment.ensemble)) {
   const Ensemble& ensemble = experiment.ensemble;
   const bool is_map = axes.size() == 2;
   shown_quantities = telling_quantities(experiment, is_map ? 6 : 12);
@@ -77,17 +87,23 @@ Highlights::Highlights(const Experiment& experiment)
       std::vector<std::int64_t> members;
       const std::vector<std::size_t> points = spread_over(rule.count, 1024);
       for (const std::int64_t outer : picks) {
-        for (const std::size_t point : points) members.push_back(outer + static_cast<std::int64_t>(point) * rule.stride);
+        for (const std::size_t point : points)
+          members.push_back(outer + static_cast<std::int64_t>(point) * rule.stride);
       }
       std::vector<double>& values = ticks.emplace_back();
-      for (std::size_t i = 0; i < points.size(); ++i) values.push_back(drawn_value({nullptr, 0, nullptr, ensemble.numbers.data(), 0}, rule, members[i]));
+      for (std::size_t i = 0; i < points.size(); ++i)
+        values.push_back(
+            drawn_value({nullptr, 0, nullptr, ensemble.numbers.data(), 0}, rule, members[i]));
       picks = members;
     }
     return;
   }
-  for (const std::size_t member : spread_over(ensemble.size, 1000)) picks.push_back(static_cast<std::int64_t>(member));
+  for (const std::size_t member : spread_over(ensemble.size, 1000))
+    picks.push_back(static_cast<std::int64_t>(member));
   if (!axes.empty()) axis_column = axes[0].column;
-  if (ensemble.size < 20 || experiment.time.outputs.size() < 3 || (!axes.empty() && axes[0].is_swept())) return;
+  if (ensemble.size < 20 || experiment.time.outputs.size() < 3 ||
+      (!axes.empty() && axes[0].is_swept()))
+    return;
   banded_quantities = timed_quantities;
   band_rows = spread_over(experiment.time.outputs.size(), 250);
 }
@@ -97,7 +113,9 @@ std::int64_t Highlights::picks_before(std::int64_t member) const {
 }
 
 int Highlights::place_of_method(std::size_t method) const {
-  const auto place = static_cast<int>(std::find(shown_methods.begin(), shown_methods.end(), static_cast<int>(method)) - shown_methods.begin());
+  const auto place = static_cast<int>(
+      std::find(shown_methods.begin(), shown_methods.end(), static_cast<int>(method)) -
+      shown_methods.begin());
   return place < picked_methods ? place : -1;
 }
 

@@ -28,7 +28,8 @@ struct Highlights {
 
   // A pick's: its status, the shown quantities, the banded ones at their rows, and the axis.
   std::size_t cells() const {
-    return 1 + shown_quantities.size() + banded_quantities.size() * band_rows.size() + (axis_column >= 0 ? 1 : 0);
+    return 1 + shown_quantities.size() + banded_quantities.size() * band_rows.size() +
+           (axis_column >= 0 ? 1 : 0);
   }
   std::int64_t picks_before(std::int64_t member) const;
   // Among those that are picked from, or -1.

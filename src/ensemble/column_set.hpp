@@ -1,4 +1,5 @@
-// An ensemble's columns while it is being read. Formulas share one graph, whose inputs are the columns.
+// An ensemble's columns while it is being read. Formulas share one graph, whose inputs are the
+// columns.
 #pragma once
 
 #include "ensemble/ensemble.hpp"

@@ -5,8 +5,8 @@
 
 #include <isoflow/kernels/job.hpp>
 
-#include "formula/tape.hpp"
 #include "ensemble/sobol.hpp"
+#include "formula/tape.hpp"
 
 namespace isoflow::host {
 
@@ -14,7 +14,18 @@ inline constexpr int max_draw_slots = 256;
 
 // How one column of values is made.
 struct ValueRule {
-  enum class Kind { constant, uniform, normal, loguniform, lognormal, grid, list, loggrid, file, formula };
+  enum class Kind {
+    constant,
+    uniform,
+    normal,
+    loguniform,
+    lognormal,
+    grid,
+    list,
+    loggrid,
+    file,
+    formula
+  };
   Kind kind = Kind::constant;
   int column = 0;
   double a = 0;
@@ -26,7 +37,9 @@ struct ValueRule {
   int result = 0;            // a formula's slot
   int dimension = -1;        // of Sobol's sequence, if a draw takes that
 
-  ISOFLOW_FUNCTION bool is_drawn() const { return kind >= Kind::uniform && kind <= Kind::lognormal; }
+  ISOFLOW_FUNCTION bool is_drawn() const {
+    return kind >= Kind::uniform && kind <= Kind::lognormal;
+  }
   ISOFLOW_FUNCTION bool is_swept() const { return kind >= Kind::grid && kind <= Kind::loggrid; }
 };
 
@@ -64,17 +77,22 @@ ISOFLOW_FUNCTION double drawn_value(const DrawProgram& program, const ValueRule&
     if (rule.kind == Kind::list) return program.numbers[rule.offset + point];
     if (point == 0 || point == rule.count - 1) return point == 0 ? rule.a : rule.b;
     if (rule.kind == Kind::loggrid)
-return rule.a * math::pow(rule.b / rule.a, static_cast<double>(point) / static_cast<double>(rule.count - 1));
-return rule.a +
+      return rule.a * math::pow(rule.b / rule.a,
+                                static_cast<double>(point) / static_cast<double>(rule.count - 1));
+    return rule.a +
            (rule.b - rule.a) * static_cast<double>(point) / static_cast<double>(rule.count - 1);
   }
   double u = 0;
   double v = 0;
   const bool is_even = rule.dimension >= 0;
   draw_uniforms(program.seed, rule.stream, is_even ? 0 : member, u, v);
-  if (is_even) u = sobol_point(program.directions + rule.dimension * sobol_bits, member, static_cast<std::uint64_t>(u * 0x1p53));
+  if (is_even)
+    u = sobol_point(program.directions + rule.dimension * sobol_bits, member,
+                    static_cast<std::uint64_t>(u * 0x1p53));
   if (rule.kind == Kind::normal || rule.kind == Kind::lognormal) {
-    const double normal = is_even ? rule.a + rule.b * normal_quantile(u) : rule.a + rule.b * math::sqrt(-2 * math::log(u)) * math::cos(2 * math::pi * v);
+    const double normal =
+        is_even ? rule.a + rule.b * normal_quantile(u)
+                : rule.a + rule.b * math::sqrt(-2 * math::log(u)) * math::cos(2 * math::pi * v);
     return rule.kind == Kind::normal ? normal : math::exp(normal);
   }
   const double value = rule.kind == Kind::uniform

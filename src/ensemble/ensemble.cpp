@@ -2,14 +2,14 @@
 
 #include <fmt/format.h>
 
+#include <iterator>
+#include <nlohmann/json.hpp>
 #include <set>
+#include <sstream>
 
-#include "formula/parser.hpp"
 #include "ensemble/earlier_run.hpp"
 #include "ensemble/kernel_columns.hpp"
-#include <nlohmann/json.hpp>
-#include <sstream>
-#include <iterator>
+#include "formula/parser.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -36,8 +36,13 @@ class EnsembleReader {
 
  public:
   EnsembleReader(const Setting& setting, const Setting& time, const SystemModel& system)
-      : setting_(setting), time_(time), system_(system), description_(system.description()), columns_(ensemble_) {
-    for (const Names* names : {&description_.variables, &description_.parameters, &description_.start_parameters}) {
+      : setting_(setting),
+        time_(time),
+        system_(system),
+        description_(system.description()),
+        columns_(ensemble_) {
+    for (const Names* names :
+         {&description_.variables, &description_.parameters, &description_.start_parameters}) {
       for (const std::string& name : *names) columns_.add(name, true);
     }
     ensemble_.variables = static_cast<int>(description_.variables.size());
@@ -46,9 +51,11 @@ class EnsembleReader {
   }
 
   Ensemble read(const fs::path& folder, Columns members) {
-    setting_.allow_only({"size", "seed", "values", "file", "from", "define", "keep", "repeat", "sampling"});
+    setting_.allow_only(
+        {"size", "seed", "values", "file", "from", "define", "keep", "repeat", "sampling"});
     if (const auto seed = setting_.find("seed")) ensemble_.seed = seed->whole_number(0, INT64_MAX);
-    if (const auto sampling = setting_.find("sampling")) columns_.is_sobol = sampling->one_of({"random", "sobol"}, "sampling") == 1;
+    if (const auto sampling = setting_.find("sampling"))
+      columns_.is_sobol = sampling->one_of({"random", "sobol"}, "sampling") == 1;
     declare_helpers();
     read_rows(folder, std::move(members));
     read_values(entries_of("define"));
@@ -74,7 +81,8 @@ class EnsembleReader {
     return array == columns_.scope.arrays.end() ? 0 : static_cast<int>(array->second.size());
   }
 
-  // An array of helpers is as long as the first array that it names, or else the first of variables.
+  // An array of helpers is as long as the first array that it names, or else the first of
+  // variables.
   int size_of_helper(const Setting& value) const {
     std::set<std::string> used;
     collect_names(value.json(), used);
@@ -94,17 +102,21 @@ class EnsembleReader {
       for (const std::string& word : words_of(text)) {
         const IndexedKey key(word);
         if (!declared.insert(key.base).second) continue;
-        if (!is_identifier(key.base) || key.base == "pi") value.fail(in_quotes(word) + " cannot be used in formulas");
+        if (!is_identifier(key.base) || key.base == "pi")
+          value.fail(in_quotes(word) + " cannot be used in formulas");
         if (columns_.find(key.base) >= 0 || size_of(key.base) > 0)
           value.fail("this is a variable or parameter of the system; give it in ensemble.values");
         if (!key.has_index()) columns_.add(word, true);
-        for (int i = 0, size = key.has_index() ? size_of_helper(value) : 0; i < size; ++i) columns_.add(element_name(key.base, i), true);
+        for (int i = 0, size = key.has_index() ? size_of_helper(value) : 0; i < size; ++i)
+          columns_.add(element_name(key.base, i), true);
       }
     }
   }
 
   KnownColumns known_columns() {
-    KnownColumns known{{ensemble_.columns.begin(), ensemble_.columns.begin() + ensemble_.own_columns}, ensemble_.variables};
+    KnownColumns known{
+        {ensemble_.columns.begin(), ensemble_.columns.begin() + ensemble_.own_columns},
+        ensemble_.variables};
     std::set<std::string> used;
     collect_names(time_.json(), used);
     for (const char* key : {"define", "values"}) {
@@ -113,7 +125,8 @@ class EnsembleReader {
         for (const std::string& word : words_of(text)) {
           const IndexedKey name(word);
           known.given.push_back(word);
-          for (int i = 0; !name.number && i < size_of(name.base); ++i) known.given.push_back(element_name(name.base, i));
+          for (int i = 0; !name.number && i < size_of(name.base); ++i)
+            known.given.push_back(element_name(name.base, i));
         }
       }
     }
@@ -123,7 +136,8 @@ class EnsembleReader {
       ++known.optional;
     }
     if (const auto keep = setting_.find("keep")) {
-      if (!setting_.find("file")) keep->reject("copies columns of ensemble.file, and there is none");
+      if (!setting_.find("file"))
+        keep->reject("copies columns of ensemble.file, and there is none");
       for (const Setting& item : keep->items()) known.texts.push_back(item.text());
     }
     ensemble_.kept = known.texts;
@@ -135,25 +149,31 @@ class EnsembleReader {
     const auto source = file ? file : from;
     usual_start_ = columns_.graph.constant(0);
     if (file && from) from->fail("give either file or from");
-    if (source && !members.empty()) source->fail("the members were also passed in memory; give only one");
+    if (source && !members.empty())
+      source->fail("the members were also passed in memory; give only one");
     if (!source && members.empty() && !setting_.find("keep")) return;
     const KnownColumns known = known_columns();
     if (source) ensemble_.file_path = fs::absolute(folder / source->text()).lexically_normal();
     if (from) {
-      if (!ensemble_.file_path.has_filename()) ensemble_.file_path = ensemble_.file_path.parent_path();
-      const EarlierRun run = from->blaming([&] { return read_earlier_run(ensemble_.file_path, known); });
+      if (!ensemble_.file_path.has_filename())
+        ensemble_.file_path = ensemble_.file_path.parent_path();
+      const EarlierRun run =
+          from->blaming([&] { return read_earlier_run(ensemble_.file_path, known); });
       ensemble_.file = run.table;
       ensemble_.continues = true;
       ensemble_.earlier_end = run.end;
       if (run.end) usual_start_ = columns_.graph.constant(*run.end);
       check_continuation(run);
     } else {
-      ensemble_.file = file ? file->blaming([&] { return read_member_table(ensemble_.file_path, known); }) : member_table_of(std::move(members), known);
+      ensemble_.file =
+          file ? file->blaming([&] { return read_member_table(ensemble_.file_path, known); })
+               : member_table_of(std::move(members), known);
     }
     for (std::size_t i = 0; i < ensemble_.file->columns.size(); ++i) {
       int column = ensemble_.file->columns[i];
       const bool is_end = column == static_cast<int>(known.names.size());
-      if (column >= ensemble_.own_columns) column = columns_.add(is_end ? "the earlier end" : known.names[column], !is_end);
+      if (column >= ensemble_.own_columns)
+        column = columns_.add(is_end ? "the earlier end" : known.names[column], !is_end);
       if (is_end && !ensemble_.earlier_end) usual_start_ = columns_.graph.input(column);
       columns_.rules[column] = ValueRule{ValueRule::Kind::file};
       columns_.rules[column]->offset = static_cast<std::int64_t>(i);
@@ -165,14 +185,22 @@ class EnsembleReader {
     const auto end = time_.find("end");
     if (time_.find("start") || !end || !run.end || !names_in(end->formula()).empty()) return;
     if ((end->number() - *run.end) * (*run.end - run.start) <= 0 && *run.end != run.start)
-      end->reject(fmt::format("is not past {0}, where the earlier run ended and this one starts. To count the time afresh give \"start\": 0, and to go back \"start\": {0}", *run.end));
+      end->reject(
+          fmt::format("is not past {0}, where the earlier run ended and this one starts. To count "
+                      "the time afresh give \"start\": 0, and to go back \"start\": {0}",
+                      *run.end));
   }
 
   int column_for(const std::string& name, const Setting& value) const {
     const int column = columns_.find(name);
-    if (column < 0) value.fail("this is no variable or parameter of the system" + suggestion(name, ensemble_.columns) + (setting_.find("file") ? "" : " (a helper value goes in ensemble.define)"));
+    if (column < 0)
+      value.fail("this is no variable or parameter of the system" +
+                 suggestion(name, ensemble_.columns) +
+                 (setting_.find("file") ? "" : " (a helper value goes in ensemble.define)"));
     if (columns_.rules[column])
-      value.fail(columns_.rules[column]->kind == ValueRule::Kind::file ? "the ensemble's file gives this too; remove one of them" : "another key gives this too");
+      value.fail(columns_.rules[column]->kind == ValueRule::Kind::file
+                     ? "the ensemble's file gives this too; remove one of them"
+                     : "another key gives this too");
     return column;
   }
 
@@ -192,16 +220,19 @@ class EnsembleReader {
       } else if (const Names words = words_of(key); words.size() > 1) {
         std::vector<int> together;
         for (const std::string& word : words) together.push_back(column_for(word, value));
-        if (std::set(together.begin(), together.end()).size() < together.size()) value.fail("a name is given twice");
+        if (std::set(together.begin(), together.end()).size() < together.size())
+          value.fail("a name is given twice");
         columns_.read_together(value, together);
       } else {
         single.push_back(entry);
       }
     }
-    for (const Assignment& one : assignments_in(single, [&](const std::string& name) { return size_of(name); })) {
+    for (const Assignment& one :
+         assignments_in(single, [&](const std::string& name) { return size_of(name); })) {
       int column = 0;
       for (const std::string& target : one.targets) column = column_for(target, one.value);
-      has_field() && column < ensemble_.variables ? read_point(one.value, column) : columns_.read(one);
+      has_field() && column < ensemble_.variables ? read_point(one.value, column)
+                                                  : columns_.read(one);
     }
     if (!field) return;
     if (field->find("grid") || field->find("list") || field->find("loggrid"))
@@ -221,8 +252,10 @@ class EnsembleReader {
         missing.push_back(ensemble_.columns[column]);
         continue;
       }
-      if (in_field) columns_.scope.define("x", columns_.graph.constant(column * description_.field_spacing));
-      columns_.set_formula(column, parse_formula(found->second, columns_.scope, columns_.graph), setting_);
+      if (in_field)
+        columns_.scope.define("x", columns_.graph.constant(column * description_.field_spacing));
+      columns_.set_formula(column, parse_formula(found->second, columns_.scope, columns_.graph),
+                           setting_);
       ensemble_.defaulted.push_back(column);
     }
     if (missing.empty()) return;
@@ -245,13 +278,13 @@ class EnsembleReader {
       product *= factor;
     };
     const auto repeat = setting_.find("repeat");
-if (repeat) multiply(repeat->whole_number(1, max_members));
-for (auto column = columns_.swept.rbegin(); column != columns_.swept.rend(); ++column) {
+    if (repeat) multiply(repeat->whole_number(1, max_members));
+    for (auto column = columns_.swept.rbegin(); column != columns_.swept.rend(); ++column) {
       columns_.rules[*column]->stride = product;
       multiply(columns_.rules[*column]->count);
     }
     ensemble_.members_per_row = product;
-if (ensemble_.file) multiply(ensemble_.file->rows);
+    if (ensemble_.file) multiply(ensemble_.file->rows);
     ensemble_.size = product;
     const auto size = setting_.find("size");
     if (!size) return;
@@ -259,7 +292,9 @@ if (ensemble_.file) multiply(ensemble_.file->rows);
     if ((ensemble_.file || repeat || !columns_.swept.empty()) && ensemble_.size != product) {
       size->reject(fmt::format("differs from the {} that the {} make; leave size out",
                                counted(product, "member"),
-                               ensemble_.file ? "file and any grids" : repeat ? "repeats and any grids" : "grids and lists"));
+                               ensemble_.file ? "file and any grids"
+                               : repeat       ? "repeats and any grids"
+                                              : "grids and lists"));
     }
   }
 
@@ -280,9 +315,9 @@ std::vector<double> Ensemble::values_of(std::int64_t member) const {
     if (rule.kind == ValueRule::Kind::file) values[rule.column] = from_file(rule, member);
   }
   std::vector<double> scratch(slots);
-  draw_member(
-      {rules.data(), static_cast<int>(rules.size()), instructions.data(), numbers.data(), seed, directions.data()},
-      member, {values.data(), 0, 1}, {scratch.data(), 0, 1}, 0);
+  draw_member({rules.data(), static_cast<int>(rules.size()), instructions.data(), numbers.data(),
+               seed, directions.data()},
+              member, {values.data(), 0, 1}, {scratch.data(), 0, 1}, 0);
   return values;
 }
 
@@ -311,8 +346,8 @@ std::vector<detail::Point> Ensemble::sample_starts() const {
   return starts;
 }
 
-Ensemble read_ensemble(const Setting& setting, const Setting& time, const SystemModel& system, const fs::path& folder,
-                       Columns members) {
+Ensemble read_ensemble(const Setting& setting, const Setting& time, const SystemModel& system,
+                       const fs::path& folder, Columns members) {
   return EnsembleReader(setting, time, system).read(folder, std::move(members));
 }
 

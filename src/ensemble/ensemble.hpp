@@ -1,10 +1,11 @@
 // The members of an experiment: how many there are, and how each one's values are made.
 #pragma once
 
-#include "ensemble/draw.hpp"
-#include "data/member_table.hpp"
-#include "systems/system.hpp"
 #include <isoflow/kernels/job.hpp>
+
+#include "data/member_table.hpp"
+#include "ensemble/draw.hpp"
+#include "systems/system.hpp"
 
 namespace isoflow::host {
 
@@ -14,8 +15,8 @@ struct Ensemble {
   std::int64_t size = 1;
   std::uint64_t seed = 0;
   Names columns;  // the variables, the parameters, those that only shape the start, then helpers
-  int own_columns = 0;  // all but the helpers
-  int clock_column = -1;  // the first of detail::Clock's, if the kernel needs those
+  int own_columns = 0;      // all but the helpers
+  int clock_column = -1;    // the first of detail::Clock's, if the kernel needs those
   int tangent_column = -1;  // the first of the tangent vectors' starts
   int variables = 0;
   int parameters = 0;          // that the kernels see
@@ -31,13 +32,15 @@ struct Ensemble {
   fs::path file_path;
   std::int64_t members_per_row = 1;  // of the file
   Names kept;
-  bool continues = false;  // the "file" is an earlier run's results
+  bool continues = false;             // the "file" is an earlier run's results
   std::optional<double> earlier_end;  // of that, if all its members share one
   bool own_spans = false;
 
-  double from_file(const ValueRule& rule, std::int64_t member) const { return file->value(member / members_per_row, rule.offset); }
+  double from_file(const ValueRule& rule, std::int64_t member) const {
+    return file->value(member / members_per_row, rule.offset);
+  }
 
-std::vector<double> values_of(std::int64_t member) const;
+  std::vector<double> values_of(std::int64_t member) const;
 
   // Some members' values and starts, spread over the ensemble.
   std::vector<std::vector<double>> sample_values() const;
@@ -45,7 +48,7 @@ std::vector<double> values_of(std::int64_t member) const;
 };
 
 // Relative paths start at `folder`. `members`, if there are any, stand in for a file.
-Ensemble read_ensemble(const Setting& setting, const Setting& time, const SystemModel& system, const fs::path& folder,
-                       Columns members);
+Ensemble read_ensemble(const Setting& setting, const Setting& time, const SystemModel& system,
+                       const fs::path& folder, Columns members);
 
 }  // namespace isoflow::host

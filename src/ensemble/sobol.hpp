@@ -13,9 +13,10 @@ inline constexpr int max_sobol_dimensions = 3667;
 // sobol_bits for each dimension. Bit 0 is the first binary digit.
 std::vector<std::uint64_t> sobol_directions(int dimensions);
 
-// In (0, 1). Adding, and multiplying by an odd number, let each digit change by the earlier ones alone,
-// so the points stay a net (Laine and Karras).
-ISOFLOW_FUNCTION double sobol_point(const std::uint64_t* directions, std::uint64_t index, std::uint64_t key) {
+// In (0, 1). Adding, and multiplying by an odd number, let each digit change by the earlier ones
+// alone, so the points stay a net (Laine and Karras).
+ISOFLOW_FUNCTION double sobol_point(const std::uint64_t* directions, std::uint64_t index,
+                                    std::uint64_t key) {
   std::uint64_t digits = 0;
   for (; index != 0; index >>= 1U, ++directions) digits ^= (index & 1U) != 0 ? *directions : 0;
   for (int round = 0; round < 4; ++round) {
@@ -34,7 +35,8 @@ ISOFLOW_FUNCTION double normal_quantile(double level) {
   const double reach = math::sqrt(-2 * math::log(tail));
   double z = reach - (2.30753 + 0.27061 * reach) / (1 + reach * (0.99229 + 0.04481 * reach));
   for (int round = 0; round < 2; ++round) {
-    const double step = (0.5 * ::erfc(z * 0.7071067811865476) - tail) * 2.5066282746310002 * math::exp(z * z / 2);
+    const double step =
+        (0.5 * ::erfc(z * 0.7071067811865476) - tail) * 2.5066282746310002 * math::exp(z * z / 2);
     z += step / (1 - z * step / 2);
   }
   return level < 0.5 ? -z : z;

@@ -14,14 +14,15 @@ SystemModel read_system(const Setting& setting, const fs::path& folder) {
   for (const char* key : {"variables", "equations", "coordinates", "momenta", "hamiltonian"}) {
     if (setting.find(key)) return read_own_equations(setting, folder);
   }
-  return setting.find("name") ? read_built_in(setting, folder) : read_own_equations(setting, folder);
+  return setting.find("name") ? read_built_in(setting, folder)
+                              : read_own_equations(setting, folder);
 }
 
 Saved read_save(const std::optional<Setting>& setting, bool has_quantities, Json& resolved) {
   const Names names = {"initial", "final", "members", "trajectories", "events", "quantities"};
   Saved save;
-  bool* const flags[] = {&save.initial, &save.final, &save.members, &save.trajectories,
-                         &save.events, &save.quantities};
+  bool* const flags[] = {&save.initial,      &save.final,  &save.members,
+                         &save.trajectories, &save.events, &save.quantities};
   if (setting) {
     for (bool* flag : flags) *flag = false;
     for (const Setting& item : setting->items())
@@ -30,7 +31,7 @@ Saved read_save(const std::optional<Setting>& setting, bool has_quantities, Json
     save.events = !setting->items().empty();
   }
   save.quantities = save.quantities && has_quantities;
-resolved = Json::array();
+  resolved = Json::array();
   for (std::size_t i = 0; i < names.size(); ++i) {
     if (*flags[i]) resolved.push_back(names[i]);
   }
@@ -61,7 +62,7 @@ void read_all_methods(const Setting& list, Experiment& experiment, Json& resolve
   std::set<std::string> taken;
   for (const Setting& item : items) {
     const auto given = item.find("name");
-    const std::string name = given               ? checked_method_name(*given, !experiment.ensemble.kept.empty())
+    const std::string name = given ? checked_method_name(*given, !experiment.ensemble.kept.empty())
                              : items.size() == 1 ? "default"
                                                  : fmt::format("method{}", resolved.size() + 1);
     for (MethodSpec& spec : read_methods(item, name, experiment, resolved.emplace_back())) {
@@ -92,8 +93,9 @@ void read_reference(const Setting& setting, Experiment& experiment, Json& resolv
     setting.reject(R"(must be "exact", or a method such as {"tolerance": 1e-13})");
   if (!experiment.system.has_exact)
     setting.reject(R"(is known only for kepler; use a tight method, such as {"tolerance": 1e-13})");
-  if (experiment.system.extras.acts) setting.reject("knows nothing of events that set variables; use a tight method");
-experiment.exact_reference = true;
+  if (experiment.system.extras.acts)
+    setting.reject("knows nothing of events that set variables; use a tight method");
+  experiment.exact_reference = true;
   resolved = "exact";
 }
 
@@ -110,7 +112,7 @@ void check_declarations(const Experiment& experiment) {
 
 void name_quantities(Experiment& experiment) {
   Names& names = experiment.quantities;
-const Names& summaries = experiment.system.summaries;
+  const Names& summaries = experiment.system.summaries;
   names = experiment.system.description().variables;
   for (const std::string& name : experiment.system.invariant_names())
     names.push_back(name + ".error");
@@ -123,8 +125,9 @@ const Names& summaries = experiment.system.summaries;
     names.emplace_back("error");
   }
   experiment.final_quantities = names;
-experiment.final_quantities.insert(experiment.final_quantities.end(), summaries.begin(), summaries.end());
-const double rows = static_cast<double>(experiment.time.outputs.size()) *
+  experiment.final_quantities.insert(experiment.final_quantities.end(), summaries.begin(),
+                                     summaries.end());
+  const double rows = static_cast<double>(experiment.time.outputs.size()) *
                       static_cast<double>(names.size() * experiment.methods.size());
   if (rows > max_statistics_rows) {
     throw InputError(
@@ -148,7 +151,8 @@ std::string advice_on_unread(const fs::path& path) {
 
 std::vector<int> Experiment::saved_quantities() const {
   std::vector<int> places;
-  for (int q = variables() + system.probe.invariants(); q < static_cast<int>(final_quantities.size()); ++q) {
+  for (int q = variables() + system.probe.invariants();
+       q < static_cast<int>(final_quantities.size()); ++q) {
     if (!has_reference() || q + 1 != static_cast<int>(quantities.size())) places.push_back(q);
   }
   return places;
@@ -179,16 +183,17 @@ Experiment read_experiment(const Json& document, const fs::path& folder, Columns
     if (!table.file.empty()) resolved["system"]["tables"][table.name]["file"] = table.file.string();
   }
   section("time").allow_only({"start", "end", "outputs", "transient"});
-section("time").require("end", R"(write "time": {"end": 10})");
-  experiment.ensemble =
-      read_ensemble(section("ensemble"), section("time"), experiment.system, folder, std::move(members));
-read_time(section("time"), experiment, resolved["time"]);
-check_tables(system, experiment);
+  section("time").require("end", R"(write "time": {"end": 10})");
+  experiment.ensemble = read_ensemble(section("ensemble"), section("time"), experiment.system,
+                                      folder, std::move(members));
+  read_time(section("time"), experiment, resolved["time"]);
+  check_tables(system, experiment);
   Json& ensemble = resolved["ensemble"] = section("ensemble").json();
   ensemble["size"] = experiment.ensemble.size;
   ensemble["seed"] = experiment.ensemble.seed;
   if (!experiment.ensemble.file_path.empty())
-    ensemble[experiment.ensemble.continues ? "from" : "file"] = experiment.ensemble.file_path.string();
+    ensemble[experiment.ensemble.continues ? "from" : "file"] =
+        experiment.ensemble.file_path.string();
 
   experiment.survey =
       detail::survey(experiment.system.probe, experiment.ensemble.sample_starts(), experiment.time);
@@ -198,7 +203,8 @@ check_tables(system, experiment);
   if (const auto reference = root.find("reference"))
     read_reference(*reference, experiment, resolved["reference"]);
   name_quantities(experiment);
-experiment.save = read_save(root.find("save"), !experiment.saved_quantities().empty(), resolved["save"]);
+  experiment.save =
+      read_save(root.find("save"), !experiment.saved_quantities().empty(), resolved["save"]);
   warn_of_oversights(section("ensemble"), section("methods"), experiment);
   experiment.resolved = std::make_shared<Json>(std::move(resolved));
   return experiment;

@@ -52,15 +52,15 @@ struct Experiment {
   std::shared_ptr<const Json> resolved;  // with defaults filled in; itself a valid experiment
   SystemModel system;
   // With spans of their own, the longest among some members; its outputs may then be fractions.
-Time time;
-bool outputs_are_fractions = false;
-Ensemble ensemble;
+  Time time;
+  bool outputs_are_fractions = false;
+  Ensemble ensemble;
   detail::Survey survey;
   std::vector<MethodSpec> methods;
   bool exact_reference = false;
   std::optional<MethodSpec> reference;
   Saved save;
-  Names quantities;  // the variables, the invariants' errors, the observables, and `error`
+  Names quantities;        // the variables, the invariants' errors, the observables, and `error`
   Names final_quantities;  // those, the summaries and the indicators
   bool wants_statistics = true;  // without them there are only the saved arrays and the counts
   Names warnings;
@@ -91,7 +91,8 @@ void read_time(const Setting& setting, Experiment& experiment, Json& resolved);
 // Refuses a table that no member's span fits in.
 void check_tables(const Setting& system, const Experiment& experiment);
 // As detail::plan_method, with hidden variables and members' own spans.
-detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec, const Time& time, bool fractions);
+detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec, const Time& time,
+                            bool fractions);
 void replan(const Experiment& experiment, MethodSpec& spec);
 // Replaces the method's stepper, and plans it anew.
 void impose_stepper(const Experiment& experiment, const std::string& name, int series_order,

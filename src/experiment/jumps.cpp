@@ -13,9 +13,7 @@ namespace {
 class EnergyAcross {
  public:
   EnergyAcross(FormulaSystem& system, const Switches& switches, const Switch& own)
-      : system_(system),
-        counts_(own.kind == Op::floor),
-        input_(system.mode_input(own.mode)) {
+      : system_(system), counts_(own.kind == Op::floor), input_(system.mode_input(own.mode)) {
     Nodes slopes = derivatives(system.graph, own.surface, system.parameter_input(0));
     slopes[FormulaSystem::time_input] = own.surface;
     surface_ = make_tape(system.graph, slopes);
@@ -93,7 +91,7 @@ void warn_of_jumps(Experiment& experiment) {
   const auto end =
       points.begin() + static_cast<std::ptrdiff_t>(std::min<std::size_t>(points.size(), 8));
   for (const Switch& own : switches->switches) {
-if (own.kind == Op::locate) continue;
+    if (own.kind == Op::locate) continue;
     const EnergyAcross energy(system, *switches, own);
     if (std::none_of(points.begin(), end,
                      [&](const detail::Point& point) { return energy.jumps_near(point); }))

@@ -1,11 +1,11 @@
 #include <fmt/format.h>
 
+#include <isoflow/kernels/steppers/rodas5p.hpp>
 #include <isoflow/kernels/steppers/taylor.hpp>
 #include <isoflow/steppers.hpp>
 #include <nlohmann/json.hpp>
 
 #include "experiment/stepper_choice.hpp"
-#include <isoflow/kernels/steppers/rodas5p.hpp>
 #include "formula/elimination.hpp"
 #include "systems/extended.hpp"
 
@@ -113,12 +113,16 @@ void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment
   const detail::StepperInfo& info = spec.stepper->info;
   const SystemModel& system = experiment.system;
   if ((info.splits || info.second_order) && system.extras.tangents() > 0)
-    throw detail::SettingError("stepper", fmt::format("{} cannot carry the tangent equations of indicators and sensitivities; use auto, or gauss6 for a symplectic map", info.name));
+    throw detail::SettingError(
+        "stepper", fmt::format("{} cannot carry the tangent equations of indicators and "
+                               "sensitivities; use auto, or gauss6 for a symplectic map",
+                               info.name));
   replan(experiment, spec);
   if (!spec.is_implicit()) return;
   setting.require("stepper").blaming([&] {
     ExtendedSystem all(system, system.extras, true);
-    eliminate(all.system.graph, all.system.rhs, all.system.graph.input(all.system.initial_input()), all.blocks());
+    eliminate(all.system.graph, all.system.rhs, all.system.graph.input(all.system.initial_input()),
+              all.blocks());
   });
 } catch (const detail::SettingError& error) {
   if (error.setting().rfind("system.", 0) == 0) throw;
@@ -130,12 +134,14 @@ void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment
 }  // namespace
 
 const std::vector<StepperEntry>& steppers() {
-  static const auto all =
-      std::apply([](auto usual, auto... others) {
-    // Taylor and Rodas need formulas, so the C++ interface does not list them.
-    return std::vector{entry_for<decltype(usual)>(), entry_for<detail::Taylor<highest_series_order>>(), entry_for<detail::Rodas5p>(),
-                       entry_for<decltype(others)>()...}; },
-                 detail::AllSteppers{});
+  static const auto all = std::apply(
+      [](auto usual, auto... others) {
+        // Taylor and Rodas need formulas, so the C++ interface does not list them.
+        return std::vector{entry_for<decltype(usual)>(),
+                           entry_for<detail::Taylor<highest_series_order>>(),
+                           entry_for<detail::Rodas5p>(), entry_for<decltype(others)>()...};
+      },
+      detail::AllSteppers{});
   return all;
 }
 
@@ -166,10 +172,12 @@ void impose_stepper(const Experiment& experiment, const std::string& name, int s
   replan(experiment, spec);
 }
 
-detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec, const Time& time, bool fractions) {
+detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec, const Time& time,
+                            bool fractions) {
   const detail::Extras& extras = experiment.system.extras;
-  detail::MethodPlan plan = detail::plan_method(experiment.survey, spec.stepper->info, spec.single_precision,
-                                                extras.own_spans ? Time{time.start, time.end} : time, spec.method);
+  detail::MethodPlan plan =
+      detail::plan_method(experiment.survey, spec.stepper->info, spec.single_precision,
+                          extras.own_spans ? Time{time.start, time.end} : time, spec.method);
   if (extras.own_spans) {
     plan.outputs = time.outputs;
     plan.outputs.push_back(detail::infinity);
@@ -181,9 +189,11 @@ detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec
   // An indicator's tangent is near 1 in length. An integral starts at 0, so it needs some atol.
   const std::vector<double> visible = plan.atol;
   const double rtol = plan.settings.rtol.wide;
-  plan.atol.insert(plan.atol.end(), extras.integrals, std::max(*std::min_element(visible.begin(), visible.end()), 1e-20 * rtol));
+  plan.atol.insert(plan.atol.end(), extras.integrals,
+                   std::max(*std::min_element(visible.begin(), visible.end()), 1e-20 * rtol));
   plan.atol.resize(visible.size() + extras.tangent_at(extras.indicators), rtol);
-  for (int i = 0; i < extras.sensitivities; ++i) plan.atol.insert(plan.atol.end(), visible.begin(), visible.end());
+  for (int i = 0; i < extras.sensitivities; ++i)
+    plan.atol.insert(plan.atol.end(), visible.begin(), visible.end());
   return plan;
 }
 
@@ -204,7 +214,8 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
   const std::string& choice = choices[stepper ? stepper->one_of(choices, "stepper") : 0];
   common.stepper = choice == "auto" ? &steppers().front() : &stepper_named(choice);
   const detail::StepperInfo& info = common.stepper->info;
-  if (choice != "taylor") reject_keys(setting, {"order"}, "has a meaning only for the stepper taylor");
+  if (choice != "taylor")
+    reject_keys(setting, {"order"}, "has a meaning only for the stepper taylor");
   if (const auto order = setting.find("order"))
     common.series_order =
         static_cast<int>(order->whole_number(lowest_series_order, highest_series_order));

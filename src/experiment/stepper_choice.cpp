@@ -6,8 +6,8 @@
 
 #include "formula/emit_series.hpp"
 #include "formula/exponentials.hpp"
-#include "systems/switches.hpp"
 #include "systems/extended.hpp"
+#include "systems/switches.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -39,7 +39,9 @@ class Estimate {
         overhead_(system.probe.invariants() > 0 ? 240 : 60) {
     // Tracing a large built-in system would take long, and tell nothing new.
     if ((system.is_large || system.is_looped()) && !wants_series) return;
-    FormulaSystem formulas = system.extras.hidden() > 0 ? ExtendedSystem(system, system.extras, true).system : system.formulas();
+    FormulaSystem formulas = system.extras.hidden() > 0
+                                 ? ExtendedSystem(system, system.extras, true).system
+                                 : system.formulas();
     const Nodes rates = share_exponentials(formulas.graph, formulas.rhs, spec.single_precision);
     rhs_ = emit_code(formulas.graph, rates, [](int /*input*/) { return std::string(); }).cost;
     if (wants_series) series_ = plan_series(formulas.graph, rates, spec.single_precision);
@@ -49,12 +51,14 @@ class Estimate {
 
   Candidate dop853() const {
     const double stage = rhs_ + 7 * n_;
-    return {"dop853", 0, 1, 0.112, 12 * stage + overhead_, 3 * stage + 50 * n_, 7 * n_, 8 * stage, 12 * n_};
+    return {"dop853", 0,         1,      0.112, 12 * stage + overhead_, 3 * stage + 50 * n_,
+            7 * n_,   8 * stage, 12 * n_};
   }
 
   Candidate verner9() const {
     const double step = 16 * (rhs_ + 7 * n_);
-    return {"verner9", 0, 0.98, 0.089, step + overhead_, 3 * step + 90 * n_, 20 * n_, step, 13 * n_};
+    return {"verner9",          0,       0.98, 0.089,  step + overhead_,
+            3 * step + 90 * n_, 20 * n_, step, 13 * n_};
   }
 
   Candidate rkn8() const {
@@ -78,10 +82,12 @@ class Estimate {
   // For a run in which dop853 would make a few hundred attempts.
   double price(const Candidate& c, bool searches, double outputs) const {
     const double attempts = 300 * c.scale * std::pow(10, digits_ * (c.exponent - 0.112));
-    if (searches) return attempts * (c.attempt + c.interpolant + 8 * c.sample + 200) + outputs * c.sample;
+    if (searches)
+      return attempts * (c.attempt + c.interpolant + 8 * c.sample + 200) + outputs * c.sample;
     const bool shares = c.name == std::string("dop853");  // one interpolant serves a step's outputs
-    return attempts * c.attempt +
-           (shares ? std::min(outputs, attempts) * c.output + outputs * c.sample : outputs * c.output);
+    return attempts * c.attempt + (shares
+                                       ? std::min(outputs, attempts) * c.output + outputs * c.sample
+                                       : outputs * c.output);
   }
 
  private:
@@ -108,7 +114,8 @@ void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec
     spec.reason = "a field's steps are bounded by stability, so a higher order gains nothing";
     return;
   }
-  const bool expands = !system.is_large && experiment.variables() + system.extras.hidden() <= most_variables_for_series;
+  const bool expands = !system.is_large &&
+                       experiment.variables() + system.extras.hidden() <= most_variables_for_series;
   const Estimate estimate(system, spec, expands);
   std::vector<Candidate> candidates = {estimate.dop853(), estimate.verner9()};
   const bool second_order = system.probe.not_second_order.empty() && system.extras.hidden() == 0;
@@ -123,7 +130,8 @@ void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec
   const Candidate usual = candidates.front();
   // A GPU's thread has 255 registers, of which the loop takes some 50, and a double takes two.
   const double most_live =
-      for_gpu ? std::max(spec.single_precision ? 200.0 : 100.0, estimate.verner9().live) : most_series_scalars;
+      for_gpu ? std::max(spec.single_precision ? 200.0 : 100.0, estimate.verner9().live)
+              : most_series_scalars;
   Candidate best = usual;
   const auto price = [&](const Candidate& c) { return estimate.price(c, searches, outputs); };
   for (const Candidate& candidate : candidates) {

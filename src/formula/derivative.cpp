@@ -16,10 +16,13 @@ bool is_stepwise(Op op) { return op == Op::sign || op == Op::floor || is_lookup(
 // Whether its slope is infinite at a point where it is finite.
 bool is_steep(const Node& node) {
   return (node.op == Op::small_power && node.value > 0 && node.value < 1) || node.op == Op::sqrt ||
-         node.op == Op::cbrt || node.op == Op::pow || node.op == Op::asin || node.op == Op::acos || node.op == Op::acosh;
+         node.op == Op::cbrt || node.op == Op::pow || node.op == Op::asin || node.op == Op::acos ||
+         node.op == Op::acosh;
 }
 
-bool can_overflow(Op op) { return op == Op::exp || op == Op::expm1 || op == Op::cosh || op == Op::sinh; }
+bool can_overflow(Op op) {
+  return op == Op::exp || op == Op::expm1 || op == Op::cosh || op == Op::sinh;
+}
 
 class Differentiator {
  public:
@@ -28,8 +31,7 @@ class Differentiator {
       const Node node = graph[id];
       bool depends = node.op == Op::input && node.value < count;
       for (const NodeId argument : node.args) depends = depends || varies_.count(argument) > 0;
-      if (!depends || is_condition(node.op) || is_stepwise(node.op))
-        continue;
+      if (!depends || is_condition(node.op) || is_stepwise(node.op)) continue;
       varies_.insert(id);
       if (node.op == Op::select) selects_[id] = selected(node);
     }
@@ -86,8 +88,9 @@ class Differentiator {
     const NodeId slope = partial_derivative(graph_, id, side);
     const bool is_power = node.op == Op::small_power;
     const bool steep = is_steep(node);
-const bool unbounded = (is_power && node.value < 0) || can_overflow(node.op) || node.op == Op::log;
-const NodeId product = times(adjoint, slope);
+    const bool unbounded =
+        (is_power && node.value < 0) || can_overflow(node.op) || node.op == Op::log;
+    const NodeId product = times(adjoint, slope);
     if (!steep && !unbounded) return product;
     const Nodes parts = graph_.reachable({adjoint});
     const bool may_vanish = std::any_of(parts.begin(), parts.end(), [&](NodeId part) {
@@ -114,54 +117,53 @@ NodeId partial_derivative(Graph& graph, NodeId id, int side) {
     const NodeId term = g.scaled(factor, g.power(a, 2));
     return g.make(Op::add, g.constant(offset), term);
   };
-    const Node node = g[id];
-    const NodeId a = node.args[0];
-    const NodeId b = node.args[1];
-    switch (node.op) {
-      case Op::add: return g.constant(1);
-      case Op::subtract: return g.constant(side == 0 ? 1 : -1);
-      case Op::multiply: return node.args[1 - side];
-      case Op::divide: return side == 0 ? g.power(b, -1) : g.scaled(-1, g.make(Op::divide, id, b));
-      case Op::small_power: return g.scaled(node.value, g.power(a, node.value - 1));
-      case Op::pow:
-        return side == 0 ? times(b, g.make(Op::pow, a, g.make(Op::subtract, b, g.constant(1))))
-                         : g.make(Op::select, g.make(Op::equal, id, g.constant(0)), id,
-                                  times(id, g.make(Op::log, a)));
-      case Op::atan2: {
-        const NodeId first = g.power(a, 2);
-        const NodeId radius_squared = g.make(Op::add, first, g.power(b, 2));
-        return g.make(Op::divide, side == 0 ? b : g.scaled(-1, a), radius_squared);
-      }
-      case Op::sqrt: return g.scaled(0.5, g.power(id, -1));
-      case Op::inverse_sqrt: return g.scaled(-0.5, g.power(id, 3));
-      case Op::cbrt: return g.scaled(1.0 / 3, g.power(id, -2));
-      case Op::sin: return g.make(Op::cos, a);
-      case Op::cos: return g.scaled(-1, g.make(Op::sin, a));
-      case Op::tan: return quadratic(1, 1, id);
-      case Op::asin: return g.power(quadratic(1, -1, a), -0.5);
-      case Op::acos: return g.scaled(-1, g.power(quadratic(1, -1, a), -0.5));
-      case Op::atan: return g.power(quadratic(1, 1, a), -1);
-      case Op::sinh: return g.make(Op::cosh, a);
-      case Op::cosh: return g.make(Op::sinh, a);
-      case Op::tanh: return quadratic(1, -1, id);
-      case Op::asinh: return g.power(quadratic(1, 1, a), -0.5);
-      case Op::acosh: return g.power(quadratic(-1, 1, a), -0.5);
-      case Op::atanh: return g.power(quadratic(1, -1, a), -1);
-      case Op::exp: return id;
-      case Op::expm1: return g.make(Op::exp, a);
-      case Op::log: return g.power(a, -1);
-      case Op::log1p: return g.power(g.make(Op::add, g.constant(1), a), -1);
-      case Op::log10: return g.scaled(1 / std::log(10.0), g.power(a, -1));
-      case Op::abs: return g.make(Op::sign, a);
-      case Op::erf: return g.scaled(2 / std::sqrt(math::pi), g.make(Op::exp, quadratic(0, -1, a)));
-      default: return g.constant(0);  // piecewise constant
+  const Node node = g[id];
+  const NodeId a = node.args[0];
+  const NodeId b = node.args[1];
+  switch (node.op) {
+    case Op::add: return g.constant(1);
+    case Op::subtract: return g.constant(side == 0 ? 1 : -1);
+    case Op::multiply: return node.args[1 - side];
+    case Op::divide: return side == 0 ? g.power(b, -1) : g.scaled(-1, g.make(Op::divide, id, b));
+    case Op::small_power: return g.scaled(node.value, g.power(a, node.value - 1));
+    case Op::pow:
+      return side == 0 ? times(b, g.make(Op::pow, a, g.make(Op::subtract, b, g.constant(1))))
+                       : g.make(Op::select, g.make(Op::equal, id, g.constant(0)), id,
+                                times(id, g.make(Op::log, a)));
+    case Op::atan2: {
+      const NodeId first = g.power(a, 2);
+      const NodeId radius_squared = g.make(Op::add, first, g.power(b, 2));
+      return g.make(Op::divide, side == 0 ? b : g.scaled(-1, a), radius_squared);
     }
+    case Op::sqrt: return g.scaled(0.5, g.power(id, -1));
+    case Op::inverse_sqrt: return g.scaled(-0.5, g.power(id, 3));
+    case Op::cbrt: return g.scaled(1.0 / 3, g.power(id, -2));
+    case Op::sin: return g.make(Op::cos, a);
+    case Op::cos: return g.scaled(-1, g.make(Op::sin, a));
+    case Op::tan: return quadratic(1, 1, id);
+    case Op::asin: return g.power(quadratic(1, -1, a), -0.5);
+    case Op::acos: return g.scaled(-1, g.power(quadratic(1, -1, a), -0.5));
+    case Op::atan: return g.power(quadratic(1, 1, a), -1);
+    case Op::sinh: return g.make(Op::cosh, a);
+    case Op::cosh: return g.make(Op::sinh, a);
+    case Op::tanh: return quadratic(1, -1, id);
+    case Op::asinh: return g.power(quadratic(1, 1, a), -0.5);
+    case Op::acosh: return g.power(quadratic(-1, 1, a), -0.5);
+    case Op::atanh: return g.power(quadratic(1, -1, a), -1);
+    case Op::exp: return id;
+    case Op::expm1: return g.make(Op::exp, a);
+    case Op::log: return g.power(a, -1);
+    case Op::log1p: return g.power(g.make(Op::add, g.constant(1), a), -1);
+    case Op::log10: return g.scaled(1 / std::log(10.0), g.power(a, -1));
+    case Op::abs: return g.make(Op::sign, a);
+    case Op::erf: return g.scaled(2 / std::sqrt(math::pi), g.make(Op::exp, quadratic(0, -1, a)));
+    default: return g.constant(0);  // piecewise constant
   }
+}
 
 std::vector<NodeId> derivatives(Graph& graph, NodeId root, int count) {
   std::vector<NodeId> dense(count, graph.constant(0));
-  for (const auto& [input, slope] : sparse_derivatives(graph, root, count))
-    dense[input] = slope;
+  for (const auto& [input, slope] : sparse_derivatives(graph, root, count)) dense[input] = slope;
   return dense;
 }
 
@@ -192,14 +194,18 @@ Nodes tangents_of(Graph& g, const Nodes& roots, const std::function<NodeId(int)>
         NodeId slope = partial_derivative(g, id, side);
         // As the r of a drag r·v does at rest.
         const bool is_root = is_steep(node) && node.op != Op::asin && node.op != Op::acos;
-        if (is_root && side == 0) slope = node.op == Op::pow ? g.make(Op::select, g.make(Op::less, b, g.constant(1)), unless_zero(a, slope), slope) : unless_zero(a, slope);
+        if (is_root && side == 0)
+          slope = node.op == Op::pow ? g.make(Op::select, g.make(Op::less, b, g.constant(1)),
+                                              unless_zero(a, slope), slope)
+                                     : unless_zero(a, slope);
         sum = g.make(Op::add, sum, g.make(Op::multiply, slope, tangent[node.args[side]]));
       }
     }
     const bool inverts = node.op == Op::small_power && node.value < 0 && huge.count(a) > 0;
     if (can_overflow(node.op) || (!inverts && huge.count(a) + huge.count(b) > 0)) huge.insert(id);
     // 1/(1 + eᵘ) is flat there; its slope is not 0·∞.
-    tangent[id] = inverts ? g.make(Op::select, g.make(Op::equal, g.power(id, 2), zero), zero, sum) : sum;
+    tangent[id] =
+        inverts ? g.make(Op::select, g.make(Op::equal, g.power(id, 2), zero), zero, sum) : sum;
   }
   Nodes result;
   for (const NodeId root : roots) result.push_back(tangent[root]);

@@ -15,8 +15,9 @@ using SparseRows = std::vector<std::map<int, NodeId>>;
 
 void check_operations(std::size_t count) {
   if (count > max_elimination_operations)
-    throw InputError(fmt::format("solving with these equations' Jacobian takes more than {} operations, which is the limit",
-                                 max_elimination_operations));
+    throw InputError(fmt::format(
+        "solving with these equations' Jacobian takes more than {} operations, which is the limit",
+        max_elimination_operations));
 }
 
 // L and U in place of the matrix, with the reciprocals of the pivots on the diagonal.
@@ -27,7 +28,8 @@ struct Factors {
 
   Factors(Graph& g, SparseRows matrix) : rows(std::move(matrix)), rank(rows.size(), -1) {
     const int n = static_cast<int>(rows.size());
-    std::vector<std::set<int>> below(n), beside(n);  // the entries that are left, by column and by row
+    std::vector<std::set<int>> below(n),
+        beside(n);  // the entries that are left, by column and by row
     for (int i = 0; i < n; ++i) {
       for (const auto& entry : rows[i]) {
         if (entry.first != i) beside[i].insert(entry.first), below[entry.first].insert(i);
@@ -35,7 +37,9 @@ struct Factors {
     }
     std::size_t operations = 0;
     while (static_cast<int>(order.size()) < n) {
-      const auto fill = [&](int i) { return rank[i] < 0 ? below[i].size() * beside[i].size() : SIZE_MAX; };
+      const auto fill = [&](int i) {
+        return rank[i] < 0 ? below[i].size() * beside[i].size() : SIZE_MAX;
+      };
       int p = 0;
       for (int i = 1; i < n; ++i) p = fill(i) < fill(p) ? i : p;
       check_operations(operations += fill(p) + 4 * (below[p].size() + beside[p].size() + 1));
@@ -58,7 +62,8 @@ struct Factors {
 
 class Eliminator {
  public:
-  Eliminator(Graph& graph, const Nodes& rhs, NodeId shift) : source_(graph), n_(static_cast<int>(rhs.size())), matrix_(n_) {
+  Eliminator(Graph& graph, const Nodes& rhs, NodeId shift)
+      : source_(graph), n_(static_cast<int>(rhs.size())), matrix_(n_) {
     std::size_t entries = 0;
     for (int i = 0; i < n_; ++i) {
       SparseGradient slopes = sparse_derivatives(graph, rhs[i], 1 + n_);
@@ -124,7 +129,8 @@ class Eliminator {
   }
 
   NodeId less_product(NodeId sum, NodeId entry, NodeId value) {
-    return result.graph.make(Op::subtract, sum, result.graph.make(Op::multiply, read(entry), value));
+    return result.graph.make(Op::subtract, sum,
+                             result.graph.make(Op::multiply, read(entry), value));
   }
 
   Graph& source_;
@@ -135,13 +141,15 @@ class Eliminator {
 
 }  // namespace
 
-Elimination eliminate(Graph& graph, const Nodes& rhs, NodeId shift, const std::vector<std::pair<int, int>>& blocks) {
+Elimination eliminate(Graph& graph, const Nodes& rhs, NodeId shift,
+                      const std::vector<std::pair<int, int>>& blocks) {
   check_operations(8 * rhs.size());
   Eliminator eliminator(graph, rhs, shift);
   const int size = blocks.front().second;
   const Factors shared = eliminator.factors_of(0, size);
   for (const auto& [first, count] : blocks)
-    eliminator.solve(first, count == size && size > 1 ? shared : eliminator.factors_of(first, count));
+    eliminator.solve(first,
+                     count == size && size > 1 ? shared : eliminator.factors_of(first, count));
   for (int i = 0; i < size; ++i) eliminator.add_defect(i);
   return std::move(eliminator.result);
 }

@@ -115,7 +115,8 @@ class Emitter {
       value = input_name_(static_cast<int>(node.value));
     } else if (is_lookup(node.op)) {
       const auto slot = static_cast<int>(node.value);
-      value = fmt::format("isoflow::detail::look_up(tables, {}, {}, {})", slot / 8, node.op == Op::locate ? -1 : slot % 8, as(type, a));
+      value = fmt::format("isoflow::detail::look_up(tables, {}, {}, {})", slot / 8,
+                          node.op == Op::locate ? -1 : slot % 8, as(type, a));
     } else if (node.op == Op::multiply && graph_.is_constant(a, -1)) {
       value = "-" + as(type, b);
     } else if (const char* infix = infix_of(node.op)) {

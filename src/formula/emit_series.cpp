@@ -67,7 +67,9 @@ class SeriesWriter {
 
   // A term that needs no multiplication comes first, and the latest last, since it is waited for.
   std::string sum_of(SeriesSum terms) {
-    const auto is_unit = [&](NodeId id) { return graph_.is_constant(id, 1) || graph_.is_constant(id, -1); };
+    const auto is_unit = [&](NodeId id) {
+      return graph_.is_constant(id, 1) || graph_.is_constant(id, -1);
+    };
     const auto rank = [&](const SeriesTerm& term) {
       return std::tuple(!is_unit(term.factor), !plan_.series[term.series].convolves(), term.series);
     };
@@ -108,7 +110,9 @@ class SeriesWriter {
   }
 
   // The most that are not zero.
-  int terms_of(const Series& series) const { return std::min(plan_.series[series.a].degree, order_); }
+  int terms_of(const Series& series) const {
+    return std::min(plan_.series[series.a].degree, order_);
+  }
 
   // Both ends of a long sum are taken in one pass, which halves the passes and the wait.
   void convolve(const std::vector<int>& group) {
@@ -116,7 +120,8 @@ class SeriesWriter {
     const auto for_all = [&](const char* product, const char* square) {
       for (const int id : group) {
         const Series& series = plan_.series[id];
-        line(series.kind == Kind::square ? square : product, id, column_[series.a], column_[series.b]);
+        line(series.kind == Kind::square ? square : product, id, column_[series.a],
+             column_[series.b]);
       }
     };
     const char* rows = "const T *a = k[j - 1], *b = k[n - 1 - j];";

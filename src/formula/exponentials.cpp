@@ -37,7 +37,8 @@ Nodes share_exponentials(Graph& graph, const Nodes& roots, bool single_precision
   const int highest_power = single_precision ? 2 : 8;  // since it multiplies the rounding error
   std::vector<AffineCall> calls;
   for (const NodeId id : graph.reachable(roots)) {
-    if (graph[id].op == Op::exp || graph[id].op == Op::cosh) calls.push_back(affine_call(graph, id));
+    if (graph[id].op == Op::exp || graph[id].op == Op::cosh)
+      calls.push_back(affine_call(graph, id));
   }
   // The gentlest comes first, and of its equals an exp.
   std::stable_sort(calls.begin(), calls.end(), [&](const AffineCall& a, const AffineCall& b) {

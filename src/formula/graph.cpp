@@ -31,7 +31,8 @@ bool Node::operator==(const Node& other) const {
 }
 
 std::size_t Graph::Hash::operator()(const Node& node) const {
-  std::uint64_t hash = (bits_of(node.value) ^ bits_of(node.value) >> 32U) + static_cast<unsigned>(node.op);
+  std::uint64_t hash =
+      (bits_of(node.value) ^ bits_of(node.value) >> 32U) + static_cast<unsigned>(node.op);
   for (const NodeId argument : node.args) hash = hash * 0x9E3779B97F4A7C15 + argument;
   return hash;
 }
@@ -87,7 +88,8 @@ NodeId Graph::exact_quotient(NodeId a, NodeId b) {
 NodeId Graph::total(const Nodes& terms) {
   NodeId result = constant(0);
   for (const NodeId term : terms)
-    result = is_constant(result) || is_constant(term) ? make(Op::add, result, term) : intern(Op::add, result, term);
+    result = is_constant(result) || is_constant(term) ? make(Op::add, result, term)
+                                                      : intern(Op::add, result, term);
   return result;
 }
 
@@ -95,7 +97,7 @@ NodeId Graph::remade(NodeId id, const std::array<NodeId, 3>& args) {
   const Node node = nodes_[id];
   if (args == node.args) return id;
   if (is_lookup(node.op)) return lookup(node.op, node.value, args[0]);
-if (node.op == Op::divide) return exact_quotient(args[0], args[1]);
+  if (node.op == Op::divide) return exact_quotient(args[0], args[1]);
   return node.op == Op::small_power ? power(args[0], node.value)
                                     : make(node.op, args[0], args[1], args[2]);
 }
@@ -201,13 +203,13 @@ NodeId Graph::expanded_power(NodeId base, double exponent) {
 
 std::vector<NodeId> Graph::reachable(const std::vector<NodeId>& roots) const {
   // Clearing a mark for every node on every call would make passes over large systems quadratic.
-thread_local std::vector<bool> seen;
-seen.resize(std::max(seen.size(), nodes_.size()));
+  thread_local std::vector<bool> seen;
+  seen.resize(std::max(seen.size(), nodes_.size()));
   std::vector<NodeId> found;
   const auto visit = [&](NodeId id) {
     if (id == no_node || seen[id]) return;
     found.push_back(id);
-seen[id] = true;
+    seen[id] = true;
   };
   std::for_each(roots.begin(), roots.end(), visit);
   // NOLINTNEXTLINE(modernize-loop-convert): it grows
@@ -215,7 +217,7 @@ seen[id] = true;
     for (const NodeId argument : nodes_[found[next]].args) visit(argument);
   }
   for (const NodeId id : found) seen[id] = false;
-std::sort(found.begin(), found.end());
+  std::sort(found.begin(), found.end());
   return found;
 }
 
@@ -242,7 +244,8 @@ std::vector<bool> Graph::dependents(int first, int count) const {
   std::vector<bool> depends;
   for (const Node& node : nodes_) {
     bool found = node.op == Op::input && node.value >= first && node.value < first + count;
-    for (const NodeId argument : node.args) found = found || (argument != no_node && depends[argument]);
+    for (const NodeId argument : node.args)
+      found = found || (argument != no_node && depends[argument]);
     depends.push_back(found);
   }
   return depends;

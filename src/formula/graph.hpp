@@ -5,12 +5,12 @@
 #include <array>
 #include <functional>
 #include <map>
+#include <memory>
 #include <tuple>
+#include <unordered_map>
 #include <vector>
 
 #include "formula/operations.hpp"
-#include <memory>
-#include <unordered_map>
 
 namespace isoflow::host {
 
@@ -61,7 +61,9 @@ class Graph {
 
   // A plain chain of additions, which a kernel can turn back into a loop.
   NodeId total(const Nodes& terms);
-  NodeId lookup(Op op, double slot, NodeId argument) { return intern(op, argument, no_node, no_node, slot); }
+  NodeId lookup(Op op, double slot, NodeId argument) {
+    return intern(op, argument, no_node, no_node, slot);
+  }
   // A node of another graph, on arguments of this one.
   NodeId copy_of(const Node& node, const std::array<NodeId, 3>& args) {
     return intern(node.op, args[0], args[1], args[2], node.value);
@@ -98,9 +100,9 @@ class Graph {
   Mode mode_;
   std::vector<Node> nodes_;
   struct Hash {
-std::size_t operator()(const Node& node) const;
-};
-std::unordered_map<Node, NodeId, Hash> known_;
+    std::size_t operator()(const Node& node) const;
+  };
+  std::unordered_map<Node, NodeId, Hash> known_;
 };
 
 }  // namespace isoflow::host

@@ -37,7 +37,8 @@ class LoopPlanner {
   };
 
  public:
-  LoopPlanner(const Graph& graph, const Nodes& roots, const std::function<int(int)>& kind_of, int worth_storing)
+  LoopPlanner(const Graph& graph, const Nodes& roots, const std::function<int(int)>& kind_of,
+              int worth_storing)
       : graph_(graph), kind_of_(kind_of), order_(graph.reachable(roots)), facts_(graph.size()) {
     for (const NodeId root : roots) ++facts_[root].uses;
     measure();
@@ -51,7 +52,8 @@ class LoopPlanner {
       const Description whole = describe(roots[i], no_node);
       add({no_node, static_cast<int>(i), {roots[i]}, whole.leaves}, whole, whole.level, 1, false);
     }
-    std::stable_sort(groups.begin(), groups.end(), [](const LoopGroup& a, const LoopGroup& b) { return a.level < b.level; });
+    std::stable_sort(groups.begin(), groups.end(),
+                     [](const LoopGroup& a, const LoopGroup& b) { return a.level < b.level; });
   }
 
   std::vector<LoopGroup> groups;
@@ -112,7 +114,9 @@ class LoopPlanner {
         return;
       }
     }
-    facts.stored = !is_condition(node.op) && ((facts.owner == shared && facts.cost >= worth_storing) || facts.depth > deepest);
+    facts.stored =
+        !is_condition(node.op) &&
+        ((facts.owner == shared && facts.cost >= worth_storing) || facts.depth > deepest);
     const int owner = facts.stored ? owners_++ : facts.owner;
     for (const NodeId argument : node.args) {
       if (argument != no_node) claim(argument, owner, facts.stored ? 0 : facts.depth + 1);
@@ -122,7 +126,8 @@ class LoopPlanner {
   // The order of a sum or product follows the numbers of nodes, which says nothing of its form.
   std::array<NodeId, 3> ordered_arguments(const Node& node) const {
     auto args = node.args;
-    if ((node.op == Op::add || node.op == Op::multiply) && facts_[args[1]].shape < facts_[args[0]].shape)
+    if ((node.op == Op::add || node.op == Op::multiply) &&
+        facts_[args[1]].shape < facts_[args[0]].shape)
       std::swap(args[0], args[1]);
     return args;
   }
@@ -130,7 +135,9 @@ class LoopPlanner {
   void find_shape(NodeId id) {
     const Node& node = graph_[id];
     std::uint64_t& shape = facts_[id].shape;
-    shape = mixed(1, facts_[id].stored ? 1000 : node.op == Op::input ? 2000 + kind_of_(static_cast<int>(node.value)) : static_cast<int>(node.op));
+    shape = mixed(1, facts_[id].stored      ? 1000
+                     : node.op == Op::input ? 2000 + kind_of_(static_cast<int>(node.value))
+                                            : static_cast<int>(node.op));
     if (facts_[id].stored) return;
     for (const NodeId argument : ordered_arguments(node)) {
       if (argument != no_node) shape = mixed(shape, facts_[argument].shape);
@@ -149,13 +156,16 @@ class LoopPlanner {
         found.leaves.push_back(id);
         found.level = std::max(found.level, facts_[id].level);
         // As a double, the shape still tells the kinds of leaf apart.
-        step = {Op::input, {no_node, no_node, no_node}, static_cast<double>(facts_[id].shape >> 12U)};
+        step = {
+            Op::input, {no_node, no_node, no_node}, static_cast<double>(facts_[id].shape >> 12U)};
       } else {
         step.args = ordered_arguments(step);
         for (NodeId& argument : step.args) argument = self(self, argument);
         places[id] = static_cast<int>(found.form.size());
       }
-      found.hash = mixed(mixed(found.hash, static_cast<std::uint64_t>(step.value) + static_cast<int>(step.op)), step.args[0] * 1000 + step.args[1]);
+      found.hash = mixed(
+          mixed(found.hash, static_cast<std::uint64_t>(step.value) + static_cast<int>(step.op)),
+          step.args[0] * 1000 + step.args[1]);
       found.form.push_back(step);
       return static_cast<int>(found.form.size()) - 1;
     };
@@ -172,15 +182,18 @@ class LoopPlanner {
       Description found = describe(term.node, id);
       level = std::max(level, found.level);
       auto part = std::find_if(parts.begin(), parts.end(), [&](const auto& other) {
-        return std::get<1>(other) == term.sign && std::get<0>(other).hash == found.hash && std::get<0>(other).form == found.form;
+        return std::get<1>(other) == term.sign && std::get<0>(other).hash == found.hash &&
+               std::get<0>(other).form == found.form;
       });
-      if (part == parts.end()) part = parts.insert(part, {found, term.sign, LoopItem{id, -1, {}, {}}});
+      if (part == parts.end())
+        part = parts.insert(part, {found, term.sign, LoopItem{id, -1, {}, {}}});
       LoopItem& item = std::get<2>(*part);
       item.terms.push_back(term.node);
       item.leaves.insert(item.leaves.end(), found.leaves.begin(), found.leaves.end());
     }
     std::sort(parts.begin(), parts.end(), [](const auto& a, const auto& b) {
-      return std::pair(std::get<0>(a).hash, std::get<1>(a)) < std::pair(std::get<0>(b).hash, std::get<1>(b));
+      return std::pair(std::get<0>(a).hash, std::get<1>(a)) <
+             std::pair(std::get<0>(b).hash, std::get<1>(b));
     });
     const int first = level;
     for (auto& [description, sign, item] : parts) {
@@ -191,8 +204,10 @@ class LoopPlanner {
   }
 
   void add(LoopItem item, const Description& description, int level, int sign, bool accumulates) {
-    auto& candidates = places_[{description.hash, level, sign, accumulates, item.terms.size(), item.root < 0}];
-    auto place = std::find_if(candidates.begin(), candidates.end(), [&](std::size_t i) { return groups[i].form == description.form; });
+    auto& candidates =
+        places_[{description.hash, level, sign, accumulates, item.terms.size(), item.root < 0}];
+    auto place = std::find_if(candidates.begin(), candidates.end(),
+                              [&](std::size_t i) { return groups[i].form == description.form; });
     if (place == candidates.end()) {
       place = candidates.insert(place, groups.size());
       groups.push_back({level, description.form, sign, accumulates, {}});
@@ -206,7 +221,8 @@ class LoopPlanner {
   std::vector<Facts> facts_;
   int owners_ = 0;
   NodeMap<std::vector<Term>> sums_;
-  std::map<std::tuple<std::uint64_t, int, int, bool, std::size_t, bool>, std::vector<std::size_t>> places_;
+  std::map<std::tuple<std::uint64_t, int, int, bool, std::size_t, bool>, std::vector<std::size_t>>
+      places_;
 };
 
 }  // namespace

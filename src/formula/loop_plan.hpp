@@ -17,14 +17,15 @@ struct LoopItem {
 // Items that are alike but for their leaves. None needs another of the same level.
 struct LoopGroup {
   int level = 0;
-  std::vector<Node> form;  // in order of evaluation, with arguments as places in it; Op::input is a leaf
+  std::vector<Node>
+      form;  // in order of evaluation, with arguments as places in it; Op::input is a leaf
   int sign = 1;
   bool accumulates = false;  // adds to what an earlier group stored
   std::vector<LoopItem> items;
 };
 
-// The graph is lowered. Inputs of one `kind_of` lie in one array. What several results share is stored
-// if it costs `worth_storing` or more, and otherwise computed again.
+// The graph is lowered. Inputs of one `kind_of` lie in one array. What several results share is
+// stored if it costs `worth_storing` or more, and otherwise computed again.
 std::vector<LoopGroup> plan_loops(const Graph& graph, const Nodes& roots,
                                   const std::function<int(int input)>& kind_of, int worth_storing);
 

@@ -49,8 +49,8 @@ ISOFLOW_FUNCTION double apply(Op op, double a, double b, double c) {
   switch (op) {
     case Op::constant:
     case Op::locate:
-case Op::entry:
-case Op::input: return a;
+    case Op::entry:
+    case Op::input: return a;
     case Op::add: return a + b;
     case Op::subtract: return a - b;
     case Op::multiply: return a * b;

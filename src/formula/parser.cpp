@@ -4,12 +4,12 @@
 
 #include <algorithm>
 #include <charconv>
+#include <cmath>
 #include <isoflow/method.hpp>
 #include <utility>
 
 #include "formula/functions.hpp"
 #include "formula/tokens.hpp"
-#include <cmath>
 
 namespace isoflow::host {
 namespace {
@@ -186,15 +186,20 @@ class Parser {
 
   void check_size(const Token& token, double tokens) const {
     if (tokens > max_expanded_tokens)
-      fail(token, fmt::format("written out for every index, this has {:.3g} symbols; the limit is {:g}. A sum that "
-                              "does not use the equation's index is computed only once", tokens, max_expanded_tokens));
+      fail(
+          token,
+          fmt::format(
+              "written out for every index, this has {:.3g} symbols; the limit is {:g}. A sum that "
+              "does not use the equation's index is computed only once",
+              tokens, max_expanded_tokens));
   }
 
   double whole_number(const char* what) {
     const Token& first = next();
     const NodeId node = disjunction();
     const double value = graph_[node].value;
-    if (!graph_.is_constant(node)) fail(first, fmt::format("{} may use only numbers and indices", what));
+    if (!graph_.is_constant(node))
+      fail(first, fmt::format("{} may use only numbers and indices", what));
     if (value != std::floor(value) || !std::isfinite(value))
       fail(first, fmt::format("{} must be a whole number, and this is {}", what, value));
     return value;
@@ -221,14 +226,20 @@ class Parser {
     if (!take(",")) fail_after_operand("a comma, and then the term");
 
     std::size_t end = position_;
-    for (int open = 1; tokens_[end].kind != Token::Kind::end && (open += (tokens_[end].text == "(") - (tokens_[end].text == ")")) > 0;) ++end;
-    const bool shared = std::none_of(&tokens_[start], &tokens_[end], [&](const Token& token) {
-      return token.text != letter.text && index_named(token.text) != nullptr;
-    }) && index_named(letter.text) == nullptr;
+    for (int open = 1; tokens_[end].kind != Token::Kind::end &&
+                       (open += (tokens_[end].text == "(") - (tokens_[end].text == ")")) > 0;)
+      ++end;
+    const bool shared =
+        std::none_of(&tokens_[start], &tokens_[end],
+                     [&](const Token& token) {
+                       return token.text != letter.text && index_named(token.text) != nullptr;
+                     }) &&
+        index_named(letter.text) == nullptr;
     const double outer = std::exchange(repeats_, (shared ? 1 : repeats_) * std::max(count, 1.0));
     check_size(name, repeats_ * static_cast<double>(end - position_ + 1));
     Nodes terms;
-    for (const std::size_t body = position_; static_cast<double>(terms.size()) < std::max(count, 1.0);) {
+    for (const std::size_t body = position_;
+         static_cast<double>(terms.size()) < std::max(count, 1.0);) {
       position_ = body;
       indices_.emplace_back(letter.text, static_cast<int>(terms.size()));
       terms.push_back(disjunction());
@@ -275,18 +286,20 @@ class Parser {
   }
 
   std::string unknown_function(std::string_view name) const {
-    if (scope_.arrays.count(name) > 0) return in_quotes(name) + " is an array; its index goes in square brackets";
+    if (scope_.arrays.count(name) > 0)
+      return in_quotes(name) + " is an array; its index goes in square brackets";
     if (scope_.find(name) || name == "pi")
       return in_quotes(name) + " is not a function; write * for a product";
     Names known;
     for (const auto& entry : formula_functions()) known.push_back(entry.first);
     for (const auto& entry : scope_.functions) known.push_back(entry.first);
-return "unknown function " + in_quotes(name) + suggestion(name, known);
+    return "unknown function " + in_quotes(name) + suggestion(name, known);
   }
 
   NodeId named(const Token& token) {
     if (const auto array = scope_.arrays.find(token.text); array != scope_.arrays.end()) {
-      if (!take("[")) fail(token, fmt::format("{0} is an array; write {0}[0], {0}[i] or the like", token.text));
+      if (!take("["))
+        fail(token, fmt::format("{0} is an array; write {0}[0], {0}[i] or the like", token.text));
       return element(array->second);
     }
     if (const int* index = index_named(token.text)) return graph_.constant(*index);
@@ -299,7 +312,7 @@ return "unknown function " + in_quotes(name) + suggestion(name, known);
     if (formula_functions().count(function) + scope_.functions.count(function) > 0)
       fail(token, fmt::format("{0} is a function; write {0}(...)", function));
     Names known = scope_.names();
-    known.emplace_back("pi");
+    known.insert(known.begin(), "pi");
     fail(token, "unknown name " + in_quotes(token.text) +
                     (token.text == "e" ? "; write exp(1) for Euler's number"
                                        : suggestion(token.text, known)) +
@@ -324,7 +337,8 @@ return "unknown function " + in_quotes(name) + suggestion(name, known);
   bool in_floor_ = false;
   std::vector<std::pair<std::string_view, int>> indices_;  // the innermost last
   double repeats_ = 1;                                     // of the text in hand
-  std::map<std::size_t, std::pair<NodeId, std::size_t>> shared_sums_;  // by where they start, with their ends
+  std::map<std::size_t, std::pair<NodeId, std::size_t>>
+      shared_sums_;  // by where they start, with their ends
 };
 
 }  // namespace
@@ -337,12 +351,12 @@ std::optional<NodeId> Scope::find(std::string_view name) const {
 Names Scope::names() const {
   Names result;
   for (const auto& entry : nodes_) result.push_back(entry.first);
-for (const auto& entry : arrays) result.push_back(entry.first);
+  for (const auto& entry : arrays) result.push_back(entry.first);
   return result;
 }
 
-Nodes parse_for_each(std::string_view text, const Scope& scope, Graph& graph, const std::string& letter,
-const std::vector<int>& indices) {
+Nodes parse_for_each(std::string_view text, const Scope& scope, Graph& graph,
+                     const std::string& letter, const std::vector<int>& indices) {
   if (text.size() > max_formula_length) {
     throw InputError(fmt::format("the formula has {} characters; the limit is {}", text.size(),
                                  max_formula_length));
@@ -391,8 +405,9 @@ std::vector<std::size_t> dependency_order(const Names& names, const Names& formu
   return dependency_order(names, std::move(needs));
 }
 
-std::vector<std::size_t> dependency_order(const Names& names, std::vector<std::vector<std::size_t>> needs) {
-enum class Mark { fresh, open, done };
+std::vector<std::size_t> dependency_order(const Names& names,
+                                          std::vector<std::vector<std::size_t>> needs) {
+  enum class Mark { fresh, open, done };
   std::vector<Mark> marks(names.size(), Mark::fresh);
   std::vector<std::size_t> order;
   for (std::size_t root = 0; root < names.size(); ++root) {

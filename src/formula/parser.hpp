@@ -34,8 +34,8 @@ class Scope {
 // Throws an InputError that gives the column and shows the place.
 NodeId parse_formula(std::string_view text, const Scope& scope, Graph& graph);
 // Once for each value of the index named `letter`, which may be empty.
-Nodes parse_for_each(std::string_view text, const Scope& scope, Graph& graph, const std::string& letter,
-                     const std::vector<int>& indices);
+Nodes parse_for_each(std::string_view text, const Scope& scope, Graph& graph,
+                     const std::string& letter, const std::vector<int>& indices);
 
 double constant_formula(std::string_view text);
 
@@ -47,6 +47,7 @@ bool is_identifier(std::string_view text);
 // An order in which each formula follows those that it names. Throws if they form a circle.
 std::vector<std::size_t> dependency_order(const Names& names, const Names& formulas);
 // The same, where each needs those in its list.
-std::vector<std::size_t> dependency_order(const Names& names, std::vector<std::vector<std::size_t>> needs);
+std::vector<std::size_t> dependency_order(const Names& names,
+                                          std::vector<std::vector<std::size_t>> needs);
 
 }  // namespace isoflow::host

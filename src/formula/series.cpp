@@ -158,8 +158,8 @@ class SeriesPlanner {
              shared(Kind::chain, slope_of(a.series), b.series, Series::endless)}};
   }
 
-  // A series that its own lower orders help to define. Its convolutions are listed after it, but are
-  // computed first at each order.
+  // A series that its own lower orders help to define. Its convolutions are listed after it, but
+  // are computed first at each order.
   template <class Define>
   SeriesSum recursive(Define define) {
     const SeriesTerm self{one_, add({Kind::sum})};
@@ -226,16 +226,16 @@ class SeriesPlanner {
     for (int side = 0; side < 2; ++side) {
       if (!moves(node.args[side])) continue;
       // The usual form would bring in ever lower powers.
-      const NodeId slope =
-          node.op == Op::pow && side == 0
-              ? times(node.args[1], g_.make(Op::divide, id, node.args[0]))
-              : partial_derivative(g_, id, side);
+      const NodeId slope = node.op == Op::pow && side == 0
+                               ? times(node.args[1], g_.make(Op::divide, id, node.args[0]))
+                               : partial_derivative(g_, id, side);
       parts.emplace_back(operand(node.args[side]), slope);
     }
     // An exponential that is about to overflow is held still, so that 1/(1 + eᵘ) stays zero.
     const bool overflows =
         node.op == Op::exp || node.op == Op::expm1 || node.op == Op::cosh || node.op == Op::sinh;
-    const NodeId in_range = overflows ? g_.make(Op::less, g_.make(Op::abs, id), g_.constant(extreme_)) : one_;
+    const NodeId in_range =
+        overflows ? g_.make(Op::less, g_.make(Op::abs, id), g_.constant(extreme_)) : one_;
     return recursive([&](const SeriesTerm& self) {
       SeriesSum sum;
       for (const auto& [u, slope] : parts) {
@@ -271,7 +271,11 @@ class SeriesPlanner {
     const int taken = stored(sum_of_[node.args[1]]);
     const int other = stored(sum_of_[node.args[2]]);
     if (taken < 0 && other < 0) return {};
-    return {{one_, add({Kind::choice, std::max(degree(taken), degree(other)), taken, other, {},
+    return {{one_, add({Kind::choice,
+                        std::max(degree(taken), degree(other)),
+                        taken,
+                        other,
+                        {},
                         node.args[0]})}};
   }
 
@@ -285,9 +289,9 @@ class SeriesPlanner {
     if ((!moves(a) && !moves(b)) || is_condition(node.op)) return {};
     switch (node.op) {
       case Op::sign:
-case Op::locate:
-case Op::entry:
-case Op::floor: return {};
+      case Op::locate:
+      case Op::entry:
+      case Op::floor: return {};
       case Op::abs: return combined({{g_.make(Op::sign, a), sum_of_[a]}});
       case Op::add: return combined({{one_, sum_of_[a]}, {one_, sum_of_[b]}});
       case Op::subtract: return combined({{one_, sum_of_[a]}, {negated(one_), sum_of_[b]}});

@@ -1,8 +1,9 @@
 // Taylor recurrences for x′ = f(t, x).
 //
-// A node's coefficient of order 0 is its value. Each higher one, of order k, is a linear combination
-// of other coefficients of order k and of convolutions over the orders 1 to k − 1. The factors of
-// those combinations are the same for every k, so they are nodes of the graph, computed once a step.
+// A node's coefficient of order 0 is its value. Each higher one, of order k, is a linear
+// combination of other coefficients of order k and of convolutions over the orders 1 to k − 1. The
+// factors of those combinations are the same for every k, so they are nodes of the graph, computed
+// once a step.
 #pragma once
 
 #include "formula/graph.hpp"

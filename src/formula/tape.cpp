@@ -12,7 +12,7 @@ Tape make_tape(const Graph& graph, const std::vector<NodeId>& roots) {
 
   // Slots are reused, so that a kernel needs few. Constants and inputs get theirs on first use.
   Tape tape;
-tape.tables = graph.tables;
+  tape.tables = graph.tables;
   NodeMap<int> slot_of;
   std::vector<int> free_slots;
   const auto emit = [&](NodeId id, const int(&args)[3]) {
@@ -46,7 +46,8 @@ std::vector<double> evaluate(const Tape& tape, const std::vector<double>& inputs
   const Instruction* first = tape.instructions.data();
   run_tape(
       first, first + tape.instructions.size(), [&](int number) { return inputs[number]; },
-      [&](int slot) -> double& { return slots[slot]; }, tape.tables ? tape.tables->data() : nullptr);
+      [&](int slot) -> double& { return slots[slot]; },
+      tape.tables ? tape.tables->data() : nullptr);
   std::vector<double> results;
   results.reserve(tape.results.size());
   for (const int slot : tape.results) results.push_back(slots[slot]);

@@ -2,8 +2,9 @@
 // serves wherever speed does not: drawing members and examining a system.
 #pragma once
 
-#include "formula/graph.hpp"
 #include <isoflow/kernels/tables.hpp>
+
+#include "formula/graph.hpp"
 
 namespace isoflow::host {
 
@@ -34,9 +35,11 @@ ISOFLOW_FUNCTION void run_tape(const Instruction* first, const Instruction* last
       slots(at->target) = input(static_cast<int>(at->value));
     } else if (at->op == Op::locate || at->op == Op::entry) {
       const auto slot = static_cast<int>(at->value);
-      slots(at->target) = detail::look_up(tables, slot / 8, at->op == Op::locate ? -1 : slot % 8, slots(at->args[0]));
+      slots(at->target) = detail::look_up(tables, slot / 8, at->op == Op::locate ? -1 : slot % 8,
+                                          slots(at->args[0]));
     } else {
-      slots(at->target) = apply(at->op, slots(at->args[0]),
+      slots(at->target) =
+          apply(at->op, slots(at->args[0]),
                 at->op == Op::small_power ? at->value : slots(at->args[1]), slots(at->args[2]));
     }
   }

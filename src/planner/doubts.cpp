@@ -33,15 +33,16 @@ std::string undefined_warning(std::int64_t members) {
 }
 
 std::string stiff_warning(std::int64_t members) {
-  return about(members, "the equations are stiff: stability, and not the tolerance, keeps the steps short; "
-                        "\"stepper\": \"rodas5p\" is made for that");
+  return about(members,
+               "the equations are stiff: stability, and not the tolerance, keeps the steps short; "
+               "\"stepper\": \"rodas5p\" is made for that");
 }
 
 std::vector<std::string> warnings_of(const Doubts& doubts, const Probe& probe) {
   std::vector<std::string> warnings;
   if (doubts.unresolved > 0) warnings.push_back(unresolved_warning(doubts.unresolved));
   if (doubts.stiff > 0) warnings.push_back(stiff_warning(doubts.stiff));
-if (doubts.undefined > 0) warnings.push_back(undefined_warning(doubts.undefined));
+  if (doubts.undefined > 0) warnings.push_back(undefined_warning(doubts.undefined));
   for (int which = 0; which < probe.invariants(); ++which) {
     if (doubts.released[which] > 0)
       warnings.push_back(released_warning(probe.name(which), doubts.released[which]));

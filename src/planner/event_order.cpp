@@ -16,7 +16,8 @@ std::vector<double> sorted_events(const std::vector<double>& rows, int variables
   std::vector<Key> keys;
   keys.reserve(rows.size() / width);
   for (std::size_t at = 0; at < rows.size(); at += width)
-    keys.push_back({rows[at], rows[at + 2], rows[at + 1] < 0 ? -1 - rows[at + 1] : rows[at + 1], at});
+    keys.push_back(
+        {rows[at], rows[at + 2], rows[at + 1] < 0 ? -1 - rows[at + 1] : rows[at + 1], at});
   std::sort(keys.begin(), keys.end(), [](const Key& a, const Key& b) {
     return std::tie(a.member, a.along, a.which, a.offset) <
            std::tie(b.member, b.along, b.which, b.offset);

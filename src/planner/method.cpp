@@ -69,12 +69,13 @@ void plan_tolerances(const Method& method, int variables, bool single_precision,
   plan.settings.rtol = method.rtol;
 }
 
-// So that a tolerance gives about the same error with any stepper. At loose tolerances estimates are
-// too unsure to be relaxed.
+// So that a tolerance gives about the same error with any stepper. At loose tolerances estimates
+// are too unsure to be relaxed.
 void use_slack(const Method& method, const StepperInfo& stepper, MethodPlan& plan) {
   const double digits =
       -std::log10(std::max(method.rtol, *std::min_element(plan.atol.begin(), plan.atol.end())));
-  const double factor = std::pow(10, std::clamp(0.4 * (digits - 3), 0.0, stepper.slack(std::max(digits, 0.0))));
+  const double factor =
+      std::pow(10, std::clamp(0.4 * (digits - 3), 0.0, stepper.slack(std::max(digits, 0.0))));
   plan.settings.rtol = method.rtol * factor;
   for (double& atol : plan.atol) atol *= factor;
 }
@@ -112,8 +113,9 @@ void check_stepper_suits(const Probe& probe, const StepperInfo& stepper) {
   }
   if (stepper.second_order && !probe.not_second_order.empty()) {
     throw SettingError(
-        "stepper", fmt::format("{} is for q'' = f(t, q), as from H = p^2/2m + V(q), and {}; use auto",
-                               stepper.name, probe.not_second_order));
+        "stepper",
+        fmt::format("{} is for q'' = f(t, q), as from H = p^2/2m + V(q), and {}; use auto",
+                    stepper.name, probe.not_second_order));
   }
   if (stepper.kind == StepKind::density && !probe.has_step_density) {
     throw SettingError(

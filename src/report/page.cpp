@@ -26,7 +26,9 @@ Json digest_of(const Json& summary) {
       method["error"] = method["quantiles"]["error"]["0.5"];
     for (const Json& name : summary.value("summaries", Json::array())) {
       const std::string key = name;
-      if (method["answers"].size() < 40) method["answers"].push_back({{"name", key}, {"final", method["final"][key]}, {"levels", method["quantiles"][key]}});
+      if (method["answers"].size() < 40)
+        method["answers"].push_back(
+            {{"name", key}, {"final", method["final"][key]}, {"levels", method["quantiles"][key]}});
     }
     for (const char* key : {"final", "quantiles", "quantile_error"}) method.erase(key);
     digest["methods"].push_back(std::move(method));
@@ -53,7 +55,7 @@ std::string report_page(const Json& summary, Json plots) {
   plots["summary"] = digest_of(summary);
   std::string data = embeddable(plots);
   for (const char* heavy : {"field", "trace", "curves"}) {
-if (data.size() <= most_data) break;
+    if (data.size() <= most_data) break;
     for (Json& method : plots["methods"]) method.erase(heavy);
     data = embeddable(plots);
   }

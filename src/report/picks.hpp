@@ -11,7 +11,8 @@ class Picks {
   Picks(const Experiment& experiment, const Layout& layout, std::vector<double> cells)
       : experiment_(experiment), layout_(layout), cells_(std::move(cells)) {}
 
-  // Runs again those among the first `members`, of which a checkpoint of an earlier format kept nothing.
+  // Runs again those among the first `members`, of which a checkpoint of an earlier format kept
+  // nothing.
   void redo_first(std::int64_t members, std::size_t method, Engine& engine);
   // Curves against the axis or maps, and bands over time.
   void add_plots(Json& plots, Json& entry) const;

@@ -2,12 +2,12 @@
 
 #include <charconv>
 #include <nlohmann/json.hpp>
+#include <numeric>
 
-#include "report/report.hpp"
-#include "results/formats.hpp"
 #include "report/picks.hpp"
 #include "report/plotted.hpp"
-#include <numeric>
+#include "report/report.hpp"
+#include "results/formats.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -16,7 +16,8 @@ bool is_field(const Experiment& experiment) {
   return experiment.system.description().field_spacing > 0;
 }
 
-Json curves_of(const Experiment& experiment, const Layout& layout, const std::vector<Moments>& moments) {
+Json curves_of(const Experiment& experiment, const Layout& layout,
+               const std::vector<Moments>& moments) {
   const std::vector<std::size_t> rows = spread_over(experiment.time.outputs.size(), 250);
   const std::size_t quantities = experiment.quantities.size();
   Json curves = Json::array();
@@ -40,7 +41,7 @@ Json curves_of(const Experiment& experiment, const Layout& layout, const std::ve
   if (experiment.has_reference()) add(quantities - 1, 1, true);
   add(variables, invariants, true);
   for (const int q : layout.timed_quantities) add(q, 1, false);
-return curves;
+  return curves;
 }
 
 // The start of the run, short enough to draw smoothly and to cost little, and the same for all
@@ -52,9 +53,11 @@ Time orbit_window(const Experiment& experiment, const Tally& tally, std::int64_t
                                               static_cast<double>(tally.members()));
   const Time& time = experiment.time;
   if (experiment.ensemble.own_spans) return {time.start, time.end, evenly_spaced(0, 1, points)};
-const double share = static_cast<double>(points) / 4 / std::max(fewest_steps, 1.0);
+  const double share = static_cast<double>(points) / 4 / std::max(fewest_steps, 1.0);
   // Where the user asks about the whole run, a little coarseness is the lesser evil.
-const double end = share < (experiment.system.summaries.empty() ? 1 : 0.25) ? time.start + share * (time.end - time.start) : time.end;
+  const double end = share < (experiment.system.summaries.empty() ? 1 : 0.25)
+                         ? time.start + share * (time.end - time.start)
+                         : time.end;
   return {time.start, end, evenly_spaced(time.start, end, points)};
 }
 
@@ -72,9 +75,10 @@ std::vector<int> orbit_variables(const Experiment& experiment) {
 
 void add_orbits(Json& entry, const Experiment& experiment, const Layout& layout, const Tally& tally,
                 int method, const Picks& picks, Engine& engine) {
-const std::vector<int> kept = orbit_variables(experiment);
+  const std::vector<int> kept = orbit_variables(experiment);
   Names labels;
-  const std::vector<std::int64_t> chosen = picks.telling_members(layout.shown_methods.size() > 3 || experiment.system.is_large ? 1 : 3, labels);
+  const std::vector<std::int64_t> chosen = picks.telling_members(
+      layout.shown_methods.size() > 3 || experiment.system.is_large ? 1 : 3, labels);
   const auto members = static_cast<std::int64_t>(chosen.size());
   const auto points = std::clamp<std::size_t>(
       50'000 / (members * kept.size() * layout.shown_methods.size()), 200, 1200);
@@ -93,7 +97,7 @@ const std::vector<int> kept = orbit_variables(experiment);
       {"t", plotted(window.outputs)},
       {"steps", plotted(points, [&](std::size_t i) { return std::abs(trace.step_sizes[i]); })},
       {"orbits", orbits},
-{"labels", labels},
+      {"labels", labels},
       {"bodies", experiment.system.is_large}};
 }
 
@@ -102,7 +106,9 @@ void add_field(Json& entry, const Experiment& experiment, int method, Engine& en
   const std::size_t n = experiment.variables();
   const std::vector<std::size_t> places = spread_over(n, 128);
   const Time time{experiment.time.start, experiment.time.end,
-                  experiment.ensemble.own_spans ? evenly_spaced(0, 1, times) : evenly_spaced(experiment.time.start, experiment.time.end, times)};
+                  experiment.ensemble.own_spans
+                      ? evenly_spaced(0, 1, times)
+                      : evenly_spaced(experiment.time.start, experiment.time.end, times)};
   const Trace trace = engine.trace(method, {0}, time);
   const double spacing = experiment.system.description().field_spacing;
   entry["field"] = {
@@ -121,7 +127,9 @@ Json section_of(const Experiment& experiment, const Layout& layout, const EventS
   // In the order of their keys, which no split of the run changes, and which favours none.
   std::vector<std::size_t> rows(sample.rows.size() / width);
   std::iota(rows.begin(), rows.end(), 0);
-  std::sort(rows.begin(), rows.end(), [&](std::size_t a, std::size_t b) { return sample.rows[a * width] < sample.rows[b * width]; });
+  std::sort(rows.begin(), rows.end(), [&](std::size_t a, std::size_t b) {
+    return sample.rows[a * width] < sample.rows[b * width];
+  });
   rows.resize(std::min(rows.size(), 200'000 / width));
   const auto column = [&](std::size_t c) {
     return plotted(rows.size(), [&](std::size_t i) { return sample.rows[rows[i] * width + c]; });
@@ -139,7 +147,8 @@ Json section_of(const Experiment& experiment, const Layout& layout, const EventS
   section["columns"]["t"] = column(3);
   if (layout.axis_column < 0 || !layout.axes[0].is_swept()) return section;
   section["along"] = plotted(rows.size(), [&](std::size_t i) {
-    return drawn_value({nullptr, 0, nullptr, experiment.ensemble.numbers.data(), 0}, layout.axes[0], static_cast<std::int64_t>(sample.rows[rows[i] * width + 1]));
+    return drawn_value({nullptr, 0, nullptr, experiment.ensemble.numbers.data(), 0}, layout.axes[0],
+                       static_cast<std::int64_t>(sample.rows[rows[i] * width + 1]));
   });
   return section;
 }
@@ -158,23 +167,30 @@ Json plot_frame(const Experiment& experiment, const Layout& layout, const Tally&
   plots["own_spans"] = experiment.ensemble.own_spans;
   for (const ValueRule& axis : layout.axes) {
     plots["grid"]["axes"].push_back(experiment.ensemble.columns[axis.column]);
-    plots["grid"]["log"].push_back(axis.kind == ValueRule::Kind::loggrid || axis.kind == ValueRule::Kind::loguniform);
+    plots["grid"]["log"].push_back(axis.kind == ValueRule::Kind::loggrid ||
+                                   axis.kind == ValueRule::Kind::loguniform);
     plots["grid"]["scattered"] = !axis.is_swept() || axis.count < experiment.ensemble.size;
     plots["grid"]["drawn"] = !axis.is_swept();
     plots["grid"]["ticks"] = layout.ticks;
   }
   Names omitted;
   for (int q = 0; q < static_cast<int>(experiment.final_quantities.size()); ++q) {
-    if (std::count(layout.shown_quantities.begin(), layout.shown_quantities.end(), q) == 0) omitted.push_back(experiment.final_quantities[q]);
+    if (std::count(layout.shown_quantities.begin(), layout.shown_quantities.end(), q) == 0)
+      omitted.push_back(experiment.final_quantities[q]);
   }
-  plots["omitted"] = {{"count", omitted.size()}, {"first", Names(omitted.begin(), omitted.begin() + std::min<std::ptrdiff_t>(static_cast<std::ptrdiff_t>(omitted.size()), 12))}};
+  plots["omitted"] = {
+      {"count", omitted.size()},
+      {"first", Names(omitted.begin(),
+                      omitted.begin() + std::min<std::ptrdiff_t>(
+                                            static_cast<std::ptrdiff_t>(omitted.size()), 12))}};
   const EventSample& events = tally.methods[layout.shown_methods.front()].events;
   if (!events.rows.empty()) plots["section"] = section_of(experiment, layout, events);
   return plots;
 }
 
 void add_method_plots(Json& plots, const Experiment& experiment, const Layout& layout,
-                      const Tally& tally, std::size_t method, const MethodOutcome& outcome, std::vector<double> picked, Engine& engine) {
+                      const Tally& tally, std::size_t method, const MethodOutcome& outcome,
+                      std::vector<double> picked, Engine& engine) {
   const auto index = static_cast<int>(method);
   if (std::count(layout.shown_methods.begin(), layout.shown_methods.end(), index) == 0) return;
   Json entry = {{"index", method},
@@ -182,8 +198,8 @@ void add_method_plots(Json& plots, const Experiment& experiment, const Layout& l
                 {"histograms", Json::array()},
                 {"maps", Json::array()}};
   Picks picks(experiment, layout, std::move(picked));
-picks.redo_first(tally.unpicked, method, engine);
-picks.add_plots(plots, entry);
+  picks.redo_first(tally.unpicked, method, engine);
+  picks.add_plots(plots, entry);
   const std::size_t shown = layout.shown_quantities.size();
   for (std::size_t q = 0; q < shown; ++q) {
     const std::string& name = experiment.final_quantities[layout.shown_quantities[q]];
@@ -193,13 +209,13 @@ picks.add_plots(plots, entry);
                                      {"log", histogram.logarithmic},
                                      {"edges", plotted(histogram.edges)},
                                      {"counts", histogram.counts}});
-    }
-if (is_field(experiment)) {
+  }
+  if (is_field(experiment)) {
     add_field(entry, experiment, index, engine);
   } else {
     add_orbits(entry, experiment, layout, tally, index, picks, engine);
-}
-plots["methods"].push_back(std::move(entry));
+  }
+  plots["methods"].push_back(std::move(entry));
 }
 
 }  // namespace isoflow::host

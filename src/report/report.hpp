@@ -12,7 +12,8 @@ Json plot_frame(const Experiment& experiment, const Layout& layout, const Tally&
 
 // Does nothing for a method that is not shown. Integrates a few members again, for their orbits.
 void add_method_plots(Json& plots, const Experiment& experiment, const Layout& layout,
-                      const Tally& tally, std::size_t method, const MethodOutcome& outcome, std::vector<double> picked, Engine& engine);
+                      const Tally& tally, std::size_t method, const MethodOutcome& outcome,
+                      std::vector<double> picked, Engine& engine);
 
 std::string compact_json(const Json& json);
 

@@ -44,12 +44,14 @@ struct EarlyTally {
   }
 };
 
-// Format 1 had no `chattering` among its totals, no doubts after them, and no unit for extreme moments.
+// Format 1 had no `chattering` among its totals, no doubts after them, and no unit for extreme
+// moments.
 void migrate_from_format_1(EarlyTally::Method& method) {
   constexpr auto added = static_cast<std::size_t>(Status::chattering);
   if (method.totals.size() > added) method.totals.insert(method.totals.begin() + added, 0);
   for (std::vector<Moments>& node : method.nodes) {
-    for (Moments& moments : node) moments.squares = moments.squares / moments.unit() / moments.unit();
+    for (Moments& moments : node)
+      moments.squares = moments.squares / moments.unit() / moments.unit();
   }
 }
 
@@ -58,9 +60,11 @@ Tally migrated(EarlyTally early, bool is_format_1) {
   for (EarlyTally::Method& method : early.methods) {
     if (is_format_1) migrate_from_format_1(method);
     method.totals.resize(total_count);
-    MethodTally& own = tally.methods.emplace_back(MethodTally{method.seconds, method.totals, {}, {}, method.sketches, method.events, {}});
+    MethodTally& own = tally.methods.emplace_back(
+        MethodTally{method.seconds, method.totals, {}, {}, method.sketches, method.events, {}});
     std::int64_t first = 0;
-    for (std::size_t i = 0; i < std::min(method.spans.size(), method.nodes.size()); first += method.spans[i++])
+    for (std::size_t i = 0; i < std::min(method.spans.size(), method.nodes.size());
+         first += method.spans[i++])
       own.moments.nodes.push_back({{first, method.spans[i]}, method.nodes[i]});
     if (method.event_bytes > 0) own.pieces.push_back({{0, early.done}, 0, {0, method.event_bytes}});
   }
@@ -84,7 +88,8 @@ std::optional<Tally> parse_checkpoint(std::string_view bytes) {
   if (title.substr(0, checkpoint_mark.size()) != checkpoint_mark || checksum != fingerprint(bytes))
     return std::nullopt;
   const std::string_view format = title.substr(checkpoint_mark.size());
-  if (format == "1" || format == "2") return migrated(deserialised<EarlyTally>(bytes), format == "1");
+  if (format == "1" || format == "2")
+    return migrated(deserialised<EarlyTally>(bytes), format == "1");
   if (format != checkpoint_format) {
     throw InputError(
         fmt::format("the checkpoint has format {}, which this version of isoflow does not know; "
@@ -100,14 +105,14 @@ std::optional<Tally> load_checkpoint(const fs::path& folder, const MemberFiles& 
     if (!fs::exists(folder / name)) continue;
     auto tally = parse_checkpoint(read_file(folder / name));
     if (tally && tally->unpicked > 0) files.adopt_early_events();
-if (tally && files.cover(*tally)) return tally;
+    if (tally && files.cover(*tally)) return tally;
     warn(context,
          fmt::format(
              "{} is damaged, or the files that it counts on are; redoing the work that it held",
              (folder / name).string()));
     fs::remove(folder / name);
-sync_folder(folder);
-}
+    sync_folder(folder);
+  }
   return std::nullopt;
 }
 

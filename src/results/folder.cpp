@@ -2,14 +2,14 @@
 
 #include <fcntl.h>
 #include <fmt/format.h>
+#include <unistd.h>
 
 #include <nlohmann/json.hpp>
+#include <set>
 
 #include "engine/device.hpp"
 #include "results/formats.hpp"
 #include "support/log.hpp"
-#include <set>
-#include <unistd.h>
 
 namespace isoflow::host {
 namespace {
@@ -57,7 +57,9 @@ std::string first_difference(const Json& before, const Json& now, const std::str
   for (const Json* side : {&before, &now}) {
     for (const auto& item : side->items()) {
       // A file is known by its content, so it may move.
-      const bool is_path = path == "ensemble" ? item.key() == "file" || item.key() == "from" : path.rfind("system.tables.", 0) == 0 && item.key() == "file";
+      const bool is_path = path == "ensemble"
+                               ? item.key() == "file" || item.key() == "from"
+                               : path.rfind("system.tables.", 0) == 0 && item.key() == "file";
       if (item.key() == "description" || is_path) continue;
       std::string found =
           first_difference(before.value(item.key(), Json()), now.value(item.key(), Json()),
@@ -65,7 +67,8 @@ std::string first_difference(const Json& before, const Json& now, const std::str
       if (!found.empty()) return found;
     }
   }
-  const bool ordered = path == "ensemble.values" || path == "ensemble.define" || path.rfind("system.", 0) == 0;
+  const bool ordered =
+      path == "ensemble.values" || path == "ensemble.define" || path.rfind("system.", 0) == 0;
   return ordered ? "the order of the keys in " + path + " is different" : "";
 }
 
@@ -101,12 +104,14 @@ Json run_identity(const Experiment& experiment) {
   }
   if (experiment.ensemble.file)
     identity["ensemble_file_checksum"] = experiment.ensemble.file->fingerprint;
-  if (!experiment.system.tables.empty()) identity["tables_checksum"] = fingerprint(bytes_of(*experiment.system.typed.graph.tables));
-return identity;
+  if (!experiment.system.tables.empty())
+    identity["tables_checksum"] = fingerprint(bytes_of(*experiment.system.typed.graph.tables));
+  return identity;
 }
 
 std::string earlier_identity(const fs::path& folder) {
-  for (const fs::path& path : {folder / summary_name, ResultsFolder::staging_of(folder) / identity_name}) {
+  for (const fs::path& path :
+       {folder / summary_name, ResultsFolder::staging_of(folder) / identity_name}) {
     std::error_code ignored;
     if (!fs::exists(path, ignored)) continue;
     Json identity = read_stored_json(path);
@@ -139,8 +144,10 @@ ResultsFolder::ResultsFolder(fs::path path, const Experiment& experiment, OnExis
   if (problem)
     throw InputError(
         fmt::format("cannot make the results folder {}: {}", path_.string(), problem.message()));
-  if (experiment.ensemble.continues && fs::equivalent(experiment.ensemble.file_path.parent_path(), path_, problem))
-    throw InputError(fmt::format("{} holds the run that this one continues; choose another folder with -o", path_.string()));
+  if (experiment.ensemble.continues &&
+      fs::equivalent(experiment.ensemble.file_path.parent_path(), path_, problem))
+    throw InputError(fmt::format(
+        "{} holds the run that this one continues; choose another folder with -o", path_.string()));
   lock_.emplace(path_, context);
 
   const bool finished = fs::exists(path_ / summary_name);
@@ -181,9 +188,10 @@ void ResultsFolder::check_same_experiment(const Json& earlier, const Context& co
   if (change.empty() && earlier.value("ensemble_file_checksum", Json()) !=
                             now.value("ensemble_file_checksum", Json()))
     change = "the content of ensemble.file is different";
-  if (change.empty() && earlier.value("tables_checksum", Json()) != now.value("tables_checksum", Json()))
-change = "the content of a table in system.tables is different";
-if (!change.empty()) {
+  if (change.empty() &&
+      earlier.value("tables_checksum", Json()) != now.value("tables_checksum", Json()))
+    change = "the content of a table in system.tables is different";
+  if (!change.empty()) {
     throw InputError(
         fmt::format("cannot resume {}, because the experiment has changed: {}; undo that, or start "
                     "afresh with --force",
@@ -215,8 +223,8 @@ void ResultsFolder::prepare() {
   fs::remove(staging_ / identity_name);
   // The old summary goes first, so that what is left cannot pass for finished.
   if (fs::exists(path_ / summary_name)) fs::rename(path_ / summary_name, staging_ / replaced_name);
-sync_folder(staging_);
-sync_folder(path_);
+  sync_folder(staging_);
+  sync_folder(path_);
   for (const char* summary : {replaced_name, summary_name}) {
     for (const std::string& name : files_listed_in(staging_ / summary)) {
       fs::remove(path_ / name);
@@ -225,9 +233,12 @@ sync_folder(path_);
     }
   }
   fs::remove_all(staging_);
-fs::create_directories(staging_);
-// Any of the folders above may be new too.
-for (fs::path folder = fs::canonical(path_); access(folder.c_str(), R_OK | W_OK) == 0 && folder.has_relative_path(); folder = folder.parent_path()) sync_folder(folder);
+  fs::create_directories(staging_);
+  // Any of the folders above may be new too.
+  for (fs::path folder = fs::canonical(path_);
+       access(folder.c_str(), R_OK | W_OK) == 0 && folder.has_relative_path();
+       folder = folder.parent_path())
+    sync_folder(folder);
   write_atomically(staging_ / identity_name,
                    run_identity(experiment_).dump(-1, ' ', false, Json::error_handler_t::replace));
 }
@@ -241,9 +252,9 @@ void ResultsFolder::publish() const {
       if (fs::exists(staging_ / name)) fs::rename(staging_ / name, path_ / name);
     }
     // The summary vouches for the rest, so those must be in place first.
-for (const fs::path& folder : changed) sync_folder(folder);
-fs::rename(staging_ / summary_name, path_ / summary_name);
-sync_folder(path_);
+    for (const fs::path& folder : changed) sync_folder(folder);
+    fs::rename(staging_ / summary_name, path_ / summary_name);
+    sync_folder(path_);
   }
   fs::remove_all(staging_);
 }

@@ -11,20 +11,29 @@
 
 namespace isoflow::host {
 
-FolderLock::FolderLock(const fs::path& folder, const Context& context) : path_(folder / ".isoflow-lock") {
+FolderLock::FolderLock(const fs::path& folder, const Context& context)
+    : path_(folder / ".isoflow-lock") {
   // Finished results may be read-only, and anything else fails when it is written.
   if (access(folder.c_str(), W_OK) != 0) return;
   for (;;) {
     const File::Lock outcome = file_.emplace(path_, O_RDWR | O_CREAT).lock(false);
     if (outcome == File::Lock::busy)
-      throw InputError(fmt::format("another run is writing to {}; wait for it, or choose another folder with -o", folder.string()));
+      throw InputError(
+          fmt::format("another run is writing to {}; wait for it, or choose another folder with -o",
+                      folder.string()));
     if (outcome == File::Lock::unsupported) {
-      warn(context, fmt::format("{} is on a file system without locks; take care that no other run writes to it", folder.string()));
+      warn(context,
+           fmt::format(
+               "{} is on a file system without locks; take care that no other run writes to it",
+               folder.string()));
       return;
     }
     // Its last holder may have removed it meanwhile.
-    struct stat held {}, named {};
-    if (fstat(file_->descriptor(), &held) == 0 && stat(path_.c_str(), &named) == 0 && held.st_ino == named.st_ino) return;
+    struct stat held {
+    }, named{};
+    if (fstat(file_->descriptor(), &held) == 0 && stat(path_.c_str(), &named) == 0 &&
+        held.st_ino == named.st_ino)
+      return;
   }
 }
 

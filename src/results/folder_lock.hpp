@@ -1,5 +1,5 @@
-// Keeps a second run out of a results folder. The lock is on a file, since one on a folder is local to
-// the machine on NFS and Lustre.
+// Keeps a second run out of a results folder. The lock is on a file, since one on a folder is local
+// to the machine on NFS and Lustre.
 #pragma once
 
 #include <isoflow/context.hpp>

@@ -2,9 +2,10 @@
 
 #include <fmt/format.h>
 
-#include "data/member_table.hpp"
-#include "data/csv_number.hpp"
 #include <algorithm>
+
+#include "data/csv_number.hpp"
+#include "data/member_table.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -13,7 +14,9 @@ std::string npy_header(const std::string& type, const std::vector<std::int64_t>&
   std::string text = fmt::format("{{'descr': {}, 'fortran_order': False, 'shape': ({}{}), }}", type,
                                  fmt::join(shape, ", "), shape.size() == 1 ? "," : "");
   // Version 3 is for UTF-8 and for long headers. The data starts at a multiple of 64 bytes.
-  const bool is_plain = text.size() < 65000 && std::all_of(text.begin(), text.end(), [](char c) { return static_cast<unsigned char>(c) < 128; });
+  const bool is_plain = text.size() < 65000 && std::all_of(text.begin(), text.end(), [](char c) {
+                          return static_cast<unsigned char>(c) < 128;
+                        });
   std::string header = std::string(npy_magic) + std::string{is_plain ? '\1' : '\3', 0};
   const std::size_t length_bytes = is_plain ? 2 : 4, others = header.size() + length_bytes + 1;
   text.resize((text.size() + others + 63) / 64 * 64 - others, ' ');
@@ -51,7 +54,8 @@ std::string npy_header_for_fields(const std::vector<std::string>& names, std::in
   std::string type = "[";
   for (const std::string& name : names) {
     type += "('";
-    for (const char c : name) type += c == '\'' || c == '\\' ? std::string{'\\', c} : std::string{c};
+    for (const char c : name)
+      type += c == '\'' || c == '\\' ? std::string{'\\', c} : std::string{c};
     type += "', '<f8'), ";
   }
   return npy_header(type + "]", {members});

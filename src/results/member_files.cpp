@@ -9,7 +9,8 @@
 namespace isoflow::host {
 
 MemberFiles::MemberFiles(const Experiment& experiment, const Layout& layout, fs::path folder)
-    : experiment_(experiment), layout_(layout),
+    : experiment_(experiment),
+      layout_(layout),
       exact_quantiles_(layout.exact_quantiles),
       folder_(std::move(folder)),
       event_files_(experiment.save.events && !experiment.system.events.empty()
@@ -25,8 +26,7 @@ MemberFiles::MemberFiles(const Experiment& experiment, const Layout& layout, fs:
   };
   if (experiment.save.initial) {
     add("initial.npy", {variables}, [](const Chunk& chunk) { return bytes_of(chunk.initial); });
-    add("parameters.npy",
-        {experiment.ensemble.own_columns - variables},
+    add("parameters.npy", {experiment.ensemble.own_columns - variables},
         [](const Chunk& chunk) { return bytes_of(chunk.parameters); });
   }
   for (std::size_t m = 0; m < experiment.methods.size(); ++m) {
@@ -40,9 +40,12 @@ MemberFiles::MemberFiles(const Experiment& experiment, const Layout& layout, fs:
     }
     if (experiment.save.quantities) {
       Names fields;
-      for (const int q : experiment.saved_quantities()) fields.push_back(experiment.final_quantities[q]);
-      arrays_.push_back({name + "/quantities.npy", npy_header_for_fields(fields, members), sizeof(double) * fields.size(),
-                         [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].quantities); }});
+      for (const int q : experiment.saved_quantities())
+        fields.push_back(experiment.final_quantities[q]);
+      arrays_.push_back({name + "/quantities.npy", npy_header_for_fields(fields, members),
+                         sizeof(double) * fields.size(), [m](const Chunk& chunk) {
+                           return bytes_of(chunk.methods[m].quantities);
+                         }});
     }
     if (experiment.save.events && experiment.system.extras.sensitivities > 0) {
       add(name + "/sensitivities.npy", {variables, experiment.system.extras.sensitivities},
@@ -66,14 +69,16 @@ Names MemberFiles::names() const {
 std::uint64_t MemberFiles::values_offset(std::size_t method, std::size_t quantity,
                                          std::int64_t member) const {
   return sizeof(double) *
-         ((method * experiment_.final_quantities.size() + quantity) * experiment_.ensemble.size + member);
+         ((method * experiment_.final_quantities.size() + quantity) * experiment_.ensemble.size +
+          member);
 }
 
 double MemberFiles::bytes() const {
   double total =
       exact_quantiles_ ? static_cast<double>(values_offset(experiment_.methods.size(), 0, 0)) : 0;
   total += static_cast<double>(picks_offset(layout_.picked_methods, 0));
-for (const Array& array : arrays_) total +=
+  for (const Array& array : arrays_)
+    total +=
         static_cast<double>(array.member_bytes) * static_cast<double>(experiment_.ensemble.size);
   return total;
 }
@@ -87,7 +92,8 @@ double MemberFiles::folder_bytes() const {
 }
 
 std::uint64_t MemberFiles::picks_offset(int place, std::int64_t member) const {
-  return sizeof(double) * layout_.cells() * (place * layout_.picks.size() + layout_.picks_before(member));
+  return sizeof(double) * layout_.cells() *
+         (place * layout_.picks.size() + layout_.picks_before(member));
 }
 
 fs::path MemberFiles::spool_path(std::size_t method, std::int64_t writer) const {
@@ -95,7 +101,8 @@ fs::path MemberFiles::spool_path(std::size_t method, std::int64_t writer) const 
 }
 
 std::string MemberFiles::events_header() const {
-  return fmt::format("member,event,t,{}\n", fmt::join(experiment_.system.description().variables, ","));
+  return fmt::format("member,event,t,{}\n",
+                     fmt::join(experiment_.system.description().variables, ","));
 }
 
 void MemberFiles::create() const {
@@ -105,7 +112,8 @@ void MemberFiles::create() const {
     file.sync();
     file.close();
   };
-  for (const MethodSpec& method : experiment_.methods) fs::create_directories(folder_ / method.name);
+  for (const MethodSpec& method : experiment_.methods)
+    fs::create_directories(folder_ / method.name);
   for (const Array& array : arrays_) start(folder_ / array.name, array.header);
   if (exact_quantiles_) start(values_path(), {});
   start(picks_path(), {});
@@ -126,16 +134,20 @@ void MemberFiles::adopt_early_events() const {
 bool MemberFiles::cover(const Tally& tally) const {
   if (tally.done.empty()) return false;
   const std::int64_t end = tally.done.back().end();
-  bool whole = tally.methods.size() == experiment_.methods.size() && end > 0 && end <= experiment_.ensemble.size;
+  bool whole = tally.methods.size() == experiment_.methods.size() && end > 0 &&
+               end <= experiment_.ensemble.size;
   const auto require = [&](const fs::path& path, std::uint64_t bytes) {
     whole = whole && fs::is_regular_file(path) && fs::file_size(path) >= bytes;
   };
-  for (const Array& array : arrays_) require(folder_ / array.name, array.header.size() + array.member_bytes * end);
+  for (const Array& array : arrays_)
+    require(folder_ / array.name, array.header.size() + array.member_bytes * end);
   for (std::size_t m = 0; whole && m < event_files_; ++m) {
-    for (const EventPiece& piece : tally.methods[m].pieces) require(spool_path(m, piece.writer), piece.bytes.end());
+    for (const EventPiece& piece : tally.methods[m].pieces)
+      require(spool_path(m, piece.writer), piece.bytes.end());
   }
   if (exact_quantiles_)
-    require(values_path(), values_offset(experiment_.methods.size() - 1, experiment_.final_quantities.size() - 1, end));
+    require(values_path(), values_offset(experiment_.methods.size() - 1,
+                                         experiment_.final_quantities.size() - 1, end));
   require(picks_path(), 0);
   return whole;
 }
@@ -165,7 +177,8 @@ void MemberFiles::put(const fs::path& path, std::uint64_t offset, std::string_vi
 
 void MemberFiles::write(const Chunk& chunk, Tally& tally) {
   for (const Array& array : arrays_)
-    put(folder_ / array.name, array.header.size() + array.member_bytes * chunk.first, array.part(chunk));
+    put(folder_ / array.name, array.header.size() + array.member_bytes * chunk.first,
+        array.part(chunk));
   for (std::size_t m = 0; m < event_files_; ++m) {
     if (spooled_.size() == m) {
       // Not truncated in place: after a crash events.csv may be another name for it.
@@ -174,15 +187,19 @@ void MemberFiles::write(const Chunk& chunk, Tally& tally) {
       sync_folder(folder_ / experiment_.methods[m].name);
       spooled_.push_back(0);
     }
-    const std::string lines = (chunk.first == 0 ? events_header() : "") + event_lines(chunk.methods[m].events);
+    const std::string lines =
+        (chunk.first == 0 ? events_header() : "") + event_lines(chunk.methods[m].events);
     put(spool_path(m, writer_), spooled_[m], lines);
-    tally.methods[m].pieces = {{{chunk.first, chunk.count}, writer_, {spooled_[m], static_cast<std::int64_t>(lines.size())}}};
+    tally.methods[m].pieces = {{{chunk.first, chunk.count},
+                                writer_,
+                                {spooled_[m], static_cast<std::int64_t>(lines.size())}}};
     spooled_[m] += static_cast<std::int64_t>(lines.size());
   }
   const std::size_t column = sizeof(double) * chunk.count;
   for (std::size_t m = 0; m < chunk.methods.size(); ++m) {
     for (std::size_t q = 0; exact_quantiles_ && q < experiment_.final_quantities.size(); ++q)
-      put(values_path(), values_offset(m, q, chunk.first), bytes_of(chunk.methods[m].values).substr(q * column, column));
+      put(values_path(), values_offset(m, q, chunk.first),
+          bytes_of(chunk.methods[m].values).substr(q * column, column));
     if (const int place = layout_.place_of_method(m); place >= 0)
       put(picks_path(), picks_offset(place, chunk.first), bytes_of(chunk.methods[m].picked));
   }
@@ -208,7 +225,8 @@ void MemberFiles::gather_events(const Tally& tally) const {
     const fs::path target = folder_ / events_name(m), first = spool_path(m, pieces[0].writer);
     fs::remove(target);
     std::error_code no_link;
-    if (pieces.size() == 1 && fs::file_size(first) == static_cast<std::uint64_t>(pieces[0].bytes.count)) {
+    if (pieces.size() == 1 &&
+        fs::file_size(first) == static_cast<std::uint64_t>(pieces[0].bytes.count)) {
       fs::create_hard_link(first, target, no_link);
       if (!no_link) continue;
     }
@@ -217,7 +235,8 @@ void MemberFiles::gather_events(const Tally& tally) const {
     std::string block;
     for (const EventPiece& piece : pieces) {
       const File spool(spool_path(m, piece.writer), O_RDONLY);
-      for (std::int64_t at = piece.bytes.first; at < piece.bytes.end(); at += static_cast<std::int64_t>(block.size())) {
+      for (std::int64_t at = piece.bytes.first; at < piece.bytes.end();
+           at += static_cast<std::int64_t>(block.size())) {
         block.resize(std::min<std::int64_t>(piece.bytes.end() - at, 1 << 22));
         spool.read_at(at, block.data(), block.size());
         whole.write_at(written, block);
@@ -235,7 +254,9 @@ std::vector<double> MemberFiles::picked(std::size_t method) const {
   std::vector<double> cells(layout_.picks.size() * layout_.cells());
   const File file(picks_path(), O_RDONLY);
   const std::uint64_t offset = picks_offset(place, 0);
-  file.read_at(offset, cells.data(), std::min<std::uint64_t>(sizeof(double) * cells.size(), file.size() - std::min(offset, file.size())));
+  file.read_at(offset, cells.data(),
+               std::min<std::uint64_t>(sizeof(double) * cells.size(),
+                                       file.size() - std::min(offset, file.size())));
   return cells;
 }
 

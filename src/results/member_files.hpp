@@ -2,9 +2,10 @@
 // so writing a chunk again after a crash does no harm.
 #pragma once
 
-#include "sweep/tally.hpp"
-#include "sweep/recorder.hpp"
 #include <map>
+
+#include "sweep/recorder.hpp"
+#include "sweep/tally.hpp"
 
 namespace isoflow::host {
 
@@ -66,7 +67,8 @@ class MemberFiles : public RowWriter {
   std::int64_t writer_ = 0;
   bool shared_ = false;
   std::vector<std::int64_t> spooled_;  // bytes, by method
-  // Until they are synced, since an error is sure to be reported only to a file that was open at the time.
+  // Until they are synced, since an error is sure to be reported only to a file that was open at
+  // the time.
   std::map<fs::path, File> open_;
   std::exception_ptr loss_;
 };

@@ -4,11 +4,11 @@
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>
+#include <utility>
 
 #include "engine/device.hpp"
 #include "results/folder.hpp"
 #include "results/formats.hpp"
-#include <utility>
 
 namespace isoflow::host {
 namespace {
@@ -51,7 +51,8 @@ Json interval_of(double fraction, double members) {
   constexpr double z = 1.959963984540054;
   const double share = z * z / members;
   const double half = std::sqrt(share * fraction * (1 - fraction) + share * share / 4);
-  return {fraction == 0 ? 0 : (fraction + share / 2 - half) / (1 + share), fraction == 1 ? 1 : (fraction + share / 2 + half) / (1 + share)};
+  return {fraction == 0 ? 0 : (fraction + share / 2 - half) / (1 + share),
+          fraction == 1 ? 1 : (fraction + share / 2 + half) / (1 + share)};
 }
 
 Json event_counts_of(const Experiment& experiment, const std::vector<std::int64_t>& counts) {
@@ -59,7 +60,10 @@ Json event_counts_of(const Experiment& experiment, const std::vector<std::int64_
   Json all;
   for (std::size_t i = 0; i < experiment.system.events.size(); ++i) {
     const double fraction = static_cast<double>(counts[2 * i + 1]) / members;
-    all[experiment.system.events[i]] = {{"count", counts[2 * i]}, {"members", counts[2 * i + 1]}, {"fraction", fraction}, {"interval", interval_of(fraction, members)}};
+    all[experiment.system.events[i]] = {{"count", counts[2 * i]},
+                                        {"members", counts[2 * i + 1]},
+                                        {"fraction", fraction},
+                                        {"interval", interval_of(fraction, members)}};
   }
   return all;
 }
@@ -82,8 +86,9 @@ const std::vector<double>& quantile_levels() {
 
 MethodOutcome outcome_of(const Experiment& experiment, const Layout& layout,
                          const MethodTally& tally, const FinalValues& final_values) {
-  const std::size_t quantities = experiment.wants_statistics ? experiment.final_quantities.size() : 0;
-MethodOutcome outcome{tally.moments.total(),
+  const std::size_t quantities =
+      experiment.wants_statistics ? experiment.final_quantities.size() : 0;
+  MethodOutcome outcome{tally.moments.total(),
                         {},
                         std::vector<MethodOutcome::Histogram>(layout.shown_quantities.size())};
   const auto describe = [&](std::size_t q, const auto& distribution) {
@@ -97,8 +102,10 @@ MethodOutcome outcome{tally.moments.total(),
     const auto& shown = layout.shown_quantities;
     const auto place = std::find(shown.begin(), shown.end(), static_cast<int>(q));
     if (place != shown.end())
-      outcome.histograms[place - shown.begin()] =
-          histogram_of(distribution, final, is_an_error(experiment, *place) || spans_decades(final.min, estimates[estimates.size() / 2].value, final.max));
+      outcome.histograms[place - shown.begin()] = histogram_of(
+          distribution, final,
+          is_an_error(experiment, *place) ||
+              spans_decades(final.min, estimates[estimates.size() / 2].value, final.max));
   };
   for (std::size_t q = 0; q < quantities; ++q) {
     if (layout.exact_quantiles) {
@@ -117,12 +124,14 @@ Json run_summary(const Experiment& experiment, const Device& device, int ranks) 
                   {"threads", facts_of(device).concurrency},
                   {"members", experiment.ensemble.size},
                   {"variables", experiment.system.description().variables},
-                  {"parameters", Names(columns.begin() + experiment.variables(), columns.begin() + experiment.ensemble.own_columns)},
+                  {"parameters", Names(columns.begin() + experiment.variables(),
+                                       columns.begin() + experiment.ensemble.own_columns)},
                   {"warnings", experiment.warnings},
                   {"methods", Json::array()}});
   if (!experiment.system.summaries.empty()) summary["summaries"] = experiment.system.summaries;
-if (!experiment.system.sensitivities.empty()) summary["sensitivities"] = experiment.system.sensitivities;
-return summary;
+  if (!experiment.system.sensitivities.empty())
+    summary["sensitivities"] = experiment.system.sensitivities;
+  return summary;
 }
 
 std::string summary_text(const Json& summary) {
@@ -151,11 +160,12 @@ void write_statistics(const fs::path& path, const Experiment& experiment,
   }
   flush();
   file.sync();
-file.close();
+  file.close();
 }
 
-Json method_summary(const Experiment& experiment, std::size_t method, const Tally& whole, const MethodOutcome& outcome) {
-const MethodTally& tally = whole.methods[method];
+Json method_summary(const Experiment& experiment, std::size_t method, const Tally& whole,
+                    const MethodOutcome& outcome) {
+  const MethodTally& tally = whole.methods[method];
   const MethodSpec& spec = experiment.methods[method];
   const std::vector<std::int64_t>& totals = tally.totals;
   const bool adaptive = spec.stepper->info.kind == detail::StepKind::adaptive;
@@ -175,14 +185,16 @@ const MethodTally& tally = whole.methods[method];
   summary["fallbacks"] = totals[total_fallbacks];
   summary["dropped"] = totals[total_dropped];
   if (!experiment.system.events.empty()) summary["events"] = tally.events.seen;
-  if (!experiment.system.events.empty() && whole.unpicked == 0) summary["event_counts"] = event_counts_of(experiment, tally.event_counts);
-summary["stiff"] = totals[total_stiff];
-summary["unresolved"] = totals[total_unresolved];
+  if (!experiment.system.events.empty() && whole.unpicked == 0)
+    summary["event_counts"] = event_counts_of(experiment, tally.event_counts);
+  summary["stiff"] = totals[total_stiff];
+  summary["unresolved"] = totals[total_unresolved];
   summary["undefined"] = totals[total_undefined];
 
   const std::size_t quantities = outcome.quantiles.size();
-const std::size_t timed = outcome.moments.empty() ? 0 : experiment.rows() * experiment.quantities.size();
-Json invariants = Json::object();
+  const std::size_t timed =
+      outcome.moments.empty() ? 0 : experiment.rows() * experiment.quantities.size();
+  Json invariants = Json::object();
   std::size_t column = experiment.variables();
   for (const std::string& name : experiment.system.invariant_names()) {
     Moments all;
@@ -225,7 +237,9 @@ void write_kept(const fs::path& path, const Ensemble& ensemble) {
     if (member < 0 || member % ensemble.members_per_row == 0) {
       line.clear();
       for (std::size_t i = 0; i < ensemble.kept.size(); ++i)
-        line += csv_text(member < 0 ? ensemble.kept[i] : ensemble.file->text(member / ensemble.members_per_row, i)) + ',';
+        line += csv_text(member < 0 ? ensemble.kept[i]
+                                    : ensemble.file->text(member / ensemble.members_per_row, i)) +
+                ',';
       line.back() = '\n';
     }
     text += line;

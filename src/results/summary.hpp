@@ -35,7 +35,8 @@ void write_statistics(const fs::path& path, const Experiment& experiment,
 
 void write_kept(const fs::path& path, const Ensemble& ensemble);
 
-Json method_summary(const Experiment& experiment, std::size_t method, const Tally& whole, const MethodOutcome& outcome);
+Json method_summary(const Experiment& experiment, std::size_t method, const Tally& whole,
+                    const MethodOutcome& outcome);
 
 // All of summary.json but its methods and files.
 Json run_summary(const Experiment& experiment, const Device& device, int ranks);

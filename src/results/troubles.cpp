@@ -15,11 +15,14 @@ const char* hint_for(Status status, bool adaptive) {
     case Status::step_underflow:
       return "the step became too short for the time's precision, as at a collision or a blow-up";
     case Status::max_steps:
-      return adaptive ? "it used up max_steps, or is stiff and would have; raise max_steps, or if it is stiff use \"stepper\": \"rodas5p\""
+      return adaptive ? "it used up max_steps, or is stiff and would have; raise max_steps, or if "
+                        "it is stiff use \"stepper\": \"rodas5p\""
                       : "raise max_steps";
-    case Status::non_finite: return "the solution blew up, or left the domain of the equations or of a table";
+    case Status::non_finite:
+      return "the solution blew up, or left the domain of the equations or of a table";
     case Status::chattering:
-      return "it stuck on a switch, as with dry friction, or its events piled up, as for a ball at rest; its last state and time are where";
+      return "it stuck on a switch, as with dry friction, or its events piled up, as for a ball at "
+             "rest; its last state and time are where";
     default: return "the implicit stages did not converge; use a shorter step";
   }
 }
@@ -32,7 +35,7 @@ void add_doubts(const Json& method, Names& warnings) {
   constexpr std::int64_t none = 0;
   add(detail::unresolved_warning(method.value("unresolved", none)));
   add(detail::stiff_warning(method.value("stiff", none)));
-add(detail::undefined_warning(method.value("undefined", none)));
+  add(detail::undefined_warning(method.value("undefined", none)));
   for (const auto& invariant : method["invariants"].items())
     add(detail::released_warning(invariant.key(), invariant.value().value("released", none)));
   if (!method.contains("verification")) return;

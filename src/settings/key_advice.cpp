@@ -32,15 +32,16 @@ const KeyGroups foreign_spellings = {{"stepper", {"method", "solver", "integrato
                                      {"hamiltonian", {"H"}},
                                      {"stop", {"terminal"}}};
 
-const KeyGroups key_homes = {{"", {"time", "ensemble", "methods", "reference", "save"}},
-                             {"system",
-                              {"variables", "equations", "coordinates", "momenta", "hamiltonian",
-                               "parameters", "define", "invariants", "observables", "events", "summaries", "indicators", "sensitivities", "tables"}},
-                             {"time", {"start", "end", "outputs", "transient"}},
-                             {"ensemble", {"size", "seed", "values", "file", "from", "keep", "repeat", "sampling"}},
-                             {"methods[0]",
-                              {"stepper", "tolerance", "rtol", "atol", "step", "first_step",
-                               "max_step", "max_steps", "precision", "projection"}}};
+const KeyGroups key_homes = {
+    {"", {"time", "ensemble", "methods", "reference", "save"}},
+    {"system",
+     {"variables", "equations", "coordinates", "momenta", "hamiltonian", "parameters", "define",
+      "invariants", "observables", "events", "summaries", "indicators", "sensitivities", "tables"}},
+    {"time", {"start", "end", "outputs", "transient"}},
+    {"ensemble", {"size", "seed", "values", "file", "from", "keep", "repeat", "sampling"}},
+    {"methods[0]",
+     {"stepper", "tolerance", "rtol", "atol", "step", "first_step", "max_step", "max_steps",
+      "precision", "projection"}}};
 
 }  // namespace
 

@@ -1,6 +1,8 @@
+#include <fcntl.h>
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>
+#include <random>
 
 #include "report/report.hpp"
 #include "results/checkpoint.hpp"
@@ -9,8 +11,6 @@
 #include "results/troubles.hpp"
 #include "support/log.hpp"
 #include "sweep/recorder.hpp"
-#include <random>
-#include <fcntl.h>
 
 namespace isoflow::host {
 namespace {
@@ -36,7 +36,8 @@ class FolderRecorder : public Recorder {
   Tally begin() override {
     folder_.prepare();
     Tally tally;
-    if (auto earlier = folder_.resumes() ? load_checkpoint(staging_, files_, context_) : std::nullopt) {
+    if (auto earlier =
+            folder_.resumes() ? load_checkpoint(staging_, files_, context_) : std::nullopt) {
       tally = std::move(*earlier);
       note(context_, fmt::format("resuming after {}", counted(tally.members(), "member")));
     } else {
@@ -44,7 +45,8 @@ class FolderRecorder : public Recorder {
     }
     for (const MethodTally& method : tally.methods) {
       for (const EventPiece& piece : method.pieces)
-        first_writer_ = std::max(first_writer_, (piece.writer / writers_per_start + 1) * writers_per_start);
+        first_writer_ =
+            std::max(first_writer_, (piece.writer / writers_per_start + 1) * writers_per_start);
     }
     files_.become(first_writer_, context_.use_mpi);
     saved_ = tally.members();
@@ -73,7 +75,8 @@ class FolderRecorder : public Recorder {
                                counted(saved_, "member"), experiment_.ensemble.size));
   }
 
-  void conclude(Engine& engine, const Tally& tally, int ranks, const std::vector<Json>& verifications) override {
+  void conclude(Engine& engine, const Tally& tally, int ranks,
+                const std::vector<Json>& verifications) override {
     files_.gather_events(tally);
     if (!experiment_.ensemble.kept.empty()) write_kept(staging_ / "kept.csv", experiment_.ensemble);
     Json summary = run_summary(experiment_, context_.device, ranks);
@@ -87,7 +90,7 @@ class FolderRecorder : public Recorder {
       summary["methods"].push_back(method_summary(experiment_, m, tally, outcome));
       if (!verifications.empty()) summary["methods"].back()["verification"] = verifications[m];
       add_method_plots(plots, experiment_, layout_, tally, m, outcome, files_.picked(m), engine);
-sync_folder(staging_ / experiment_.methods[m].name);
+      sync_folder(staging_ / experiment_.methods[m].name);
     }
     summary["files"] = result_names();
 
@@ -97,7 +100,7 @@ sync_folder(staging_ / experiment_.methods[m].name);
                          std::string(bytes_of(times)));
     write_atomically(staging_ / "plots.json", compact_json(plots));
     write_atomically(staging_ / "report.html", report_page(summary, plots));
-    
+
     write_atomically(staging_ / "summary.json", summary_text(summary));
   }
 
@@ -112,7 +115,7 @@ sync_folder(staging_ / experiment_.methods[m].name);
   Names result_names() const {
     Names names = files_.names();
     names.insert(names.end(), {"times.npy", "plots.json", "report.html"});
-if (!experiment_.ensemble.kept.empty()) names.emplace_back("kept.csv");
+    if (!experiment_.ensemble.kept.empty()) names.emplace_back("kept.csv");
     for (const MethodSpec& method : experiment_.methods)
       names.push_back(method.name + "/statistics.csv");
     return names;
@@ -127,7 +130,6 @@ if (!experiment_.ensemble.kept.empty()) names.emplace_back("kept.csv");
   ResultsFolder folder_;
   std::int64_t first_writer_ = 0;
   std::int64_t saved_ = 0;
-  
 };
 
 }  // namespace
@@ -142,12 +144,15 @@ std::string isoflow::FolderSink::precedent() const {
   return policy == OnExisting::resume ? host::earlier_identity(path) : "";
 }
 
-std::unique_ptr<isoflow::host::RowWriter> isoflow::FolderSink::join(const host::Experiment& experiment, const host::Layout& layout,
-                                                                    const std::string& invitation, int rank) try {
-  const std::size_t first_break = invitation.find('\n'), second_break = invitation.find('\n', first_break + 1);
+std::unique_ptr<isoflow::host::RowWriter> isoflow::FolderSink::join(
+    const host::Experiment& experiment, const host::Layout& layout, const std::string& invitation,
+    int rank) try {
+  const std::size_t first_break = invitation.find('\n'),
+                    second_break = invitation.find('\n', first_break + 1);
   const std::string token = invitation.substr(first_break + 1, second_break - first_break - 1);
   const host::fs::path staging = invitation.substr(second_break + 1);
-  if (host::read_file(staging / host::token_name) != token || !host::File(staging / host::token_name, O_WRONLY).write_locked(0, {}))
+  if (host::read_file(staging / host::token_name) != token ||
+      !host::File(staging / host::token_name, O_WRONLY).write_locked(0, {}))
     return nullptr;
   auto files = std::make_unique<host::MemberFiles>(experiment, layout, staging);
   files->become(std::stoll(invitation) + rank, true);

@@ -1,13 +1,13 @@
+#include <algorithm>
 #include <isoflow/run.hpp>
 #include <nlohmann/json.hpp>
 
+#include "compile/modules.hpp"
+#include "report/report.hpp"
 #include "results/summary.hpp"
 #include "results/troubles.hpp"
 #include "support/log.hpp"
 #include "sweep/recorder.hpp"
-#include "report/report.hpp"
-#include "compile/modules.hpp"
-#include <algorithm>
 
 namespace isoflow::host {
 namespace {
@@ -24,7 +24,8 @@ class MemoryRecorder : public Recorder, RowWriter {
     sink_.quantities = experiment_.quantities;
     for (const MethodSpec& method : experiment_.methods)
       sink_.methods.emplace_back().name = method.name;
-    for (const int q : experiment_.saved_quantities()) sink_.member_quantities.push_back(experiment_.final_quantities[q]);
+    for (const int q : experiment_.saved_quantities())
+      sink_.member_quantities.push_back(experiment_.final_quantities[q]);
     final_values_.resize(experiment_.methods.size() * experiment_.final_quantities.size());
     picked_.resize(experiment_.methods.size());
     return {};
@@ -38,28 +39,33 @@ class MemoryRecorder : public Recorder, RowWriter {
     for (std::size_t m = 0; m < chunk.methods.size(); ++m) keep(chunk, m);
   }
 
-  void conclude(Engine& /*engine*/, const Tally& tally, int ranks, const std::vector<Json>& verifications) override {
+  void conclude(Engine& /*engine*/, const Tally& tally, int ranks,
+                const std::vector<Json>& verifications) override {
     const std::size_t finals = experiment_.final_quantities.size();
     summary_ = run_summary(experiment_, context_.device, ranks);
     std::vector<MethodOutcome> outcomes;
     for (std::size_t m = 0; m < experiment_.methods.size(); ++m) {
-      const MethodOutcome& outcome = outcomes.emplace_back(outcome_of(experiment_, layout_, tally.methods[m],
+      const MethodOutcome& outcome = outcomes.emplace_back(
+          outcome_of(experiment_, layout_, tally.methods[m],
                      [&](std::size_t q) { return std::move(final_values_[m * finals + q]); }));
       summary_["methods"].push_back(method_summary(experiment_, m, tally, outcome));
       if (!verifications.empty()) summary_["methods"].back()["verification"] = verifications[m];
       MemorySink::MethodResults& results = sink_.methods[m];
       results.statistics = outcome.moments;
-      results.statistics.resize(outcome.moments.empty() ? 0 : sink_.times.size() * experiment_.quantities.size());
+      results.statistics.resize(
+          outcome.moments.empty() ? 0 : sink_.times.size() * experiment_.quantities.size());
       const auto by_member = [](const Event& a, const Event& b) { return a.member < b.member; };
       if (!std::is_sorted(results.events.begin(), results.events.end(), by_member))
         std::stable_sort(results.events.begin(), results.events.end(), by_member);
     }
     if (!experiment_.wants_statistics) return;
-    sink_.report = [experiment = experiment_, tally, outcomes = std::move(outcomes), picked = std::move(picked_), summary = summary_](const Context& context) {
+    sink_.report = [experiment = experiment_, tally, outcomes = std::move(outcomes),
+                    picked = std::move(picked_), summary = summary_](const Context& context) {
       const Layout layout(experiment);
       Engine engine(experiment, layout, obtain_modules(experiment, context), context);
       Json plots = plot_frame(experiment, layout, tally);
-      for (std::size_t m = 0; m < outcomes.size(); ++m) add_method_plots(plots, experiment, layout, tally, m, outcomes[m], picked[m], engine);
+      for (std::size_t m = 0; m < outcomes.size(); ++m)
+        add_method_plots(plots, experiment, layout, tally, m, outcomes[m], picked[m], engine);
       return report_page(summary, plots);
     };
   }
@@ -70,9 +76,11 @@ class MemoryRecorder : public Recorder, RowWriter {
   }
 
  private:
-  // Rows from `first` on, of `rows` in all. Chunks mostly come in order, and then nothing is filled twice.
+  // Rows from `first` on, of `rows` in all. Chunks mostly come in order, and then nothing is filled
+  // twice.
   template <class Value>
-  static void place(std::vector<Value>& all, const Value* part, std::size_t width, Stretch stretch, std::size_t rows) {
+  static void place(std::vector<Value>& all, const Value* part, std::size_t width, Stretch stretch,
+                    std::size_t rows) {
     all.reserve(width * rows);
     const std::size_t offset = width * stretch.first, size = width * stretch.count;
     if (offset < all.size()) {
@@ -85,7 +93,8 @@ class MemoryRecorder : public Recorder, RowWriter {
 
   template <class Value>
   void place(std::vector<Value>& all, const std::vector<Value>& part, const Chunk& chunk) const {
-    place(all, part.data(), part.size() / chunk.count, {chunk.first, chunk.count}, experiment_.ensemble.size);
+    place(all, part.data(), part.size() / chunk.count, {chunk.first, chunk.count},
+          experiment_.ensemble.size);
   }
 
   void keep(const Chunk& chunk, std::size_t m) {
@@ -96,18 +105,24 @@ class MemoryRecorder : public Recorder, RowWriter {
     place(results.members, part.records, chunk);
     place(results.quantities, part.quantities, chunk);
     place(results.sensitivities, part.sensitivities, chunk);
-    if (experiment_.save.events) detail::append_events(part.events, experiment_.variables(), results.events);
+    if (experiment_.save.events)
+      detail::append_events(part.events, experiment_.variables(), results.events);
     for (std::size_t q = 0; q < part.values.size() / chunk.count; ++q)
-      place(final_values_[m * experiment_.final_quantities.size() + q], &part.values[q * chunk.count], 1, {chunk.first, chunk.count}, experiment_.ensemble.size);
+      place(final_values_[m * experiment_.final_quantities.size() + q],
+            &part.values[q * chunk.count], 1, {chunk.first, chunk.count},
+            experiment_.ensemble.size);
     if (!part.picked.empty())
-      place(picked_[m], part.picked.data(), layout_.cells(), {layout_.picks_before(chunk.first), static_cast<std::int64_t>(part.picked.size() / layout_.cells())}, layout_.picks.size());
+      place(picked_[m], part.picked.data(), layout_.cells(),
+            {layout_.picks_before(chunk.first),
+             static_cast<std::int64_t>(part.picked.size() / layout_.cells())},
+            layout_.picks.size());
   }
 
   MemorySink& sink_;
   const Experiment& experiment_;
   const Layout& layout_;
   const Context& context_;
-  std::vector<std::vector<double>> picked_;  // by method
+  std::vector<std::vector<double>> picked_;        // by method
   std::vector<std::vector<double>> final_values_;  // by method and quantity, if quantiles are exact
   Json summary_;
 };

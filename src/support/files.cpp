@@ -29,7 +29,8 @@ File::~File() {
 }
 
 void File::close() {
-  if (::close(std::exchange(descriptor_, -1)) != 0 && errno != EINTR) throw_system_error("write", path_);
+  if (::close(std::exchange(descriptor_, -1)) != 0 && errno != EINTR)
+    throw_system_error("write", path_);
 }
 
 bool File::write_locked(std::uint64_t offset, std::string_view bytes) const {
@@ -90,8 +91,8 @@ void File::sync() const {
 File::Lock File::lock(bool wait) const {
   while (flock(descriptor_, wait ? LOCK_EX : LOCK_EX | LOCK_NB) != 0) {
     if (errno != EINTR) return errno == EWOULDBLOCK ? Lock::busy : Lock::unsupported;
-}
-return Lock::held;
+  }
+  return Lock::held;
 }
 
 void sync_folder(const fs::path& path) { File(path, O_RDONLY | O_DIRECTORY).sync(); }
@@ -128,7 +129,7 @@ void write_atomically(const fs::path& path, std::string_view content) {
     File file(draft, O_WRONLY | O_CREAT | O_TRUNC);
     file.write_at(0, content);
     file.sync();
-file.close();
+    file.close();
     fs::rename(draft, path);
   } catch (...) {
     unlink(draft.c_str());

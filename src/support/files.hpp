@@ -26,15 +26,17 @@ class File {
   void read_at(std::uint64_t offset, void* target, std::size_t bytes) const;
   void write_at(std::uint64_t offset, std::string_view bytes) const;
   void truncate(std::uint64_t size) const;
-  // As write_at, under a lock on those bytes, without which a network file system may let two machines
-  // overwrite each other's parts of one page. False, with nothing written, where there are no locks.
+  // As write_at, under a lock on those bytes, without which a network file system may let two
+  // machines overwrite each other's parts of one page. False, with nothing written, where there are
+  // no locks.
   bool write_locked(std::uint64_t offset, std::string_view bytes) const;
-  // If either fails, what was written is lost: the system has dropped it, and a second try would succeed.
+  // If either fails, what was written is lost: the system has dropped it, and a second try would
+  // succeed.
   void sync() const;
   void close();
 
-  // Held until the file closes or the process dies. The file must be a regular one, open for writing,
-  // for other machines to see the lock.
+  // Held until the file closes or the process dies. The file must be a regular one, open for
+  // writing, for other machines to see the lock.
   enum class Lock { held, busy, unsupported };
   Lock lock(bool wait) const;
 

@@ -17,15 +17,15 @@ ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, const D
                      std::int64_t requested)
     : members_(experiment.ensemble.size),
       leaf_(layout.leaf),
-      
+
       adapts_(requested == 0) {
   const double affordable =
       adapts_ ? device.chunk_bytes / layout.bytes_per_member : static_cast<double>(requested);
   largest_ =
       power_of_two_within(std::min(affordable, 2 * static_cast<double>(members_) - 1), leaf_);
   // A large system's member has work for many lanes or threads by itself.
-  const double saturating =
-      static_cast<double>(device.saturating_members) / (experiment.system.is_large || experiment.system.is_looped() ? 8 : 1);
+  const double saturating = static_cast<double>(device.saturating_members) /
+                            (experiment.system.is_large || experiment.system.is_looped() ? 8 : 1);
   wanted_ = adapts_ ? std::min(largest_, power_of_two_within(saturating, leaf_)) : largest_;
 
   const double bytes = layout.bytes_per_member * static_cast<double>(std::min(largest_, members_));
@@ -60,7 +60,8 @@ Stretch Dealer::deal(std::int64_t wanted) {
   std::int64_t size = wanted;
   const auto is_too_large = [&] {
     // Near the end, smaller chunks keep every rank at work.
-    const bool starves = ranks_ > 1 && (size > wanted / 16 ? 2 * ranks_ : ranks_ - 1) * size >= left_;
+    const bool starves =
+        ranks_ > 1 && (size > wanted / 16 ? 2 * ranks_ : ranks_ - 1) * size >= left_;
     return starves || gap.first % size != 0 || (size > gap.count && gap.end() < members_);
   };
   while (size > leaf_ && is_too_large()) size /= 2;

@@ -6,8 +6,8 @@
 
 namespace isoflow::host {
 
-// Chooses how many members a rank asks for. Results do not depend on it, so it may follow the clock:
-// chunks start small and double while they are quick. A size is always a power of two.
+// Chooses how many members a rank asks for. Results do not depend on it, so it may follow the
+// clock: chunks start small and double while they are quick. A size is always a power of two.
 class ChunkSize {
  public:
   // `requested` may be 0.
@@ -21,7 +21,7 @@ class ChunkSize {
  private:
   std::int64_t members_;
   std::int64_t leaf_;
-  
+
   std::int64_t largest_;
   std::int64_t wanted_;
   bool adapts_;

@@ -82,7 +82,8 @@ std::int64_t Ranks::least(std::int64_t value) const {
 // A part that is shorter than the longest is the last.
 void Ranks::send(int to, int tag, const std::string& bytes) const {
   for (std::size_t at = 0; at <= bytes.size(); at += longest_message)
-    MPI_Send(bytes.data() + at, static_cast<int>(std::min(bytes.size() - at, longest_message)), MPI_BYTE, to, tag, channel_->ranks);
+    MPI_Send(bytes.data() + at, static_cast<int>(std::min(bytes.size() - at, longest_message)),
+             MPI_BYTE, to, tag, channel_->ranks);
 }
 
 std::optional<Ranks::Letter> Ranks::receive() const {
@@ -101,7 +102,9 @@ std::optional<Ranks::Letter> Ranks::receive() const {
     }
     // What there is no room for must still be taken, cut short, or its sender would wait for ever.
     if (!letter.bytes) MPI_Comm_set_errhandler(channel_->ranks, MPI_ERRORS_RETURN);
-    MPI_Recv(letter.bytes ? letter.bytes->data() + letter.bytes->size() - size : nullptr, letter.bytes ? size : 0, MPI_BYTE, letter.from, letter.tag, channel_->ranks, MPI_STATUS_IGNORE);
+    MPI_Recv(letter.bytes ? letter.bytes->data() + letter.bytes->size() - size : nullptr,
+             letter.bytes ? size : 0, MPI_BYTE, letter.from, letter.tag, channel_->ranks,
+             MPI_STATUS_IGNORE);
     if (!letter.bytes) MPI_Comm_set_errhandler(channel_->ranks, MPI_ERRORS_ARE_FATAL);
   }
   return letter;

@@ -3,9 +3,9 @@
 
 #include <cstdint>
 #include <functional>
-#include <string>
-#include <optional>
 #include <memory>
+#include <optional>
+#include <string>
 
 namespace isoflow::host {
 
@@ -41,7 +41,8 @@ class Ranks {
 
  private:
   struct Channel;
-  std::unique_ptr<Channel> channel_;  // of its own, so that no message of the caller's is taken for ours
+  std::unique_ptr<Channel>
+      channel_;  // of its own, so that no message of the caller's is taken for ours
   int rank_ = 0;
   int count_ = 1;
 };

@@ -36,7 +36,8 @@ class Recorder {
   // The run has ended early.
   virtual void suspend(const char* /*reason*/) {}
   // `verifications` has one for each method, or none.
-  virtual void conclude(Engine& engine, const Tally& tally, int ranks, const std::vector<Json>& verifications) = 0;
+  virtual void conclude(Engine& engine, const Tally& tally, int ranks,
+                        const std::vector<Json>& verifications) = 0;
 
   // Hands the results over, and warns of what went wrong in them. Returns the summary's text.
   virtual std::string publish() = 0;

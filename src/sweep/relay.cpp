@@ -35,7 +35,8 @@ Relay::Relay(const Parts& parts, Tally earlier)
     : parts_(parts),
       dealer_(earlier, parts.experiment.ensemble.size, parts.layout.leaf, parts.ranks.count()),
       safe_(std::move(earlier)),
-      open_children_(std::clamp(parts.ranks.count() - 1 - children_per_rank * parts.ranks.rank(), 0, children_per_rank)),
+      open_children_(std::clamp(parts.ranks.count() - 1 - children_per_rank * parts.ranks.rank(), 0,
+                                children_per_rank)),
       finished_(safe_.members()),
       resumed_at_(finished_) {}
 
@@ -54,7 +55,8 @@ Tally Relay::run() {
     guarded([&] {
       SentChunk sent{integrate(node), node.count};
       finished = sent.chunk.count;
-      parts_.rows == nullptr ? ranks.send(0, chunk_tag, serialised(sent)) : keep(sent.chunk, sent.span);
+      parts_.rows == nullptr ? ranks.send(0, chunk_tag, serialised(sent))
+                             : keep(sent.chunk, sent.span);
     });
     node = claim(finished);
   }
@@ -66,7 +68,11 @@ Tally Relay::run() {
 
 Stretch Relay::claim(std::int64_t finished) {
   serve();
-  guarded([&] { throw_if_cancelled(finished_ + finished < parts_.experiment.ensemble.size ? parts_.context.cancellation : nullptr); });
+  guarded([&] {
+    throw_if_cancelled(finished_ + finished < parts_.experiment.ensemble.size
+                           ? parts_.context.cancellation
+                           : nullptr);
+  });
   const Claim own{problem_ ? 0 : parts_.sizes.wanted(), finished};
   if (parts_.ranks.leads()) return answer(own);
   granted_.reset();
@@ -86,7 +92,8 @@ Chunk Relay::integrate(const Stretch& node) try {
   const Stopwatch watch;
   const std::int64_t count = std::min(node.count, parts_.experiment.ensemble.size - node.first);
   const std::function<void()> meanwhile = [this] { serve(); };
-  Chunk chunk = parts_.engine.run(node.first, count, parts_.ranks.count() > 1 ? meanwhile : nullptr);
+  Chunk chunk =
+      parts_.engine.run(node.first, count, parts_.ranks.count() > 1 ? meanwhile : nullptr);
   double event_bytes = 0;
   for (MethodChunk& part : chunk.methods) {
     event_bytes += static_cast<double>(bytes_of(part.events).size());
@@ -95,8 +102,9 @@ Chunk Relay::integrate(const Stretch& node) try {
   parts_.sizes.observe(node.count, watch.seconds(), event_bytes);
   return chunk;
 } catch (const std::bad_alloc& error) {
-  throw std::runtime_error(fmt::format("a chunk of {} does not fit ({}); pass a smaller --chunk, or ask for fewer outputs",
-                                       counted(node.count, "member"), error.what()));
+  throw std::runtime_error(fmt::format(
+      "a chunk of {} does not fit ({}); pass a smaller --chunk, or ask for fewer outputs",
+      counted(node.count, "member"), error.what()));
 }
 
 void Relay::keep(Chunk& chunk, std::int64_t span) {
@@ -122,9 +130,12 @@ void Relay::read(Ranks::Letter letter) {
       add(safe_, deserialised<Tally>(*letter.bytes));
     }
   });
-  if (letter.tag == grant_tag) granted_ = letter.bytes ? deserialised<Stretch>(*letter.bytes) : Stretch{};
+  if (letter.tag == grant_tag)
+    granted_ = letter.bytes ? deserialised<Stretch>(*letter.bytes) : Stretch{};
   if (letter.tag == claim_tag)
-    parts_.ranks.send(letter.from, grant_tag, serialised(answer(letter.bytes ? deserialised<Claim>(*letter.bytes) : Claim{})));
+    parts_.ranks.send(
+        letter.from, grant_tag,
+        serialised(answer(letter.bytes ? deserialised<Claim>(*letter.bytes) : Claim{})));
 }
 
 void Relay::serve() {
@@ -149,12 +160,16 @@ void Relay::hand_on(bool is_last) {
   since_handed_on_ = {};
   if (parts_.ranks.leads()) {
     // A run that is complete is about to be concluded.
-    if (is_whole_ && safe_.members() < parts_.experiment.ensemble.size) guarded([&] { parts_.recorder->checkpoint(safe_); });
+    if (is_whole_ && safe_.members() < parts_.experiment.ensemble.size)
+      guarded([&] { parts_.recorder->checkpoint(safe_); });
     return;
   }
   std::string bytes;
-  if (is_whole_ && !safe_.done.empty()) guarded([&] { bytes = serialised(std::exchange(safe_, {})); });
-  if (is_last || !bytes.empty()) parts_.ranks.send((parts_.ranks.rank() - 1) / children_per_rank, is_last ? last_tally_tag : tally_tag, bytes);
+  if (is_whole_ && !safe_.done.empty())
+    guarded([&] { bytes = serialised(std::exchange(safe_, {})); });
+  if (is_last || !bytes.empty())
+    parts_.ranks.send((parts_.ranks.rank() - 1) / children_per_rank,
+                      is_last ? last_tally_tag : tally_tag, bytes);
 }
 
 void Relay::show_progress() {
@@ -162,13 +177,16 @@ void Relay::show_progress() {
   const Experiment& experiment = parts_.experiment;
   const double seconds = watch_.seconds();
   const auto by_default = [](const MethodSpec& spec) { return spec.has_default_stepper; };
-  if (!mentioned_auto_ && seconds > long_run && experiment.system.description().field_spacing == 0 &&
+  if (!mentioned_auto_ && seconds > long_run &&
+      experiment.system.description().field_spacing == 0 &&
       std::all_of(experiment.methods.begin(), experiment.methods.end(), by_default)) {
     mentioned_auto_ = true;
-    note(parts_.context, R"(the default stepper is dop853; "stepper": "auto" is often two or three times as fast)");
+    note(parts_.context,
+         R"(the default stepper is dop853; "stepper": "auto" is often two or three times as fast)");
   }
   if (parts_.context.progress)
-    parts_.context.progress({Progress::Stage::integrating, finished_, experiment.ensemble.size, seconds, static_cast<double>(finished_ - resumed_at_) / seconds});
+    parts_.context.progress({Progress::Stage::integrating, finished_, experiment.ensemble.size,
+                             seconds, static_cast<double>(finished_ - resumed_at_) / seconds});
 }
 
 }  // namespace isoflow::host

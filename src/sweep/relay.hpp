@@ -1,6 +1,7 @@
-// One rank's part in integrating the members. Ranks claim chunks from rank 0 as they become free, and
-// write their own rows. Tallies of what is safely written go up a tree of ranks, and rank 0's is the
-// checkpoint. No rank waits for another's chunk, since each answers its letters while its device works.
+// One rank's part in integrating the members. Ranks claim chunks from rank 0 as they become free,
+// and write their own rows. Tallies of what is safely written go up a tree of ranks, and rank 0's
+// is the checkpoint. No rank waits for another's chunk, since each answers its letters while its
+// device works.
 #pragma once
 
 #include "support/log.hpp"
@@ -57,7 +58,7 @@ class Relay {
   Parts parts_;
   Dealer dealer_;
   Tally unsynced_;
-  Tally safe_;  // on rank 0 all so far, and elsewhere what has yet to go up
+  Tally safe_;            // on rank 0 all so far, and elsewhere what has yet to go up
   bool is_whole_ = true;  // false once merging has failed half-way
   std::exception_ptr problem_;
   bool halted_ = false;
@@ -65,7 +66,7 @@ class Relay {
   int open_children_ = 0;
   std::int64_t finished_;
   std::int64_t resumed_at_;
-  
+
   bool mentioned_auto_ = false;
   Stopwatch watch_, since_handed_on_;
 };

@@ -11,8 +11,8 @@
 #include "sweep/precedent.hpp"
 #include "sweep/ranks.hpp"
 #include "sweep/recorder.hpp"
-#include "sweep/verification.hpp"
 #include "sweep/relay.hpp"
+#include "sweep/verification.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -20,7 +20,7 @@ namespace {
 class Sweep {
  public:
   Sweep(const Experiment& experiment, const Context& context, const Ranks& ranks)
-: experiment_(experiment), context_(context), layout_(experiment), ranks_(ranks) {}
+      : experiment_(experiment), context_(context), layout_(experiment), ranks_(ranks) {}
 
   void run(Sink& sink) {
     ranks_.together([&] {
@@ -35,7 +35,7 @@ class Sweep {
         engine_.emplace(experiment_, layout_, obtain_modules(experiment_, context_), context_);
       });
       integrate_and_conclude(sink);
-} else {
+    } else {
       note(context_, context_.verify
                          ? "these results are complete already, and are not verified anew"
                          : "these results are complete already");
@@ -57,9 +57,12 @@ class Sweep {
     ranks_.broadcast_text(period, 0);
     std::unique_ptr<RowWriter> joined;
     ranks_.together([&] {
-      if (!recorder_ && !invitation.empty()) joined = sink.join(experiment_, layout_, invitation, ranks_.rank());
+      if (!recorder_ && !invitation.empty())
+        joined = sink.join(experiment_, layout_, invitation, ranks_.rank());
     });
-    carry_out({experiment_, layout_, context_, ranks_, *engine_, *sizes_, recorder_.get(), recorder_ ? &recorder_->rows() : joined.get(), deserialised<double>(period)}, std::move(tally));
+    carry_out({experiment_, layout_, context_, ranks_, *engine_, *sizes_, recorder_.get(),
+               recorder_ ? &recorder_->rows() : joined.get(), deserialised<double>(period)},
+              std::move(tally));
   }
 
   void carry_out(const Relay::Parts& parts, Tally tally) try {
@@ -67,7 +70,8 @@ class Sweep {
     ranks_.together([&] {
       if (!recorder_) return;
       recorder_->checkpoint(tally);
-      recorder_->conclude(*engine_, tally, ranks_.count(), context_.verify ? verify(experiment_, context_) : std::vector<Json>{});
+      recorder_->conclude(*engine_, tally, ranks_.count(),
+                          context_.verify ? verify(experiment_, context_) : std::vector<Json>{});
     });
   } catch (const Cancelled&) {
     if (recorder_) recorder_->suspend("interrupted");
@@ -84,7 +88,7 @@ class Sweep {
   std::optional<Engine> engine_;
   std::unique_ptr<Recorder> recorder_;  // on rank 0
   std::optional<ChunkSize> sizes_;
-  };
+};
 
 }  // namespace
 }  // namespace isoflow::host
@@ -110,8 +114,10 @@ const std::vector<std::string>& Experiment::variables() const {
   return plan_->system.description().variables;
 }
 
-std::unique_ptr<host::RowWriter> Sink::join(const host::Experiment& /*experiment*/, const host::Layout& /*layout*/, const std::string& /*invitation*/, int /*rank*/) {
-return nullptr;
+std::unique_ptr<host::RowWriter> Sink::join(const host::Experiment& /*experiment*/,
+                                            const host::Layout& /*layout*/,
+                                            const std::string& /*invitation*/, int /*rank*/) {
+  return nullptr;
 }
 
 void run(const Experiment& experiment, Sink& sink, const Context& context) {

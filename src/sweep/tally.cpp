@@ -17,9 +17,12 @@ bool survives(double serial, std::int64_t halvings) {
 
 // Merges two lists that are in order, and joins the neighbours that join(earlier, later) can.
 template <class Item, class First, class Join>
-void merge_in_order(std::vector<Item>& items, const std::vector<Item>& more, First first_of, Join join) {
+void merge_in_order(std::vector<Item>& items, const std::vector<Item>& more, First first_of,
+                    Join join) {
   for (const Item& item : more) {
-    auto place = std::partition_point(items.begin(), items.end(), [&](const Item& one) { return first_of(one) < first_of(item); });
+    auto place = std::partition_point(items.begin(), items.end(), [&](const Item& one) {
+      return first_of(one) < first_of(item);
+    });
     place = items.insert(place, item);
     if (place + 1 != items.end() && join(*place, place[1])) place = items.erase(place + 1) - 1;
     if (place != items.begin() && join(place[-1], *place)) items.erase(place);
@@ -41,12 +44,15 @@ void add_counts(std::vector<std::int64_t>& sums, const std::vector<std::int64_t>
 
 void MomentTree::add(Node node) {
   const auto place_of = [&](std::int64_t first) {
-    return std::partition_point(nodes.begin(), nodes.end(), [&](const Node& one) { return one.members.first < first; });
+    return std::partition_point(nodes.begin(), nodes.end(),
+                                [&](const Node& one) { return one.members.first < first; });
   };
   for (;;) {
     const auto [first, span] = node.members;
     const auto sibling = place_of(first ^ span);
-    if (sibling == nodes.end() || sibling->members.first != (first ^ span) || sibling->members.count != span) break;
+    if (sibling == nodes.end() || sibling->members.first != (first ^ span) ||
+        sibling->members.count != span)
+      break;
     if (sibling->members.first > first) std::swap(*sibling, node);
     merge_into(sibling->moments, node.moments);
     node.members = {first & ~span, 2 * span};
@@ -96,10 +102,12 @@ void EventSample::merge(EventSample other, int variables) {
   thin(variables);
 }
 
-Tally Tally::of(Chunk& chunk, std::int64_t span, const Experiment& experiment, const Layout& layout) {
+Tally Tally::of(Chunk& chunk, std::int64_t span, const Experiment& experiment,
+                const Layout& layout) {
   Tally tally{{{chunk.first, chunk.count}}, {}};
   for (MethodChunk& part : chunk.methods) {
-    const bool is_drawn = static_cast<int>(tally.methods.size()) == layout.shown_methods.front() && experiment.wants_statistics;
+    const bool is_drawn = static_cast<int>(tally.methods.size()) == layout.shown_methods.front() &&
+                          experiment.wants_statistics;
     MethodTally& method = tally.methods.emplace_back();
     method.seconds = part.seconds;
     method.totals = part.totals;
@@ -107,7 +115,8 @@ Tally Tally::of(Chunk& chunk, std::int64_t span, const Experiment& experiment, c
     method.moments.nodes.push_back({{chunk.first, span}, std::move(part.moments)});
     method.sketches = std::move(part.sketches);
     if (is_drawn) method.events.add(part.events, experiment.variables());
-    method.events.seen = static_cast<std::int64_t>(part.events.size()) / (detail::event_header + experiment.variables());
+    method.events.seen = static_cast<std::int64_t>(part.events.size()) /
+                         (detail::event_header + experiment.variables());
   }
   return tally;
 }
@@ -122,15 +131,18 @@ void Tally::merge(Tally other, const Experiment& experiment, const Layout& layou
     add_counts(own.event_counts, more.event_counts);
     for (MomentTree::Node& node : more.moments.nodes) own.moments.add(std::move(node));
     own.sketches.resize(more.sketches.size());
-    for (std::size_t q = 0; q < more.sketches.size(); ++q) own.sketches[q].merge(std::move(more.sketches[q]), layout.sketch_buckets);
+    for (std::size_t q = 0; q < more.sketches.size(); ++q)
+      own.sketches[q].merge(std::move(more.sketches[q]), layout.sketch_buckets);
     own.events.merge(std::move(more.events), experiment.variables());
-    merge_in_order(own.pieces, more.pieces, [](const EventPiece& piece) { return piece.members.first; },
-                   [](EventPiece& earlier, const EventPiece& later) {
-                     return earlier.writer == later.writer && earlier.bytes.end() == later.bytes.first &&
-                            joined(earlier.members, later.members) && joined(earlier.bytes, later.bytes);
-                   });
+    merge_in_order(
+        own.pieces, more.pieces, [](const EventPiece& piece) { return piece.members.first; },
+        [](EventPiece& earlier, const EventPiece& later) {
+          return earlier.writer == later.writer && earlier.bytes.end() == later.bytes.first &&
+                 joined(earlier.members, later.members) && joined(earlier.bytes, later.bytes);
+        });
   }
-  merge_in_order(done, other.done, [](const Stretch& stretch) { return stretch.first; }, joined);
+  merge_in_order(
+      done, other.done, [](const Stretch& stretch) { return stretch.first; }, joined);
 }
 
 std::int64_t Tally::members() const {

@@ -49,7 +49,9 @@ struct EventSample {
   std::int64_t halvings = 0;
   std::vector<double> rows;  // a key of the event's own, member, event, t and the first variables
 
-  static int width(int variables) { return 1 + detail::event_header + std::min(variables, most_variables); }
+  static int width(int variables) {
+    return 1 + detail::event_header + std::min(variables, most_variables);
+  }
   void add(const std::vector<double>& events, int variables);
   void merge(EventSample other, int variables);
 
@@ -93,10 +95,12 @@ struct MethodTally {
 struct Tally {
   std::vector<Stretch> done;  // in order, and apart
   std::vector<MethodTally> methods;
-  std::int64_t unpicked = 0;  // the first so many were done by a version that kept no picks or event counts
+  std::int64_t unpicked =
+      0;  // the first so many were done by a version that kept no picks or event counts
 
   // Takes the chunk's statistics. `span` is the size of its node.
-  static Tally of(Chunk& chunk, std::int64_t span, const Experiment& experiment, const Layout& layout);
+  static Tally of(Chunk& chunk, std::int64_t span, const Experiment& experiment,
+                  const Layout& layout);
   void merge(Tally other, const Experiment& experiment, const Layout& layout);
   std::int64_t members() const;
 

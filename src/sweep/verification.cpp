@@ -9,7 +9,6 @@ namespace {
 
 constexpr std::int64_t sample_size = 256;
 
-
 // One from each stretch, at a place that falls in step with no grid.
 std::vector<std::int64_t> sample_of(std::int64_t size) {
   const std::int64_t count = std::min(size, sample_size);
@@ -18,7 +17,8 @@ std::vector<std::int64_t> sample_of(std::int64_t size) {
     const std::int64_t first = i * size / count;
     const std::int64_t next = (i + 1) * size / count;
     const double fraction = std::fmod(static_cast<double>(i) * 0.6180339887498949, 1.0);
-    members.push_back(first + static_cast<std::int64_t>(fraction * static_cast<double>(next - first)));
+    members.push_back(first +
+                      static_cast<std::int64_t>(fraction * static_cast<double>(next - first)));
   }
   return members;
 }
@@ -29,7 +29,7 @@ Experiment stripped(const Experiment& whole) {
   sample.wants_statistics = false;
   sample.exact_reference = false;
   sample.reference.reset();
-  
+
   sample.time.outputs = {whole.time.end};
   sample.save = {};
   return sample;
@@ -37,7 +37,7 @@ Experiment stripped(const Experiment& whole) {
 
 Chunk run_whole(Experiment experiment, const Context& context) {
   for (MethodSpec& spec : experiment.methods) replan(experiment, spec);
-const Layout layout(experiment);
+  const Layout layout(experiment);
   return Engine(experiment, layout, obtain_modules(experiment, context), context)
       .run(sample_of(experiment.ensemble.size));
 }
@@ -60,10 +60,11 @@ std::vector<double> sizes_of(const Experiment& sample, const std::vector<double>
 MethodSpec tighter_than(const Experiment& sample, const Chunk& results) {
   MethodSpec spec;
   spec.name = spec.series = "verification";
-  const bool stiff = std::any_of(sample.methods.begin(), sample.methods.end(), [](const MethodSpec& own) { return own.is_implicit(); });
-const double tight = stiff ? 1e-12 : 1e-14;
-spec.stepper = &stepper_named(stiff ? "rodas5p" : "dop853");
-Method& method = spec.method = Method::adaptive(tight, {ProjectionKind::none});
+  const bool stiff = std::any_of(sample.methods.begin(), sample.methods.end(),
+                                 [](const MethodSpec& own) { return own.is_implicit(); });
+  const double tight = stiff ? 1e-12 : 1e-14;
+  spec.stepper = &stepper_named(stiff ? "rodas5p" : "dop853");
+  Method& method = spec.method = Method::adaptive(tight, {ProjectionKind::none});
   method.atol = sizes_of(sample, results.initial, results.methods.front());
   for (double& atol : method.atol) atol = tight * (atol > 0 ? std::min(atol, 1.0) : 1);
   const double span = std::abs(sample.time.end - sample.time.start);

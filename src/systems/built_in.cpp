@@ -93,8 +93,10 @@ FormulaSystem SystemModel::formulas() const {
 bool SystemModel::is_looped() const {
   constexpr int most_written_out = 64;
   const auto& invariants = description().invariants;
-  return !is_built_in() && (!arrays.empty() || extras.hidden() > 0) && typed.variables + extras.hidden() > most_written_out &&
-         std::none_of(invariants.begin(), invariants.end(), [](const Invariant& one) { return one.has_map; });
+  return !is_built_in() && (!arrays.empty() || extras.hidden() > 0) &&
+         typed.variables + extras.hidden() > most_written_out &&
+         std::none_of(invariants.begin(), invariants.end(),
+                      [](const Invariant& one) { return one.has_map; });
 }
 
 Names built_in_names() {
@@ -113,7 +115,7 @@ SystemModel read_built_in(const Setting& setting, const fs::path& folder) {
   if (setting.is_object()) {
     Names keys = entry.options;
     keys.emplace_back("name");
-keys.insert(keys.end(), addition_keys().begin(), addition_keys().end());
+    keys.insert(keys.end(), addition_keys().begin(), addition_keys().end());
     setting.allow_only(keys);
   }
   SystemModel model = entry.make(setting);

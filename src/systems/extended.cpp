@@ -4,7 +4,8 @@
 
 namespace isoflow::host {
 
-ExtendedSystem::ExtendedSystem(const SystemModel& model, const detail::Extras& layout, bool wants_rates)
+ExtendedSystem::ExtendedSystem(const SystemModel& model, const detail::Extras& layout,
+                               bool wants_rates)
     : extras(layout), system(model.typed) {
   const bool has_bounces = extras.acts && extras.counted > extras.timers;
   if (model.is_built_in() && (wants_rates || has_bounces || extras.peaks + extras.tangents() > 0)) {
@@ -25,7 +26,9 @@ void ExtendedSystem::make_room() {
   for (const NodeId* place : places) roots.push_back(*place);
   roots = g.rewritten(roots, [&](NodeId now, NodeId was) {
     const Node node = g[was];
-    return node.op == Op::input && node.value >= first ? g.input(static_cast<int>(node.value) + extras.hidden()) : now;
+    return node.op == Op::input && node.value >= first
+               ? g.input(static_cast<int>(node.value) + extras.hidden())
+               : now;
   });
   for (std::size_t i = 0; i < places.size(); ++i) *places[i] = roots[i];
   for (int& input : system.sensitivities) input += input >= first ? extras.hidden() : 0;
@@ -34,10 +37,12 @@ void ExtendedSystem::make_room() {
 
 Nodes ExtendedSystem::along_tangent(int which, const Nodes& functions, NodeId of_time) {
   Graph& g = system.graph;
-  const int varied = which < extras.indicators ? -1 : system.sensitivities[which - extras.indicators];
+  const int varied =
+      which < extras.indicators ? -1 : system.sensitivities[which - extras.indicators];
   return tangents_of(g, functions, [&](int input) {
     if (input == FormulaSystem::time_input) return of_time;
-    return input <= extras.variables ? hidden(extras.tangent_at(which) + input - 1) : g.constant(input == varied ? 1 : 0);
+    return input <= extras.variables ? hidden(extras.tangent_at(which) + input - 1)
+                                     : g.constant(input == varied ? 1 : 0);
   });
 }
 
@@ -68,7 +73,8 @@ void ExtendedSystem::add_hidden_rates() {
 Nodes ExtendedSystem::rates_of(const Nodes& functions) {
   Graph& g = system.graph;
   return tangents_of(g, functions, [&](int input) {
-    return input > 0 && input <= extras.variables ? system.rhs[input - 1] : g.constant(input == 0 ? 1 : 0);
+    return input > 0 && input <= extras.variables ? system.rhs[input - 1]
+                                                  : g.constant(input == 0 ? 1 : 0);
   });
 }
 
@@ -80,13 +86,16 @@ NodeId ExtendedSystem::timer_delay(const FormulaEvent& event, int tangent) {
     // Without `from` the periods count from the start, and a sensitivity by `every` is refused.
     const NodeId from = event.from == no_node ? t : event.from;
     const NodeId periods = g.make(Op::divide, g.make(Op::subtract, t, from), event.every);
-    return change(event.every) == zero ? change(from) : g.make(Op::add, change(from), g.make(Op::multiply, periods, change(event.every)));
+    return change(event.every) == zero
+               ? change(from)
+               : g.make(Op::add, change(from), g.make(Op::multiply, periods, change(event.every)));
   }
   NodeId delay = zero;
   for (const NodeId time : event.at) {
     const NodeId gap = g.make(Op::abs, g.make(Op::subtract, time, t));
     if (change(time) != zero)
-      delay = g.make(Op::select, g.make(Op::less_equal, gap, g.scaled(1e-6, g.make(Op::abs, t))), change(time), delay);
+      delay = g.make(Op::select, g.make(Op::less_equal, gap, g.scaled(1e-6, g.make(Op::abs, t))),
+                     change(time), delay);
   }
   return delay;
 }
@@ -94,7 +103,8 @@ NodeId ExtendedSystem::timer_delay(const FormulaEvent& event, int tangent) {
 Nodes ExtendedSystem::delays_of(std::size_t cause) {
   Graph& g = system.graph;
   const std::size_t events = system.events.size();
-  const NodeId surface = cause < events ? system.events[cause].when : switches.guarded[cause - events];
+  const NodeId surface =
+      cause < events ? system.events[cause].when : switches.guarded[cause - events];
   Nodes delays;
   for (int which = 0; which < extras.tangents(); ++which) {
     if (surface == no_node) {
@@ -102,7 +112,9 @@ Nodes ExtendedSystem::delays_of(std::size_t cause) {
       continue;
     }
     const NodeId shift = along_tangent(which, {surface}, g.constant(0))[0];
-    delays.push_back(g.is_constant(shift, 0) ? shift : g.scaled(-1, g.make(Op::divide, shift, rates_of({surface})[0])));
+    delays.push_back(g.is_constant(shift, 0)
+                         ? shift
+                         : g.scaled(-1, g.make(Op::divide, shift, rates_of({surface})[0])));
   }
   return delays;
 }
@@ -112,9 +124,11 @@ Nodes ExtendedSystem::action_of(const FormulaEvent& event) {
   if (values.empty()) return values;
   values.resize(system.variables, no_node);
   for (int which = 0; which < extras.tangents(); ++which) {
-    const Nodes tangent = along_tangent(which, event.set, system.graph.input(system.image_input(which)));
+    const Nodes tangent =
+        along_tangent(which, event.set, system.graph.input(system.image_input(which)));
     for (int i = 0; i < extras.variables; ++i) {
-      if (event.set[i] != no_node) values[extras.variables + extras.tangent_at(which) + i] = tangent[i];
+      if (event.set[i] != no_node)
+        values[extras.variables + extras.tangent_at(which) + i] = tangent[i];
     }
   }
   return values;
@@ -123,7 +137,8 @@ Nodes ExtendedSystem::action_of(const FormulaEvent& event) {
 std::vector<std::pair<int, int>> ExtendedSystem::blocks() const {
   const int n = extras.variables;
   std::vector<std::pair<int, int>> blocks{{0, n}};
-  for (int which = 0; which < extras.tangents(); ++which) blocks.emplace_back(n + extras.tangent_at(which), n);
+  for (int which = 0; which < extras.tangents(); ++which)
+    blocks.emplace_back(n + extras.tangent_at(which), n);
   for (int i = 0; i < extras.tangent_at(0); ++i) blocks.emplace_back(n + i, 1);
   return blocks;
 }

@@ -9,7 +9,8 @@ namespace isoflow::host {
 
 class ExtendedSystem {
  public:
-  // A built-in system's rates are left out, unless the caller `wants_rates` or something here needs them.
+  // A built-in system's rates are left out, unless the caller `wants_rates` or something here needs
+  // them.
   ExtendedSystem(const SystemModel& model, const detail::Extras& layout, bool wants_rates);
 
   detail::Extras extras;
@@ -26,7 +27,9 @@ class ExtendedSystem {
   std::vector<std::pair<int, int>> blocks() const;
 
  private:
-  NodeId hidden(int i) { return system.graph.input(FormulaSystem::state_input(extras.variables + i)); }
+  NodeId hidden(int i) {
+    return system.graph.input(FormulaSystem::state_input(extras.variables + i));
+  }
   Nodes along_tangent(int which, const Nodes& functions, NodeId of_time);
   void make_room();
   void add_hidden_rates();

@@ -12,7 +12,8 @@ namespace isoflow::host {
 using Entries = std::vector<std::pair<std::string, Setting>>;
 
 struct FormulaReader {
-  FormulaReader(const Setting& of, SystemModel& into) : setting(of), model(into), system(into.typed), graph(system.graph) {}
+  FormulaReader(const Setting& of, SystemModel& into)
+      : setting(of), model(into), system(into.typed), graph(system.graph) {}
 
   const Setting& setting;
   SystemModel& model;
@@ -28,7 +29,8 @@ struct FormulaReader {
   Nodes parse(const Assignment& assignment, const Scope& names);
   // A formula for each variable that the object names, and no_node for the others.
   Nodes parse_by_variable(const Setting& object, const Scope& names);
-  void forbid_inputs(const Setting& formula, NodeId node, int first, int count, const char* rule) const;
+  void forbid_inputs(const Setting& formula, NodeId node, int first, int count,
+                     const char* rule) const;
 
   // A name that formulas use.
   void claim(const std::string& name, const Setting& where);

@@ -2,10 +2,10 @@
 #pragma once
 
 #include <isoflow/detail/probe.hpp>
+#include <isoflow/kernels/extras.hpp>
 #include <optional>
 
 #include "formula/graph.hpp"
-#include <isoflow/kernels/extras.hpp>
 
 namespace isoflow::host {
 

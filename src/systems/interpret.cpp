@@ -40,7 +40,8 @@ std::vector<NodeId*> FormulaSystem::kernel_roots() {
     add({&invariant.map, &invariant.inverse});
   }
   for (FormulaEvent& event : events) {
-    roots.insert(roots.end(), {&event.when, &event.condition, &event.every, &event.from, &event.until});
+    roots.insert(roots.end(),
+                 {&event.when, &event.condition, &event.every, &event.from, &event.until});
     add({&event.set, &event.at});
   }
   return roots;
@@ -71,7 +72,8 @@ void interpret(FormulaSystem& system, detail::Probe& probe) {
   // A mode that counts periods of the time is held in the state's precision.
   const Nodes parts = graph.reachable(system.rhs);
   probe.keeps_time_wide = std::none_of(parts.begin(), parts.end(), [&](NodeId id) {
-    return (graph[id].op == Op::floor || graph[id].op == Op::locate) && graph.depends_on({id}, FormulaSystem::time_input, 1);
+    return (graph[id].op == Op::floor || graph[id].op == Op::locate) &&
+           graph.depends_on({id}, FormulaSystem::time_input, 1);
   });
   probe.separable = find_momenta(system).has_value();
   probe.not_second_order = find_second_order_form(system, probe.description.variables).obstacle;

@@ -1,16 +1,16 @@
 // Reads the formulas that the user typed: a whole system, or additions to a built-in one.
 #include <fmt/format.h>
 
+#include <cmath>
 #include <isoflow/kernels/projection/plan.hpp>
+#include <nlohmann/json.hpp>
+#include <numeric>
 #include <set>
 
 #include "formula/derivative.hpp"
 #include "formula/parser.hpp"
-#include "systems/system.hpp"
 #include "systems/formula_reader.hpp"
-#include <nlohmann/json.hpp>
-#include <numeric>
-#include <cmath>
+#include "systems/system.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -19,9 +19,6 @@ constexpr std::size_t max_own_variables = 1000;
 constexpr std::size_t max_own_parameters = 1000;
 constexpr std::size_t max_indexed_values = 65'536;
 constexpr std::size_t max_own_observables = 1000;
-
-
-
 
 class EquationReader : FormulaReader {
  public:
@@ -44,29 +41,29 @@ class EquationReader : FormulaReader {
         offer(name, setting.blaming([&] { return model.tracer->invariant(system, which); }));
     }
     read_tables(*this, folder_);
-read_definitions(*this);
-read_observables();
-read_events(*this);
-read_summaries(*this);
+    read_definitions(*this);
+    read_observables();
+    read_events(*this);
+    read_summaries(*this);
   }
 
   void read_system() {
-    Names keys = {"variables",   "equations",   "coordinates", "momenta",
-                  "hamiltonian", "name",        "parameters", "invariants", "step_density"};
-keys.insert(keys.end(), addition_keys().begin(), addition_keys().end());
+    Names keys = {"variables", "equations",  "coordinates", "momenta",     "hamiltonian",
+                  "name",      "parameters", "invariants",  "step_density"};
+    keys.insert(keys.end(), addition_keys().begin(), addition_keys().end());
     setting.allow_only(keys);
     const auto name = setting.find("name");
     model.name = name ? label(name->text(), *name) : "own equations";
     read_variables();
     read_parameters();
     read_tables(*this, folder_);
-read_definitions(*this);
-read_equations();
+    read_definitions(*this);
+    read_equations();
     read_invariants();
     read_observables();
-read_events(*this);
-read_summaries(*this);
-if (const auto density = setting.find("step_density")) {
+    read_events(*this);
+    read_summaries(*this);
+    if (const auto density = setting.find("step_density")) {
       system.step_density = parse(*density);
       forbid_inputs(*density, system.step_density, FormulaSystem::time_input, 1,
                     "may use the variables and parameters, but not t");
@@ -87,7 +84,8 @@ if (const auto density = setting.find("step_density")) {
       if (value.is_structured()) {
         for (const Json& part : value) self(self, part);
       } else if (value.is_string()) {
-        for (std::string& used : names_in(value.get<std::string>())) names.push_back(std::move(used));
+        for (std::string& used : names_in(value.get<std::string>()))
+          names.push_back(std::move(used));
       }
     };
     collect(collect, setting.json());
@@ -97,14 +95,17 @@ if (const auto density = setting.find("step_density")) {
   // "x" or "x[40]". Returns the names of its values, whose inputs start at `first`.
   Names declare(const std::string& text, const Setting& where, int first, std::size_t so_far) {
     const IndexedKey key(text);
-    if (!key.letter.empty()) where.fail(fmt::format("give the array's length, as in \"{}[40]\"", key.base));
+    if (!key.letter.empty())
+      where.fail(fmt::format("give the array's length, as in \"{}[40]\"", key.base));
     claim(key.base, where);
     if (!key.number) {
       scope.define(text, graph.input(first));
       return {text};
     }
     if (*key.number < 1 || static_cast<std::size_t>(*key.number) + so_far > max_indexed_values)
-      where.fail(fmt::format("an array has at least one element, and the limit is {} variables and as many parameters", max_indexed_values));
+      where.fail(fmt::format(
+          "an array has at least one element, and the limit is {} variables and as many parameters",
+          max_indexed_values));
     graph.limit = max_looped_nodes;
     model.arrays[key.base] = static_cast<int>(*key.number);
     Names names;
@@ -119,10 +120,12 @@ if (const auto density = setting.find("step_density")) {
     const std::vector<Setting> items = list.items();
     if (items.empty()) list.reject("must name at least one variable");
     if ((listed_ += items.size()) > max_own_variables)
-      list.fail(fmt::format("there are {} variables; the limit is {}, unless they are indexed", listed_, max_own_variables));
+      list.fail(fmt::format("there are {} variables; the limit is {}, unless they are indexed",
+                            listed_, max_own_variables));
     Names& variables = description().variables;
     for (const Setting& item : items) {
-      for (std::string& name : declare(item.text(), item, FormulaSystem::state_input(system.variables), variables.size()))
+      for (std::string& name : declare(
+               item.text(), item, FormulaSystem::state_input(system.variables), variables.size()))
         variables.push_back(std::move(name));
       system.variables = static_cast<int>(variables.size());
     }
@@ -144,7 +147,8 @@ if (const auto density = setting.find("step_density")) {
     const int coordinates = system.variables;
     add_variables(momenta);
     if (system.variables != 2 * coordinates)
-      momenta.reject(fmt::format("must name a momentum for each of the {} coordinates", coordinates));
+      momenta.reject(
+          fmt::format("must name a momentum for each of the {} coordinates", coordinates));
   }
 
   // An array's defaults are a number, a list, or a formula in i.
@@ -159,7 +163,8 @@ if (const auto density = setting.find("step_density")) {
     constants.limit = max_looped_nodes;
     std::vector<double> numbers;
     const std::string text = value.formula();
-    for (const NodeId id : value.blaming([&] { return parse_for_each(text, {}, constants, "i", indices); })) {
+    for (const NodeId id :
+         value.blaming([&] { return parse_for_each(text, {}, constants, "i", indices); })) {
       numbers.push_back(constants[id].value);
       if (!std::isfinite(numbers.back())) value.reject("must be finite for every i");
     }
@@ -168,8 +173,10 @@ if (const auto density = setting.find("step_density")) {
 
   void read_parameters() {
     for (const auto& [key, value] : entries_of("parameters", max_own_parameters)) {
-      const Names names = declare(key, value, system.parameter_input(system.parameters), system.parameters);
-      const std::vector<double> numbers = defaults_of(value, IndexedKey(key).has_index(), names.size());
+      const Names names =
+          declare(key, value, system.parameter_input(system.parameters), system.parameters);
+      const std::vector<double> numbers =
+          defaults_of(value, IndexedKey(key).has_index(), names.size());
       for (std::size_t i = 0; i < names.size(); ++i, ++system.parameters) {
         description().parameters.push_back(names[i]);
         description().defaults[names[i]] = fmt::format("{}", numbers[i]);
@@ -183,7 +190,8 @@ if (const auto density = setting.find("step_density")) {
     Nodes nodes;
     if (formulas.is_list()) {
       if (formulas.items().size() != variables.size())
-        formulas.reject(fmt::format("must have a formula for each of the {} variables", variables.size()));
+        formulas.reject(
+            fmt::format("must have a formula for each of the {} variables", variables.size()));
       for (const Setting& item : formulas.items()) nodes.push_back(parse(item, names));
       return nodes;
     }
@@ -256,7 +264,8 @@ if (const auto density = setting.find("step_density")) {
   // The map's keys name the new coordinates; a list gives them the variables' names. In the
   // inverse, a variable that is not hidden by such a name has its value from before the projection.
   Names read_map(const Setting& map, const Setting& inverse, FormulaInvariant& formulas) {
-if (!model.arrays.empty()) map.fail("a system with indices cannot have a map; its invariant can be held by nonlinear");
+    if (!model.arrays.empty())
+      map.fail("a system with indices cannot have a map; its invariant can be held by nonlinear");
     Names names = description().variables;
     const Entries entries = map.is_list() ? Entries{} : map.entries();
     const bool renames = std::any_of(entries.begin(), entries.end(), [&](const auto& entry) {
@@ -309,13 +318,15 @@ SystemModel read_own_equations(const Setting& setting, const fs::path& folder) {
 }
 
 const Names& addition_keys() {
-  static const Names keys = {"define", "tables", "observables", "events", "summaries", "indicators", "sensitivities"};
+  static const Names keys = {"define",    "tables",     "observables",  "events",
+                             "summaries", "indicators", "sensitivities"};
   return keys;
 }
 
 void read_additions(const Setting& setting, SystemModel& model, const fs::path& folder) {
   const Names& keys = addition_keys();
-  if (std::any_of(keys.begin(), keys.end(), [&](const std::string& key) { return setting.find(key).has_value(); }))
+  if (std::any_of(keys.begin(), keys.end(),
+                  [&](const std::string& key) { return setting.find(key).has_value(); }))
     EquationReader(setting, model, folder).read_additions();
 }
 

@@ -1,6 +1,7 @@
 #include "systems/second_order.hpp"
 
 #include <fmt/format.h>
+
 #include <numeric>
 
 namespace isoflow::host {
@@ -26,12 +27,15 @@ NodeMap<bool> linear_nodes(const FormulaSystem& system) {
 // that meet in one node are on one side, which makes this a single pass over the graph.
 class Sides {
  public:
-  explicit Sides(const FormulaSystem& system) : parent_(system.variables), flipped_(system.variables) {
+  explicit Sides(const FormulaSystem& system)
+      : parent_(system.variables), flipped_(system.variables) {
     std::iota(parent_.begin(), parent_.end(), 0);
     NodeMap<int> some_variable{{no_node, -1}};
     for (const NodeId id : system.graph.reachable(system.rhs)) {
       const Node& node = system.graph[id];
-      int found = node.op == Op::input && node.value <= system.variables ? static_cast<int>(node.value) - 1 : -1;
+      int found = node.op == Op::input && node.value <= system.variables
+                      ? static_cast<int>(node.value) - 1
+                      : -1;
       for (const NodeId argument : node.args) {
         const int other = some_variable[argument];
         if (found >= 0 && other >= 0) join(found, other, false);
@@ -81,9 +85,14 @@ std::optional<std::vector<bool>> find_momenta(const FormulaSystem& system) {
   return momenta;
 }
 
-SecondOrderForm find_second_order_form(const FormulaSystem& system, const std::vector<std::string>& variables) {
+SecondOrderForm find_second_order_form(const FormulaSystem& system,
+                                       const std::vector<std::string>& variables) {
   const auto coupled = [&](int a, int b) {
-    return SecondOrderForm{{}, fmt::format("{} and {} are coupled, but are not a position that moves in proportion to momenta and a momentum with a force of the positions", variables[a], variables[b])};
+    return SecondOrderForm{
+        {},
+        fmt::format("{} and {} are coupled, but are not a position that moves in proportion to "
+                    "momenta and a momentum with a force of the positions",
+                    variables[a], variables[b])};
   };
   Sides sides(system);
   if (sides.clash) {

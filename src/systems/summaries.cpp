@@ -39,8 +39,12 @@ class SummaryReader {
       formulas.push_back(makers[i] ? "" : entries[i].second.formula());
     }
     if (names.empty()) return;
-    for (const std::size_t i : reader_.setting.require("summaries").blaming([&] { return dependency_order(names, formulas); }))
-      scope_.define(names[i], system_.summaries[i] = makers[i] ? makers[i]() : reader_.parse(entries[i].second, scope_));
+    for (const std::size_t i : reader_.setting.require("summaries").blaming([&] {
+           return dependency_order(names, formulas);
+         }))
+      scope_.define(names[i],
+                    system_.summaries[i] =
+                        makers[i] ? makers[i]() : reader_.parse(entries[i].second, scope_));
   }
 
  private:
@@ -48,14 +52,18 @@ class SummaryReader {
     SystemModel& model = reader_.model;
     Names errors = model.invariant_names();
     for (std::string& error : errors) error += ".error";
-    for (const Names* taken : std::initializer_list<const Names*>{&model.description().variables, &model.observables, &model.summaries, &errors}) {
-      if (index_of(*taken, name) >= 0) where.fail("the statistics already have a quantity named " + in_quotes(name));
+    for (const Names* taken : std::initializer_list<const Names*>{
+             &model.description().variables, &model.observables, &model.summaries, &errors}) {
+      if (index_of(*taken, name) >= 0)
+        where.fail("the statistics already have a quantity named " + in_quotes(name));
     }
     model.summaries.push_back(name);
   }
 
   NodeId tally(int column) { return g_.input(system_.tally_input(column)); }
-  NodeId since_opened() { return g_.make(Op::subtract, g_.input(FormulaSystem::time_input), tally(extras_.opened_at())); }
+  NodeId since_opened() {
+    return g_.make(Op::subtract, g_.input(FormulaSystem::time_input), tally(extras_.opened_at()));
+  }
   // NaN for a member that stopped within its transient.
   NodeId if_opened(NodeId value) {
     const NodeId opened = tally(extras_.opened_at());
@@ -65,28 +73,39 @@ class SummaryReader {
   static int place_in(Nodes& list, NodeId node, const Setting& where) {
     const auto place = static_cast<int>(std::find(list.begin(), list.end(), node) - list.begin());
     if (place == max_searched_functions)
-      where.fail(fmt::format("the limit is {} extremes, and as many integrals", max_searched_functions));
+      where.fail(
+          fmt::format("the limit is {} extremes, and as many integrals", max_searched_functions));
     if (place == static_cast<int>(list.size())) list.push_back(node);
     return place;
   }
 
   std::function<NodeId()> read_gathered(const Setting& entry) {
-    const Names kinds = {"max", "min", "time_of_max", "time_of_min", "mean", "integral", "count", "first"};
+    const Names kinds = {"max",  "min",      "time_of_max", "time_of_min",
+                         "mean", "integral", "count",       "first"};
     entry.allow_only(kinds);
-    if (entry.entries().size() != 1) entry.reject(fmt::format("must have exactly one of {}", fmt::join(kinds, ", ")));
+    if (entry.entries().size() != 1)
+      entry.reject(fmt::format("must have exactly one of {}", fmt::join(kinds, ", ")));
     const std::string kind = entry.entries()[0].first;
     const Setting argument = entry.require(kind);
     if (kind == "count" || kind == "first") {
       const int number = argument.one_of(reader_.model.events, "event");
       const auto& events = system_.events;
-      const auto place = static_cast<int>(std::find_if(events.begin(), events.end(), [&](const FormulaEvent& event) { return event.deeds.number == number; }) - events.begin());
-      return [this, kind, place] { return tally((kind == "count" ? extras_.count_at() : extras_.first_at()) + place); };
+      const auto place = static_cast<int>(
+          std::find_if(events.begin(), events.end(),
+                       [&](const FormulaEvent& event) { return event.deeds.number == number; }) -
+          events.begin());
+      return [this, kind, place] {
+        return tally((kind == "count" ? extras_.count_at() : extras_.first_at()) + place);
+      };
     }
     const NodeId function = reader_.parse(argument);
     if (kind == "mean" || kind == "integral") {
       const int place = place_in(system_.integrands, function, argument);
       extras_.integrals = static_cast<int>(system_.integrands.size());
-      return [this, kind, place] { return kind == "mean" ? g_.exact_quotient(tally(place), since_opened()) : if_opened(tally(place)); };
+      return [this, kind, place] {
+        return kind == "mean" ? g_.exact_quotient(tally(place), since_opened())
+                              : if_opened(tally(place));
+      };
     }
     const double sign = kind.back() == 'x' ? 1 : -1;
     const int place = place_in(system_.peaks, g_.scaled(sign, function), argument);
@@ -94,7 +113,8 @@ class SummaryReader {
     return [this, kind, sign, place] {
       const NodeId peak = tally(extras_.peak_at() + place);
       if (kind.size() == 3) return if_opened(g_.scaled(sign, peak));
-      return if_opened(g_.make(Op::select, g_.make(Op::equal, peak, peak), tally(extras_.peak_time_at() + place), peak));
+      return if_opened(g_.make(Op::select, g_.make(Op::equal, peak, peak),
+                               tally(extras_.peak_time_at() + place), peak));
     };
   }
 
@@ -104,8 +124,10 @@ class SummaryReader {
       for (const Setting& item : list->items()) {
         const std::string& name = known[item.one_of(known, "indicator")];
         if (name == "spectrum" && system_.variables > max_spectrum_variables)
-          item.reject(fmt::format("is for up to {} variables; lyapunov is for any number", max_spectrum_variables));
-        extras_.indicators = std::max(extras_.indicators, name == "spectrum" ? system_.variables : 1);
+          item.reject(fmt::format("is for up to {} variables; lyapunov is for any number",
+                                  max_spectrum_variables));
+        extras_.indicators =
+            std::max(extras_.indicators, name == "spectrum" ? system_.variables : 1);
         extras_.megno = extras_.megno || name == "megno";
         extras_.fli = extras_.fli || name == "fli";
       }
@@ -131,16 +153,21 @@ class SummaryReader {
     }
     if (index_of(reader_.model.sensitivities, name) >= 0) where.reject("is listed twice");
     reader_.model.sensitivities.push_back(name);
-    system_.sensitivities.push_back(variable >= 0 ? FormulaSystem::state_input(variable) : system_.parameter_input(parameter));
+    system_.sensitivities.push_back(variable >= 0 ? FormulaSystem::state_input(variable)
+                                                  : system_.parameter_input(parameter));
     ++extras_.sensitivities;
     if (std::int64_t{extras_.tangents()} * system_.variables > max_tangent_variables)
-      where.fail(fmt::format("the tangent equations have more than {} variables, which is the limit", max_tangent_variables));
+      where.fail(
+          fmt::format("the tangent equations have more than {} variables, which is the limit",
+                      max_tangent_variables));
   }
 
   NodeId exponent(int which) {
     Nodes squares;
-    for (int i = 0; i < system_.variables; ++i) squares.push_back(g_.power(tally(extras_.tangent_at(which) + i), 2));
-    const NodeId growth = g_.make(Op::add, tally(extras_.growth_at() + which), g_.scaled(0.5, g_.make(Op::log, g_.total(squares))));
+    for (int i = 0; i < system_.variables; ++i)
+      squares.push_back(g_.power(tally(extras_.tangent_at(which) + i), 2));
+    const NodeId growth = g_.make(Op::add, tally(extras_.growth_at() + which),
+                                  g_.scaled(0.5, g_.make(Op::log, g_.total(squares))));
     return g_.exact_quotient(growth, g_.make(Op::abs, since_opened()));
   }
 
@@ -150,8 +177,10 @@ class SummaryReader {
       const std::string name = item.text();
       for (int i = 0; i < (name == "spectrum" ? system_.variables : 1); ++i) {
         add_name(name == "spectrum" ? element_name(name, i) : name, item);
-        const NodeId node = name == "megno" ? g_.exact_quotient(tally(extras_.megno_at() + 2), since_opened())
-                            : name == "fli" ? if_opened(tally(extras_.fli_at())) : exponent(i);
+        const NodeId node = name == "megno"
+                                ? g_.exact_quotient(tally(extras_.megno_at() + 2), since_opened())
+                            : name == "fli" ? if_opened(tally(extras_.fli_at()))
+                                            : exponent(i);
         system_.summaries.push_back(node);
         name == "spectrum" ? scope_.arrays[name].push_back(node) : scope_.define(name, node);
       }

@@ -1,7 +1,7 @@
 #include "systems/switches.hpp"
 
-#include <set>
 #include <isoflow/kernels/tables.hpp>
+#include <set>
 #include <unordered_set>
 
 namespace isoflow::host {
@@ -29,8 +29,8 @@ class Freezer {
  public:
   explicit Freezer(FormulaSystem& system) : system_(system), graph_(system.graph) {
     for (Nodes* list : {&system.rhs, &system.peaks, &system.integrands}) {
-for (NodeId& root : *list) roots_.push_back(&root);
-}
+      for (NodeId& root : *list) roots_.push_back(&root);
+    }
     for (FormulaInvariant& invariant : system.invariants) roots_.push_back(&invariant.value);
   }
 
@@ -40,7 +40,8 @@ for (NodeId& root : *list) roots_.push_back(&root);
     order_ = graph_.reachable(roots);
     for (const NodeId id : order_) freeze(id);
     if (switches_.modes.empty()) return switches_;
-    if (switches_.switches.size() > max_guards || switches_.modes.size() > 8 * max_guards) return std::nullopt;
+    if (switches_.switches.size() > max_guards || switches_.modes.size() > 8 * max_guards)
+      return std::nullopt;
     find_live_parts(roots);
     add_guards();
     if (switches_.guards.size() > max_guards) return std::nullopt;
@@ -76,8 +77,9 @@ for (NodeId& root : *list) roots_.push_back(&root);
     const auto surface = [&](const std::array<NodeId, 3>& of) {
       return compares ? graph_.make(Op::subtract, of[0], of[1]) : of[0];
     };
-    const NodeId mode = mode_for(id, surface(node.args), surface(args), node.op == Op::floor ? Op::floor : Op::sign);
-frozen_[id] = compares             ? graph_.make(node.op, mode, graph_.constant(0))
+    const NodeId mode = mode_for(id, surface(node.args), surface(args),
+                                 node.op == Op::floor ? Op::floor : Op::sign);
+    frozen_[id] = compares             ? graph_.make(node.op, mode, graph_.constant(0))
                   : node.op == Op::abs ? graph_.make(Op::multiply, mode, args[0])
                                        : mode;
     if (node.op == Op::abs) moving_.insert(id);
@@ -91,7 +93,8 @@ frozen_[id] = compares             ? graph_.make(node.op, mode, graph_.constant(
   }
 
   void add_knots(NodeId locate, NodeId frozen_argument) {
-    switches_.switches.push_back({Op::locate, frozen_argument, static_cast<int>(switches_.modes.size())});
+    switches_.switches.push_back(
+        {Op::locate, frozen_argument, static_cast<int>(switches_.modes.size())});
     users_.push_back({locate});
     for (const int end : {detail::piece::left, detail::piece::right})
       add_mode(graph_.lookup(Op::entry, graph_[locate].value + end, locate));
@@ -100,7 +103,8 @@ frozen_[id] = compares             ? graph_.make(node.op, mode, graph_.constant(
   NodeId mode_for(NodeId user, NodeId surface, NodeId frozen_surface, Op kind) {
     const auto [place, is_new] = known_.try_emplace({surface, kind}, switches_.switches.size());
     if (is_new) {
-      switches_.switches.push_back({kind, frozen_surface, static_cast<int>(switches_.modes.size())});
+      switches_.switches.push_back(
+          {kind, frozen_surface, static_cast<int>(switches_.modes.size())});
       add_mode(graph_.make(kind, surface));
       users_.emplace_back();
     }
@@ -138,12 +142,12 @@ frozen_[id] = compares             ? graph_.make(node.op, mode, graph_.constant(
     Graph& g = graph_;
     const NodeId one = g.constant(1);
     for (std::size_t i = 0; i < switches_.switches.size(); ++i) {
-const Switch& own = switches_.switches[i];
-NodeId used = no_node;
+      const Switch& own = switches_.switches[i];
+      NodeId used = no_node;
       for (const NodeId user : users_[i]) used = either(used, live_[user]);
       const auto add = [&](NodeId guard) {
         switches_.guards.push_back(g.make(Op::select, used, guard, one));
-switches_.guarded.push_back(own.surface);
+        switches_.guarded.push_back(own.surface);
       };
       const NodeId mode = mode_input(own.mode);
       const NodeId surface = own.surface;

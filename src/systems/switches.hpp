@@ -1,8 +1,8 @@
 // Makes a typed-in system smooth within each step.
 //
-// The outcome of each comparison, sign, abs, floor and look into a table becomes a *mode*: a hidden parameter that
-// stays fixed while the member steps. Each mode has a *guard* or two, positive while it is right.
-// The kernel ends a step where a guard falls below zero, and picks the modes anew.
+// The outcome of each comparison, sign, abs, floor and look into a table becomes a *mode*: a hidden
+// parameter that stays fixed while the member steps. Each mode has a *guard* or two, positive while
+// it is right. The kernel ends a step where a guard falls below zero, and picks the modes anew.
 #pragma once
 
 #include "systems/formula_system.hpp"
@@ -24,8 +24,8 @@ struct Switches {
   Nodes guarded;  // for each guard, its switch's surface
 };
 
-// Rewrites the equations, invariants and summarised functions in terms of modes. Past max_guards it changes nothing, and
-// returns nothing.
+// Rewrites the equations, invariants and summarised functions in terms of modes. Past max_guards it
+// changes nothing, and returns nothing.
 std::optional<Switches> freeze_switches(FormulaSystem& system);
 
 }  // namespace isoflow::host

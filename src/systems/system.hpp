@@ -47,7 +47,10 @@ struct SystemModel {
   std::shared_ptr<const void> object;  // of that type, or of the generated one
 
   bool is_built_in() const { return tracer != nullptr; }
-  bool is_generated() const { return !is_built_in() || !observables.empty() || !summaries.empty() || extras.tallies() > 0 || extras.own_spans; }
+  bool is_generated() const {
+    return !is_built_in() || !observables.empty() || !summaries.empty() || extras.tallies() > 0 ||
+           extras.own_spans;
+  }
   // Whether its kernel has loops and works in an arena, although its formulas are written out.
   bool is_looped() const;
   // With the equations and invariants, whichever way the system was written.

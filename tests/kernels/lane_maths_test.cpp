@@ -91,17 +91,31 @@ TYPED_TEST(LaneMaths, ExponentialsAgreeWithTheLibraryAtTheEdges) {
   using Real = TypeParam;
   using Limits = std::numeric_limits<Real>;
   const Real top = std::log(Limits::max());
-  std::vector<Real> edges = {0, 1, 0.5, 2, 3, Real(inf), Real(nan), Limits::max(), Limits::min(),
-                             Limits::denorm_min(), top - Real(0.01), top + Real(0.5), top + 1,
-                             top + 10, -std::log(Limits::denorm_min())};
+  std::vector<Real> edges = {0,
+                             1,
+                             0.5,
+                             2,
+                             3,
+                             Real(inf),
+                             Real(nan),
+                             Limits::max(),
+                             Limits::min(),
+                             Limits::denorm_min(),
+                             top - Real(0.01),
+                             top + Real(0.5),
+                             top + 1,
+                             top + 10,
+                             -std::log(Limits::denorm_min())};
   for (std::size_t i = 0, count = edges.size(); i < count; ++i) edges.push_back(-edges[i]);
   const auto expect_like = [](const PackOf<Real>& pack, Real exact) {
     const Real value = lane(pack, 1);
     ASSERT_EQ(std::isnan(value), std::isnan(exact));
     if (std::isnan(exact)) return;
     EXPECT_EQ(std::signbit(value), std::signbit(exact));
-    EXPECT_TRUE(value == exact || (std::isfinite(exact) &&
-                std::abs(value - exact) <= 2 * Limits::epsilon() * std::abs(exact) + Limits::denorm_min()))
+    EXPECT_TRUE(
+        value == exact ||
+        (std::isfinite(exact) &&
+         std::abs(value - exact) <= 2 * Limits::epsilon() * std::abs(exact) + Limits::denorm_min()))
         << value << " for " << exact;
   };
   for (const Real x : edges) {

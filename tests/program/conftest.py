@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("ISOFLOW_BUILD", ROOT / "build"))
 PROGRAM = BUILD / "bin/isoflow"
 os.environ["ISOFLOW_CACHE"] = str(BUILD / "test-cache")
+os.environ["PYTHONPATH"] = str(BUILD / "python")
+sys.path.insert(0, os.environ["PYTHONPATH"])
 
 
 class Results:

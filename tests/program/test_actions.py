@@ -17,7 +17,10 @@ def ball(end, outputs=2, **starts):
 
 def test_a_ball_bounces_and_comes_to_rest(isoflow):
     experiment = ball(20, [0.5, 1, 2], e={"list": [0.8, 0, 1]})
-    experiment["methods"] = [{"name": "a"}, {"name": "b", "stepper": "taylor", "precision": "single", "tolerance": 1e-6}]
+    experiment["methods"] = [
+        {"name": "a"},
+        {"name": "b", "stepper": "taylor", "precision": "single", "tolerance": 1e-6},
+    ]
     results = isoflow.run(experiment)
     for name, error in (("a", 1e-9), ("b", 1e-4)):
         members = results.array("members", name)
@@ -41,7 +44,9 @@ def test_timers(isoflow):
     summaries = {"ticks": {"count": "tick"}, "when": {"first": "late"}}
     starts = {"b": 1, "first": {"list": [0, 0.5, 0.9]}}
     rates = dict.fromkeys("nab", "0")
-    experiment = equations(rates, starts, 1, 11, parameters={"first": 0}, events=events, summaries=summaries)
+    experiment = equations(
+        rates, starts, 1, 11, parameters={"first": 0}, events=events, summaries=summaries
+    )
     experiment["methods"] = [{"name": "a"}, {"name": "b", "stepper": "rk4", "step": 0.13}]
     results = isoflow.run(experiment)
     for name in "ab":
@@ -61,7 +66,9 @@ def test_timers(isoflow):
     assert late["interval"] == pytest.approx(binomtest(2, 3).proportion_ci(method="wilson"))
 
     experiment["time"] = {"start": 1, "end": 0, "outputs": 2}
-    backwards = isoflow.run(experiment).table("events", "a").query("member == 1 and event == 'tick'")
+    backwards = (
+        isoflow.run(experiment).table("events", "a").query("member == 1 and event == 'tick'")
+    )
     assert list(backwards.t) == pytest.approx([0.7, 0.6, 0.5])
 
 
@@ -73,7 +80,13 @@ def test_an_action_that_gives_nan_fails_its_member_alone(isoflow):
 
 @pytest.mark.parametrize(
     "method",
-    [{}, {"stepper": "taylor"}, {"stepper": "rkn12"}, {"stepper": "suzuki8", "step": 0.05}, {"stepper": "rodas5p"}],
+    [
+        {},
+        {"stepper": "taylor"},
+        {"stepper": "rkn12"},
+        {"stepper": "suzuki8", "step": 0.05},
+        {"stepper": "rodas5p"},
+    ],
     ids=lambda method: method.get("stepper", "dop853"),
 )
 def test_summaries_are_as_accurate_as_the_steps(isoflow, method):
@@ -87,7 +100,13 @@ def test_summaries_are_as_accurate_as_the_steps(isoflow, method):
         "above": {"integral": "x > 0"},
     }
     w = np.linspace(1, 2, 21)
-    experiment = equations(OSCILLATOR, {"v": "w", "w": {"list": list(w)}}, "1 + 4*pi/w", parameters={"w": 1}, summaries=summaries)
+    experiment = equations(
+        OSCILLATOR,
+        {"v": "w", "w": {"list": list(w)}},
+        "1 + 4*pi/w",
+        parameters={"w": 1},
+        summaries=summaries,
+    )
     experiment["time"]["transient"] = 1
     found = isoflow.run({**experiment, "methods": [method]}).array("quantities")
     assert found["range"] == pytest.approx(2, abs=2e-7)
@@ -103,7 +122,13 @@ def test_summaries_are_as_accurate_as_the_steps(isoflow, method):
 def test_peaks_of_variables_do_not_depend_on_neighbours_or_outputs(isoflow, stepper):
     summaries = {"peak": {"max": "x"}, "when": {"time_of_max": "x"}, "dip": {"min": "x"}}
     starts = {"v": 1, "w": {"grid": [0.5, 9, 200]}}
-    experiment = equations({"x": "v", "v": "-(w^2 + 0.01)*x - 0.2*v"}, starts, 20, parameters={"w": 1}, summaries=summaries)
+    experiment = equations(
+        {"x": "v", "v": "-(w^2 + 0.01)*x - 0.2*v"},
+        starts,
+        20,
+        parameters={"w": 1},
+        summaries=summaries,
+    )
     experiment["methods"] = [{"stepper": stepper}]
     results = isoflow.run(experiment)
     found, w = results.array("quantities"), np.linspace(0.5, 9, 200)
@@ -118,7 +143,9 @@ def test_peaks_of_variables_do_not_depend_on_neighbours_or_outputs(isoflow, step
 
 
 def test_members_with_spans_of_their_own(isoflow):
-    experiment = equations({"x": "2*t"}, {"x": "a^2"}, "b", 3, observables={"now": "t"}, parameters={"a": 0, "b": 0})
+    experiment = equations(
+        {"x": "2*t"}, {"x": "a^2"}, "b", 3, observables={"now": "t"}, parameters={"a": 0, "b": 0}
+    )
     experiment["time"]["start"] = "a"
     isoflow.write("a,b\n0,2\n3,1\n1.5,1.5\nnan,1\n", "spans.csv")
     experiment["ensemble"]["file"] = "spans.csv"
@@ -126,10 +153,14 @@ def test_members_with_spans_of_their_own(isoflow):
     expected = np.array([[0, 1, 4], [9, 4, 1], [2.25] * 3, [np.nan] * 3])
     assert results.array("trajectories")[..., 0] == pytest.approx(expected, nan_ok=True)
     assert list(results.array("members")["status"]) == [0, 0, 0, 2]
-    assert results.table("statistics").query("quantity == 'now'")["mean"].tolist() == pytest.approx([1.5] * 3)
+    assert results.table("statistics").query("quantity == 'now'")["mean"].tolist() == pytest.approx(
+        [1.5] * 3
+    )
 
     listed = isoflow.run(experiment, "--set=time.outputs=[0, 1.5, 2, 2.5]").array("trajectories")
-    expected = np.array([[0, 2.25, 4, np.nan], [np.nan, 2.25, 4, 6.25], [np.nan, 2.25, np.nan, np.nan]])
+    expected = np.array(
+        [[0, 2.25, 4, np.nan], [np.nan, 2.25, 4, 6.25], [np.nan, 2.25, np.nan, np.nan]]
+    )
     assert listed[:3, :, 0] == pytest.approx(expected, nan_ok=True)
 
 
@@ -144,12 +175,25 @@ def test_tables(isoflow):
         "loop": {**table, "interpolation": "cubic", "outside": "periodic"},
     }
     rates = {"a": "steps(t - 1)", "b": "lines(t)", "c": "curve(s)", "d": "loop(t)", "s": "k"}
-    experiment = equations(rates, {"k": {"list": [0.5, 1]}}, 8, tables=tables, parameters={"k": 1}, observables={"seen": "lines(t + 0.15)"})
+    experiment = equations(
+        rates,
+        {"k": {"list": [0.5, 1]}},
+        8,
+        tables=tables,
+        parameters={"k": 1},
+        observables={"seen": "lines(t + 0.15)"},
+    )
     experiment["methods"] = [{"name": "default"}, {"name": "series", "stepper": "taylor"}]
     results = isoflow.run(experiment, "--set=time.end=7.9")
     loop = CubicSpline(x, y, bc_type="periodic")
     lines = 2 * np.trapezoid(y, x) - 0.1 * (1 + np.interp(3.9, x, y)) / 2
-    expected = [1 + np.diff(x) @ y[:-1] + 2.9, lines, 2 * CubicSpline(x, y).integrate(0, 3.95), loop.integrate(0, 7.9), 3.95]
+    expected = [
+        1 + np.diff(x) @ y[:-1] + 2.9,
+        lines,
+        2 * CubicSpline(x, y).integrate(0, 3.95),
+        float(loop.integrate(0, 7.9)),
+        3.95,
+    ]
     for name in results.methods:
         assert results.array("final", name)[0] == pytest.approx(expected, abs=1e-8)
         assert results.array("quantities", name)["seen"][0] == pytest.approx(4 / 3)
@@ -172,15 +216,22 @@ def test_a_built_in_system_takes_them_all(isoflow):
         "summaries": {"farthest": {"max": "hypot(q1, q2)"}, "north": {"integral": "q2 > 0"}},
     }
     period = 2 * np.pi / 0.79**1.5
-    results = isoflow.run({"system": system, "time": {"end": 2 * np.pi + period}, "ensemble": {"values": {"e": 0}}})
-    assert list(results.array("quantities")[0]) == pytest.approx([2 / 0.79 - 1, np.pi + period / 2], abs=1e-6)
+    results = isoflow.run(
+        {"system": system, "time": {"end": 2 * np.pi + period}, "ensemble": {"values": {"e": 0}}}
+    )
+    assert list(results.array("quantities")[0]) == pytest.approx(
+        [2 / 0.79 - 1, np.pi + period / 2], abs=1e-6
+    )
     assert results.methods["default"]["invariants"]["H"]["max_error"] < 1e-13
 
 
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        ({"events": {"e": {"at": 1, "set": {"y": 0}}}}, "events.e.set.y: the key must be a variable"),
+        (
+            {"events": {"e": {"at": 1, "set": {"y": 0}}}},
+            "events.e.set.y: the key must be a variable",
+        ),
         ({"events": {"e": {"every": 0}}}, "events.e.every: 0 must be positive"),
         ({"events": {"e": {"every": "x"}}}, "may use parameters, but not t or the variables"),
         ({"events": {"e": {"when": "x", "at": 1}}}, "only one of when, at and every"),

@@ -44,7 +44,9 @@ def test_firing_rate(isoflow):
 def test_repeated_doses(isoflow):
     results = run(isoflow, "repeated_doses", "ensemble.size=64")
     found = results.array("quantities")
-    for own, (amount, ka, clearance, volume) in zip(found, results.array("parameters"), strict=True):
+    for own, (amount, ka, clearance, volume) in zip(
+        found, results.array("parameters"), strict=True
+    ):
         ke = clearance / volume
         since = np.linspace(108, 120, 120_001)[:, None] - 12 * np.arange(10)
         c = amount * ka / volume / (ka - ke) * (np.exp(-ke * since) - np.exp(-ka * since)).sum(1)
@@ -85,7 +87,9 @@ def test_conjunction(isoflow):
     flow[3, 0], flow[3, 4], flow[4, 3], flow[5, 2] = 3 * n**2, 2 * n, -2 * n, -(n**2)
     starts, found = results.array("initial"), results.array("quantities")
     for start, own in zip(starts[:20], found, strict=False):
-        closest = minimize_scalar(lambda t, x=start: np.linalg.norm(expm(flow * t)[:3] @ x), (0, 60))
+        closest = minimize_scalar(
+            lambda t, x=start: np.linalg.norm(expm(flow * t)[:3] @ x), (0, 60)
+        )
         assert own["miss"] == pytest.approx(closest.fun, abs=1e-6)
         assert own["closest_at"] == pytest.approx(closest.x, abs=1e-4)
     covariance = [[100, 120, 0], [120, 2500, 0], [0, 0, 225]]
@@ -97,14 +101,20 @@ def test_conjunction(isoflow):
 def test_pericentres(isoflow):
     results = run(isoflow, "pericentres", "ensemble.repeat=3")
     stars = pd.read_csv(ROOT / "data/pericentres.csv")
-    assert list(pd.read_csv(results.folder / "kept.csv").source_id) == list(stars.source_id.repeat(3))
+    assert list(pd.read_csv(results.folder / "kept.csv").source_id) == list(
+        stars.source_id.repeat(3)
+    )
 
     def rates(_, y):
         return [*y[3:], *(-(220**2) * y[:3] / (y[:3] @ y[:3] + 0.25))]
 
-    members = zip(results.array("initial"), stars.age.repeat(3), results.array("quantities"), strict=True)
+    members = zip(
+        results.array("initial"), stars.age.repeat(3), results.array("quantities"), strict=True
+    )
     for start, age, own in list(members)[::3]:
-        orbit = solve_ivp(rates, (0, -age / 0.978), start, events=lambda _, y: y[:3] @ y[3:], **TIGHT)
+        orbit = solve_ivp(
+            rates, (0, -age / 0.978), start, events=lambda _, y: y[:3] @ y[3:], **TIGHT
+        )
         radii = np.linalg.norm(orbit.y_events[0][:, :3], axis=1)
         assert list(own) == pytest.approx([radii.min(), radii.max()], rel=1e-6)
 
@@ -112,14 +122,24 @@ def test_pericentres(isoflow):
 def test_epidemic(isoflow):
     results = run(isoflow, "epidemic", "ensemble.size=3")
     days, contacts = np.loadtxt(ROOT / "data/epidemic.csv", delimiter=",", skiprows=1).T
-    for own, (r0, latent, _) in zip(results.array("quantities"), results.array("parameters"), strict=True):
+    for own, (r0, latent, _) in zip(
+        results.array("quantities"), results.array("parameters"), strict=True
+    ):
 
         def rates(t, y, r0=r0, latent=latent):
             infections = r0 / 5 * np.interp(t, days, contacts) * y[0] * y[2]
             return [-infections, infections - y[1] / latent, y[1] / latent - y[2] / 5]
 
         start = [1 - 1e-4, 1e-4, 0]
-        truth = solve_ivp(rates, (0, 300), start, "DOP853", events=lambda t, y: rates(t, y)[2], rtol=1e-13, atol=1e-16)
+        truth = solve_ivp(
+            rates,
+            (0, 300),
+            start,
+            "DOP853",
+            events=lambda t, y: rates(t, y)[2],
+            rtol=1e-13,
+            atol=1e-16,
+        )
         top = truth.y_events[0][:, 2].argmax()
         expected = [truth.y_events[0][top, 2], truth.t_events[0][top], 1 - truth.y[0, -1]]
         assert list(own)[1:] == pytest.approx(expected, rel=1e-6)
@@ -127,7 +147,9 @@ def test_epidemic(isoflow):
 
 def test_first_flip(isoflow):
     grid = '{"grid": [-2.9, 2.9, 24]}'
-    results = run(isoflow, "first_flip", f"ensemble.values.upper={grid}", f"ensemble.values.lower={grid}")
+    results = run(
+        isoflow, "first_flip", f"ensemble.values.upper={grid}", f"ensemble.values.lower={grid}"
+    )
     starts, times = results.array("initial"), results.array("quantities")["time_to_flip"]
     assert np.isnan(times[3 * np.cos(starts[:, 0]) + np.cos(starts[:, 1]) > 2]).all()
 
@@ -146,8 +168,14 @@ def test_first_flip(isoflow):
 
 
 def test_where_is_chaos(isoflow):
-    changes = ['ensemble.values.y={"list": [0.1, -0.25, 0.69]}', "ensemble.values.py=0", "time.end=20000"]
-    regular, chaotic, forbidden = run(isoflow, "where_is_chaos", *changes).array("quantities")["megno"]
+    changes = [
+        'ensemble.values.y={"list": [0.1, -0.25, 0.69]}',
+        "ensemble.values.py=0",
+        "time.end=20000",
+    ]
+    regular, chaotic, forbidden = run(isoflow, "where_is_chaos", *changes).array("quantities")[
+        "megno"
+    ]
     assert regular == pytest.approx(2, abs=0.1)
     assert chaotic > 50
     assert np.isnan(forbidden)
@@ -161,15 +189,29 @@ def test_rates_that_matter(isoflow):
             a, b, c = np.exp(logarithms) * [y[0], y[1] ** 2, y[1] * y[2]]
             return [c - a, a - c - b, b]
 
-        return solve_ivp(rates, (0, 1e4), [1, 0, 0], "Radau", events=lambda _, y: y[0] - 0.5, rtol=1e-10, atol=1e-15)
+        return solve_ivp(
+            rates,
+            (0, 1e4),
+            [1, 0, 0],
+            "Radau",
+            events=lambda _, y: y[0] - 0.5,
+            rtol=1e-10,
+            atol=1e-15,
+        )
 
     own = results.array("parameters")[0]
-    assert results.array("quantities")["half_life"][0] == pytest.approx(solve(own).t_events[0][0], rel=1e-6)
-    differences = [(solve(own + d).y[:, -1] - solve(own - d).y[:, -1]) / 2e-3 for d in 1e-3 * np.eye(3)]
+    assert results.array("quantities")["half_life"][0] == pytest.approx(
+        solve(own).t_events[0][0], rel=1e-6
+    )
+    differences = [
+        (solve(own + d).y[:, -1] - solve(own - d).y[:, -1]) / 2e-3 for d in 1e-3 * np.eye(3)
+    ]
     assert results.array("sensitivities")[0] == pytest.approx(np.transpose(differences), rel=1e-4)
 
 
 def test_synchrony(isoflow):
-    order = run(isoflow, "synchrony", 'ensemble.values.K={"list": [0.4, 2, 4]}').array("quantities")["r"]
+    order = run(isoflow, "synchrony", 'ensemble.values.K={"list": [0.4, 2, 4]}').array(
+        "quantities"
+    )["r"]
     assert order[0] < 0.1
     assert order[1:] == pytest.approx(np.sqrt([1 / 2, 3 / 4]), abs=0.01)

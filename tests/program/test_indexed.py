@@ -7,7 +7,14 @@ from scipy.integrate import solve_ivp
 
 def run(isoflow, system, values, end, **method):
     ensemble = {"size": 3, "values": values}
-    return isoflow.run({"system": system, "time": {"end": end, "outputs": 2}, "ensemble": ensemble, "methods": [method]})
+    return isoflow.run(
+        {
+            "system": system,
+            "time": {"end": end, "outputs": 2},
+            "ensemble": ensemble,
+            "methods": [method],
+        }
+    )
 
 
 def assert_matches_scipy(results, rates, end, tolerance=1e-7):
@@ -22,7 +29,11 @@ def test_a_stencil_with_an_exception_and_a_sum(isoflow, n):
         "variables": [f"x[{n}]", "clock"],
         "parameters": {f"F[{n}]": "8 + i/1000"},
         "define": {"flux[i]": "(x[i+1] - x[i-2])*x[i-1]", "mean": f"sum(j, {n}, x[j])/{n}"},
-        "equations": {"x[i]": "flux[i] - flux[i+3]/9 - x[i] + F[i] - mean*i/1e4", "x[0]": "clock", "clock": 1},
+        "equations": {
+            "x[i]": "flux[i] - flux[i+3]/9 - x[i] + F[i] - mean*i/1e4",
+            "x[0]": "clock",
+            "clock": 1,
+        },
         "observables": {"energy": f"sum(j, {n}, x[j]^2)/2"},
     }
     results = run(isoflow, system, {"x[i]": {"normal": ["sin(i)", 1]}, "x[-1]": 5, "clock": 0}, 0.3)
@@ -32,10 +43,16 @@ def test_a_stencil_with_an_exception_and_a_sum(isoflow, n):
     def rates(_, y):
         x, i = y[:-1], np.arange(n)
         flux = (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1)
-        return [y[-1], *(flux - np.roll(flux, -3) / 9 - x + 8 + i / 1000 - x.mean() * i / 1e4)[1:], 1]
+        return [
+            y[-1],
+            *(flux - np.roll(flux, -3) / 9 - x + 8 + i / 1000 - x.mean() * i / 1e4)[1:],
+            1,
+        ]
 
     assert_matches_scipy(results, rates, 0.3, 1e-6)
-    assert results.array("quantities")["energy"] == pytest.approx((results.array("final")[:, :n] ** 2).sum(1) / 2)
+    assert results.array("quantities")["energy"] == pytest.approx(
+        (results.array("final")[:, :n] ** 2).sum(1) / 2
+    )
 
 
 def test_a_network_with_every_coupling(isoflow):
@@ -46,7 +63,9 @@ def test_a_network_with_every_coupling(isoflow):
         "equations": {"x[i]": "cos(t) + sum(j, 70, w[70*i + j]*sin(x[j] - x[i]))"},
     }
     results = run(isoflow, system, {"x[i]": {"uniform": [0, 6]}}, 3)
-    assert_matches_scipy(results, lambda t, x: np.cos(t) + (weights * np.sin(x - x[:, None])).sum(1), 3)
+    assert_matches_scipy(
+        results, lambda t, x: np.cos(t) + (weights * np.sin(x - x[:, None])).sum(1), 3
+    )
 
 
 @pytest.mark.parametrize("stepper", ["auto", "dop853"])
@@ -94,7 +113,9 @@ def test_a_stiff_stencil_with_a_sensitivity(isoflow):
     ],
 )
 def test_bad_input(isoflow, variables, rates, message):
-    assert message in isoflow.refusal({"system": {"variables": variables, "equations": rates}, "time": {"end": 1}})
+    assert message in isoflow.refusal(
+        {"system": {"variables": variables, "equations": rates}, "time": {"end": 1}}
+    )
 
 
 def test_bodies_without_mass_follow_and_pull_nothing(isoflow):
@@ -109,6 +130,8 @@ def test_bodies_without_mass_follow_and_pull_nothing(isoflow):
 
     def final(masses):
         starts = {**values, "m1": {"list": masses}, "m3": "m1", "m4": "m1", "x3": 2}
-        return isoflow.run({"system": system, "time": {"end": 1}, "ensemble": {"values": starts}}).array("final")
+        return isoflow.run(
+            {"system": system, "time": {"end": 1}, "ensemble": {"values": starts}}
+        ).array("final")
 
     assert (final([0, 0.5])[1] == final([0.5])[0]).all()

@@ -6,9 +6,18 @@ from conftest import ROOT
 
 LAYERS = [
     "kernels", "include", "planner", "support", "data", "formula", "settings", "systems", "ensemble",
-    "experiment", "engine", "compile", "sweep", "results", "report", "sinks", "cli",
+    "experiment", "engine", "compile", "sweep", "results", "report", "sinks", "python", "cli",
 ]  # fmt: skip
-KERNEL_HEADERS = {"cmath", "cstddef", "cstdint", "limits", "new", "type_traits", "utility"}
+KERNEL_HEADERS = {
+    "cmath",
+    "cstddef",
+    "cstdint",
+    "cstring",
+    "limits",
+    "new",
+    "type_traits",
+    "utility",
+}
 
 
 def layer_of(path):

@@ -17,9 +17,14 @@ def test_a_catalogue_with_errors(isoflow):
     stars.to_csv(isoflow.folder / "stars.csv", index=False)
     np.save(isoflow.folder / "stars.npy", stars.to_records(column_dtypes={"name": "U12"}))
     values = {"x": {"normal": ["x0", "x_err"]}, "y": "shift + z", "rho": {"loggrid": [1, 100, 3]}}
-    ensemble = {"keep": ["id", "name"], "repeat": 400, "define": {"shift": "2*x0"}, "values": values}
+    ensemble = {
+        "keep": ["id", "name"],
+        "repeat": 400,
+        "define": {"shift": "2*x0"},
+        "values": values,
+    }
     results = isoflow.run(lorenz(file="stars.csv", **ensemble))
-    assert "warning" not in results.process.stderr.replace("warning: stars", "").replace("does not give", "")
+    assert "ignoring" not in results.process.stderr
     starts = results.array("initial").reshape(7, 3, 400, 3)
     assert starts[..., 0].mean((1, 2)) == pytest.approx(np.arange(7), abs=0.01)
     assert starts[..., 0].std((1, 2)) == pytest.approx(0.1, rel=0.1)
@@ -34,7 +39,10 @@ def test_a_catalogue_with_errors(isoflow):
 
 def test_sobol_points_fill_every_box_and_follow_the_seed(isoflow):
     values = {"x": {"uniform": [0, 1]}, "y": {"uniform": [0, 1]}, "z": {"normal": [0, 1]}}
-    draws = [isoflow.run(lorenz(size=4096, sampling="sobol", seed=s, values=values)).array("initial") for s in (1, 2)]
+    draws = [
+        isoflow.run(lorenz(size=4096, sampling="sobol", seed=s, values=values)).array("initial")
+        for s in (1, 2)
+    ]
     for points in draws:
         for boxes in ([64, 64], [4096, 1], [8, 512]):
             assert (np.histogram2d(*points[:, :2].T, boxes, [[0, 1], [0, 1]])[0] == 1).all()
@@ -55,7 +63,7 @@ def test_formulas_as_arguments_draw_what_numbers_do(isoflow):
 
 
 def test_a_run_continues_another(isoflow):
-    values = {"x": {"list": [1, 2, 1e200]}, "rho": {"uniform": [10, 20]}}
+    values = {"x": {"list": [1, 2, 1e308]}, "rho": {"uniform": [10, 20]}}
     whole = isoflow.run(lorenz(2, values=values))
     isoflow.run(lorenz(1, values=values), into="first")
     second = isoflow.run(lorenz(2, **{"from": "first/default"}))

@@ -154,11 +154,16 @@ def test_taylor_is_not_misled(isoflow, rates, starts, end, exact):
     results = isoflow.run(experiment)
     for name, method in results.methods.items():
         assert method["status"]["success"] == 1
-        assert abs(results.array("final", name)[0, 0] - exact) < 300 * method["tolerance"] * exact + 1e-9
+        assert (
+            abs(results.array("final", name)[0, 0] - exact)
+            < 300 * method["tolerance"] * exact + 1e-9
+        )
 
 
 def test_taylor_crosses_a_removable_singularity(isoflow):
-    experiment = equations({"y": "x/(1 - exp(-x))", "x": "1"}, {"x": {"grid": [-3, -0.01, 2000]}}, 4)
+    experiment = equations(
+        {"y": "x/(1 - exp(-x))", "x": "1"}, {"x": {"grid": [-3, -0.01, 2000]}}, 4
+    )
     experiment["methods"] = [{"stepper": "taylor", "order": 20, "tolerance": 1e-13}]
     results = isoflow.run(experiment)
     assert results.methods["default"]["status"]["success"] == 2000
@@ -191,7 +196,9 @@ def test_nystrom_refuses_other_systems(isoflow, rates, reason):
 
 def test_nystrom_takes_any_order_of_variables_and_a_driven_force(isoflow):
     rates = {"v": "cos(t) - x^3 - y", "x": "v + w/2", "y": "w + v/2", "w": "-x - 2*y"}
-    results = isoflow.run({**equations(rates, {"x": 1}, 5), "methods": methods(["rkn12"], tolerance=1e-12)})
+    results = isoflow.run(
+        {**equations(rates, {"x": 1}, 5), "methods": methods(["rkn12"], tolerance=1e-12)}
+    )
 
     def rhs(t, s):
         v, x, y, w = s
@@ -216,5 +223,7 @@ def test_auto_says_what_it_chose_and_keeps_it_on_resume(isoflow):
     # As if a device that prefers another had begun it.
     unfinished = isoflow.folder / "begun/isoflow-unfinished"
     unfinished.mkdir(parents=True)
-    (unfinished / ".run.json").write_text(json.dumps({**first.summary, "steppers": [["verner9", 0]]}))
+    (unfinished / ".run.json").write_text(
+        json.dumps({**first.summary, "steppers": [["verner9", 0]]})
+    )
     assert isoflow.run(path, "--resume", into="begun").methods["default"]["stepper"] == "verner9"

@@ -21,7 +21,11 @@ def test_the_spectrum_of_lorenz(isoflow):
 def test_a_hamiltonian_spectrum_comes_in_pairs(isoflow):
     system = {"name": "pendulum_gravity", "indicators": ["spectrum"]}
     values = {"q1": 2.5, "q2": 2, "p1": 0, "p2": 0}
-    experiment = {"system": system, "time": {"end": 3100, "transient": 100}, "ensemble": {"values": values}}
+    experiment = {
+        "system": system,
+        "time": {"end": 3100, "transient": 100},
+        "ensemble": {"values": values},
+    }
     spectrum = np.array(list(isoflow.run(experiment).array("quantities")[0]))
     assert spectrum[0] > 0.05
     assert spectrum + spectrum[::-1] == pytest.approx(0, abs=0.004)
@@ -31,9 +35,13 @@ def test_a_hamiltonian_spectrum_comes_in_pairs(isoflow):
 def test_steady_growth_does_not_overflow(isoflow, stepper):
     """Here |δ| is exp(kt), so MEGNO's mean is kt/2."""
     indicators = ["lyapunov", "megno", "fli"]
-    experiment = equations({"x": "k*x"}, {"k": {"list": [2, -3]}}, 1000, parameters={"k": 1}, indicators=indicators)
+    experiment = equations(
+        {"x": "k*x"}, {"k": {"list": [2, -3]}}, 1000, parameters={"k": 1}, indicators=indicators
+    )
     found = isoflow.run({**experiment, "methods": [{"stepper": stepper}]}).array("quantities")
-    assert [list(row) for row in found] == [pytest.approx(row, rel=1e-6, abs=1e-6) for row in ([2, 1000, 2000], [-3, -1500, 0])]
+    assert [list(row) for row in found] == [
+        pytest.approx(row, rel=1e-6, abs=1e-6) for row in ([2, 1000, 2000], [-3, -1500, 0])
+    ]
 
 
 @pytest.mark.parametrize("stepper", ["dop853", "taylor", "rodas5p"])
@@ -49,8 +57,14 @@ def test_sensitivities_across_events_timers_and_switches(isoflow, stepper):
     parameters = {name: usual[name] for name in names[:4]}
     experiment = equations(rates, {}, 10, parameters=parameters, events=events, sensitivities=names)
     rows = [usual] + [{**usual, name: usual[name] + d} for name in names for d in (1e-5, -1e-5)]
-    isoflow.write("\n".join(",".join(map(str, row)) for row in [usual, *(r.values() for r in rows)]), "near.csv")
-    experiment |= {"ensemble": {"file": "near.csv"}, "methods": [{"stepper": stepper, "tolerance": 1e-12}]}
+    isoflow.write(
+        "\n".join(",".join(map(str, row)) for row in [usual, *(r.values() for r in rows)]),
+        "near.csv",
+    )
+    experiment |= {
+        "ensemble": {"file": "near.csv"},
+        "methods": [{"stepper": stepper, "tolerance": 1e-12}],
+    }
     results = isoflow.run(experiment)
     assert set(results.table("events").event) == set(events)
     final = results.array("final")
@@ -59,7 +73,13 @@ def test_sensitivities_across_events_timers_and_switches(isoflow, stepper):
 
 
 def test_sensitivities_with_projection(isoflow):
-    system = {"coordinates": ["q"], "momenta": ["p"], "parameters": {"w": 3}, "hamiltonian": "(p^2 + w^2*q^2)/2", "sensitivities": ["w", "q", "p"]}
+    system = {
+        "coordinates": ["q"],
+        "momenta": ["p"],
+        "parameters": {"w": 3},
+        "hamiltonian": "(p^2 + w^2*q^2)/2",
+        "sensitivities": ["w", "q", "p"],
+    }
     experiment = {"system": system, "time": {"end": 10}, "ensemble": {"values": {"q": 1, "p": 0}}}
     results = isoflow.run(experiment)
     assert results.methods["default"]["invariants"]["H"]["max_error"] < 1e-13

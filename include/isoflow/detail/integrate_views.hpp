@@ -117,8 +117,7 @@ auto integrate_with(const Launcher& launcher, const Exec& exec, const System& sy
       counters = on_device.run(job, launch);
       found = counters.events;
     } while (found > job.events.capacity);
-    append_events(log.sorted_rows(found), system.variables,
-                  result.events);
+    append_events(log.sorted_rows(found), system.variables, result.events);
   }
   for (const auto& more : {plan.warnings, warnings_of(counters.doubts, known.probe)})
     result.warnings.insert(result.warnings.end(), more.begin(), more.end());

@@ -15,7 +15,10 @@ constexpr bool needs_team() {
   if constexpr (is_large<System>) {
     return true;
   } else {
-    return (System::variables + hidden_count<System>) * (36 + invariant_count<System>)+3 * fixed_parameters<System> + series_order<System> * series_width<System> + factor_size<System> > 2600;
+    return (System::variables + hidden_count<System>)*(36 + invariant_count<System>)+3 *
+                   fixed_parameters<System> +
+               series_order<System> * series_width<System> + factor_size<System> >
+           2600;
   }
 }
 
@@ -27,7 +30,8 @@ void integrate_on_gpu(const Exec& exec, const System& system, const Job<Stored>&
     // Most of the registers of a kernel with outputs go to its interpolant.
     constexpr Needs lean =
         RecipeType::needs & ~(need::outputs | need::several | need::matrices | need::maps);
-    if constexpr (event_count<System> + switch_count<System> + extras_of<System>().tallies() == 0 && !extras_of<System>().own_spans) {
+    if constexpr (event_count<System> + switch_count<System> + extras_of<System>().tallies() == 0 &&
+                  !extras_of<System>().own_spans) {
       if (covers(lean, job.needs))
         return integrate_on_threads<Real, Recipe<typename RecipeType::Stepper, lean>>(exec, system,
                                                                                       job);
@@ -63,8 +67,8 @@ template <class System, class Stepper, class Real, Needs Wanted>
 struct GpuModule {
   using Exec = Kokkos::DefaultExecutionSpace;
   static void integrate(const Crew& /*crew*/, const void* system, const Job<double>& job) {
-    integrate_on_gpu<Real, Recipe<Stepper, Wanted>>(Exec{}, bound_system<System>(system, job.tables),
-                                                    job);
+    integrate_on_gpu<Real, Recipe<Stepper, Wanted>>(Exec{},
+                                                    bound_system<System>(system, job.tables), job);
   }
   static void measure(const Crew& /*crew*/, const void* system, const MeasureJob& job) {
     measure_on_gpu(Exec{}, bound_system<System>(system, job.tables), job);

@@ -58,8 +58,9 @@ struct StepperInfo {
 
 template <class Stepper>
 constexpr StepperInfo stepper_info() {
-  return {Stepper::name,          Stepper::summary,    Stepper::header, Stepper::order,
-          Stepper::Control::kind, Stepper::symplectic, Stepper::splits, Stepper::second_order, &Stepper::slack};
+  return {Stepper::name,   Stepper::summary,       Stepper::header,
+          Stepper::order,  Stepper::Control::kind, Stepper::symplectic,
+          Stepper::splits, Stepper::second_order,  &Stepper::slack};
 }
 
 // Names whatever the system left unnamed; throws if it named too much.

@@ -64,7 +64,8 @@ struct TeamWorker {
       const typename Kokkos::TeamPolicy<Exec>::member_type& team) const {
     char* arena =
         static_cast<char*>(team.team_scratch(level).get_shmem_aligned(bytes, sizeof(double)));
-    body(M{TeamShape<Exec>{{&team}, system.variables + M::hidden, arena, arena + bytes}, &system, nullptr},
+    body(M{TeamShape<Exec>{{&team}, system.variables + M::hidden, arena, arena + bytes}, &system,
+           nullptr},
          team.league_rank());
     team.team_barrier();  // this block's next team takes the same scratch
   }

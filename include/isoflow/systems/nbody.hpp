@@ -1,13 +1,14 @@
 #pragma once
 
+#include <isoflow/kernels/shape.hpp>
 #include <isoflow/math.hpp>
 #include <isoflow/method.hpp>
-#include <isoflow/kernels/shape.hpp>
 
 namespace isoflow::systems {
 
 /// Point masses under gravity. The state is x, y and z of each body, then px, py and pz of each;
-/// the parameters are the masses, then G. A body of zero mass has its velocity in place of a momentum.
+/// the parameters are the masses, then G. A body of zero mass has its velocity in place of a
+/// momentum.
 struct Nbody {
   static constexpr bool large = true;
   static constexpr bool separable = true;
@@ -54,7 +55,7 @@ struct Nbody {
   ISOFLOW_FUNCTION void velocity(Team team, T /*t*/, const T* x, const T* p, T* dx) const {
     team.for_each(bodies, [&](int body) {
       const T inverse_mass = T(1) / inertia(p[body]);
-const T* momentum = x + 3 * (bodies + body);
+      const T* momentum = x + 3 * (bodies + body);
       for_axes([&](int axis) { dx[3 * body + axis] = inverse_mass * momentum[axis]; });
     });
   }
@@ -76,9 +77,12 @@ const T* momentum = x + 3 * (bodies + body);
       return kinetic(team, x, p) + attract<false, true>(team, x, p, static_cast<T*>(nullptr));
     const T* momenta = x + 3 * bodies;
     const int axis = (which - Px) % 3, a = (axis + 1) % 3, b = (axis + 2) % 3;
-    if (which < Lx) return team.sum(bodies, [&](int body) { return if_massive(p[body], momenta[3 * body + axis]); });
+    if (which < Lx)
+      return team.sum(bodies,
+                      [&](int body) { return if_massive(p[body], momenta[3 * body + axis]); });
     return team.sum(bodies, [&](int body) {
-      return if_massive(p[body], x[3 * body + a] * momenta[3 * body + b] - x[3 * body + b] * momenta[3 * body + a]);
+      return if_massive(p[body], x[3 * body + a] * momenta[3 * body + b] -
+                                     x[3 * body + b] * momenta[3 * body + a]);
     });
   }
 
@@ -103,8 +107,10 @@ const T* momentum = x + 3 * (bodies + body);
         g[m + axis] = T(1);
       } else {
         g[q + a] = x[m + b], g[q + b] = -x[m + a], g[m + a] = -x[q + b], g[m + b] = x[q + a];
-}
-for_axes([&](int k) { g[q + k] = if_massive(p[body], g[q + k]), g[m + k] = if_massive(p[body], g[m + k]); });
+      }
+      for_axes([&](int k) {
+        g[q + k] = if_massive(p[body], g[q + k]), g[m + k] = if_massive(p[body], g[m + k]);
+      });
     });
     return invariant(team, which, t, x, p);
   }
@@ -144,7 +150,8 @@ for_axes([&](int k) { g[q + k] = if_massive(p[body], g[q + k]), g[m + k] = if_ma
   ISOFLOW_FUNCTION T kinetic(const Team& team, const T* x, const T* p) const {
     return team.sum(bodies, [&](int body) {
       const T* m = x + 3 * (bodies + body);
-      return if_massive(p[body], T(0.5) * (m[0] * m[0] + m[1] * m[1] + m[2] * m[2]) / inertia(p[body]));
+      return if_massive(p[body],
+                        T(0.5) * (m[0] * m[0] + m[1] * m[1] + m[2] * m[2]) / inertia(p[body]));
     });
   }
 

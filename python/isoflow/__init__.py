@@ -1,0 +1,18 @@
+"""Integrates thousands to billions of initial conditions at once.
+
+`solve_ivp` takes a function written for SciPy. `run` takes a whole experiment, and `load` opens the
+results of one.
+"""
+
+from ._core import InputError
+from ._core import version as __version__
+from ._experiment import run
+from ._folders import load
+from ._ivp import Solution, solve_ivp
+from ._native import IsoflowWarning
+from ._results import MethodResult, Result
+
+__all__ = [
+    "InputError", "IsoflowWarning", "MethodResult", "Result", "Solution", "__version__", "load", "run",
+    "solve_ivp",
+]  # fmt: skip

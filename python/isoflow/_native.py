@@ -1,0 +1,161 @@
+"""Calls the compiled library, from any process."""
+
+import importlib.util
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._progress import Progress, ProgressLine
+
+PREFIX = Path(__file__).parent
+
+
+class IsoflowWarning(UserWarning):
+    """Members failed, or something in an experiment is probably not what was meant."""
+
+
+@dataclass
+class Request:
+    text: str = ""
+    file: str = ""
+    arrays: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    out: str = ""
+    policy: int = 0  # for existing results: refuse, resume or replace
+    threads: int = 0
+    statistics: bool = True
+
+
+def offer_compiler() -> None:
+    """The library takes this one if the machine has no other."""
+    spec = importlib.util.find_spec("ziglang")
+    if spec and spec.origin:
+        os.environ.setdefault("ISOFLOW_ZIG", str(Path(spec.origin).with_name("zig")))
+
+
+def run_program() -> None:
+    """The `isoflow` command."""
+    offer_compiler()
+    os.execv(PREFIX / "bin/isoflow", sys.argv)
+
+
+def run_here(request: Request, line: ProgressLine) -> dict[str, Any]:
+    messages: list[str] = []
+
+    def log(is_warning: bool, text: bytes) -> None:
+        if is_warning:
+            messages.append(text.decode(errors="replace"))
+
+    r = request
+    contents = _core.run(
+        r.text,
+        r.file,
+        r.out,
+        r.policy,
+        r.threads,
+        r.statistics,
+        str(PREFIX),
+        r.arrays,
+        log,
+        line.show,
+    )
+    return {**contents, "warnings": messages}
+
+
+def serve() -> None:
+    """The helper's side. It ends with the process that it serves."""
+    while sys.stdin.buffer.peek(1):
+        folder, request = pickle.load(sys.stdin.buffer)
+        reply: dict[str, Any] | Exception
+        try:
+            os.chdir(folder)
+            reply = {**run_here(request, ProgressLine(False)), "report": None}
+        except Exception as error:
+            reply = error
+        pickle.dump(reply, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+
+
+class Helper:
+    """A fork inherits Kokkos but none of its threads, and cannot start it anew. So a process that was
+    forked after a run has a fresh one do its work."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.process: subprocess.Popen[bytes] | None = None
+
+    def run(self, request: Request) -> dict[str, Any]:
+        code = f"import sys; sys.path[:] = {sys.path!r}; from isoflow._native import serve; serve()"
+        with self.lock:
+            pipe = subprocess.PIPE
+            process = self.process or subprocess.Popen(
+                [sys.executable, "-c", code], stdin=pipe, stdout=pipe, start_new_session=True
+            )
+            assert process.stdin and process.stdout
+            self.process = None
+            try:
+                pickle.dump((os.getcwd(), request), process.stdin)
+                process.stdin.flush()
+                reply: dict[str, Any] | Exception = pickle.load(process.stdout)
+            except BaseException:
+                process.kill()
+                process.wait()
+                raise
+            self.process = process
+        if isinstance(reply, Exception):
+            raise reply
+        return reply
+
+
+class ThisProcess:
+    has_run = False
+    helper: Helper | None = None
+
+    @classmethod
+    def forked(cls) -> None:
+        cls.helper = Helper() if cls.has_run else None
+
+
+os.register_at_fork(after_in_child=ThisProcess.forked)
+
+
+def check_device(device: str) -> None:
+    if device not in ("auto", "cpu", "gpu"):
+        raise _core.InputError(f'device: {device!r} must be "auto", "cpu" or "gpu"')
+    if device == "cpu" and _core.is_for_gpu:
+        raise _core.InputError(
+            "device: this build is for a GPU; install with ISOFLOW_GPU_ARCH=none for the CPU"
+        )
+    is_in_doubt = not ThisProcess.has_run if _core.is_for_gpu else device == "gpu"
+    if is_in_doubt and (obstacle := _core.gpu_obstacle()):
+        raise _core.InputError(f"device: {obstacle}")
+
+
+def execute(
+    request: Request, device: str, threads: int | None, progress: Progress
+) -> dict[str, Any]:
+    check_device(device)
+    if threads is not None and not (isinstance(threads, int | np.integer) and 1 <= threads <= 4096):
+        raise _core.InputError(
+            f"threads: {threads!r} must be a whole number from 1 to 4096, or None"
+        )
+    request.threads = int(threads or 0)
+    if not ThisProcess.has_run:
+        offer_compiler()
+    ThisProcess.has_run = True
+    with ProgressLine(progress) as line:
+        contents = (
+            ThisProcess.helper.run(request) if ThisProcess.helper else run_here(request, line)
+        )
+    for message in contents["warnings"]:
+        warnings.warn(message, IsoflowWarning, stacklevel=3)
+    return contents

@@ -1,0 +1,160 @@
+"""The results of a run, wherever they are kept."""
+
+import html
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+# Takes an array's name, and gives None if it was not saved.
+Source = Callable[[str], Array | None]
+
+
+def event_table(variables: Sequence[str], members: Array, names: Array, values: Array) -> Array:
+    """`values` has the time and then the state."""
+    columns = ["t", *(f"{v}_" if v in ("member", "event") else v for v in variables)]
+    fields = [("member", "i8"), ("event", names.dtype.str), *((name, "f8") for name in columns)]
+    table = np.empty(len(members), fields)
+    table["member"], table["event"] = members, names
+    for i, name in enumerate(columns):
+        table[name] = values[:, i]
+    return table
+
+
+class MethodResult:
+    """One method's arrays, a row to a member. `result[name]` is a final variable or quantity."""
+
+    def __init__(self, summary: dict[str, Any], index: int, source: Source) -> None:
+        self.summary = summary
+        """The whole run's summary.json."""
+        self.name: str = summary["methods"][index]["name"]
+        self.variables: list[str] = summary["variables"]
+        self._source = source
+
+    def _saved(self, name: str, key: str = "") -> Array:
+        array = self._source(name)
+        if array is None:
+            raise AttributeError(f'this run has no {name}; its "save" must include "{key or name}"')
+        return array
+
+    @cached_property
+    def final(self) -> Array:
+        """Members × variables: each one's last good state."""
+        return self._saved("final")
+
+    @cached_property
+    def initial(self) -> Array:
+        """Members × variables."""
+        return self._saved("initial")
+
+    @cached_property
+    def parameters(self) -> Array:
+        """Members × the names in `summary["parameters"]`."""
+        return self._saved("parameters", "initial")
+
+    @cached_property
+    def members(self) -> Array:
+        """With the fields status, t, accepted, rejected, evaluations, fallbacks and dropped."""
+        return self._saved("members")
+
+    @cached_property
+    def trajectories(self) -> Array:
+        """Members × times × variables; NaN where a member did not get there."""
+        return self._saved("trajectories")
+
+    @cached_property
+    def times(self) -> Array:
+        """Of the outputs; fractions where members have spans of their own."""
+        return self._saved("times")
+
+    @cached_property
+    def quantities(self) -> Array:
+        """With a field for each observable, summary and indicator."""
+        return self._saved("quantities")
+
+    @cached_property
+    def sensitivities(self) -> Array:
+        """Members × variables × the names in `summary["sensitivities"]`."""
+        return self._saved("sensitivities", "events")
+
+    @cached_property
+    def events(self) -> Array:
+        """With the fields member, event, t and the variables; by member, then time."""
+        return self._saved("events")
+
+    def _columns(self) -> dict[str, Array]:
+        columns: dict[str, Array] = {}
+        for array, names in (("parameters", self.summary["parameters"]), ("final", self.variables)):
+            if (values := self._source(array)) is not None:
+                columns.update(zip(names, values.T, strict=True))
+        if (quantities := self._source("quantities")) is not None:
+            columns.update({name: quantities[name] for name in quantities.dtype.names or ()})
+        return columns
+
+    def __getitem__(self, name: str) -> Array:
+        """A parameter will do too. An indexed name alone gives members × its elements."""
+        columns = self._columns()
+        if name in columns:
+            return columns[name]
+        if elements := [column for key, column in columns.items() if key.startswith(f"{name}[")]:
+            return np.stack(elements, axis=1)
+        raise KeyError(f"{name!r} is not among the saved values: {', '.join(list(columns)[:20])}")
+
+    def _with_status(self) -> dict[str, Array]:
+        records = self._source("members")
+        return ({} if records is None else {"status": records["status"]}) | self._columns()
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of each member's status, parameters, final variables and quantities."""
+        import pandas
+
+        return pandas.DataFrame(self._with_status()).rename_axis("member")
+
+    def to_xarray(self) -> Any:
+        """A Dataset of the same, with any trajectories and sensitivities."""
+        import xarray
+
+        data: dict[str, Any] = {name: ("member", v) for name, v in self._with_status().items()}
+        coordinates: dict[str, Any] = {"variable": self.variables}
+        if (paths := self._source("trajectories")) is not None:
+            data["trajectories"] = (("member", "t", "variable"), paths)
+            coordinates["t"] = self.times
+        if (slopes := self._source("sensitivities")) is not None:
+            data["sensitivities"] = (("member", "variable", "by"), slopes)
+            coordinates["by"] = self.summary["sensitivities"]
+        return xarray.Dataset(data, coordinates)
+
+
+class Result(MethodResult):
+    """A run's results. Its own arrays are the first method's; `methods[name]` has each one's."""
+
+    def __init__(
+        self, summary: dict[str, Any], sources: Sequence[Source], report: Callable[[], str] | None
+    ) -> None:
+        super().__init__(summary, 0, sources[0])
+        methods = [MethodResult(summary, i, source) for i, source in enumerate(sources)]
+        self.methods = {method.name: method for method in methods}
+        self._report = report
+
+    def report(self) -> str:
+        """The text of report.html."""
+        if self._report is None:
+            raise ValueError("only the process that made these results can draw them; pass `out`")
+        return self._report()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_report": None}
+
+    def __repr__(self) -> str:
+        return (
+            f"<isoflow.Result of {self.summary['members']:,} members by {', '.join(self.methods)}>"
+        )
+
+    def _repr_html_(self) -> str | None:
+        if self._report is None:
+            return None
+        frame = '<iframe sandbox="allow-scripts" style="width: 100%; height: 800px; border: 0" srcdoc="{}"></iframe>'
+        return frame.format(html.escape(self.report()))

@@ -1,0 +1,20 @@
+# The extension module. In a build folder, python/isoflow is laid out as the installed package is.
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARIABLE nanobind_ROOT
+  OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+find_package(nanobind CONFIG REQUIRED)
+
+nanobind_add_module(_core NOSTRIP module.cpp)
+target_link_libraries(_core PRIVATE isoflow::run)
+target_include_directories(_core SYSTEM PRIVATE ${NB_DIR}/include ${Python_INCLUDE_DIRS})
+isoflow_warnings(_core)
+add_dependencies(_core isoflow-cli)
+
+set(package ${PROJECT_BINARY_DIR}/python/isoflow)
+set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
+file(MAKE_DIRECTORY ${package})
+file(GLOB modules CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/python/isoflow/*.*)
+foreach(part IN LISTS modules ITEMS ${PROJECT_BINARY_DIR}/bin ${PROJECT_BINARY_DIR}/lib)
+  get_filename_component(name ${part} NAME)
+  file(CREATE_LINK ${part} ${package}/${name} SYMBOLIC)
+endforeach()
