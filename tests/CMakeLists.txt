@@ -79,6 +79,10 @@ isoflow_add_test(library loader $<TARGET_FILE:plugin>)
 # The library prints nothing.
 set_tests_properties(in_memory library PROPERTIES FAIL_REGULAR_EXPRESSION ".")
 
+add_library(faults MODULE faults/shim.cpp)
+target_link_libraries(faults PRIVATE ${CMAKE_DL_LIBS})
+isoflow_warnings(faults)
+
 if(ISOFLOW_PYTHON)
   list(APPEND test_environment ISOFLOW_BUILD=${PROJECT_BINARY_DIR} ISOFLOW_KOKKOS=${Kokkos_DIR} PYTHONDONTWRITEBYTECODE=1)
   file(GLOB program_tests CONFIGURE_DEPENDS program/test_*.py)
@@ -89,7 +93,7 @@ if(ISOFLOW_PYTHON)
     set_tests_properties(${name} PROPERTIES LABELS program)
   endforeach()
   # The longest start first, so that no core idles at the end.
-  set_tests_properties(program_wrong_answers program_shipped program_package program_resume program_own_equations PROPERTIES COST 100)
+  set_tests_properties(program_wrong_answers program_shipped program_package program_resume program_own_equations program_steppers program_actions program_gallery PROPERTIES COST 100)
 endif()
 
 # Those that scripts/check-cuda can afford behind an interpreter or a sanitizer.

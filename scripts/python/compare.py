@@ -10,8 +10,9 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import rivals
+import compare_stiff
 from experiments import COLOURS, ROOT, Array, Document, Results, cost_at, markdown_table
-from workloads import WORKLOADS
+from workloads import STIFF_WORKLOADS, WORKLOADS
 
 FOLDER = ROOT / "results/compare"
 ERRORS = [1e-6, 1e-8, 1e-10, 1e-12]
@@ -135,20 +136,27 @@ def draw(results: dict[str, dict[str, Curve]]) -> None:
 
 
 def main() -> None:
+    known = [*WORKLOADS, *STIFF_WORKLOADS]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(WORKLOADS)} [all]")
+    parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(known)} [all]")
     parser.add_argument("--heyoka-only", action="store_true", help="skip the slower rivals")
     parser.add_argument("--steppers", action="store_true", help="race auto against our steppers")
     parser.add_argument("--rounds", type=int, default=8, help="each time is the best of these [8]")
     arguments = parser.parse_args()
-    if unknown := set(arguments.workloads) - set(WORKLOADS):
+    if unknown := set(arguments.workloads) - set(known):
         parser.error(f"unknown workload: {', '.join(unknown)}")
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    if stiff := [name for name in STIFF_WORKLOADS if name in (arguments.workloads or known)]:
+        print(
+            f"At relative errors of {compare_stiff.ERRORS}:\n\n{compare_stiff.stiff_table(stiff, arguments.rounds)}\n"
+        )
     results = {
         name: Contest(name, make()).all_curves(arguments)
         for name, make in WORKLOADS.items()
         if name in (arguments.workloads or WORKLOADS)
     }
+    if not results:
+        return
     print(f"\nAt errors of {ERRORS}: the time with auto, and how many times as long others take.\n")
     print(table(results))
     (FOLDER / "curves.json").write_text(json.dumps(results))

@@ -65,7 +65,7 @@ def cost_at(curve: list[tuple[float, float]], error: float) -> float:
     for index, (achieved, cost) in enumerate(curve):
         if achieved > error:
             continue
-        if index == 0:
+        if index == 0 or achieved == 0:
             return cost
         loose, loose_cost = curve[index - 1]
         share = np.log(error / loose) / np.log(achieved / loose)

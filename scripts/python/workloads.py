@@ -94,6 +94,28 @@ def pleiades() -> Document:
     return experiment(equations(rates), 3, 256, values)
 
 
+def robertson() -> Document:
+    rates = {"a": "-k*a + 1e4*b*c", "b": "k*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
+    return experiment(
+        equations(rates, k=0.04), 1e5, 1024, {"a": 1, "b": 0, "c": 0, "k": uniform(0.02, 0.08)}
+    )
+
+
+def hires() -> Document:
+    rates = {
+        "y1": "-1.71*y1 + 0.43*y2 + 8.32*y3 + 0.0007",
+        "y2": "1.71*y1 - 8.75*y2",
+        "y3": "-10.03*y3 + 0.43*y4 + 0.035*y5",
+        "y4": "8.32*y2 + 1.71*y3 - 1.12*y4",
+        "y5": "-1.745*y5 + 0.43*y6 + 0.43*y7",
+        "y6": "-k*y6*y8 + 0.69*y4 + 1.71*y5 - 0.43*y6 + 0.69*y7",
+        "y7": "k*y6*y8 - 1.81*y7",
+        "y8": "-k*y6*y8 + 1.81*y7",
+    }
+    values = {**dict.fromkeys(rates, 0), "y1": 1, "y8": 0.0057, "k": uniform(200, 300)}
+    return experiment(equations(rates, k=280), 321.8122, 512, values)
+
+
 def solar_system() -> Document:
     shipped = load("solar_system.json")
     time = {"end": shipped["time"]["end"], "outputs": 2}
@@ -105,3 +127,4 @@ WORKLOADS = {
     for make in (kepler, pendulum, lorenz, henon_heiles, three_body, duffing, hodgkin_huxley,
                  lorenz96, pleiades, solar_system)
 }  # fmt: skip
+STIFF_WORKLOADS = {"robertson": robertson, "hires": hires}

@@ -27,6 +27,9 @@ void init_command(const std::string& typed, const fs::path& target) {
       target.empty() ? fs::path((name.empty() ? chosen : name) + ".json") : target;
   if (fs::exists(fs::symlink_status(path)))
     throw InputError(path.string() + " exists already; choose another name with -o");
+  // Some read a file of data, which has their name.
+  const fs::path data = shipped / (chosen + ".csv"), copy = path.parent_path() / data.filename();
+  if (fs::exists(data) && !fs::exists(fs::symlink_status(copy))) fs::copy_file(data, copy);
   File(path, O_WRONLY | O_CREAT | O_EXCL).write_at(0, text);
   fmt::print("wrote {0}; edit it, then: isoflow run {0}\n", path.string());
 }

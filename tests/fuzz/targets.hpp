@@ -6,9 +6,12 @@
 #include <nlohmann/json.hpp>
 
 #include "data/member_table.hpp"
+#include "ensemble/ensemble.hpp"
 #include "formula/derivative.hpp"
 #include "formula/emit.hpp"
+#include "formula/emit_loops.hpp"
 #include "formula/parser.hpp"
+#include "formula/series.hpp"
 #include "formula/tape.hpp"
 #include "settings/json.hpp"
 
@@ -19,10 +22,20 @@ inline void formula(std::string_view text) {
   host::Scope scope;
   scope.define("x", graph.input(0));
   scope.define("y", graph.input(1));
+  scope.arrays["u"] = {graph.input(0), graph.input(1), graph.constant(3)};
   host::names_in(text);
-  const host::NodeId root = host::parse_formula(text, scope, graph);
+  const host::NodeId root = graph.total(host::parse_for_each(text, scope, graph, "i", {0, 1, 2}));
   std::vector<host::NodeId> roots = host::derivatives(graph, root, 2);
   roots.push_back(root);
+  roots.push_back(
+      host::tangents_of(graph, {root}, [&](int input) { return graph.input(input); })[0]);
+  host::plan_series(graph, {root}, false);
+  host::emit_loops(
+      graph, roots, {0, 1, 2, -1},
+      [](int input) {
+        return host::Place{"x", input};
+      },
+      4);
   host::evaluate(host::make_tape(graph, roots), {0.5, -2});
   const std::string code =
       host::emit_code(graph, roots, [](int input) { return std::to_string(input); }).statements;
@@ -30,19 +43,25 @@ inline void formula(std::string_view text) {
     throw std::logic_error("the generated code holds foreign text");
 }
 
-inline void read_every_cell(const host::MemberTable& table) {
+inline void read_every_cell(const host::MemberTable& table, bool has_text) {
   for (std::int64_t row = 0; row < table.rows; ++row) {
     for (std::size_t column = 0; column < table.columns.size(); ++column)
       table.value(row, static_cast<std::int64_t>(column));
+    if (has_text) table.text(row, 0);
   }
 }
 
-inline void csv(std::string_view bytes) {
-  read_every_cell(host::parse_csv(bytes, {{"x", "v", "k"}, 2}));
+// A file that names the column "id" has it kept.
+inline void read_table(host::MemberTable (*parse)(std::string_view, const host::KnownColumns&),
+                       std::string_view bytes) {
+  const bool has_text = bytes.find("id") != std::string_view::npos;
+  read_every_cell(
+      parse(bytes, {{"x", "v", "k"}, 2, 0, {}, has_text ? host::Names{"id"} : host::Names{}}),
+      has_text);
 }
-inline void npy(std::string_view bytes) {
-  read_every_cell(host::parse_npy(bytes, {{"x", "v", "k"}, 2}));
-}
+
+inline void csv(std::string_view bytes) { read_table(host::parse_csv, bytes); }
+inline void npy(std::string_view bytes) { read_table(host::parse_npy, bytes); }
 
 // The first line is an override, as for --set.
 inline void json(std::string_view bytes) {
@@ -50,6 +69,18 @@ inline void json(std::string_view bytes) {
   host::Json document = host::parse_json(bytes.substr(line_end));
   host::apply_override(document, std::string(bytes.substr(0, line_end)));
   static_cast<void>(document.dump());
+}
+
+// A typed-in system and its ensemble. One that names a file is passed over.
+inline void experiment(std::string_view bytes) {
+  const host::Json document = host::parse_json(bytes);
+  const host::Setting root(document, "");
+  root.allow_only({"system", "time", "ensemble"});
+  if (document.dump().find("\"file\"") != std::string::npos ||
+      root.require("ensemble").find("from"))
+    return;
+  const host::SystemModel system = host::read_own_equations(root.require("system"));
+  host::read_ensemble(root.require("ensemble"), root.require("time"), system, ".", {}).values_of(0);
 }
 
 // Whether the input was accepted.

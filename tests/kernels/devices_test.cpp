@@ -43,6 +43,7 @@ struct Rotor {
 struct PlainRotor {
   static constexpr int variables = 2;
   static constexpr bool separable = true;
+  static constexpr bool second_order = true;
 
   template <class T>
   ISOFLOW_FUNCTION void rhs(T /*t*/, const T* x, const T* /*p*/, T* dx) const {
@@ -84,8 +85,8 @@ void expect_agreement(const Solved& device, const Solved& host, double tolerance
 template <class Stepper>
 class Devices : public ::testing::Test {};
 #ifdef KOKKOS_ENABLE_CUDA
-using Compared =
-    ::testing::Types<Dop853, Rk45, Euler, Rk2, Rk4, Gauss4, Gauss6, Ps49, Suzuki8, Suzuki8Adaptive>;
+using Compared = ::testing::Types<Dop853, Verner9, Rkn8, Rk45, Euler, Rk2, Rk4, Gauss4, Gauss6,
+                                  Ps49, Suzuki8, Suzuki8Adaptive>;
 #else
 // Other tests have the rest on a CPU. These two take the most of an arena.
 using Compared = ::testing::Types<Gauss6, Suzuki8Adaptive>;

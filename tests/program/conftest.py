@@ -87,3 +87,9 @@ def equations(rates, starts, end, outputs=2, **system):
         "ensemble": {"values": {**dict.fromkeys(rates, 0), **starts}},
         "save": ["final", "trajectories", "members", "quantities"],
     }
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(request, tmp_path_factory):
+    """The bits of the test module's SWEEP."""
+    return Workspace(tmp_path_factory.mktemp("whole")).run(request.module.SWEEP).bits()

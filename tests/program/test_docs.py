@@ -31,7 +31,9 @@ def test_the_tutorial_word_for_word(tmp_path):
     assert (tmp_path / "results/sweep/summary.json").exists()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/experiments.md", "docs/equations.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/experiments.md", "docs/equations.md", "docs/events.md"]
+)
 def test_experiments_run(isoflow, page):
     experiments = [text for language, text in blocks(ROOT / page) if language == "json"]
     assert experiments

@@ -5,7 +5,7 @@ import shutil
 import subprocess
 
 import pytest
-from conftest import ROOT
+from conftest import ROOT, Results
 
 BROWSER = shutil.which("chromium")
 pytestmark = pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
@@ -60,6 +60,28 @@ def test_a_comparison_with_failures(isoflow):
 def test_a_section_and_a_field(isoflow):
     assert "Events" in sections(rendered(isoflow.run(ROOT / "data/henon_heiles.json")))
     assert "The field" in sections(rendered(isoflow.run(ROOT / "data/kdv.json")))
+
+
+def test_the_answer_comes_first(isoflow):
+    def first_sections(name, *changes):
+        results = isoflow.run(ROOT / f"data/{name}.json", *(f"--set={c}" for c in changes))
+        return re.findall(r"<h2>(.*?)</h2>", rendered(results))
+
+    sweep = first_sections("route_to_chaos", "ensemble.values.F.grid[2]=30")
+    assert sweep[:2] == ["States at events against F", "Final values over F"]
+    draws = first_sections("repeated_doses", "ensemble.size=100")
+    assert draws[:4] == [
+        "Summaries",
+        "Event probabilities",
+        "Final distributions",
+        "Percentiles against time",
+    ]
+
+
+def test_results_of_the_released_format_are_drawn(isoflow):
+    shutil.copytree(ROOT / "tests/fixtures/format1/finished", isoflow.folder / "out")
+    isoflow.call("report", "out")
+    assert "Sample orbits" in sections(rendered(Results(isoflow.folder / "out")))
 
 
 def test_a_large_map_stays_small_and_names_stay_text(isoflow):

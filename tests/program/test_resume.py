@@ -1,66 +1,26 @@
 """Nothing is lost: kills, torn checkpoints, full disks, ranks, and other people's files."""
 
+import json
 import os
 import random
 import resource
 import shutil
 import signal
-import subprocess
 import time
 
 import pytest
-from conftest import PROGRAM, ROOT, Results, Workspace
-
-SWEEP = {
-    "system": {
-        "coordinates": ["q"],
-        "momenta": ["p"],
-        "hamiltonian": "p^2/2 - cos(q)",
-        "events": {"bottom": {"when": "q - 0.1", "direction": 1}},
-    },
-    "time": {"end": 40, "outputs": 5},
-    "ensemble": {"size": 20_001, "values": {"q": 0, "p": {"normal": [1, 0.5]}}},
-    "methods": [{"name": "a"}, {"name": "b", "tolerance": 1e-6}],
-    "save": ["initial", "final", "members", "trajectories"],
-}
-OFTEN = ["--checkpoint", "0", "--chunk", "256"]
-STAGING = "out/isoflow-unfinished"
-HAS_MPI = shutil.which("mpirun") and b"MPI_Init" in PROGRAM.read_bytes()
-needs_mpi = pytest.mark.skipif(not HAS_MPI, reason="built without MPI")
-
-
-def mpirun(ranks):
-    loopback = ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
-    launcher = ["env", "LSAN_OPTIONS=detect_leaks=0", "mpirun"]  # Open MPI leaks as it starts
-    return [*launcher, "--allow-run-as-root", "--oversubscribe", *loopback, "-n", str(ranks)]
-
-
-@pytest.fixture(scope="module")
-def uninterrupted(tmp_path_factory):
-    return Workspace(tmp_path_factory.mktemp("whole")).run(SWEEP).bits()
-
-
-def start(isoflow, *options):
-    command = [PROGRAM, "run", isoflow.write(SWEEP), "-o", isoflow.folder / "out", *options]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-
-
-def start_and_await_checkpoints(isoflow):
-    process = start(isoflow, "--checkpoint", "0", "--chunk", "64", "--threads", "1")
-    while not (isoflow.folder / STAGING / ".checkpoint-previous").exists():
-        assert process.poll() is None, process.stderr.read()
-        time.sleep(0.002)
-    return process
-
-
-def leave_unfinished(isoflow):
-    process = start_and_await_checkpoints(isoflow)
-    process.terminate()
-    process.communicate()
-
-
-def resume(isoflow, *options, **more):
-    return isoflow.run(SWEEP, "--resume", *options, into="out", **more)
+from conftest import PROGRAM, ROOT, Results
+from sweeps import (
+    OFTEN,
+    STAGING,
+    SWEEP,
+    leave_unfinished,
+    mpirun,
+    needs_mpi,
+    resume,
+    start,
+    start_and_await_checkpoints,
+)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -214,7 +174,7 @@ def test_results_of_format_1_open(isoflow):
     assert results.array("final").shape == (200, 3)
 
 
-@pytest.mark.parametrize("stored_as", ["format1", "format2"])
+@pytest.mark.parametrize("stored_as", ["format1", "format2", "format3"])
 def test_a_checkpoint_of_each_format_resumes(isoflow, stored_as):
     shutil.copytree(FIXTURES.parent / stored_as / "unfinished", isoflow.folder / "out")
     results = isoflow.run(FIXTURES / "experiment.json", "--resume", into="out")
@@ -224,3 +184,15 @@ def test_a_checkpoint_of_each_format_resumes(isoflow, stored_as):
     columns = ["count", "mean", "std", "min", "max"]
     expected = stored.table("statistics")[columns].to_numpy()
     assert results.table("statistics")[columns].to_numpy() == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_released_checkpoint_with_events_and_observables_resumes(isoflow):
+    stored = FIXTURES.parent / "format1_events"
+    shutil.copytree(stored / "unfinished", isoflow.folder / "out")
+    results = isoflow.run(stored / "experiment.json", "--resume", into="out")
+    assert "resuming after 64 members" in results.process.stderr
+    whole = isoflow.run(stored / "experiment.json")
+    assert list(results.table("events").member) == list(whole.table("events").member)
+    assert list(results.table("events").t) == pytest.approx(list(whole.table("events").t), abs=1e-8)
+    plots = [json.loads((run.folder / "plots.json").read_text()) for run in (results, whole)]
+    assert plots[0]["methods"][0]["maps"] == plots[1]["methods"][0]["maps"]

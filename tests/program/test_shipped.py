@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 SCHEMA = json.loads((ROOT / "docs/experiment.schema.json").read_text())
 EXPERIMENTS = sorted((ROOT / "data").glob("*.json"))
 PAPER = ROOT / "data/paper"
+GALLERY = (ROOT / "docs/gallery.md").read_text()
 
 
 def load(path):
@@ -36,6 +37,9 @@ def test_the_schema_and_the_program_know_the_same_names(isoflow):
         (definitions["own_equations"], {"system": {**own, **unknown}}),
         (definitions["invariant"], {"system": {**own, "invariants": {"I": unknown}}}),
         (definitions["event"], {"system": {**own, "events": {"e": unknown}}}),
+        (definitions["table"], {"system": {**own, "tables": {"f": unknown}}}),
+        (definitions["summary"], {"system": {**own, "summaries": {"s": unknown}}}),
+        (definitions["indicator"], {"system": {**own, "indicators": ["qqqqqqqqqqqq"]}}),
         (definitions["distribution"], {"ensemble": {"values": {"e": unknown}}}),
         (definitions["built_in_name"], {"system": "qqqqqqqqqqqq"}),
         (definitions["stepper"], {"methods": [{"stepper": "qqqqqqqqqqqq"}]}),
@@ -49,7 +53,10 @@ def test_the_schema_and_the_program_know_the_same_names(isoflow):
             jsonschema.validate(experiment, SCHEMA)
 
 
-@pytest.mark.parametrize("path", EXPERIMENTS, ids=lambda path: path.stem)
+# test_gallery.py has the others.
+@pytest.mark.parametrize(
+    "path", [p for p in EXPERIMENTS if f"{p.name})" not in GALLERY], ids=lambda path: path.stem
+)
 def test_auto_is_never_much_worse_than_none(isoflow, path):
     experiment = load(path)
     tolerance = experiment.get("methods", [{}])[0].get("tolerance", 1e-9)
