@@ -13,6 +13,7 @@ set_source_files_properties(odeint.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
 add_executable(isoflow-bench scalar.cpp)
 target_link_libraries(isoflow-bench PRIVATE isoflow_bench_host isoflow_commands isoflow::isoflow benchmark::benchmark)
 set_target_properties(isoflow-bench PROPERTIES ENABLE_EXPORTS ON)
-add_dependencies(isoflow-bench isoflow-cli)
+target_compile_definitions(isoflow_bench_host PRIVATE FAULTS_LIBRARY="$<TARGET_FILE:faults>")
+add_dependencies(isoflow-bench isoflow-cli faults)
 isoflow_warnings(isoflow_bench_host)
 isoflow_warnings(isoflow-bench)

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <nlohmann/json.hpp>
+#include <sstream>
 
 #include "cli/installation.hpp"
 #include "comparison.hpp"
@@ -63,32 +64,72 @@ Json kepler_of(std::int64_t members) {
   return experiment;
 }
 
-Counters speedup_on_two(int threads, const host::Names& launcher) {
-  const Scratch scratch;
-  const Json experiment = kepler_of(1 << 19);
-  const auto timed = [&](int count, const host::Names& prefix) {
-    Run run;
-    run.seconds = scratch.run(experiment, count, prefix).seconds;
-    return run;
-  };
-  const std::vector<Run> runs =
-      best_runs({[&] { return timed(1, {}); }, [&] { return timed(threads, launcher); }});
-  return {{"speedup", runs[0].seconds / runs[1].seconds}, {"at_least", 1.8}};
+host::Names on_ranks(int count) {
+  return {"env",    "OMPI_MCA_btl=self,vader", "OMPI_MCA_oob_tcp_if_include=lo",
+          "mpirun", "--allow-run-as-root",     "--oversubscribe",
+          "-n",     std::to_string(count)};
 }
 
-Counters scaling_with_members() {
+// A run of one member measures the start, which is left out.
+Counters speedup_on_two(int threads, const host::Names& launcher) {
+  const Scratch scratch;
+  const auto timed = [&](std::int64_t members, int count, const host::Names& prefix) {
+    return [&scratch, members, count, prefix] {
+      Run run;
+      run.seconds = scratch.run(kepler_of(members), count, prefix).seconds;
+      return run;
+    };
+  };
+  const std::vector<Run> runs =
+      best_runs({timed(1 << 18, 1, {}), timed(1, 1, {}), timed(1 << 18, threads, launcher),
+                 timed(1, threads, launcher)});
+  return {{"speedup", (runs[0].seconds - runs[1].seconds) / (runs[2].seconds - runs[3].seconds)},
+          {"at_least", 1.85}};
+}
+
+// What the busiest rank receives, with the same members for each rank.
+Counters traffic(int ranks) {
+  const Scratch scratch;
+  Json experiment = workload("lorenz").document();
+  experiment["ensemble"]["values"]["rho"]["grid"][2] = 65'536 * ranks;
+  experiment["time"]["outputs"] = 101;
+  experiment["save"] = {"final"};
+  host::Names launcher = on_ranks(ranks);
+  launcher.insert(launcher.end(), {"env", "ISOFLOW_FAULT=count", "LD_PRELOAD=" FAULTS_LIBRARY});
+  const double seconds = scratch.run(experiment, 1, launcher).seconds;
+  struct Received {
+    double claims = 0, tallies = 0, bytes = 0;
+  };
+  std::vector<Received> received(ranks);
+  std::istringstream log(host::read_file(scratch / "log"));
+  for (std::string word; log >> word;) {
+    int rank = 0, size = 0;
+    if (word != "letter" || !(log >> rank >> size)) continue;
+    ++(size <= 16 ? received.at(rank).claims : received.at(rank).tallies);
+    received.at(rank).bytes += size;
+  }
+  const Received busiest = *std::max_element(received.begin(), received.end(),
+                                             [](auto& a, auto& b) { return a.bytes < b.bytes; });
+  return {{"claims", received[0].claims},
+          {"tallies", busiest.tallies},
+          {"MB", busiest.bytes / 1e6},
+          {"seconds", seconds}};
+}
+
+Counters scaling_with_members(const char* additions, double fewest) {
   const Scratch scratch;
   Json experiment = workload("lorenz").document();
   experiment["save"] = Json::array();
+  experiment.merge_patch(Json::parse(additions));
   std::vector<ProgramRun> runs;
-  for (const double members : {1e7, 1e8}) {
+  for (const double members : {64.0, fewest, 10 * fewest}) {  // the first compiles
     experiment["ensemble"]["values"]["rho"]["grid"][2] = members;
     runs.push_back(scratch.run(experiment, 2));
   }
-  return {{"time_ratio", runs[1].seconds / runs[0].seconds},
+  return {{"time_ratio", runs[2].seconds / runs[1].seconds},
           {"at_most", 10.5},
-          {"MB_1e7", runs[0].peak_bytes / 1e6},
-          {"MB_1e8", runs[1].peak_bytes / 1e6}};
+          {"MB_fewer", runs[1].peak_bytes / 1e6},
+          {"MB_more", runs[2].peak_bytes / 1e6}};
 }
 
 Counters reading_csv() {
@@ -121,16 +162,19 @@ Counters first_and_cached_start() {
 
 void add_program_targets() {
   add_row("program/two_threads", [] { return speedup_on_two(2, {}); });
-  add_row("program/two_ranks", [] {
-    return speedup_on_two(
-        1, {"env", "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
-            "OMPI_MCA_btl=self,vader", "OMPI_MCA_oob_tcp_if_include=lo", "mpirun", "-n", "2"});
-  });
+  add_row("program/two_ranks", [] { return speedup_on_two(1, on_ranks(2)); });
+  for (const int ranks : {4, 16, 64})
+    add_row(fmt::format("program/traffic/{}", ranks), [ranks] { return traffic(ranks); });
   add_row("program/million_members", []() -> Counters {
     const ProgramRun run = Scratch().run(kepler_of(1'000'000), 1);
     return {{"over_integration", run.seconds / run.integration_seconds}, {"at_most", 1.15}};
   });
-  add_row("program/ten_times_the_members", scaling_with_members);
+  add_row("program/ten_times_the_members", [] { return scaling_with_members("{}", 1e7); });
+  add_row("program/ten_times_the_members/events_and_summaries", [] {
+    return scaling_with_members(R"({"save": ["final"], "system": {"name": "lorenz",
+        "events": {"rise": {"when": "z - 5", "direction": 1}}, "summaries": {"top": {"max": "z"}}}})",
+                                2e6);
+  });
   add_row("program/million_row_csv", reading_csv);
   add_row("program/own_equations_start", first_and_cached_start);
 }

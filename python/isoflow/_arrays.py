@@ -175,7 +175,11 @@ def traced_function(function: Any, arguments: tuple[Any, ...], options: dict[str
         return function(*untraced(arguments, float), **options)
     if function in FUNCTIONS:
         return FUNCTIONS[function](*arguments, **options)
-    return traced(function(*untraced(arguments, object), **options))
+    result = function(*untraced(arguments, object), **options)
+    if isinstance(result, np.ndarray) and result.dtype == object and result.ndim:
+        # NumPy keeps a lone term's wrapper as an element.
+        result = np.frompyfunc(traced, 1, 1)(result)
+    return traced(result)
 
 
 MAKERS = [

@@ -47,20 +47,22 @@ def literals_in(code: CodeType) -> Iterable[Any]:
 
 class Writer:
     """Numbers that may differ in the next call become parameters, so that it needs no new kernel. Those
-    are all but exponents, the floats in the functions' own text, and whole numbers that no argument,
-    closure or global holds."""
+    are all but exponents, 0 and 1, and the numbers in the functions' own text. A whole number that an
+    argument, closure or global holds too is taken to come from there."""
 
     def __init__(self, functions: Sequence[Any], arguments: Sequence[Any]) -> None:
         self.literals: set[int] = set()
+        self.fixed_wholes = {0, 1}
         outside = list(arguments)
         for function in functions:
             if code := getattr(function, "__code__", None):
                 self.literals |= set(map(id, literals_in(code)))
+                self.fixed_wholes |= {abs(n) for n in literals_in(code) if type(n) is int}
                 outside += [function.__globals__.get(name) for name in code.co_names]
                 outside += [cell.cell_contents for cell in function.__closure__ or ()]
                 outside += function.__defaults__ or ()
         self.literals -= set(map(id, outside))
-        self.varying = {value for value in outside if type(value) is int}
+        self.fixed_wholes -= {abs(value) for value in outside if type(value) is int}
         self.parameters: list[float] = []
         self.definitions: dict[str, str] = {}
         self._places: dict[int, int] = {}
@@ -69,7 +71,8 @@ class Writer:
         if not math.isfinite(value):
             raise InputError(f"the function uses the number {value}, and formulas must be finite")
         is_whole = isinstance(value, int | np.bool_)
-        if is_exponent or (value not in self.varying if is_whole else id(value) in self.literals):
+        is_fixed = abs(value) in self.fixed_wholes if is_whole else id(value) in self.literals
+        if is_exponent or is_fixed:
             return f"({float(value)!r})"
         # Small whole numbers are shared objects, so only floats can be told to be the same one.
         if is_whole or id(value) not in self._places:

@@ -15,10 +15,7 @@ std::int64_t power_of_two_within(double limit, std::int64_t least) {
 
 ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, const DeviceFacts& device,
                      std::int64_t requested)
-    : members_(experiment.ensemble.size),
-      leaf_(layout.leaf),
-
-      adapts_(requested == 0) {
+    : members_(experiment.ensemble.size), leaf_(layout.leaf), adapts_(requested == 0) {
   const double affordable =
       adapts_ ? device.chunk_bytes / layout.bytes_per_member : static_cast<double>(requested);
   largest_ =

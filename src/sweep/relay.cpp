@@ -60,7 +60,7 @@ Tally Relay::run() {
     });
     node = claim(finished);
   }
-  while (open_children_ > 0) wait();
+  for (; open_children_ > 0; serve()) wait();
   hand_on(true);
   if (problem_) std::rethrow_exception(problem_);
   return std::move(safe_);
@@ -77,6 +77,7 @@ Stretch Relay::claim(std::int64_t finished) {
   if (parts_.ranks.leads()) return answer(own);
   granted_.reset();
   parts_.ranks.send(0, claim_tag, serialised(own));
+  // It sends nothing meanwhile: MPI may hold each of two sends until the other rank receives.
   while (!granted_) wait();
   return *granted_;
 }
@@ -146,7 +147,7 @@ void Relay::serve() {
 }
 
 void Relay::wait() {
-  serve();
+  if (auto letter = parts_.ranks.receive()) return read(std::move(*letter));
   std::this_thread::sleep_for(std::chrono::microseconds(200));
 }
 

@@ -148,7 +148,7 @@ TEST(Formula, DefinitionsAreOrderedAndCirclesNamed) {
   EXPECT_EQ(dependency_order({"a", "b", "c"}, {"b + c", "c*2", "1"}),
             (std::vector<std::size_t>{2, 1, 0}));
   try {
-    dependency_order({"a", "b"}, {"b", "sin(a)"});
+    dependency_order({"a", "b"}, Names{"b", "sin(a)"});
     FAIL();
   } catch (const InputError& error) {
     EXPECT_PRED_FORMAT2(testing::IsSubstring, "a -> b -> a", error.what());
