@@ -18,6 +18,13 @@ isoflow_warnings(host_tests)
 isoflow_compile_quickly(host_tests)
 isoflow_add_test(host host_tests)
 
+# For programs that run for far less time than optimising them would take. The kernels that the
+# program's tests use, and those of vector_width, are compiled as users' are.
+function(isoflow_compile_kernels_quickly target)
+  isoflow_compile_quickly(${target})
+  target_compile_definitions(${target} PRIVATE ISOFLOW_NO_FLATTEN)
+endfunction()
+
 add_library(kernel_test_main STATIC kernels/main.cpp)
 target_link_libraries(kernel_test_main PUBLIC GTest::gtest Kokkos::kokkos isoflow_planner)
 isoflow_warnings(kernel_test_main)
@@ -26,19 +33,18 @@ function(isoflow_add_kernel_test name)
   list(TRANSFORM ARGN REPLACE ".+" "kernels/\\0_test.cpp" OUTPUT_VARIABLE sources)
   add_executable(${name}_test ${sources})
   target_link_libraries(${name}_test PRIVATE kernel_test_main isoflow::isoflow)
+  set_target_properties(${name}_test PROPERTIES UNITY_BUILD ${ISOFLOW_UNITY_BUILD})
   isoflow_warnings(${name}_test)
 endfunction()
 
-foreach(name hard_inputs orders large_systems kepler pendulum symmetry events statistics devices)
-  isoflow_add_kernel_test(${name} ${name})
+isoflow_add_kernel_test(small_systems kepler pendulum hard_inputs symmetry orders)
+isoflow_add_kernel_test(launchers large_systems events statistics devices)
+foreach(name small_systems launchers)
+  isoflow_compile_kernels_quickly(${name}_test)
   isoflow_add_test(${name} ${name}_test)
 endforeach()
-# These hold dozens of kernels each, and run for far less time than optimising them would take.
-foreach(name hard_inputs orders events devices symmetry)
-  isoflow_compile_quickly(${name}_test)
-endforeach()
 # A missing barrier shows in teams of up to seven threads.
-set_property(TEST large_systems statistics devices events APPEND PROPERTY ENVIRONMENT OMP_NUM_THREADS=7)
+set_property(TEST launchers APPEND PROPERTY ENVIRONMENT OMP_NUM_THREADS=7)
 
 # The lanes at every vector width. All are compiled; those that this processor has are run.
 if(NOT Kokkos_ENABLE_CUDA AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
@@ -58,6 +64,7 @@ endif()
 
 function(isoflow_add_example_test name expected)
   isoflow_add_test(${name} ${name})
+  isoflow_compile_kernels_quickly(${name})
   set_tests_properties(${name} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}")
 endfunction()
 isoflow_add_example_test(anharmonic_oscillator "back at x = 1.00000000")
@@ -84,7 +91,8 @@ target_link_libraries(faults PRIVATE ${CMAKE_DL_LIBS})
 isoflow_warnings(faults)
 
 if(ISOFLOW_PYTHON)
-  list(APPEND test_environment ISOFLOW_BUILD=${PROJECT_BINARY_DIR} ISOFLOW_KOKKOS=${Kokkos_DIR} PYTHONDONTWRITEBYTECODE=1)
+  list(APPEND test_environment ISOFLOW_BUILD=${PROJECT_BINARY_DIR} ISOFLOW_KOKKOS=${Kokkos_DIR}
+    PYTHONPYCACHEPREFIX=${PROJECT_BINARY_DIR}/bytecode)
   file(GLOB program_tests CONFIGURE_DEPENDS program/test_*.py)
   foreach(file IN LISTS program_tests)
     get_filename_component(name ${file} NAME_WE)
@@ -98,9 +106,8 @@ endif()
 
 # Those that scripts/check-cuda can afford behind an interpreter or a sanitizer.
 if(Kokkos_ENABLE_CUDA)
-  add_custom_target(short-cuda-tests DEPENDS
-    devices_test events_test large_systems_test statistics_test anharmonic_oscillator in_memory loader)
-  isoflow_add_test(teams large_systems_test --gtest_filter=Teams.*)
-  isoflow_add_test(short_events events_test --gtest_filter=-EventLog.*)
-  set_tests_properties(devices short_events teams statistics anharmonic_oscillator in_memory library PROPERTIES LABELS short)
+  add_custom_target(short-cuda-tests DEPENDS launchers_test anharmonic_oscillator in_memory loader)
+  isoflow_add_test(teams launchers_test --gtest_filter=Teams.*)
+  isoflow_add_test(threads launchers_test --gtest_filter=-Teams.*:EventLog.*:CamassaHolm.*:Fields.*:LargeSystems.*:Nbody.*)
+  set_tests_properties(teams threads anharmonic_oscillator in_memory library PROPERTIES LABELS short)
 endif()

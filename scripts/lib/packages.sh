@@ -71,7 +71,7 @@ python_environment() {
   if [[ $(cat "$folder/packages" 2>/dev/null) != "$*" ]]; then
     say "installing $* into $folder"
     quietly "$deps/pip.log" python3 -m venv "$folder"
-    quietly "$deps/pip.log" "$folder/bin/pip" install --prefer-binary "$@"
+    quietly "$deps/pip.log" "$folder/bin/pip" install --prefer-binary --no-compile "$@"
     echo "$*" >"$folder/packages"
   fi
   echo "$folder"

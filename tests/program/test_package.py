@@ -21,7 +21,8 @@ def call(*command, **options):
 
 
 def build_and_run_example(source, folder, *options):
-    call("cmake", "-G", "Ninja", "-S", source, "-B", folder, "-DCMAKE_BUILD_TYPE=Release", *options)
+    quickly = ["-DCMAKE_BUILD_TYPE=Release", "-DCMAKE_CXX_FLAGS_RELEASE=-O0 -DISOFLOW_NO_FLATTEN"]
+    call("cmake", "-G", "Ninja", "-S", source, "-B", folder, *quickly, *options)
     call("cmake", "--build", folder, "--target", EXAMPLE)
     assert "back at x = 1.00000000" in call(folder / EXAMPLE)
 
@@ -77,7 +78,7 @@ def test_fetch_content(tmp_path):
 
 @pytest.mark.skipif(not shutil.which("dpkg-deb"), reason="not a Debian system")
 def test_the_deb_declares_what_kernels_are_compiled_with(tmp_path):
-    call("cpack", "-G", "DEB", "-B", tmp_path, cwd=BUILD)
+    call("cpack", "-G", "DEB", "-DCPACK_DEBIAN_COMPRESSION_TYPE=zstd", "-B", tmp_path, cwd=BUILD)
     (package,) = tmp_path.glob("*.deb")
     needs = call("dpkg-deb", "--field", package, "Depends")
     assert all(name in needs for name in ("g++", "libsleef-dev", "libgomp1"))
