@@ -17,8 +17,8 @@
 #define ISOFLOW_OUTLINED __attribute__((noinline, flatten))
 #endif
 
-// Compilers give up inlining long before a step's stages are unrolled, unless told. A sanitized
-// build is too slow to compile that way, and defines ISOFLOW_NO_FLATTEN.
+// Compilers give up inlining long before a step's stages are unrolled, unless told. Builds that
+// would be too slow to compile that way, such as a sanitized one, define ISOFLOW_NO_FLATTEN.
 #if defined(__CUDACC__) || defined(ISOFLOW_NO_FLATTEN)
 #define ISOFLOW_FLATTEN
 #else

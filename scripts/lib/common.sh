@@ -4,6 +4,8 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 deps=$root/.deps
 jobs=${ISOFLOW_JOBS:-$(nproc)}
+# Python compiles the few modules that are used, and keeps them out of the source tree.
+export PYTHONPYCACHEPREFIX=$deps/bytecode
 
 say() { printf 'isoflow: %s\n' "$*" >&2; }
 

@@ -125,7 +125,7 @@ def check_python() -> list[str]:
     case = Case("from Python", lorenz(100, "double", 1e-8))
     code = "import isoflow, json, numpy, sys; "
     code += "numpy.save(sys.argv[2], isoflow.run(json.loads(sys.argv[1]), device='gpu').final)"
-    python = ["env", f"PYTHONPATH={BUILD / 'python'}", sys.executable, "-B", "-c", code]
+    python = ["env", f"PYTHONPATH={BUILD / 'python'}", sys.executable, "-c", code]
     call([*RUNNER, *python, json.dumps(case.experiment), SCRATCH / "python.npy"])
     difference = abs(
         np.load(SCRATCH / "python.npy") - np.load(run(case, "cpu") / "default/final.npy")
@@ -156,7 +156,7 @@ def run_tests() -> None:
 
 def run_hard_cases() -> None:
     os.environ["ISOFLOW_BUILD"] = str(BUILD)
-    command = [sys.executable, "-B", "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
     print(
         "hard cases:",
         call([*command, ROOT / "tests/program/gpu_wrong_answers.py"]).splitlines()[-1],
