@@ -7,7 +7,7 @@
 namespace isoflow::testing {
 namespace {
 
-constexpr double nan = detail::not_a_number;
+using detail::not_a_number;
 constexpr double inf = detail::infinity;
 
 template <class Real>
@@ -21,7 +21,7 @@ class LaneMaths : public ::testing::Test {
                            long double (*on_scalar)(long double), double low, double high) {
     using Pack = PackOf<Real>;
     std::mt19937_64 random(5);
-    const Real wild[] = {Real(nan), Real(inf), Real(1e30), 0, -1};
+    const Real wild[] = {Real(not_a_number), Real(inf), Real(1e30), 0, -1};
     for (int trial = 0; trial < 500; ++trial) {
       Pack x = 0;
       for (int at = 0; at < Pack::width; ++at)
@@ -97,7 +97,7 @@ TYPED_TEST(LaneMaths, ExponentialsAgreeWithTheLibraryAtTheEdges) {
                              2,
                              3,
                              Real(inf),
-                             Real(nan),
+                             Real(not_a_number),
                              Limits::max(),
                              Limits::min(),
                              Limits::denorm_min(),
@@ -140,9 +140,9 @@ TYPED_TEST(LaneMaths, TreatsSpecialValuesAsScalarsDo) {
   EXPECT_EQ(lane(inverse_sqrt(Pack(inf)), 1), 0);
   EXPECT_TRUE(std::isnan(lane(inverse_sqrt(Pack(-1)), 1)));
   EXPECT_TRUE(std::isnan(lane(sin(Pack(inf)), 1)));
-  const Pack missing(nan);
+  const Pack missing(not_a_number);
   for (const auto& comparison :
-       {(missing < 1), missing <= 1, (missing > 1), missing >= 1, missing == Pack(nan)})
+       {(missing < 1), missing <= 1, (missing > 1), missing >= 1, missing == Pack(not_a_number)})
     EXPECT_FALSE(any(comparison));
   EXPECT_TRUE(any(missing != missing));
   EXPECT_EQ(lane(max(missing, Pack(2)), 1), 2);
