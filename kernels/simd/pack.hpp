@@ -183,7 +183,11 @@ struct Lanes {
     return select(served, usual, {FromParts{}, native::log(x.part[I])...});
   }
   friend Lanes pow(const Lanes& x, const Lanes& y) {
-    if constexpr (!native::has_fma) return {FromParts{}, native::pow(x.part[I], y.part[I])...};
+    // Without a fused multiply-add, SLEEF overflows just short of the largest number.
+    if constexpr (!native::has_fma) {
+      const auto scalar = [](auto base, auto exponent) { return std::pow(base, exponent); };
+      return {FromParts{}, native::lane_by_lane(scalar, x.part[I], y.part[I])...};
+    }
     const Lanes size = abs(x);
     const Lanes usual{FromParts{}, native::power_of_normal(size.part[I], y.part[I])...};
     const Mask served = is_normal_and_positive(size) && abs(y) < 1e30;

@@ -135,7 +135,7 @@ struct Taylor : StepperBase {
   static constexpr const char* header = "taylor.hpp";
   static constexpr int order = Order;
   using Control = SeriesControl<Order>;
-  static constexpr double slack(double /*digits*/) { return 0.3; }
+  static constexpr double slack(double digits) { return 0.15 + 0.025 * digits; }
   // After the coefficients come the reciprocals of the unit of time and of the tolerances.
   static constexpr int rows = Order + 2;
   static constexpr int end_row = -1;

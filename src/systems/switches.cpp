@@ -1,7 +1,6 @@
 #include "systems/switches.hpp"
 
 #include <isoflow/kernels/tables.hpp>
-#include <set>
 #include <unordered_set>
 
 namespace isoflow::host {
@@ -45,7 +44,7 @@ class Freezer {
     find_live_parts(roots);
     add_guards();
     if (switches_.guards.size() > max_guards) return std::nullopt;
-    replace_roots();
+    for (NodeId* root : roots_) *root = frozen_[*root];
     return switches_;
   }
 
@@ -71,7 +70,7 @@ class Freezer {
     if (!moving ||
         !(compares || node.op == Op::sign || node.op == Op::abs || node.op == Op::floor)) {
       frozen_[id] = graph_.remade(id, args);
-      if (moving) moving_.insert(id);
+      if (moving) mark_moving(id);
       return;
     }
     const auto surface = [&](const std::array<NodeId, 3>& of) {
@@ -82,7 +81,21 @@ class Freezer {
     frozen_[id] = compares             ? graph_.make(node.op, mode, graph_.constant(0))
                   : node.op == Op::abs ? graph_.make(Op::multiply, mode, args[0])
                                        : mode;
-    if (node.op == Op::abs) moving_.insert(id);
+    if (node.op == Op::abs) mark_moving(id);
+  }
+
+  // A frozen branch may be undefined past its switch, as in max(x, 0)^1.5, and then no step could
+  // cross. There that part of the formula as written takes over, and the rest stays frozen.
+  void mark_moving(NodeId id) {
+    moving_.insert(id);
+    const Node node = graph_[id];
+    const bool inherits = std::any_of(node.args.begin(), node.args.end(),
+                                      [&](NodeId a) { return fragile_.count(a) > 0; });
+    if (!inherits && !has_domain(node)) return;
+    fragile_.insert(id);
+    const NodeId smooth = frozen_[id];
+    if (smooth != id && (has_domain(node) || node.op == Op::select))
+      frozen_[id] = graph_.make(Op::select, graph_.make(Op::equal, smooth, smooth), smooth, id);
   }
 
   NodeId mode_input(int mode) { return graph_.input(system_.mode_input(mode)); }
@@ -167,32 +180,13 @@ class Freezer {
     }
   }
 
-  // A frozen branch may be undefined past its switch, as in max(x, 0)^1.5, and then no step could
-  // cross. There the formula as written takes over.
-  void replace_roots() {
-    std::set<NodeId> fragile;
-    for (const NodeId id : order_) {
-      const Node& node = graph_[id];
-      const bool inherits = std::any_of(node.args.begin(), node.args.end(),
-                                        [&](NodeId a) { return fragile.count(a) > 0; });
-      if (inherits ||
-          (has_domain(node) && moves(id) && (frozen_[id] != id || !graph_.is_constant(live_[id]))))
-        fragile.insert(id);
-    }
-    for (NodeId* root : roots_) {
-      const NodeId smooth = frozen_[*root];
-      *root = fragile.count(*root) == 0
-                  ? smooth
-                  : graph_.make(Op::select, graph_.make(Op::equal, smooth, smooth), smooth, *root);
-    }
-  }
-
   FormulaSystem& system_;
   Graph& graph_;
   std::vector<NodeId*> roots_;
   Nodes order_;
   NodeMap<NodeId> frozen_;
   std::unordered_set<NodeId> moving_;
+  std::unordered_set<NodeId> fragile_;  // may be NaN
   NodeMap<NodeId> live_;
   std::map<std::pair<NodeId, Op>, std::size_t> known_;
   std::vector<Nodes> users_;  // of each switch

@@ -1,12 +1,22 @@
-"""The tutorial with a newcomer's mistakes: each message says what to do."""
+"""A first experiment with a newcomer's mistakes: each message says what to do."""
 
-import re
 import shlex
 
 import pytest
-from conftest import ROOT
 
-PENDULUM = re.search(r"```json\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)[1]
+PENDULUM = """{
+  "system": {
+    "coordinates": ["angle"],
+    "momenta": ["p"],
+    "parameters": {"g": 9.81},
+    "hamiltonian": "p^2/2 - g*cos(angle)",
+    "events": {"bottom": {"when": "angle", "direction": 1}}
+  },
+  "time": {"end": 50},
+  "ensemble": {"values": {"angle": {"grid": [0.01, 3, 500]}, "p": 0}},
+  "methods": [{"name": "plain", "projection": "none"}, {"name": "held"}],
+  "reference": {"tolerance": 1e-13}
+}"""
 KEPLER = {"system": "kepler", "time": {"end": 1}}
 
 SLIPS = [

@@ -221,7 +221,7 @@ def kinks_and_contacts_keep_their_energy(run):
     # The second force is undefined past its switch, were that frozen.
     system = hamiltonian("p^2/2 + a*abs(q) + (1 - a)*max(q, 0)^2.5", parameters={"a": 1})
     results = run(typed(system, {"q": -1, "p": "1 - a", "a": {"list": [1, 0]}}, 9 * 2**0.5))
-    close(results.array("final")[0], [0, 2**0.5], 1e-9)
+    close(results.array("final")[0], [0, 2**0.5], 1e-11)
     close(results.array("final")[1, 1], -1)
     assert not warnings_of(results)
 
