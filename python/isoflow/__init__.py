@@ -13,6 +13,13 @@ from ._native import IsoflowWarning
 from ._results import MethodResult, Result
 
 __all__ = [
-    "InputError", "IsoflowWarning", "MethodResult", "Result", "Solution", "__version__", "load", "run",
+    "InputError",
+    "IsoflowWarning",
+    "MethodResult",
+    "Result",
+    "Solution",
+    "__version__",
+    "load",
+    "run",
     "solve_ivp",
-]  # fmt: skip
+]

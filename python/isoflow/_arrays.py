@@ -223,8 +223,8 @@ def stand_in(name: str, thread: int) -> Callable[..., Any]:
 
 @contextlib.contextmanager
 def numpy_for_terms(namespace: dict[str, Any]) -> Iterator[None]:
-    """Nothing can store a term in an array of floats, so NumPy's makers of arrays are replaced for a
-    while, there and in `namespace`. For other threads they act as before."""
+    """Nothing can store a term in an array of floats, so NumPy's makers of arrays are replaced for
+    a while, there and in `namespace`. For other threads they act as before."""
     with TRACING[0]:
         stand_ins = {id(ORIGINALS[name]): stand_in(name, threading.get_ident()) for name in MAKERS}
         places = [(vars(np), name, ORIGINALS[name]) for name in MAKERS]

@@ -24,7 +24,7 @@ def is_sympy(value: object) -> bool:
 
 
 def is_array(value: object) -> bool:
-    return hasattr(value, "__array__") and not is_sympy(value) and np.ndim(value) > 0  # type: ignore[arg-type]
+    return hasattr(value, "__array__") and not is_sympy(value) and np.ndim(value) > 0
 
 
 def name_of(key: Any) -> str:
@@ -109,12 +109,13 @@ def run(
 ) -> Result:
     """Runs an experiment, given as a dictionary or as the path of its file.
 
-    An array among the ensemble's values gives a number to each member, and a SymPy expression may stand
-    for a formula. With `out` the results go to that folder, with checkpoints: `resume` continues a run
-    there, and `force` replaces it. Without it no result touches the disk.
+    An array among the ensemble's values gives a number to each member, and a SymPy expression may
+    stand for a formula. With `out` the results go to that folder, with checkpoints: `resume`
+    continues a run there, and `force` replaces it. Without it no result touches the disk.
 
-    `progress` is True, False, or a function of (done, total). By default a long run shows a line in a
-    terminal or a notebook. Bad input raises `InputError`, and failed members give an `IsoflowWarning`.
+    `progress` is True, False, or a function of (done, total). By default a long run shows a line in
+    a terminal or a notebook. Bad input raises `InputError`, and failed members give an
+    `IsoflowWarning`.
     """
     if resume and (force or out is None):
         raise InputError("resume: it needs out, and cannot go with force")

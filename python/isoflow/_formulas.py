@@ -46,9 +46,9 @@ def literals_in(code: CodeType) -> Iterable[Any]:
 
 
 class Writer:
-    """Numbers that may differ in the next call become parameters, so that it needs no new kernel. Those
-    are all but exponents, 0 and 1, and the numbers in the functions' own text. A whole number that an
-    argument, closure or global holds too is taken to come from there."""
+    """Numbers that may differ in the next call become parameters, so that it needs no new kernel.
+    Those are all but exponents, 0 and 1, and the numbers in the functions' own text. A whole number
+    that an argument, closure or global holds too is taken to come from there."""
 
     def __init__(self, functions: Sequence[Any], arguments: Sequence[Any]) -> None:
         self.literals: set[int] = set()

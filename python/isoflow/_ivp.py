@@ -52,8 +52,8 @@ class Solution:
     t: Array
     """`t_eval`, or else both ends."""
     y: Array
-    """Members × variables × times; NaN where a member did not get there. Without `t_eval`, the last is
-    the state at which a terminal event stopped it."""
+    """Members × variables × times; NaN where a member did not get there. Without `t_eval`, the last
+    is the state at which a terminal event stopped it."""
     t_final: Array
     """Where each member ended."""
     status: Array
@@ -184,11 +184,11 @@ def solve_ivp(
 ) -> Solution:
     """Solves y′ = fun(t, y, *args) for every member, with SciPy's arguments, meanings and defaults.
 
-    `y0` may be members × variables, and each of `args` may be an array with a number for each member.
-    `fun` and `events` are traced into formulas, so they may use arithmetic and NumPy, but not `math` or
-    an `if` on the state. Left out, `method` is the fastest explicit one; "Radau", "BDF" and "LSODA" mean
-    rodas5p. `options` are `rtol`, `atol`, `first_step` and `max_step`, and isoflow's own `max_steps` and
-    `precision`. `device`, `threads` and `progress` are as for `run`.
+    `y0` may be members × variables, and each of `args` may be an array with a number for each
+    member. `fun` and `events` are traced into formulas, so they may use arithmetic and NumPy, but
+    not `math` or an `if` on the state. Left out, `method` is the fastest explicit one; "Radau",
+    "BDF" and "LSODA" mean rodas5p. `options` are `rtol`, `atol`, `first_step` and `max_step`, and
+    isoflow's own `max_steps` and `precision`. `device`, `threads` and `progress` are as for `run`.
     """
     if dense_output:
         raise InputError(

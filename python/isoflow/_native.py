@@ -73,8 +73,11 @@ def run_here(request: Request, line: ProgressLine) -> dict[str, Any]:
 
 def serve() -> None:
     """The helper's side. It ends with the process that it serves."""
-    while sys.stdin.buffer.peek(1):
-        folder, request = pickle.load(sys.stdin.buffer)
+    while True:
+        try:
+            folder, request = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
         reply: dict[str, Any] | Exception
         try:
             os.chdir(folder)
@@ -86,8 +89,8 @@ def serve() -> None:
 
 
 class Helper:
-    """A fork inherits Kokkos but none of its threads, and cannot start it anew. So a process that was
-    forked after a run has a fresh one do its work."""
+    """A fork inherits Kokkos but none of its threads, and cannot start it anew. So a process that
+    was forked after a run has a fresh one do its work."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()

@@ -156,5 +156,6 @@ class Result(MethodResult):
     def _repr_html_(self) -> str | None:
         if self._report is None:
             return None
-        frame = '<iframe sandbox="allow-scripts" style="width: 100%; height: 800px; border: 0" srcdoc="{}"></iframe>'
-        return frame.format(html.escape(self.report()))
+        style = "width: 100%; height: 800px; border: 0"
+        page = html.escape(self.report())
+        return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'

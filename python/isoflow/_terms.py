@@ -16,7 +16,10 @@ def logarithm_of_sum(a: Any, b: Any) -> Any:
     return apply("maximum", a, b) + apply("log1p", apply("exp", -abs(a - b)))
 
 
-SAME_NAMES = "sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arccosh arctanh exp expm1 log log1p log2 log10 sqrt cbrt sign floor ceil"
+SAME_NAMES = (
+    "sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arccosh arctanh "
+    "exp expm1 log log1p log2 log10 sqrt cbrt sign floor ceil"
+)
 # By the name of NumPy's ufunc: how it is written, and what it does to numbers.
 FORMS: dict[str, tuple[str, Callable[..., Any]]] = {
     name: (form, getattr(np, name))
@@ -137,14 +140,16 @@ class Term:
 
     def __bool__(self) -> NoReturn:
         raise TracingError(
-            "a Python `if`, `and`, `or`, `min` or `max` on the time, the state or a swept argument cannot be "
-            "traced; write np.where(condition, a, b), & and |, np.minimum or np.maximum"
+            "a Python `if`, `and`, `or`, `min` or `max` on the time, the state or a swept argument "
+            "cannot be traced; write np.where(condition, a, b), & and |, np.minimum or "
+            "np.maximum"
         )
 
     def __float__(self) -> NoReturn:
         raise TracingError(
-            "this needs a plain number, and has a traced one. Write np.sin for math.sin, and so on; make "
-            "arrays inside the function; and for measured data use isoflow.run with `tables`"
+            "this needs a plain number, and has a traced one. Write np.sin for math.sin, and so "
+            "on; make arrays inside the function; and for measured data use isoflow.run with "
+            "`tables`"
         )
 
     __int__ = __index__ = __complex__ = __floor__ = __ceil__ = __round__ = __float__

@@ -88,7 +88,7 @@ def flattened(value: Any) -> list[Any]:
 def compare_with_plain_calls(
     problem: Problem, function: Function, label: str, results: list[Any]
 ) -> None:
-    """A function that keeps state, draws random numbers or looks at types is not what its trace says."""
+    """A trace misses what a function does with its own state, with chance or with types."""
     phases = np.array([0.137, 0.548, 0.911])
     times = problem.span[0] + phases * (problem.span[1] - problem.span[0])
     starts = problem.starts[(phases * len(problem.starts)).astype(int)]
@@ -124,6 +124,7 @@ def compare_with_plain_calls(
                 or (abs(ours[k] - theirs) > 1e-6 * abs(theirs) + noise).any()
             ):
                 raise InputError(
-                    f"{label}: at t = {t} and y = {states[k]} it gives {theirs}, but traced it gives {ours[k]}. "
-                    "It must depend on its arguments alone, and not on their types, on earlier calls or on chance"
+                    f"{label}: at t = {t} and y = {states[k]} it gives {theirs}, but traced it "
+                    f"gives {ours[k]}. It must depend on its arguments alone, and not on their "
+                    "types, on earlier calls or on chance"
                 )

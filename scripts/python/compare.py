@@ -7,10 +7,10 @@ import subprocess
 from collections.abc import Callable
 from functools import partial
 
+import compare_stiff
 import matplotlib.pyplot as plt
 import numpy as np
 import rivals
-import compare_stiff
 from experiments import COLOURS, ROOT, Array, Document, Results, cost_at, markdown_table
 from workloads import STIFF_WORKLOADS, WORKLOADS
 
@@ -147,9 +147,8 @@ def main() -> None:
         parser.error(f"unknown workload: {', '.join(unknown)}")
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     if stiff := [name for name in STIFF_WORKLOADS if name in (arguments.workloads or known)]:
-        print(
-            f"At relative errors of {compare_stiff.ERRORS}:\n\n{compare_stiff.stiff_table(stiff, arguments.rounds)}\n"
-        )
+        print(f"At relative errors of {compare_stiff.ERRORS}:\n")
+        print(compare_stiff.stiff_table(stiff, arguments.rounds), flush=True)
     results = {
         name: Contest(name, make()).all_curves(arguments)
         for name, make in WORKLOADS.items()

@@ -37,7 +37,8 @@ def whole(run: Callable[[], object]) -> Callable[[], float]:
 
 
 def ratio(first: Callable[[], float], second: Callable[[], float]) -> str:
-    return f"{np.divide(*best_of([first, second])):.2f}"
+    seconds = best_of([first, second])
+    return f"{seconds[0] / seconds[1]:.2f}"
 
 
 def adding(experiment: Document, **keys: Any) -> Document:

@@ -64,7 +64,7 @@ def homproj_rows() -> list[list[str]]:
                 energy = sympy.lambdify(x, invariants["H"])
                 options = {"invariants": energy, "generator": np.array([-2, -2, 1, 1]), "degree": 2}
             theirs = homproj.solve_ivp(
-                lambda _, y: equations.kepler(y, None, math), (0, 200 * math.pi), start,
+                lambda t, y: equations.kepler(t, y, None, math), (0, 200 * math.pi), start,
                 method="DOP853", rtol=tolerance, atol=tolerance, **options,
             ).y[:, -1]  # fmt: skip
             method = {"tolerance": tolerance, "projection": {"kind": kind, "invariants": names}}

@@ -88,7 +88,7 @@ def pleiades() -> Document:
 
     rates = {f"{axis}{i}": f"v{axis}{i}" for axis in "xy" for i in STARS}
     rates |= {f"v{axis}{i}": pull(axis, i) for axis in "xy" for i in STARS}
-    starts = [3, 3, -1, -3, 2, -2, 2, 3, -3, 2, 0, 0, -4, 4]
+    starts: list[float] = [3, 3, -1, -3, 2, -2, 2, 3, -3, 2, 0, 0, -4, 4]
     starts += [0, 0, 0, 0, 0, 1.75, -1.5, 0, 0, 0, -1.25, 1, 0, 0]
     values = {name: {"normal": [mean, 1e-3]} for name, mean in zip(rates, starts, strict=True)}
     return experiment(equations(rates), 3, 256, values)

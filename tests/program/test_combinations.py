@@ -90,6 +90,6 @@ def test_combination(isoflow, seed):
         error = np.nan_to_num(abs(ours - truth) / (1 + abs(truth)), nan=1) * ~(
             np.isnan(ours) & np.isnan(truth)
         )
-        # In single precision a member may have an event just the other side of an output or of a kick.
+        # In single precision an event may fall just the other side of an output or of a kick.
         allowed, share = (2e-3, 0.97) if method["precision"] == "single" else (2e-6, 1)
         assert np.quantile(error.max(1), share) < allowed, (name, method)

@@ -3,13 +3,12 @@
 import math
 
 import conftest  # noqa: F401  (it puts the built package on the path)
+import isoflow
 import numpy as np
 import pytest
 import scipy.integrate
 from numpy import zeros
 from scipy.special import erf
-
-import isoflow
 
 TIGHT = {"rtol": 1e-11, "atol": 1e-11}
 

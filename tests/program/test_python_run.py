@@ -8,12 +8,11 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import isoflow as package
 import numpy as np
 import pytest
 import sympy
 from conftest import ROOT
-
-import isoflow as package
 
 LORENZ = {"system": "lorenz", "time": {"end": 1, "outputs": 3}}
 
