@@ -137,7 +137,7 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
   count_where(wanted, member.evaluations, Stepper::template interpolant_evaluations<M>);
   using Search = EventSearch<M, decltype(curve), Job>;
   Ending<M> ending;
-  const auto planned = t_new;
+  const auto planned = t_new;  // NOLINT(performance-*): t_new changes in some kernels
   if constexpr (M::watched > 0) {
     const Mask searched = M::interrupts > 0 ? wanted : wanted && member.suspect > T(0);
     if (any(searched)) ending = Search(model, job, member, step, curve, planned).run(searched);
@@ -147,7 +147,7 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
   if constexpr (M::quadratures > 0) add_quadratures(model, member, step, curve, min(theta, T(1)));
 
   // An output at the time of an action has the state after it, so it waits for the next step.
-  auto until = t_new;
+  auto until = t_new;  // NOLINT(performance-*)
   if constexpr (M::acts) {
     auto waits = convert<typename M::WideMask>(ending.acts);
     if constexpr (M::timers > 0) waits = waits || t_new >= member.stops.next;

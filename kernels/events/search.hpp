@@ -135,6 +135,7 @@ class EventSearch {
   }
 
  private:
+  // NOLINTNEXTLINE(misc-redundant-expression): only for a system with no switches
   ISOFLOW_FUNCTION static bool is_guard(int j) { return j >= M::events && j < M::interrupts; }
 
   ISOFLOW_FUNCTION static T narrowest() {

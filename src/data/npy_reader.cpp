@@ -213,6 +213,7 @@ std::string take_header(std::string_view& bytes) {
 // Leaves the fields that give the table's columns.
 void name_columns(std::vector<NpyField>& fields, const KnownColumns& known, MemberTable& table) {
   std::vector<int> present;
+  present.reserve(fields.size());
   for (const NpyField& field : fields) present.push_back(known.find(field.name));
   std::vector<NpyField> used;
   for (const NpyField& field : fields) {

@@ -332,6 +332,7 @@ std::vector<std::vector<double>> Ensemble::sample_values() const {
                             : static_cast<std::int64_t>(fraction * static_cast<double>(size)));
   }
   std::vector<std::vector<double>> rows;
+  rows.reserve(members.size());
   for (const std::int64_t member : members) rows.push_back(values_of(member));
   return rows;
 }
