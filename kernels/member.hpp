@@ -51,7 +51,7 @@ struct Member {
   Count attempts;
   Count evaluations;  // beyond the stepper's fixed number per attempt
   Count fallbacks;
-  Count dropped;
+  Index dropped;  // a Count would make the lean GPU kernels spill
   Index next_output;
   Wide next_output_time;
 

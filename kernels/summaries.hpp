@@ -41,7 +41,7 @@ ISOFLOW_RARE void begin_summaries(const M& model, const Job& job, Member<M>& mem
       for (int i = 0; i < extras.tangent_at(0); ++i) hidden[i] = select(lanes, T(0), hidden[i]);
       // MEGNO divides by its clock, so that starts a little after zero.
       T& clock = hidden[extras.megno ? extras.megno_at() : 0];
-      if constexpr (extras.megno)
+      if (extras.megno)
         clock =
             select(lanes, T(1e-10) * member.template direction<T>(job) * member.span(job), clock);
     });
@@ -94,7 +94,7 @@ ISOFLOW_FUNCTION typename M::Mask may_peak(const M& model, const Member<M>& memb
   unroll<M::peaks>([&](auto peak) {
     constexpr int j = decltype(peak)::value;
     constexpr int code = M::System::peak_variable(j);  // ±(its number + 1), or 0
-    if constexpr (code == 0 || !M::Stepper::bounds_steps) {
+    if constexpr (code == 0) {
       suspect = typename M::Mask(true);
     } else {
       constexpr int sign = code < 0 ? -1 : 1;

@@ -142,6 +142,7 @@ ISOFLOW_FUNCTION void count_projection([[maybe_unused]] const ProjectionPlan& pl
   if (M::held > 0 && any(mishaps.fell_back || mishaps.dropped)) {
     if constexpr (Member<M>::scales) count_where(accepted && mishaps.fell_back, member.fallbacks);
     count_where(accepted && mishaps.dropped, member.dropped);
+    member.dropped = min(member.dropped, IndexOf<T>(2e9));
   }
   if (Member<M>::cycles && plan.stages > 1) {
     const T next = select(member.turn < T(plan.stages - 1), member.turn + T(1), T(0));

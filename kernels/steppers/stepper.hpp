@@ -73,9 +73,9 @@ struct StepperBase {
   static constexpr bool splits = false;        // needs a separable system
   static constexpr bool second_order = false;  // needs such a system
   static constexpr bool pools_outputs = false;
-  static constexpr bool bounds_steps = false;  // has ceiling()
-  static constexpr double stability =
-      0;  // the largest h·|λ| at which it is stable, if it is explicit and adaptive
+  static constexpr bool bounds_steps = false;  // has a ceiling() of its own
+  // The largest h·|λ| at which it is stable, if it is explicit and adaptive.
+  static constexpr double stability = 0;
   static constexpr int kept_rows = 0;
   static constexpr int attempt_vectors = 0;
   static constexpr int most_interleaved = 3;  // vectors in a pack
@@ -84,6 +84,13 @@ struct StepperBase {
 
   // By how many digits its estimates are more cautious than DOP853's, at a tolerance of so many.
   static constexpr double slack(double /*digits*/) { return 0; }
+
+  // A bound on sign·xᵢ inside the step, which spares the search for a peak.
+  template <class M, class K, class T>
+  ISOFLOW_FUNCTION static T ceiling(const Step<M>& /*step*/, const K& /*k*/, const T* /*y*/,
+                                    int /*i*/, int /*sign*/) {
+    return T(infinity);
+  }
 
   template <class M, class Job, class K>
   ISOFLOW_FUNCTION static void prepare(const M& /*model*/, const Job& /*job*/,

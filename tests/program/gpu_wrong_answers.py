@@ -2,9 +2,11 @@
 
 import copy
 import os
+import random
 import shlex
 
 import pytest
+from test_combinations import assert_agree, drawn, is_refused
 from wrong_answers import CASES
 
 RUNNER = shlex.split(os.environ.get("ISOFLOW_GPU_RUNNER", ""))
@@ -34,3 +36,13 @@ def test_on_a_gpu(isoflow, case, shape):
         return isoflow.run(shaped, "--device=gpu", launcher=RUNNER)
 
     case(run)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ISOFLOW_COMBINATIONS", 0))))
+def test_combination_on_a_gpu(isoflow, seed):
+    experiment = drawn(random.Random(seed))
+    if is_refused(experiment):
+        pytest.skip("test_combinations.py checks the refusal")
+    shaped = padded(experiment) if seed % 4 == 3 else experiment
+    on_gpu = isoflow.run(shaped, "--device=gpu", launcher=RUNNER)
+    assert_agree(on_gpu, isoflow.run(experiment, "--device=cpu"), experiment["methods"][0])

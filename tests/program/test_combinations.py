@@ -65,13 +65,18 @@ def drawn(chance):
     return {"system": system, "time": time, "ensemble": ensemble, "methods": [method], "save": save}
 
 
+def is_refused(experiment):
+    stepper = experiment["methods"][0]["stepper"]
+    return "indicators" in experiment["system"] and stepper in ("rkn8", "rkn12", "suzuki8")
+
+
 # Each costs two kernels. ISOFLOW_COMBINATIONS=100 is a longer search.
 @pytest.mark.parametrize("seed", range(int(os.environ.get("ISOFLOW_COMBINATIONS", 4))))
 def test_combination(isoflow, seed):
     chance = random.Random(seed)
     experiment = drawn(chance)
     (method,) = experiment["methods"]
-    if "indicators" in experiment["system"] and method["stepper"] in ("rkn8", "rkn12", "suzuki8"):
+    if is_refused(experiment):
         assert "cannot carry the tangent equations" in isoflow.refusal(experiment)
         return
     results = isoflow.run(experiment, "--strict")
@@ -82,6 +87,10 @@ def test_combination(isoflow, seed):
     )
 
     plain = isoflow.run({**experiment, "methods": [{"tolerance": 1e-13, "projection": "none"}]})
+    assert_agree(results, plain, method)
+
+
+def assert_agree(results, plain, method):
     names = [name for name in results.summary["files"] if name.endswith(".npy") and "/" in name]
     for name in set(names) - {"default/members.npy"}:
         ours, truth = (
