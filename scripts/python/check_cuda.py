@@ -123,7 +123,8 @@ def check_resume() -> list[str]:
 
 def check_python() -> list[str]:
     case = Case("from Python", lorenz(100, "double", 1e-8))
-    code = "import isoflow, json, numpy, sys; "
+    # A stand-in for the CUDA runtime may lack functions that Kokkos names and never calls.
+    code = "import json, numpy, os, sys; sys.setdlopenflags(os.RTLD_LAZY); import isoflow; "
     code += "numpy.save(sys.argv[2], isoflow.run(json.loads(sys.argv[1]), device='gpu').final)"
     python = ["env", f"PYTHONPATH={BUILD / 'python'}", sys.executable, "-c", code]
     call([*RUNNER, *python, json.dumps(case.experiment), SCRATCH / "python.npy"])
