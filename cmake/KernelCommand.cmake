@@ -40,9 +40,13 @@ function(isoflow_write_kernel_command file)
   endif()
 
   # -Bsymbolic-functions keeps a kernel from calling the program's copy of a template, which may
-  # have been compiled for another processor.
+  # have been compiled for another processor. Zig's linker knows only -Bsymbolic.
+  set(binding -Bsymbolic-functions)
+  if(compiler STREQUAL "{compiler}")
+    set(binding -Bsymbolic)
+  endif()
   set(words ${compiler} -std=c++${standard} ${flags} -fPIC -shared -w ${options} ${includes}
-    -- -Wl,-Bsymbolic-functions ${ISOFLOW_SLEEF_LIBRARY})
+    -- -Wl,${binding} ${ISOFLOW_SLEEF_LIBRARY})
   list(JOIN words "\n" lines)
   file(GENERATE OUTPUT ${file} CONTENT "${lines}\n" CONDITION $<COMPILE_LANGUAGE:CXX> TARGET isoflow_engine)
 endfunction()

@@ -99,11 +99,10 @@ Names compiler_on_this_machine() {
         return {program};
     }
   }
-  if (const char* zig = std::getenv("ISOFLOW_ZIG")) return {zig, "c++", "-nostdlib++"};
+  if (const char* zig = std::getenv("ISOFLOW_ZIG")) return {zig, "c++"};
   throw std::runtime_error(
       "equations are compiled when they are first run, and there is no C++ compiler here. Install "
-      "g++ or clang++, or "
-      "get one from Python's packages: pip install 'isoflow[compiler]'");
+      "g++ or clang++, or get one from Python's packages: pip install 'isoflow[compiler]'");
 }
 
 // A wheel's command names no compiler, and marks with ? the options that only g++ from 12 on knows.

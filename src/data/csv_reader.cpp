@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <isoflow/method.hpp>
 
 #include "data/csv_number.hpp"
@@ -78,6 +79,7 @@ class CsvReader {
         table_.units_line = line_number_;
       } else {
         read_row(*values);
+        if (is_labelled_total()) refuse_totals(*values);
       }
     }
     if (table_.rows == 0)
@@ -183,9 +185,15 @@ class CsvReader {
     return fmt::format("line {}, column {}", line_number_, cell + 1);
   }
 
+  bool is_kept(std::string_view heading) const {
+    return std::any_of(known_.texts.begin(), known_.texts.end(), [&](const std::string& name) {
+      return lower_case(name) == lower_case(heading);
+    });
+  }
+
   std::size_t known_cells(const Cells& cells) const {
     return std::count_if(cells.begin(), cells.end(), [&](std::string_view cell) {
-      return known_.find(cell) >= 0 || index_of(known_.texts, cell) >= 0;
+      return known_.find(cell) >= 0 || is_kept(cell);
     });
   }
 
@@ -251,7 +259,7 @@ class CsvReader {
       } else if (role < 0) {
         const bool is_index = name.substr(0, 8) == "Unnamed:" || lower_case(name) == "index" ||
                               (name.empty() && i == 0);
-        if (!is_index && !name.empty() && index_of(known_.texts, name) < 0) ignore_column(i);
+        if (!is_index && !name.empty() && !is_kept(name)) ignore_column(i);
         role = name.empty() && !is_index ? unnamed : labels;
       } else if (std::count(roles_.begin(), roles_.end(), role) > 0) {
         throw InputError(fmt::format("{}: {} has a column already", place(i), known_.names[role]));
@@ -260,11 +268,13 @@ class CsvReader {
       }
       roles_.push_back(role);
     }
+    const KnownColumns headings{{header_.begin(), header_.end()}, 0};
     for (const std::string& name : known_.texts) {
-      text_cells_.push_back(std::find(header_.begin(), header_.end(), name) - header_.begin());
-      if (text_cells_.back() == header_.size())
+      const int cell = headings.find(name);
+      text_cells_.push_back(cell);
+      if (cell < 0)
         throw InputError(fmt::format("it has no column {} to keep{}", in_quotes(name),
-                                     suggestion(name, {header_.begin(), header_.end()})));
+                                     suggestion(name, headings.names)));
     }
   }
 
@@ -314,6 +324,26 @@ class CsvReader {
         text.erase(at, 1);
     }
     ++table_.rows;
+  }
+
+  bool is_labelled_total() const {
+    static const Names words = {"total", "total:", "totals", "grand total", "sum"};
+    const auto label = std::find(roles_.begin(), roles_.end(), labels) - roles_.begin();
+    return label < static_cast<long>(roles_.size()) && cells_[label].size() < 12 &&
+           index_of(words, lower_case(cells_[label])) >= 0;
+  }
+
+  // A spreadsheet's sums must not become a member, but a member may be called so.
+  void refuse_totals(const std::vector<double>& values) const {
+    const std::size_t width = table_.columns.size();
+    if (table_.rows < 3) return;
+    for (std::size_t column = 0; column < width; ++column) {
+      double sum = 0, size = 0;
+      for (std::size_t i = column; i + width < values.size(); i += width)
+        sum += values[i], size += std::abs(values[i]);
+      if (size > 0 && std::abs(values[values.size() - width + column] - sum) <= 1e-3 * size)
+        throw InputError(fmt::format("line {} holds the columns' totals; remove it", line_number_));
+    }
   }
 
   double number_in(std::size_t i, const std::string& name) {

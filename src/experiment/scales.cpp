@@ -1,7 +1,10 @@
 // `tolerance` also sets `atol`, which in SI units can be larger than the whole solution.
 #include <fmt/format.h>
 
+#include <map>
+
 #include "experiment/experiment.hpp"
+#include "settings/indexed.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -17,6 +20,17 @@ std::vector<double> likely_sizes(const Experiment& experiment) {
       const double size = std::max(std::abs(start.x[i]), std::abs(rate[i]) * span);
       if (std::isfinite(size)) sizes[i] = std::max(sizes[i], size);
     }
+  }
+  // The tails of a field follow the steps that its crest needs. A short array may hold unlike
+  // things.
+  std::map<std::string, std::vector<double*>> arrays;
+  for (std::size_t i = 0; i < sizes.size(); ++i)
+    arrays[IndexedKey(experiment.ensemble.columns[i]).base].push_back(&sizes[i]);
+  for (const auto& [name, elements] : arrays) {
+    if (elements.size() < 32) continue;
+    double largest = 0;
+    for (const double* size : elements) largest = std::max(largest, *size);
+    for (double* size : elements) *size = largest;
   }
   return sizes;
 }

@@ -76,7 +76,7 @@ void append_key(Json& object, const std::string& key, Json value) {
 }  // namespace
 
 bool spans_decades(double least, double median, double most) {
-  return least > 0 && most > 100 * least && median - least < 0.05 * (most - least);
+  return least > 0 && most > 30 * least && median - least < 0.1 * (most - least);
 }
 
 const std::vector<double>& quantile_levels() {

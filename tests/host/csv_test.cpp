@@ -27,6 +27,14 @@ std::string utf16(const std::string& ascii, bool big_endian) {
   return wide;
 }
 
+TEST(Csv, KeepsAColumnInAnyCaseAndAMemberCalledTotal) {
+  KnownColumns keeping = known;
+  keeping.texts = {"name"};
+  const MemberTable table = parse_csv("NAME,x\na,1\nb,2\ntotal,7\n", keeping);
+  EXPECT_EQ(table.text(2, 0), "total");
+  EXPECT_TRUE(table.ignored.empty());
+}
+
 TEST(Csv, ReadsTheWaysThatPeopleSaveIt) {
   const std::string plain = "x,v\n1.5,-0.001\n2000,3\n";
   const std::vector<std::string> forms = {
@@ -75,6 +83,7 @@ TEST(Csv, SaysWhereItIsBrokenOrAmbiguous) {
       {"x,vv\n1,2\n",
        "line 1, column 2: \"vv\" is no variable or parameter of the system; did you mean \"v\"?"},
       {"x,X\n1,2\n", "line 1, column 2: x has a column already"},
+      {"id,x\na,1\nb,2\nTotal,3\n", "line 4 holds the columns' totals"},
       {"x,v\n1,2\ntotal,3\n", "line 3, column 1"},
       {"x,v\n#DIV/0!,2\n3,4\n", "line 2, column 1: \"#DIV/0!\" is not a number"},
       {"x\n1\n#N/A\n", "line 3, column 1"},
