@@ -91,7 +91,7 @@ class Contest:
             fast |= {"heyoka": self.best_heyoka(), "dop853": partial(self.run_isoflow, "dop853")}
         if self.name == "solar_system":
             return self.curves(fast, range(11, 16), rounds=1)
-        curves = self.curves(fast, range(5, 16), rounds=arguments.rounds)
+        curves = self.curves(fast, range(3, 16), rounds=arguments.rounds)
         if self.name in WITH_EVERY_RIVAL and not (arguments.heyoka_only or arguments.steppers):
             curves["odeint"] = self.odeint()
             curves |= self.curves({"diffrax": rivals.run_diffrax}, range(6, 15, 2), stride=8)

@@ -73,7 +73,8 @@ class Estimate {
 
   Candidate taylor(int order) const {
     const double live = order * series_.width();
-    const double crowding = live > 500 ? 1.35 : 1;  // of the first-level cache
+    // Of the first-level cache, and of the registers.
+    const double crowding = live > 500 ? 1.35 : series_.width() <= 3 ? 0.8 : 1;
     const double attempt =
         crowding * series_.operations(order) + 2.3 * rhs_ + 2.4 * order * n_ + overhead_ + 40;
     return {"taylor", order, 1.3, 1.0 / order, attempt, 0, order * n_, order * n_, live + 3 * n_};
