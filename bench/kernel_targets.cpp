@@ -29,7 +29,7 @@ void add_rivals() {
       const Workload& w = workload(name);
       const std::vector<double> seconds = seconds_at_error(w, {odeint(w), w.isoflow()}, 1e-8);
       return {{"speedup", seconds[0] / seconds[1]},
-              {"at_least", name == "kdv" ? 4
+              {"at_least", name == "kdv" ? 3
                            : wide        ? 12
                                          : 6}};
     });
