@@ -131,6 +131,11 @@ class SeriesPlanner {
     return place->second;
   }
 
+  // Each partial sum copies the one before, so a flat sum of thousands would take cubic time.
+  SeriesSum shortened(SeriesSum sum) {
+    return sum.size() > 48 ? SeriesSum{{one_, stored(sum)}} : sum;
+  }
+
   // A moving node as a multiple of one series. a − b and b − a share theirs.
   SeriesTerm operand(NodeId id) {
     SeriesSum& sum = sum_of_[id];
@@ -293,8 +298,9 @@ class SeriesPlanner {
       case Op::entry:
       case Op::floor: return {};
       case Op::abs: return combined({{g_.make(Op::sign, a), sum_of_[a]}});
-      case Op::add: return combined({{one_, sum_of_[a]}, {one_, sum_of_[b]}});
-      case Op::subtract: return combined({{one_, sum_of_[a]}, {negated(one_), sum_of_[b]}});
+      case Op::add: return shortened(combined({{one_, sum_of_[a]}, {one_, sum_of_[b]}}));
+      case Op::subtract:
+        return shortened(combined({{one_, sum_of_[a]}, {negated(one_), sum_of_[b]}}));
       case Op::multiply:
         for (const auto& [above, other] : {std::pair(a, b), std::pair(b, a)}) {
           if (moves(above) && g_[other].op == Op::small_power && g_[other].value == -1)

@@ -9,8 +9,9 @@
 namespace isoflow::host {
 namespace {
 
-std::optional<std::string> transcoded(std::string_view bytes, const char* encoding) {
-  iconv_t converter = iconv_open("UTF-8", encoding);
+std::optional<std::string> transcoded(std::string_view bytes, const char* encoding,
+                                      const char* into = "UTF-8") {
+  iconv_t converter = iconv_open(into, encoding);
   if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
   std::string text(3 * bytes.size(), '\0');
   char* source = const_cast<char*>(bytes.data());  // iconv does not write there
@@ -42,7 +43,8 @@ const char* wide_encoding(std::string_view bytes) {
 bool is_utf8(std::string_view bytes) {
   const bool ascii = std::none_of(bytes.begin(), bytes.end(),
                                   [](char c) { return static_cast<unsigned char>(c) > 127; });
-  return ascii || transcoded(bytes, "UTF-8");
+  // From UTF-8 to itself, glibc lets through what lies beyond Unicode.
+  return ascii || transcoded(bytes, "UTF-8", "UTF-16LE");
 }
 
 std::string decoded_text(std::string_view bytes) {

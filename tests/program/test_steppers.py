@@ -227,3 +227,10 @@ def test_auto_says_what_it_chose_and_keeps_it_on_resume(isoflow):
         json.dumps({**first.summary, "steppers": [["verner9", 0]]})
     )
     assert isoflow.run(path, "--resume", into="begun").methods["default"]["stepper"] == "verner9"
+
+
+def test_a_series_of_a_long_sum(isoflow):
+    rate = "sum(j, 60, cos((j + 1)*t/20))"
+    experiment = {**equations({"y": rate}, {}, 3), "methods": [{"stepper": "taylor", "order": 8}]}
+    speeds = np.arange(1, 61) / 20
+    assert abs(isoflow.run(experiment).array("final") - sum(np.sin(3 * speeds) / speeds)) < 1e-7
