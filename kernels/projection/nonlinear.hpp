@@ -75,8 +75,22 @@ class GradientFlow {
                             Mask& pending, Mask& dropped) {
     pending = pending && (!oversize || release_unexplained<Capacity>(model, goal_, oversize, x));
     in_tolerances_ = in_tolerances_ || oversize;
-    const Mask now_small = first_move<true>(model, x, move, pending);
-    small = (oversize && now_small) || (!oversize && small);
+    if constexpr (ScalarTraits<T>::width == 1) {
+      small = first_move<true>(model, x, move, pending);
+    } else {  // the other lanes keep their bits
+      M inner = model;
+      auto reined = inner.vector();
+      GradientFlow again = *this;
+      Mask wanted = pending;
+      const Mask now_small = again.template first_move<true>(inner, x, reined, wanted);
+      small = (oversize && now_small) || (!oversize && small);
+      pending = pending && (!oversize || wanted);
+      inner.copy_where(oversize, reined, move);
+      for (int j = 0; j < count(); ++j) {
+        rate_[j] = select(oversize, again.rate_[j], rate_[j]);
+        weight_[j] = select(oversize, again.weight_[j], weight_[j]);
+      }
+    }
     const Mask refused =
         oversize && pending && !fits(model, x, move, square(T(goal_.stage.credible)));
     dropped = dropped || refused;

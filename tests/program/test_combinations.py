@@ -102,3 +102,14 @@ def assert_agree(results, plain, method):
         # In single precision an event may fall just the other side of an output or of a kick.
         allowed, share = (2e-3, 0.97) if method["precision"] == "single" else (2e-6, 1)
         assert np.quantile(error.max(1), share) < allowed, (name, method)
+
+
+def test_a_reined_in_correction_leaves_the_other_lanes_their_bits(isoflow):
+    system = {"coordinates": ["q"], "momenta": ["p"], "hamiltonian": "p^2/2 + q^2/2 + q^4/4"}
+    experiment = {
+        "system": system,
+        "time": {"end": 8, "outputs": 2},
+        "ensemble": {"size": 20_000, "values": {"q": {"uniform": [0.6, 1]}, "p": 0}},
+        "methods": [{"stepper": "rodas5p", "precision": "single", "tolerance": 1e-6}],
+    }
+    assert isoflow.run(experiment, "--chunk=64").bits() == isoflow.run(experiment).bits()
