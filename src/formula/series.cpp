@@ -132,7 +132,7 @@ class SeriesPlanner {
   }
 
   // Each partial sum copies the one before, so a flat sum of thousands would take cubic time.
-  SeriesSum shortened(SeriesSum sum) {
+  SeriesSum shortened(const SeriesSum& sum) {
     return sum.size() > 48 ? SeriesSum{{one_, stored(sum)}} : sum;
   }
 
