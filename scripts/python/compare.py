@@ -126,7 +126,7 @@ def draw(results: dict[str, dict[str, Curve]]) -> None:
     order = list(dict.fromkeys(solver for curves in results.values() for solver in curves))
     for axis, (name, curves) in zip(axes.flat, results.items(), strict=False):
         for solver, curve in curves.items():
-            errors, seconds = np.array(curve).T
+            errors, seconds = np.array([point for point in curve if point[0] > 0]).T
             colour = COLOURS[order.index(solver)]
             axis.loglog(1e6 * seconds, errors, "o-", color=colour, label=solver, markersize=3)
         axis.set(title=name, xlabel="microseconds per member", ylabel="median error")
