@@ -19,6 +19,8 @@ function(isoflow_write_kernel_command file)
     # These shorten the wait for a first result, and leave the kernel as fast. They bound the search
     # for aliases among thousands of vector temporaries, and spread the optimiser over the cores.
     list(APPEND options --param=dse-max-alias-queries-per-store=16 --param=sccvn-max-alias-queries-per-access=50)
+    # A step has far more values than registers, so whatever these hoist is only copied to the stack.
+    list(APPEND options -fno-tree-loop-im -fno-move-loop-invariants -fno-tree-pre -fno-gcse -fno-code-hoisting)
     include(CheckLinkerFlag)
     check_linker_flag(CXX -flto=auto ISOFLOW_HAS_LTO)
     if(ISOFLOW_HAS_LTO)
@@ -30,7 +32,7 @@ function(isoflow_write_kernel_command file)
     set(compiler {compiler})
     set(flags -O2 -DNDEBUG)
     list(FILTER options EXCLUDE REGEX "-march=|-m(store|move)-max")
-    list(TRANSFORM options PREPEND ? REGEX "^--param|^-flto")
+    list(TRANSFORM options PREPEND ? REGEX "^--param|^-flto|^-fno-(tree|move|gcse|code)")
     list(APPEND options -march=native ?-mstore-max=128 ?-mmove-max=128)
   elseif(kernels_are_portable AND Kokkos_CXX_COMPILER_ID STREQUAL "NVIDIA")
     set(compiler {prefix}/lib/isoflow/kokkos/bin/nvcc_wrapper)

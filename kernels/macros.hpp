@@ -33,7 +33,7 @@
 #define ISOFLOW_RARE ISOFLOW_OUTLINED
 #endif
 
-// Before a generated loop. Unrolled, its arrays can live in a GPU's registers; on a CPU the longer
+// Before a loop. Unrolled, its arrays can live in a GPU's registers; on a CPU the longer
 // code would be slower.
 #ifdef __CUDA_ARCH__
 #define ISOFLOW_ROLLED _Pragma("unroll 1")
@@ -44,6 +44,16 @@
 #else
 #define ISOFLOW_ROLLED _Pragma("GCC unroll 1")
 #define ISOFLOW_UNROLLED_ON_GPU ISOFLOW_ROLLED
+#endif
+
+// For generated code that says itself what is held in a CPU's registers: once an array is declared
+// to be in memory, the compiler forgets its contents at each reload.
+#ifdef __CUDACC__
+#define ISOFLOW_IN_MEMORY(array)
+#define ISOFLOW_RELOAD
+#else
+#define ISOFLOW_IN_MEMORY(array) asm volatile("" : : "r"(&(array)) : "memory")
+#define ISOFLOW_RELOAD asm volatile("" : : : "memory")
 #endif
 
 // nvcc cannot compile the lanes' intrinsics, so a CUDA build has only threads and teams.

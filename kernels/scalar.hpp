@@ -97,6 +97,33 @@ ISOFLOW_FUNCTION void set_lane(T& target, int /*index*/, const Value& value) {
   target = static_cast<T>(value);
 }
 
+struct WholeValue {
+  template <class T>
+  ISOFLOW_FUNCTION T& operator()(T& value) const {
+    return value;
+  }
+};
+
+struct PartOfValue {
+  std::size_t index;
+
+  template <class T>
+  ISOFLOW_FUNCTION auto& operator()(T& value) const {
+    return value.part[index];
+  }
+};
+
+// visit(in) for each native vector of a T, where in(value) is that part of a value.
+template <class T, class Visit>
+ISOFLOW_FUNCTION void for_each_vector(Visit visit) {
+  if constexpr (ScalarTraits<T>::width == 1) {
+    visit(WholeValue{});
+  } else {
+    ISOFLOW_ROLLED for (std::size_t i = 0; i < std::extent_v<decltype(T::part)>; ++i)
+        visit(PartOfValue{i});
+  }
+}
+
 template <class T>
 ISOFLOW_FUNCTION T lane_numbers() {
   T numbers(0);
@@ -154,6 +181,21 @@ ISOFLOW_FUNCTION T rough_inverse(const T& x) {
   if constexpr (std::is_same_v<T, float>) return __fdividef(1, x);
 #endif
   return T(1) / x;
+}
+
+// Good to 5% for positive x, which spares a double its division; 0 for infinity.
+template <class T>
+ISOFLOW_FUNCTION T crude_inverse(const T& x) {
+  if constexpr (std::is_same_v<T, double>) {
+    std::uint64_t bits = 0;
+    memcpy(&bits, &x, sizeof x);
+    bits = 0x7FDE623822FC16E6 - bits;
+    T inverse(0);
+    memcpy(&inverse, &bits, sizeof x);
+    return max(inverse, T(0));
+  } else {
+    return rough_inverse(x);
+  }
 }
 
 // A number's bits, read as a whole number, are its logarithm less at most 0.09. That will do where

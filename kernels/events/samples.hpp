@@ -5,7 +5,7 @@
 // is clear if the coefficients have one sign, and holds at most one root if they rise or fall.
 #pragma once
 
-#include <isoflow/kernels/steppers/stepper.hpp>
+#include <isoflow/kernels/steppers/stages.hpp>
 
 namespace isoflow::detail {
 

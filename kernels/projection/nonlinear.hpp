@@ -64,7 +64,7 @@ class GradientFlow {
   ISOFLOW_FUNCTION Mask fits(const M& model, const T* x, const T* move,
                              const T& squared_error) const {
     return model.sum([&](int i) {
-      return square(move[i] * rough_inverse(goal_.allowed(i, x[i])));
+      return square(move[i] * crude_inverse(goal_.allowed(i, x[i])));
     }) <= T(model.size()) * squared_error;
   }
 

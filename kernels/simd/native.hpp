@@ -227,6 +227,16 @@ inline V rough_inverse(V x) {
 #endif
 }
 
+// As crude_inverse in scalar.hpp.
+template <class V>
+inline V crude_inverse(V x) {
+#if defined(__AVX512F__)
+  return rough_inverse(x);
+#else
+  ISOFLOW_RETURN_EITHER(max(V(0x7FDE623822FC16E6 - Bits<V>(x)), V{}), rough_inverse(x))
+#endif
+}
+
 // AVX-512 divides and takes roots slowly, but has a 14-bit estimate over the whole range, which
 // one series in the residual takes to full precision.
 template <class V>

@@ -31,6 +31,12 @@ struct LaneMask {
   Part part[sizeof...(I)];
 
   LaneMask() = default;
+  // Part by part, as Lanes are.
+  LaneMask(const LaneMask& other) : part{other.part[I]...} {}
+  LaneMask& operator=(const LaneMask& other) {  // NOLINT(bugprone-unhandled-self-assignment)
+    ((part[I] = other.part[I]), ...);
+    return *this;
+  }
   explicit LaneMask(bool value) : part{((void)I, value ? Part(~Part{}) : Part{})...} {}
   template <class... Parts>
   // NOLINTNEXTLINE(google-explicit-constructor): never called with the tag alone
@@ -146,6 +152,7 @@ struct Lanes {
   ISOFLOW_UNARY(inverse_sqrt)
   ISOFLOW_UNARY(rough_inverse_sqrt)
   ISOFLOW_UNARY(rough_inverse)
+  ISOFLOW_UNARY(crude_inverse)
   ISOFLOW_UNARY(rough_log2)
   ISOFLOW_UNARY(rough_exp2)
   ISOFLOW_UNARY(exp)

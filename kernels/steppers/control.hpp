@@ -1,7 +1,7 @@
 // Step-size control. docs/steppers.md has the contract.
 #pragma once
 
-#include <isoflow/kernels/steppers/stepper.hpp>
+#include <isoflow/kernels/steppers/stages.hpp>
 
 namespace isoflow::detail {
 

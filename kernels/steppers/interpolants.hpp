@@ -1,7 +1,7 @@
 // States within an accepted step, at the fraction θ of it.
 #pragma once
 
-#include <isoflow/kernels/steppers/stepper.hpp>
+#include <isoflow/kernels/steppers/stages.hpp>
 
 namespace isoflow::detail {
 

@@ -18,56 +18,55 @@ struct Nystrom : WithoutDenseOutput<Stepper, Stages + 1, Points> {
 
   template <class M, class K, class T = typename M::Scalar>
   ISOFLOW_FUNCTION static Trial<T> attempt(M model, const Step<M>& step, K& k, Out<M> y) {
+    stages(model, step, k);
     auto velocity = model.vector();
-    const auto move = [&](auto momentum) {
-      model.template for_each_of<true>([&](int i) { y[i] = momentum(i); });
-      drift(model, step, y, velocity);
-    };
-    model.template for_each_of<false>([&](int i) { y[i] = step.x[i]; });
-    if constexpr (loops_over_stages<M, Stages> && !provides<MomentumTest, typename M::System>) {
-      looped_stages(model, step, k);
-    } else {
-      unroll<Stages - 1>([&](auto done) {
-        constexpr int row = decltype(done)::value + 1;
-        move([&](int i) {
-          return fma(step.h, combine<Tableau, row, T>(k, i), T(node<Tableau, row>) * step.x[i]);
-        });
-        model.template half_rhs<true>(stage_time<Tableau, row>(step), y, k[row]);
-      });
-    }
-    move([&](int i) { return step.x[i] + step.h * combine<Tableau, Stages, T>(k, i); });
-
-    model.template for_each_of<true>(
-        [&](int i) { y[i] = step.h * combine<Tableau, Stages + 2, T>(k, i); });
-    model.template half_rhs<false>(step.t, y, velocity);
+    auto sums = model.vector();
+    // The rows are those of the positions, the momenta, and the errors of each.
+    auto errors = model.vector();
+    model.template for_each_of<false>([&](int i) { sums[i] = errors[i] = step.x[i]; });
     model.template for_each_of<true>([&](int i) {
-      y[i] = step.x[i] + step.h * combine<Tableau, Stages + 1, T>(k, i);
-      velocity[i] = combine<Tableau, Stages + 3, T>(k, i);
+      const Array<T, 4> sum = combine_rows<Tableau, Stages, 4, T>(k, i);
+      sums[i] = fma(step.h, sum[0], step.x[i]);
+      y[i] = fma(step.h, sum[1], step.x[i]);
+      errors[i] = step.h * sum[2];
+      k[end_row][i] = sum[3];
     });
-    const T sum = model.sum([&](int i) { return square(error_weight(step, y, i) * velocity[i]); });
+    model.template half_rhs<false>(step.t, sums, velocity);
+    model.template for_each_of<false>([&](int i) { y[i] = fma(step.h, velocity[i], step.x[i]); });
+    model.template half_rhs<false>(step.t, errors, velocity);
+    model.template for_each_of<true>([&](int i) { velocity[i] = k[end_row][i]; });
+    const T sum =
+        model.sum([&](int i) { return square(crude_error_weight(step, y, i) * velocity[i]); });
     return {sum * T(1.0 / model.size())};
   }
 
  private:
   // Velocities are linear in the momenta, so a stage's sums are taken over those and then mapped.
-  template <class M>
-  ISOFLOW_FUNCTION static void drift(const M& model, const Step<M>& step, Out<M> state,
-                                     Out<M> velocity) {
-    model.template half_rhs<false>(step.t, state, velocity);
-    model.template for_each_of<false>([&](int i) { state[i] = step.x[i] + step.h * velocity[i]; });
-  }
-
   template <class M, class K, class T = typename M::Scalar>
-  static void looped_stages(M model, const Step<M>& step, K& k) {
+  ISOFLOW_FUNCTION static void stages(M model, const Step<M>& step, K& k) {
     auto state = model.vector();
-    auto velocity = model.vector();
+    auto bend = model.vector();
+    auto glide = model.vector();
     model.copy(step.x, state);
-    ISOFLOW_ROLLED for (int row = 1; row < Stages; ++row) {
-      const T c(Tableau::c[row]);
-      combine_in_blocks<Tableau, 2>(
-          model, row, k, [&](int i, const T& sum) { state[i] = fma(step.h, sum, c * step.x[i]); });
-      drift(model, step, state, velocity);
-      model.template half_rhs<true>(stage_time<Tableau>(step, row), state, k[row]);
+    model.template for_each_of<false>([&](int i) { glide[i] = step.h * k[0][i]; });
+    const T squared_step = square(step.h);
+    const auto evaluate = [&](int row, const T& c, const typename M::Time& t) {
+      model.template half_rhs<false>(step.t, state, bend);
+      model.template for_each_of<false>(
+          [&](int i) { state[i] = fma(squared_step, bend[i], fma(c, glide[i], step.x[i])); });
+      model.template half_rhs<true>(t, state, k[row]);
+    };
+    if constexpr (loops_over_stages<M, Stages> && !provides<MomentumTest, typename M::System>) {
+      ISOFLOW_ROLLED for (int row = 1; row < Stages; ++row) {
+        combine_in_blocks<Tableau, 2>(model, row, k, [&](int i, const T& sum) { state[i] = sum; });
+        evaluate(row, T(Tableau::c[row]), stage_time<Tableau>(step, row));
+      }
+    } else {
+      unroll<Stages - 1>([&](auto done) {
+        constexpr int row = decltype(done)::value + 1;
+        model.template for_each_of<true>([&](int i) { state[i] = combine<Tableau, row, T>(k, i); });
+        evaluate(row, T(node<Tableau, row>), stage_time<Tableau, row>(step));
+      });
     }
   }
 };

@@ -175,14 +175,14 @@ struct Taylor : StepperBase {
   ISOFLOW_FUNCTION static void prepare(const M& model, const Job& job, Member<M>& member, K& k) {
     using T = typename M::Scalar;
     const T unit = member.template direction<T>(job) * member.control.unit;
-    model.once([&] {
-      model.system->series(member.time(job), unit, static_cast<const T*>(member.x), model.p, k);
-      k[Order][0] = T(1) / unit;
-    });
     model.for_each([&](int i) {
-      k[Order + 1][i] = rough_inverse(tolerance_of(job.settings, i, abs(member.x[i])));
-      if constexpr (M::paced) member.f[i] = k[0][i] * k[Order][0];
+      k[Order + 1][i] = crude_inverse(tolerance_of(job.settings, i, abs(member.x[i])));
     });
+    model.once([&] {
+      k[Order][0] = T(1) / unit;
+      model.system->series(member.time(job), unit, static_cast<const T*>(member.x), model.p, k);
+    });
+    if constexpr (M::paced) model.for_each([&](int i) { member.f[i] = k[0][i] * k[Order][0]; });
   }
 
   // The error is judged by how far the polynomial's slope at the end is from the equations'. For a
@@ -192,21 +192,25 @@ struct Taylor : StepperBase {
     auto slope = model.vector();
     auto rate = model.vector();
     const T s = step.h * k[Order][0];
-    model.for_each([&](int i) { y[i] = slope[i] = k[Order - 1][i]; });
-    ISOFLOW_UNROLLED_ON_GPU for (int row = Order - 2; row >= 0; --row) {
-      model.for_each([&](int i) {
-        y[i] = fma(y[i], s, k[row][i]);
-        slope[i] = fma(slope[i], s, y[i]);
-      });
-    }
     model.for_each([&](int i) {
-      y[i] = step.x[i] + s * y[i];
-      slope[i] *= k[Order][0];
+      T value = k[Order - 1][i], gain = value;
+      ISOFLOW_UNROLLED_ON_GPU for (int row = Order - 2; row >= 0; --row) {
+        value = fma(value, s, k[row][i]);
+        gain = fma(gain, s, value);
+      }
+      y[i] = step.x[i] + s * value;
+      slope[i] = gain * k[Order][0];
     });
     model.rhs(step.t_end, y, rate);
-    const T sum =
-        model.sum([&](int i) { return square(error_weight(step, y, i) * (slope[i] - rate[i])); });
-    return {sum * T(1.0 / (Order * Order))};
+    const auto error_by = [&](auto weight) {
+      return T(1.0 / (Order * Order)) *
+             model.sum([&](int i) { return square(weight(i) * (slope[i] - rate[i])); });
+    };
+    // The tolerances at the step's start are at hand, and no wider than those over all of it.
+    const T error = error_by([&](int i) { return step.h * k[Order + 1][i]; });
+    const auto doubtful = error >= T(1);
+    if (!any(doubtful)) return {error};
+    return {select(doubtful, error_by([&](int i) { return error_weight(step, y, i); }), error)};
   }
 
   template <class M, class K>

@@ -80,10 +80,12 @@ struct Verner9 : WithoutDenseOutput<Verner9, 17, 5> {
   template <class M, class K, class T = typename M::Scalar>
   ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<M>& step, K& k, Out<M> y) {
     explicit_stages<Verner9Tableau, 1, 16>(model, step, k, y);
-    const T sum = model.sum([&](int i) {
-      y[i] = step.x[i] + step.h * combine<Verner9Tableau, 16, T>(k, i);
-      return square(error_weight(step, y, i) * combine<Verner9Tableau, 17, T>(k, i));
-    });
+    T* error = k[end_row];  // free until f is taken at the end
+    for_each_sum<Verner9Tableau, 16>(
+        model, k, [&](int i, const T& slope) { y[i] = step.x[i] + step.h * slope; });
+    for_each_sum<Verner9Tableau, 17>(model, k, [&](int i, const T& slope) { error[i] = slope; });
+    const T sum =
+        model.sum([&](int i) { return square(crude_error_weight(step, y, i) * error[i]); });
     return {sum * T(1.0 / model.size())};
   }
 };

@@ -47,14 +47,17 @@ void FunctionWriter::function(const std::string& signature, const std::vector<Ca
 }
 
 void FunctionWriter::shared_function(const std::string& signature, const std::vector<Case>& cases) {
-  if (!loops_) return function(signature, cases);
+  if (!loops_)
+    return plain_function(
+        signature, cases, system_.graph, [&](int input) { return place_of(input).text(); },
+        system_.variables, true);
   looped_function(std::string(signature).insert(signature.find('(') + 1, "Team team, "), cases,
                   true);
 }
 
 void FunctionWriter::plain_function(const std::string& signature, const std::vector<Case>& cases,
                                     Graph& graph, const std::function<std::string(int)>& input_name,
-                                    int state_inputs) {
+                                    int state_inputs, bool is_apart) {
   // Longer ones are called, since a dozen inlined copies would take minutes to compile.
   constexpr int most_inlined = 150;
   std::vector<std::string> bodies;
@@ -63,10 +66,16 @@ void FunctionWriter::plain_function(const std::string& signature, const std::vec
     std::vector<int> targets;
     const EmittedCode code = emit_code(graph, roots_of(entry, targets), input_name, state_inputs);
     cost += code.cost;
-    std::string& body = bodies.emplace_back(code.statements);
+    std::string& body = bodies.emplace_back();
+    std::size_t written = 0;
+    const auto write_up_to = [&](std::size_t end) {
+      if (end > written) body.append(code.statements, written, end - written), written = end;
+    };
     for (std::size_t i = 0; i < targets.size(); ++i) {
+      write_up_to(is_apart ? code.known_at[i] : code.statements.size());
       if (targets[i] >= 0) body += fmt::format("    out[{}] = {};\n", targets[i], code.results[i]);
     }
+    write_up_to(code.statements.size());
     body += fmt::format("    return {};\n", entry.result == no_node ? "" : code.results.back());
   }
   define("class T", signature, bodies, cost > most_inlined);

@@ -23,11 +23,12 @@ class FunctionWriter {
   void constant(const char* name, std::size_t value);
   // One thread runs it, or each by itself.
   void function(const std::string& signature, const std::vector<Case>& cases);
-  // A large system's takes a team.
+  // A large system's takes a team. `out` must lie apart from what it reads.
   void shared_function(const std::string& signature, const std::vector<Case>& cases);
-  // Written out, from any graph.
+  // Written out, from any graph. If `out` is apart from the inputs, results go there at once.
   void plain_function(const std::string& signature, const std::vector<Case>& cases, Graph& graph,
-                      const std::function<std::string(int)>& input_name, int state_inputs);
+                      const std::function<std::string(int)>& input_name, int state_inputs,
+                      bool is_apart = false);
 
   Place place_of(int input) const;
 

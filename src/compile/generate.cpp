@@ -5,18 +5,23 @@
 #include <algorithm>
 
 #include "compile/function_writer.hpp"
+#include "engine/device.hpp"
 #include "formula/derivative.hpp"
+#include "formula/differences.hpp"
 #include "formula/elimination.hpp"
 #include "formula/emit_series.hpp"
 #include "formula/exponentials.hpp"
 #include "formula/features.hpp"
+#include "formula/unroll_series.hpp"
 #include "systems/extended.hpp"
 #include "systems/second_order.hpp"
 
 namespace isoflow::host {
 namespace {
 
-constexpr int most_unrolled_coefficients = 256;
+constexpr int most_inlined_coefficients = 256;
+// Longer series outgrow a CPU's cache of decoded instructions, and loops are then faster.
+constexpr int most_unrolled_operations = 650;
 
 // Ends a signature.
 const std::string point_and_out = "Time<T> t, const T* x, const T* p, T* out)";
@@ -59,6 +64,8 @@ class StructWriter {
     write_if_any("void mode_values(", switches_.modes);
     write_if_any("void observe(", system_.observables);
     rates_ = share_exponentials(system_.graph, system_.rhs, method_.single_precision);
+    // A loop needs all its turns alike.
+    if (!model_.is_looped()) rates_ = share_differences(system_.graph, rates_);
     extends ? write_hidden_rates() : write_equations();
     if (method_.series_order > 0) write_series();
     if (method_.is_implicit()) write_jacobian();
@@ -148,19 +155,23 @@ class StructWriter {
   void write_series() {
     const SeriesPlan plan = plan_series(system_.graph, rates_, method_.single_precision);
     stepper_scratch_ = (method_.series_order + 2) * (plan.width() + 24);
-    const bool unrolled = plan.width() * method_.series_order <= most_unrolled_coefficients;
-    out_.constant("series_order", method_.series_order);
-    out_.constant("series_width", plan.width());
-    // Few convolutions leave the processor waiting; many outgrow its registers and first cache.
-    out_.constant("interleaving", plan.operations(12) < 700 ? 2 : 1);
+    const int order = method_.series_order;
+    const bool is_small = plan.width() * order <= most_inlined_coefficients;
+    // Only unrolled can they be in a GPU's registers.
+    const bool unrolled =
+        build_facts().gpu ? is_small : plan.operations(order) <= most_unrolled_operations;
+    out_.constant("series_order", order);
+    out_.constant("series_width", unrolled ? system_.variables : plan.width());
+    // Vectors take turns at the series, and share the rest of a step. Wide ones would outgrow the
+    // first cache.
+    out_.constant("interleaving", !is_small || plan.width() > 14 ? 1 : unrolled ? 3 : 2);
     out_.text += fmt::format(
-        "  template <class T, class K>\n  {} void series(Time<T> t, T unit, const T* x, const T* "
-        "p, "
-        "K& k) const {{\n   using namespace isoflow::math;\n   using W = Time<T>;\n{}  }}\n",
-        unrolled ? "ISOFLOW_FUNCTION" : "ISOFLOW_OUTLINED",
-        emit_series(system_.graph, plan, method_.series_order,
-                    unrolled ? "ISOFLOW_UNROLLED_ON_GPU" : "ISOFLOW_ROLLED",
-                    [&](int input) { return out_.place_of(input).text(); }));
+        "  template <class T, class K>\n  {} void series(Time<T> t, T unit, const T* x, "
+        "const T* p, K& k) const {{\n   using namespace isoflow::math;\n   using W = Time<T>;\n{}  "
+        "}}\n",
+        is_small ? "ISOFLOW_FUNCTION" : "ISOFLOW_OUTLINED",
+        (unrolled ? unroll_series : emit_series)(
+            system_.graph, plan, order, [&](int input) { return out_.place_of(input).text(); }));
   }
 
   void write_jacobian() {

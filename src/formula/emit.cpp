@@ -71,6 +71,26 @@ std::set<NodeId> wide_nodes(const Graph& graph, const Nodes& order, int state_in
   return wide;
 }
 
+// Each value comes just before its first use, so that few are held at once.
+Nodes depth_first(const Graph& graph, const Nodes& roots) {
+  Nodes order;
+  std::set<NodeId> seen{no_node};
+  std::vector<std::pair<NodeId, std::size_t>> path;  // with the argument that is next
+  for (const NodeId root : roots) {
+    if (seen.insert(root).second) path.emplace_back(root, 0);
+    while (!path.empty()) {
+      auto& [id, next] = path.back();
+      if (next == graph[id].args.size()) {
+        order.push_back(id);
+        path.pop_back();
+      } else if (const NodeId argument = graph[id].args[next++]; seen.insert(argument).second) {
+        path.emplace_back(argument, 0);
+      }
+    }
+  }
+  return order;
+}
+
 class Emitter {
  public:
   Emitter(const Graph& graph, const Nodes& order, const std::function<std::string(int)>& input_name,
@@ -79,10 +99,12 @@ class Emitter {
     for (const NodeId id : order) by_argument_[{graph[id].op, graph[id].args[0]}] = id;
     for (const NodeId id : order) {
       if (!graph.is_constant(id) && name_.count(id) == 0) emit(id);
+      known_at[id] = code.statements.size();
     }
   }
 
   EmittedCode code;
+  std::map<NodeId, std::size_t> known_at;
 
   // The node's value for an operation in `type`.
   std::string as(const char* type, NodeId id) const {
@@ -171,10 +193,13 @@ int cost_of(Op op) {
 EmittedCode emit_code(Graph& graph, const std::vector<NodeId>& roots,
                       const std::function<std::string(int)>& input_name, int state_inputs) {
   const Nodes lowered = graph.lowered(roots);
-  const Nodes order = graph.reachable(lowered);
+  const Nodes order = depth_first(graph, lowered);
   Emitter emitter(graph, order, input_name,
                   state_inputs > 0 ? wide_nodes(graph, order, state_inputs) : std::set<NodeId>{});
-  for (const NodeId root : lowered) emitter.code.results.push_back(emitter.as("T", root));
+  for (const NodeId root : lowered) {
+    emitter.code.results.push_back(emitter.as("T", root));
+    emitter.code.known_at.push_back(emitter.known_at[root]);
+  }
   return emitter.code;
 }
 

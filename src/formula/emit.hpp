@@ -10,8 +10,9 @@ namespace isoflow::host {
 
 struct EmittedCode {
   std::string statements;
-  std::vector<std::string> results;  // an expression for each root
-  int cost = 0;                      // roughly, in instructions
+  std::vector<std::string> results;   // an expression for each root
+  std::vector<std::size_t> known_at;  // how much of the statements each needs
+  int cost = 0;                       // roughly, in instructions
 };
 
 std::string literal(double value);

@@ -3,33 +3,42 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <utility>
+#include <set>
 
 namespace isoflow::host {
 namespace {
 
 class SeriesWriter {
   using Kind = Series::Kind;
+  using Group = std::vector<int>;
 
  public:
-  SeriesWriter(Graph& graph, const SeriesPlan& plan, int order, const char* loop)
-      : graph_(graph), plan_(plan), order_(order), loop_(loop), column_(plan.columns()) {}
+  SeriesWriter(const Graph& graph, const SeriesPlan& plan, int order)
+      : graph_(graph), plan_(plan), order_(order), column_(plan.columns()) {}
 
-  std::string write(const std::function<std::string(int)>& input_name) {
-    write_values(input_name);
-    group_convolutions();
-    for (int i = 0; i < variables(); ++i)
-      line("T c{0} = k[0][{0}] = unit * {1};", i, value_.at(plan_.rhs[i]));
-    line("{} for (int n = 1; n < {}; ++n) {{", loop_, order_);
-    line("T* const now = k[n - 1];");
-    line("const T u = unit * T(isoflow::detail::reciprocal_of<T>(n + 1));");
-    for (int id = variables(); id < count(); ++id) {
-      if (!plan_.series[id].convolves()) line("const T c{} = {};", id, linear(plan_.series[id]));
-      if (column_[id] >= 0) line("now[{}] = {};", column_[id], name(id));
+  std::string write(const SeriesValues& values) {
+    for (const auto& [id, value] : values.of) {
+      if (!graph_.is_constant(id)) line("const T f{} = {};", id, value);
     }
-    for (int i = 0; i < variables(); ++i) line("k[n][{}] = u * ({});", i, sum_of(plan_.rates[i]));
-    for (int i = 0; i < variables(); ++i) line("c{0} = k[n][{0}];", i);
+    line("isoflow::detail::for_each_vector<T>([&](auto in) {{");
+    line("using V = std::decay_t<decltype(in(unit))>;");
+    for (int id = variables(); id < count(); ++id) {
+      if (plan_.series[id].convolves()) line("V next{}{{}};", id);
+    }
+    for (int i = 0; i < variables(); ++i) line("V c{0} = in(k[0][{0}]);", i);
+    line("ISOFLOW_ROLLED for (int n = 1; n < {}; ++n) {{", order_);
+    line("const R share = isoflow::detail::reciprocal_of<T>(n);");
+    write_convolutions();
+    for (int id = variables(); id < count(); ++id) {
+      if (!plan_.series[id].convolves()) line("const V c{} = {};", id, linear(plan_.series[id]));
+      if (column_[id] >= 0) line("in(k[n - 1][{}]) = c{};", column_[id], id);
+    }
+    line("const V u = in(unit) * isoflow::detail::reciprocal_of<T>(n + 1);");
+    for (int i = 0; i < variables(); ++i)
+      line("const V x{0} = in(k[n][{0}]) = u * ({1});", i, sum_of(plan_.rates[i]));
+    for (int i = 0; i < variables(); ++i) line("c{0} = x{0};", i);
     line("}}");
+    line("}});");
     return text_;
   }
 
@@ -42,71 +51,44 @@ class SeriesWriter {
     text_ += "    " + fmt::format(fmt::runtime(form), values...) + "\n";
   }
 
-  // All that is of order 0.
-  void write_values(const std::function<std::string(int)>& input_name) {
-    Nodes roots = plan_.rhs;
-    const auto add_factors = [&](const SeriesSum& sum) {
-      for (const SeriesTerm& term : sum) roots.push_back(term.factor);
-    };
-    std::for_each(plan_.rates.begin(), plan_.rates.end(), add_factors);
-    for (const Series& series : plan_.series) {
-      add_factors(series.terms);
-      if (series.condition != no_node) roots.push_back(series.condition);
-    }
-    const EmittedCode code = emit_code(graph_, roots, input_name, variables());
-    text_ = code.statements;
-    for (std::size_t i = 0; i < roots.size(); ++i) value_[roots[i]] = code.results[i];
+  std::string factor(NodeId id) const {
+    return graph_.is_constant(id) ? fmt::format("R({})", literal(graph_[id].value))
+                                  : fmt::format("in(f{})", id);
   }
 
-  // Of the coefficient of order n. A convolution is written when it is first named.
-  std::string name(int id) {
-    if (id < 0) return "T(0)";
-    if (plan_.series[id].convolves()) convolve(std::exchange(groups_[group_of_[id]], {}));
-    return fmt::format("c{}", id);
+  static std::string name(int id) { return id < 0 ? "V{}" : fmt::format("c{}", id); }
+
+  // Variables are known first, then convolutions, and then the others in their order.
+  int stage_of(int id) const {
+    return id < variables() ? 0 : plan_.series[id].convolves() ? 1 : 1 + id;
   }
 
-  // A term that needs no multiplication comes first, and the latest last, since it is waited for.
-  std::string sum_of(SeriesSum terms) {
+  // Terms come in the order that they are known, and first one that needs no multiplication.
+  std::string sum_of(SeriesSum terms) const {
     const auto is_unit = [&](NodeId id) {
       return graph_.is_constant(id, 1) || graph_.is_constant(id, -1);
     };
     const auto rank = [&](const SeriesTerm& term) {
-      return std::tuple(!is_unit(term.factor), !plan_.series[term.series].convolves(), term.series);
+      return std::tuple(stage_of(term.series), !is_unit(term.factor), term.series);
     };
     std::sort(terms.begin(), terms.end(),
               [&](const SeriesTerm& a, const SeriesTerm& b) { return rank(a) < rank(b); });
     std::string sum;
-    for (const auto& [factor, series] : terms) {
-      if (graph_.is_constant(factor, 0)) continue;
-      sum += graph_.is_constant(factor, -1) ? " - " : sum.empty() ? "" : " + ";
-      if (!is_unit(factor)) sum += value_.at(factor) + " * ";
+    for (const auto& [weight, series] : terms) {
+      if (graph_.is_constant(weight, 0)) continue;
+      sum += graph_.is_constant(weight, -1) ? " - " : sum.empty() ? "" : " + ";
+      if (!is_unit(weight)) sum += factor(weight) + " * ";
       sum += name(series);
     }
-    return sum.empty() ? "T(0)" : sum;
+    return sum.empty() ? "V{}" : sum;
   }
 
-  std::string linear(const Series& series) {
-    if (series.kind == Kind::time) return "n == 1 ? unit : T(0)";
+  std::string linear(const Series& series) const {
+    if (series.kind == Kind::time) return "n == 1 ? in(unit) : V{}";
     if (series.kind == Kind::sum) return sum_of(series.terms);
-    const std::string first = name(series.a);
-    if (series.kind == Kind::slope) return "T(n) * " + first;
-    return fmt::format("select({}, {}, {})", value_.at(series.condition), first, name(series.b));
-  }
-
-  // Several share a loop, so that their sums overlap and common operands are loaded once.
-  void group_convolutions() {
-    constexpr std::size_t most = 6;
-    std::map<int, std::size_t> open;
-    for (int id = 0; id < count(); ++id) {
-      const Series& series = plan_.series[id];
-      if (!series.convolves()) continue;
-      const auto [place, is_new] = open.try_emplace(terms_of(series));
-      if (is_new || groups_[place->second].size() == most) {
-        place->second = groups_.size();
-        groups_.emplace_back();
-      }
-      groups_[group_of_[id] = place->second].push_back(id);
-    }
+    if (series.kind == Kind::slope) return "R(n) * " + name(series.a);
+    return fmt::format("{} != 0 ? {} : {}", factor(series.condition), name(series.a),
+                       name(series.b));
   }
 
   // The most that are not zero.
@@ -114,54 +96,117 @@ class SeriesWriter {
     return std::min(plan_.series[series.a].degree, order_);
   }
 
-  // Both ends of a long sum are taken in one pass, which halves the passes and the wait.
-  void convolve(const std::vector<int>& group) {
-    if (group.empty()) return;
-    const auto for_all = [&](const char* product, const char* square) {
-      for (const int id : group) {
-        const Series& series = plan_.series[id];
-        line(series.kind == Kind::square ? square : product, id, column_[series.a],
-             column_[series.b]);
-      }
-    };
-    const char* rows = "const T *a = k[j - 1], *b = k[n - 1 - j];";
-    const char* term = "c{0} = fma(a[{1}], b[{2}], c{0});";
-    for_all("T c{0}(0), d{0}(0);", "T c{0}(0);");
-    if (const int terms = terms_of(plan_.series[group[0]]); terms < order_) {
-      line("{} for (int j = 1; j < n && j <= {}; ++j) {{ {}", loop_, terms, rows);
-      for_all(term, "c{0} = fma(T(0.5) * a[{1}], b[{2}], c{0});");
-      line("}}");
-    } else {
-      line("if (n % 2 == 0) {{ const T* a = k[n / 2 - 1];");
-      for_all("c{0} = a[{1}] * a[{2}];", "c{0} = T(0.5) * a[{1}] * a[{1}];");
-      line("}}");
-      line("{} for (int j = 1; 2 * j < n; ++j) {{ {}", loop_, rows);
-      for_all("c{0} = fma(a[{1}], b[{2}], c{0}), d{0} = fma(b[{1}], a[{2}], d{0});", term);
-      line("}}");
-      for_all("c{0} += d{0};", "");
+  // Those that share an operand go into one loop, which loads it once.
+  std::vector<Group> grouped(Group left) const {
+    constexpr std::size_t most = 4;
+    std::vector<Group> groups;
+    std::set<int> loaded;
+    while (!left.empty()) {
+      if (groups.empty() || groups.back().size() == most) groups.emplace_back(), loaded.clear();
+      const auto shared = [&](int id) {
+        return loaded.count(plan_.series[id].a) + loaded.count(plan_.series[id].b);
+      };
+      const auto nearby = left.begin() + std::min<std::ptrdiff_t>(left.end() - left.begin(), 64);
+      const auto best = std::max_element(left.begin(), nearby,
+                                         [&](int a, int b) { return shared(a) < shared(b); });
+      loaded.insert({plan_.series[*best].a, plan_.series[*best].b});
+      groups.back().push_back(*best);
+      left.erase(best);
     }
+    return groups;
+  }
+
+  // In `form`, {0} is the convolution, and {1} and {2} are its operands' columns.
+  void for_all(const Group& group, const char* product, const char* square) {
     for (const int id : group) {
-      if (plan_.series[id].kind == Kind::chain)
-        line("c{} *= T(isoflow::detail::reciprocal_of<T>(n));", id);
+      const Series& series = plan_.series[id];
+      const char* form = series.kind == Kind::square ? square : product;
+      if (*form != 0) line(form, id, column_[series.a], column_[series.b]);
     }
   }
 
-  Graph& graph_;
+  void write_convolutions() {
+    Group endless, all;
+    for (int id = variables(); id < count(); ++id) {
+      const Series& series = plan_.series[id];
+      if (!series.convolves()) continue;
+      all.push_back(id);
+      line("V c{}{{}};", id);
+      if (terms_of(series) == order_) {
+        endless.push_back(id);
+        continue;
+      }
+      line("ISOFLOW_ROLLED for (int j = 1; j < n && j <= {}; ++j)", terms_of(series));
+      for_all({id}, "c{0} += in(k[j - 1][{1}]) * in(k[n - 1 - j][{2}]);",
+              "c{0} += R(0.5) * in(k[j - 1][{1}]) * in(k[n - 1 - j][{2}]);");
+    }
+    line("if (n % 2 == 0) {{");
+    for (const Group& group : grouped(endless)) convolve_two_orders(group);
+    line("}} else if (n > 1) {{ const T *a = k[0], *b = k[n - 2];");
+    for_all(endless, "c{0} = next{0} + in(a[{1}]) * in(b[{2}]) + in(b[{1}]) * in(a[{2}]);",
+            "c{0} = next{0} + in(a[{1}]) * in(b[{1}]);");
+    line("}}");
+    for (const int id : all) {
+      if (plan_.series[id].kind == Kind::chain) line("c{} *= share;", id);
+    }
+  }
+
+  // Loads bound a convolution. So an even order also takes the next one's sum, all but its two
+  // ends, from the same loads. The terms with the newest coefficients come last.
+  void convolve_two_orders(const Group& group) {
+    line("{{");
+    for_all(group, "V d{0}{{}};", "V d{0}{{}};");
+    line("ISOFLOW_ROLLED for (int j = 2; j < n; j += 2) {{");
+    line("const T *a = k[j - 1], *e = k[j], *b = k[n - j], *g = k[n - j - 1], *h = k[n - j - 2];");
+    line("const T *p = k[j / 2], *q = k[n - j / 2 - 1];");
+    for_all(group,
+            "c{0} += in(a[{1}]) * in(g[{2}]), d{0} += in(a[{1}]) * in(b[{2}]);"
+            "c{0} += in(e[{1}]) * in(h[{2}]), d{0} += in(e[{1}]) * in(g[{2}]);",
+            "c{0} += in(k[j / 2 - 1][{1}]) * in(q[{1}]), d{0} += in(p[{1}]) * in(q[{1}]);");
+    line("}}");
+    for_all(group, "c{0} += in(k[0][{1}]) * in(k[n - 2][{2}]), next{0} = d{0};",
+            "c{0} += R(0.5) * in(k[n / 2 - 1][{1}]) * in(k[n / 2 - 1][{1}]), next{0} = d{0};");
+    line("}}");
+  }
+
+  const Graph& graph_;
   const SeriesPlan& plan_;
   int order_;
-  const char* loop_;
   std::vector<int> column_;
-  std::map<NodeId, std::string> value_;
-  std::vector<std::vector<int>> groups_;
-  std::map<int, std::size_t> group_of_;
   std::string text_;
 };
 
 }  // namespace
 
-std::string emit_series(Graph& graph, const SeriesPlan& plan, int order, const char* loop,
+SeriesValues emit_series_values(Graph& graph, const SeriesPlan& plan,
+                                const std::function<std::string(int)>& input_name) {
+  Nodes roots = plan.rhs;
+  const auto add_factors = [&](const SeriesSum& sum) {
+    for (const SeriesTerm& term : sum) roots.push_back(term.factor);
+  };
+  std::for_each(plan.rates.begin(), plan.rates.end(), add_factors);
+  for (const Series& series : plan.series) {
+    add_factors(series.terms);
+    if (series.condition != no_node) roots.push_back(series.condition);
+  }
+  const EmittedCode code = emit_code(graph, roots, input_name, static_cast<int>(plan.rhs.size()));
+  SeriesValues values{code.statements + "    using R = isoflow::detail::RealOf<T>;\n", {}};
+  for (std::size_t i = 0; i < roots.size(); ++i) {
+    if (i < plan.rhs.size()) {
+      values.statements += fmt::format("    k[0][{}] = unit * {};\n", i, code.results[i]);
+    } else {
+      values.of[roots[i]] = is_condition(graph[roots[i]].op)
+                                ? fmt::format("select({}, T(1), T(0))", code.results[i])
+                                : code.results[i];
+    }
+  }
+  return values;
+}
+
+std::string emit_series(Graph& graph, const SeriesPlan& plan, int order,
                         const std::function<std::string(int)>& input_name) {
-  return SeriesWriter(graph, plan, order, loop).write(input_name);
+  const SeriesValues values = emit_series_values(graph, plan, input_name);
+  return values.statements + SeriesWriter(graph, plan, order).write(values);
 }
 
 }  // namespace isoflow::host

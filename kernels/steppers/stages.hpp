@@ -1,0 +1,178 @@
+// The stages of explicit Runge–Kutta methods, from a tableau.
+#pragma once
+
+#include <isoflow/kernels/steppers/stepper.hpp>
+
+namespace isoflow::detail {
+
+template <class Tableau, int Row, int Column>
+inline constexpr double coefficient = Tableau::a[Row][Column];
+template <class Tableau, int Row>
+inline constexpr double node = Tableau::c[Row];
+
+template <class Tableau, int Row>
+constexpr int find_first_nonzero() {
+  int column = 0;
+  while (Tableau::a[Row][column] == 0) ++column;
+  return column;
+}
+template <class Tableau, int Row>
+inline constexpr int first_nonzero = find_first_nonzero<Tableau, Row>();
+
+template <class Tableau, int Row, int Column, class T, class K>
+ISOFLOW_FUNCTION void add_term(T& sum, const K& k, int i) {
+  constexpr double weight = coefficient<Tableau, Row, Column>;
+  if constexpr (Column == first_nonzero<Tableau, Row>) {
+    sum = T(weight) * k[Column][i];
+  } else if constexpr (weight != 0 && ScalarTraits<T>::width > 1) {
+    sum =
+        fma(T(weight), k[Column][i], sum);  // g++ then keeps the order that the terms are given in
+  } else if constexpr (weight != 0) {
+    sum += T(weight) * k[Column][i];
+  }
+}
+
+template <class Tableau, int Row, class T, class K, int... Column>
+ISOFLOW_FUNCTION T combine_columns(const K& k, int i,
+                                   std::integer_sequence<int, Column...> /*columns*/) {
+  T sum(0);
+  (add_term<Tableau, Row, Column>(sum, k, i), ...);
+  return sum;
+}
+
+// Component i of Σ_j a[Row][j]·k[j], unrolled with the zeros skipped. The newest stage comes last,
+// so the rest of the sum need not wait for it.
+template <class Tableau, int Row, class T, class K>
+ISOFLOW_FUNCTION T combine(const K& k, int i) {
+  constexpr int columns = std::extent_v<decltype(Tableau::a), 1>;
+  return combine_columns<Tableau, Row, T>(k, i, std::make_integer_sequence<int, columns>{});
+}
+
+// The same for `Rows` rows from `First` on, which load each stage once and do not wait in turn.
+template <class Tableau, int First, int Rows, class T, class K>
+ISOFLOW_FUNCTION Array<T, Rows> combine_rows(const K& k, int i) {
+  Array<T, Rows> sums;
+  unroll<std::extent_v<decltype(Tableau::a), 1>>([&](auto column) {
+    unroll<Rows>([&](auto row) {
+      add_term<Tableau, First + decltype(row)::value, decltype(column)::value>(sums[row], k, i);
+    });
+  });
+  return sums;
+}
+
+// state = x + h·Σ_j a[Row][j]·k[j]
+template <class Tableau, int Row, class M, class K>
+ISOFLOW_FUNCTION void advance(const M& model, const Step<M>& step, const K& k, Out<M> state) {
+  using T = typename M::Scalar;
+  model.for_each([&](int i) { state[i] = step.x[i] + step.h * combine<Tableau, Row, T>(k, i); });
+}
+
+template <class Tableau, int Row, class M>
+ISOFLOW_FUNCTION typename M::Time stage_time(const Step<M>& step) {
+  if constexpr (node<Tableau, Row> == 1) {
+    return step.t_end;
+  } else {
+    return step.after(typename M::Scalar(node<Tableau, Row>) * step.h);
+  }
+}
+
+// A tableau's nonzero entries, row after row.
+template <class Tableau>
+struct SparseTableau {
+  static constexpr int rows = std::extent_v<decltype(Tableau::a), 0>;
+  static constexpr int columns = std::extent_v<decltype(Tableau::a), 1>;
+  int row_start[rows + 1] = {};
+  int column[rows * columns] = {};
+  double weight[rows * columns] = {};
+
+  constexpr SparseTableau() {
+    for (int row = 0, count = 0; row < rows; row_start[++row] = count) {
+      for (int j = 0; j < columns; ++j) {
+        if (Tableau::a[row][j] == 0) continue;
+        column[count] = j;
+        weight[count++] = Tableau::a[row][j];
+      }
+    }
+  }
+};
+
+// On lanes a dozen stages outgrow the registers, and unrolled they outgrow the instruction cache. A
+// loop keeps only the running sums in registers, which leaves room to interleave more vectors.
+template <class M, int Stages>
+inline constexpr bool loops_over_stages = ScalarTraits<typename M::Scalar>::width > 1 &&
+                                          Stages > 7 && !vectorises_components<typename M::System>;
+
+// use(i, Σ_j a[row][j]·k[j][i]) for `Count` components from `first` on.
+template <class Tableau, int Count, class T, class K, class Use>
+void combine_block(int row, const K& k, int first, Use use) {
+  static constexpr SparseTableau<Tableau> sparse;
+  Array<T, Count> sum;
+  int term = sparse.row_start[row];
+  T weight(sparse.weight[term]);
+  const T* stage = k[sparse.column[term]] + first;
+  unroll<Count>([&](int i) { sum[i] = weight * stage[i]; });
+  for (++term; term < sparse.row_start[row + 1]; ++term) {
+    weight = T(sparse.weight[term]);
+    stage = k[sparse.column[term]] + first;
+    unroll<Count>([&](int i) { sum[i] = fma(weight, stage[i], sum[i]); });
+  }
+  unroll<Count>([&](int i) { use(first + i, sum[i]); });
+}
+
+// The same for the last of `Parts` equal parts of the state, in blocks that fill the registers.
+template <class Tableau, int Parts, class M, class K, class Use>
+void combine_in_blocks(const M& model, int row, const K& k, Use use) {
+  using T = typename M::Scalar;
+  constexpr int block = 8;
+  int first = model.size() - model.size() / Parts;
+  for (; first + block <= model.size(); first += block)
+    combine_block<Tableau, block, T>(row, k, first, use);
+  if constexpr (M::in_arena) {
+    for (; first + 3 <= model.size(); first += 3) combine_block<Tableau, 3, T>(row, k, first, use);
+    for (; first < model.size(); ++first) combine_block<Tableau, 1, T>(row, k, first, use);
+  } else if constexpr ((M::System::variables + M::hidden) / Parts % block > 0) {
+    combine_block<Tableau, (M::System::variables + M::hidden) / Parts % block, T>(row, k, first,
+                                                                                  use);
+  }
+}
+
+// use(i, Σ_j a[Row][j]·k[j][i]) for a row that takes in many stages.
+template <class Tableau, int Row, class M, class K, class Use>
+ISOFLOW_FUNCTION void for_each_sum(const M& model, const K& k, Use use) {
+  if constexpr (loops_over_stages<M, Row>) {
+    combine_in_blocks<Tableau, 1>(model, Row, k, use);
+  } else {
+    model.for_each([&](int i) { use(i, combine<Tableau, Row, typename M::Scalar>(k, i)); });
+  }
+}
+
+template <class Tableau, class M>
+typename M::Time stage_time(const Step<M>& step, int row) {
+  return Tableau::c[row] == 1 ? step.t_end
+                              : step.after(typename M::Scalar(Tableau::c[row]) * step.h);
+}
+
+template <class Tableau, int First, int Last, class M, class K>
+void looped_stages(M model, const Step<M>& step, K& k) {
+  using T = typename M::Scalar;
+  auto state = model.vector();
+  ISOFLOW_ROLLED for (int row = First; row < Last; ++row) {
+    combine_in_blocks<Tableau, 1>(
+        model, row, k, [&](int i, const T& sum) { state[i] = step.x[i] + step.h * sum; });
+    model.rhs(stage_time<Tableau>(step, row), state, k[row]);
+  }
+}
+
+// Stages [First, Last) of an explicit Runge–Kutta method; `state` is work space.
+template <class Tableau, int First, int Last, class M, class K>
+ISOFLOW_FUNCTION void explicit_stages(const M& model, const Step<M>& step, K& k, Out<M> state) {
+  if constexpr (loops_over_stages<M, Last>) {
+    looped_stages<Tableau, First, Last>(model, step, k);
+  } else if constexpr (First < Last) {
+    advance<Tableau, First>(model, step, k, state);
+    model.rhs(stage_time<Tableau, First>(step), state, k[First]);
+    explicit_stages<Tableau, First + 1, Last>(model, step, k, state);
+  }
+}
+
+}  // namespace isoflow::detail
