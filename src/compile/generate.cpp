@@ -20,8 +20,6 @@ namespace isoflow::host {
 namespace {
 
 constexpr int most_inlined_coefficients = 256;
-// Longer series outgrow a CPU's cache of decoded instructions, and loops are then faster.
-constexpr int most_unrolled_operations = 650;
 
 // Ends a signature.
 const std::string point_and_out = "Time<T> t, const T* x, const T* p, T* out)";
@@ -158,8 +156,7 @@ class StructWriter {
     const int order = method_.series_order;
     const bool is_small = plan.width() * order <= most_inlined_coefficients;
     // Only unrolled can they be in a GPU's registers.
-    const bool unrolled =
-        build_facts().gpu ? is_small : plan.operations(order) <= most_unrolled_operations;
+    const bool unrolled = build_facts().gpu ? is_small : plan.is_short(order);
     out_.constant("series_order", order);
     out_.constant("series_width", unrolled ? system_.variables : plan.width());
     // Vectors take turns at the series, and share the rest of a step. Wide ones would outgrow the

@@ -136,7 +136,10 @@ void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec
   Candidate best = usual;
   const auto price = [&](const Candidate& c) { return estimate.price(c, searches, outputs); };
   for (const Candidate& candidate : candidates) {
-    if (candidate.live <= most_live && price(candidate) < price(best)) best = candidate;
+    // In a near tie dop853 is the safer, since it is stable for the longest steps for its price.
+    if (candidate.live <= most_live &&
+        price(candidate) < std::min(price(best), 0.95 * price(usual)))
+      best = candidate;
   }
   spec.stepper = &stepper_named(best.name);
   spec.series_order = best.order;

@@ -78,6 +78,7 @@ class SeriesWriter {
       if (graph_.is_constant(weight, 0)) continue;
       sum += graph_.is_constant(weight, -1) ? " - " : sum.empty() ? "" : " + ";
       if (!is_unit(weight)) sum += factor(weight) + " * ";
+      if (plan_.series[series].kind == Kind::chain) sum += "share * ";
       sum += name(series);
     }
     return sum.empty() ? "V{}" : sum;
@@ -125,12 +126,12 @@ class SeriesWriter {
     }
   }
 
+  // A chain lacks its 1/n, which joins its factor in the sum that it is part of.
   void write_convolutions() {
-    Group endless, all;
+    Group endless;
     for (int id = variables(); id < count(); ++id) {
       const Series& series = plan_.series[id];
       if (!series.convolves()) continue;
-      all.push_back(id);
       line("V c{}{{}};", id);
       if (terms_of(series) == order_) {
         endless.push_back(id);
@@ -146,9 +147,6 @@ class SeriesWriter {
     for_all(endless, "c{0} = next{0} + in(a[{1}]) * in(b[{2}]) + in(b[{1}]) * in(a[{2}]);",
             "c{0} = next{0} + in(a[{1}]) * in(b[{1}]);");
     line("}}");
-    for (const int id : all) {
-      if (plan_.series[id].kind == Kind::chain) line("c{} *= share;", id);
-    }
   }
 
   // Loads bound a convolution. So an even order also takes the next one's sum, all but its two

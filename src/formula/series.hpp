@@ -55,6 +55,8 @@ struct SeriesPlan {
   int width() const;
   // Multiplications and additions for a polynomial of that order, a fused pair counting as one.
   double operations(int order) const;
+  // Whether, written out, they fit a CPU's cache of decoded instructions. If not, loops are faster.
+  bool is_short(int order) const { return operations(order) <= 650; }
 };
 
 // Input 0 is the time, and the variables follow it.
