@@ -41,7 +41,12 @@ class GradientFlow {
       }
       model.for_each([&](int i) { move[i] += x[i]; });
       Mask settled;
-      const Mask better = improves(model, move, settled);
+      T left;
+      const Mask better = improves(model, move, settled, left);
+      if constexpr (Capacity == 1) {
+        if (goal_.stage.kind != ProjectionKind::newton && iteration + 1 < goal_.stage.iterations)
+          settled = settled || extend(model, x, left, !settled, move);
+      }
       model.copy_where(pending && better, move, x);
       dropped = dropped || (pending && !better);
       pending = pending && better && !settled;
@@ -176,20 +181,33 @@ class GradientFlow {
     if (classical) model.for_each([&](int i) { move[i] = sum[i] / T(6); });
   }
 
-  // Compares residuals as distances to the level sets. `settled` marks those now at round-off.
-  ISOFLOW_FUNCTION Mask improves(const M& model, const T* candidate, Mask& settled) const {
+  // Compares residuals as distances to the level sets. `settled` marks those now at round-off, and
+  // `residual` is the last invariant's.
+  ISOFLOW_FUNCTION Mask improves(const M& model, const T* candidate, Mask& settled,
+                                 T& residual) const {
     settled = Mask(true);
     T before(0);
     T after(0);
     for (int j = 0; j < count(); ++j) {
-      const T residual =
-          goal_.target(model, j) - model.invariant(goal_.which(j), goal_.t, candidate);
+      residual = goal_.target(model, j) - model.invariant(goal_.which(j), goal_.t, candidate);
       settled = settled && !(abs(residual) > T(2 * epsilon<T>()) * size_[j]);
       const Mask counts = weight_[j] > T(0);
       before += select(counts, abs(rate_[j] * weight_[j]), T(0));
       after += select(counts, abs(residual * weight_[j]), T(0));
     }
     return after <= before && is_finite(model.sum([&](int i) { return candidate[i]; }));
+  }
+
+  // Going on along the same line leaves 2·left²/rate. Returns the lanes where that is round-off,
+  // which need no further gradient.
+  ISOFLOW_FUNCTION Mask extend(const M& model, const T* x, const T& left, const Mask& wanted,
+                               T* candidate) const {
+    const T share = left / rate_[0];
+    const Mask suffices =
+        wanted && abs(share) < T(1e-3) && abs(share * left) < T(0.25 * epsilon<T>()) * size_[0];
+    model.for_each(
+        [&](int i) { candidate[i] += select(suffices, share * (candidate[i] - x[i]), T(0)); });
+    return suffices;
   }
 
   const Goal<M>& goal_;

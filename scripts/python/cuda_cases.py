@@ -73,6 +73,17 @@ def pushed_pendulum() -> Experiment:
     }
 
 
+def long_series() -> Experiment:
+    """Too long to be written out."""
+    rates = {"x": "v", "v": "-x/(1 + x^2)^1.5 - x*v*exp(-x^2) + v*sin(t*x)/4"}
+    return {
+        "system": {"variables": list(rates), "equations": rates},
+        "time": {"end": 3, "outputs": 3},
+        "ensemble": {"size": 40, "values": {"x": {"uniform": [0.5, 1]}, "v": 0}},
+        "methods": [{"stepper": "taylor", "order": 25}],
+    }
+
+
 def lattice() -> Experiment:
     """The same for a team, with loops and a tangent."""
     system = {
@@ -103,6 +114,7 @@ SMALL = [
     Case("typed-in", from_readme(), ["ensemble.size=200", "time.end=10"], 1e-8),
     Case("typed-in, 80 variables", chain(40)),
     Case("taylor, acting events", pushed_pendulum(), [], 1e-8),
+    Case("taylor, in loops", long_series(), [], 1e-8),
     Case("indexed, with a tangent", lattice()),
     Case("rodas5p, sensitivities", shipped("rates_that_matter.json"), ["ensemble.size=20"], 1e-6),
 ]

@@ -334,14 +334,17 @@ class CsvReader {
   }
 
   // A spreadsheet's sums must not become a member, but a member may be called so.
-  void refuse_totals(const std::vector<double>& values) const {
+  void refuse_totals(const std::vector<double>& values) {
     const std::size_t width = table_.columns.size();
     if (table_.rows < 3) return;
+    totals_.resize(width);
+    for (; totalled_ + width < values.size(); ++totalled_) {
+      totals_[totalled_ % width].sum += values[totalled_];
+      totals_[totalled_ % width].size += std::abs(values[totalled_]);
+    }
     for (std::size_t column = 0; column < width; ++column) {
-      double sum = 0, size = 0;
-      for (std::size_t i = column; i + width < values.size(); i += width)
-        sum += values[i], size += std::abs(values[i]);
-      if (size > 0 && std::abs(values[values.size() - width + column] - sum) <= 1e-3 * size)
+      const auto& [sum, size] = totals_[column];
+      if (size > 0 && std::abs(values[totalled_ + column] - sum) <= 1e-3 * size)
         throw InputError(fmt::format("line {} holds the columns' totals; remove it", line_number_));
     }
   }
@@ -385,6 +388,11 @@ class CsvReader {
   std::shared_ptr<Names> texts_ = std::make_shared<Names>();
   char mark_ = 0;         // the decimal mark, once a cell has shown it beyond doubt
   std::string doubt_[2];  // about the first cell like 1.234, and like 1,234
+  struct Total {
+    double sum = 0, size = 0;
+  };
+  std::vector<Total> totals_;  // of each column, over the first `totalled_` values
+  std::size_t totalled_ = 0;
   MemberTable table_;
 };
 

@@ -4,6 +4,8 @@
 
 #include <cmath>
 
+#include "formula/dependencies.hpp"
+
 namespace isoflow::host {
 namespace {
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "formula/derivative.hpp"
+#include "formula/trim_series.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -26,43 +27,9 @@ class SeriesPlanner {
       for (const Waiting& entry : waiting) complete(entry);
     }
     for (const NodeId rate : rhs) plan_.rates.push_back(sum_of_[rate]);
-    plan_ = without_unused();
-    factor_out_shared_operands();
   }
 
-  SeriesPlan without_unused() const {
-    std::vector<bool> used(plan_.series.size());
-    std::vector<int> open;
-    const auto use = [&](int id) {
-      if (id >= 0 && !used[id]) open.push_back(id), used[id] = true;
-    };
-    for (std::size_t i = 0; i < plan_.rates.size(); ++i) {
-      use(static_cast<int>(i));
-      for (const SeriesTerm& term : plan_.rates[i]) use(term.series);
-    }
-    while (!open.empty()) {
-      const Series& series = plan_.series[open.back()];
-      open.pop_back();
-      use(series.a), use(series.b);
-      for (const SeriesTerm& term : series.terms) use(term.series);
-    }
-    SeriesPlan plan{{}, plan_.rates, plan_.rhs};
-    std::map<int, int> place{{-1, -1}};
-    for (int id = 0; id < static_cast<int>(used.size()); ++id) {
-      if (!used[id]) continue;
-      place[id] = static_cast<int>(plan.series.size());
-      plan.series.push_back(plan_.series[id]);
-    }
-    const auto renumber = [&](SeriesSum& sum) {
-      for (SeriesTerm& term : sum) term.series = place[term.series];
-    };
-    for (Series& series : plan.series) {
-      series.a = place[series.a], series.b = place[series.b];
-      renumber(series.terms);
-    }
-    std::for_each(plan.rates.begin(), plan.rates.end(), renumber);
-    return plan;
-  }
+  const SeriesPlan& plan() const { return plan_; }
 
  private:
   // A chain in the sum of `owner`, whose second operand is not yet expanded.
@@ -71,53 +38,6 @@ class SeriesPlanner {
     int chain;
     NodeId slope;
   };
-
-  // f·(a∗b) + g·(a∗c) is a∗(f·b + g·c), which spares a convolution if no other sum has them.
-  void factor_out_shared_operands() {
-    std::vector<int> users(plan_.series.size());
-    const auto count = [&](const SeriesSum& sum) {
-      for (const SeriesTerm& term : sum) ++users[term.series];
-    };
-    std::for_each(plan_.rates.begin(), plan_.rates.end(), count);
-    for (const Series& series : plan_.series) {
-      count(series.terms);
-      for (const int id : {series.a, series.b}) {
-        if (id >= 0) ++users[id];
-      }
-    }
-    for (SeriesSum& sum : plan_.rates) sum = factored(sum, users);
-    for (std::size_t id = 0; id < users.size(); ++id) {
-      SeriesSum terms = factored(plan_.series[id].terms, users);
-      plan_.series[id].terms = std::move(terms);
-    }
-  }
-
-  SeriesSum factored(SeriesSum sum, const std::vector<int>& users) {
-    for (;;) {
-      std::map<int, SeriesSum> by_operand;
-      for (const SeriesTerm& term : sum) {
-        const Series& series = plan_.series[term.series];
-        if (series.kind != Kind::product || term.series >= static_cast<int>(users.size()) ||
-            users[term.series] > 1 ||
-            std::min(degree(series.a), degree(series.b)) < Series::endless)
-          continue;
-        by_operand[series.a].push_back(term), by_operand[series.b].push_back(term);
-      }
-      const auto most = std::max_element(
-          by_operand.begin(), by_operand.end(),
-          [](const auto& a, const auto& b) { return a.second.size() < b.second.size(); });
-      if (most == by_operand.end() || most->second.size() < 2) return sum;
-      SeriesSum others;
-      for (const SeriesTerm& term : most->second) {
-        const Series& series = plan_.series[term.series];
-        others.push_back({term.factor, series.a == most->first ? series.b : series.a});
-        sum.erase(std::find_if(sum.begin(), sum.end(),
-                               [&](const SeriesTerm& one) { return one.series == term.series; }));
-      }
-      const int other = add({Kind::sum, Series::endless, -1, -1, others});
-      sum.push_back({one_, add({Kind::product, Series::endless, most->first, other})});
-    }
-  }
 
   void expand_all(const Nodes& roots) {
     const Nodes order = g_.reachable(roots);
@@ -422,7 +342,7 @@ double SeriesPlan::operations(int order) const {
 }
 
 SeriesPlan plan_series(Graph& graph, const Nodes& rhs, bool single_precision) {
-  return SeriesPlanner(graph, rhs, single_precision).without_unused();
+  return trimmed(SeriesPlanner(graph, rhs, single_precision).plan(), graph.constant(1));
 }
 
 }  // namespace isoflow::host

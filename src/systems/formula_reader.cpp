@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "formula/dependencies.hpp"
+
 namespace isoflow::host {
 namespace {
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "formula/dependencies.hpp"
 #include "systems/formula_reader.hpp"
 
 namespace isoflow::host {

@@ -4,9 +4,12 @@
 #include <isoflow/method.hpp>
 #include <random>
 
+#include "formula/dependencies.hpp"
 #include "formula/derivative.hpp"
+#include "formula/differences.hpp"
 #include "formula/emit.hpp"
 #include "formula/parser.hpp"
+#include "formula/series.hpp"
 #include "formula/tape.hpp"
 
 namespace isoflow::host {
@@ -260,6 +263,37 @@ TEST(Formula, RandomOnesAgreeWithAnIndependentEvaluatorAndWithDifferences) {
     ++checked;
   }
   EXPECT_GT(checked, 5000);
+}
+
+TEST(Formula, OneDifferenceServesForItsReverse) {
+  Compiled formula("sin((x - y)*exp(x)) + cos(3*(y - x)*exp(x)) + atan2(y - x, -1)");
+  const NodeId shared = share_differences(formula.graph, {formula.root})[0];
+  EXPECT_DOUBLE_EQ(formula.at(shared, 0.3, 1.1), formula.value(0.3, 1.1));
+  EXPECT_DOUBLE_EQ(formula.at(shared, 0.3, 0.3), 1 + std::acos(-1.0));
+  const auto products_of_two_values = [&](NodeId root) {
+    const Nodes used = formula.graph.reachable({root});
+    return std::count_if(used.begin(), used.end(), [&](NodeId id) {
+      const Node& node = formula.graph[id];
+      return node.op == Op::multiply && !formula.graph.is_constant(node.args[0]);
+    });
+  };
+  EXPECT_EQ(products_of_two_values(formula.root), 2);
+  EXPECT_EQ(products_of_two_values(shared), 1);
+}
+
+TEST(Series, ProductsWithOneOperandInCommonAreOneConvolution) {
+  const auto convolutions = [](const std::string& second) {
+    Graph graph(Graph::Mode::fast);
+    Scope scope;
+    for (const int i : {1, 2, 3}) scope.define(std::string(1, "txyz"[i]), graph.input(i));
+    Nodes rates;
+    for (const std::string& rate : Names{"(x + 1)*y - 3*x*z", second, "x"})
+      rates.push_back(parse_formula(rate, scope, graph));
+    const std::vector<Series> all = plan_series(graph, rates, false).series;
+    return std::count_if(all.begin(), all.end(), [](const Series& s) { return s.convolves(); });
+  };
+  EXPECT_EQ(convolutions("z"), 1);
+  EXPECT_EQ(convolutions("x*z"), 2);  // which is needed by itself
 }
 
 }  // namespace

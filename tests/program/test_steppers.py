@@ -136,6 +136,34 @@ def test_taylor_knows_every_function(isoflow):
     assert results.array("final", "taylor")[0, :-1] == pytest.approx(exact, rel=1e-10, abs=1e-10)
 
 
+def test_series_agree_with_scipy_written_out_and_in_loops(isoflow):
+    rates = {
+        "x": "(y - x)*z - (x + 2)*y + t^2/9",
+        "y": "(x - y)*z + max(x, y)/(1 + z^2)^1.5 - y",
+        "z": "sin(2*t)*x - z",
+    }
+
+    def f(t, state):
+        names = {"t": t, "sin": np.sin, **dict(zip(rates, state, strict=True))}
+        return [eval(rate.replace("^", "**"), names) for rate in rates.values()]
+
+    exact = solve_ivp(f, (0, 3), [1, -0.5, 0.7], "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
+    experiment = equations(rates, {"x": 1, "y": -0.5, "z": 0.7}, 3)
+    # The two higher orders are long enough for loops, which take the orders in pairs.
+    settings = [(7, "double", 1e-11), (15, "double", 1e-11), (8, "single", 1e-6), (16, "single", 1e-6)]
+    experiment["methods"] = [
+        {"name": f"o{order}", "stepper": "taylor", "order": order, "precision": p, "tolerance": tol}
+        for order, p, tol in settings
+    ]
+    results = isoflow.run(experiment)
+    for order, _, tolerance in settings:
+        assert results.array("final", f"o{order}")[0] == pytest.approx(exact, abs=30 * tolerance)
+        # A wrong coefficient would be caught by each step's check, and show only in the steps.
+        steps = results.methods[f"o{order}"]["steps"]
+        assert steps["accepted"] < 12 * tolerance ** (-1 / order)
+        assert steps["rejected"] <= 2
+
+
 @pytest.mark.parametrize(
     ("rates", "starts", "end", "exact"),
     [
