@@ -52,7 +52,8 @@ ISOFLOW_FUNCTION T combine(const K& k, int i) {
 template <class Tableau, int First, int Rows, class T, class K>
 ISOFLOW_FUNCTION Array<T, Rows> combine_rows(const K& k, int i) {
   Array<T, Rows> sums;
-  unroll<std::extent_v<decltype(Tableau::a), 1>>([&](auto column) {
+  constexpr int columns = std::extent_v<decltype(Tableau::a), 1>;
+  unroll<columns>([&](auto column) {
     unroll<Rows>([&](auto row) {
       add_term<Tableau, First + decltype(row)::value, decltype(column)::value>(sums[row], k, i);
     });
