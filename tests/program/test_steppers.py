@@ -150,7 +150,12 @@ def test_series_agree_with_scipy_written_out_and_in_loops(isoflow):
     exact = solve_ivp(f, (0, 3), [1, -0.5, 0.7], "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
     experiment = equations(rates, {"x": 1, "y": -0.5, "z": 0.7}, 3)
     # The two higher orders are long enough for loops, which take the orders in pairs.
-    settings = [(7, "double", 1e-11), (15, "double", 1e-11), (8, "single", 1e-6), (16, "single", 1e-6)]
+    settings = [
+        (7, "double", 1e-11),
+        (15, "double", 1e-11),
+        (8, "single", 1e-6),
+        (16, "single", 1e-6),
+    ]
     experiment["methods"] = [
         {"name": f"o{order}", "stepper": "taylor", "order": order, "precision": p, "tolerance": tol}
         for order, p, tol in settings
