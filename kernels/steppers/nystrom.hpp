@@ -49,22 +49,27 @@ struct Nystrom : WithoutDenseOutput<Stepper, Stages + 1, Points> {
     auto glide = model.vector();
     model.copy(step.x, state);
     model.template for_each_of<false>([&](int i) { glide[i] = step.h * k[0][i]; });
-    const T squared_step = square(step.h);
+    // In units far from 1, h² and the accelerations leave a float's range, so its sums take one h.
+    constexpr bool narrow = std::is_same_v<RealOf<T>, float>;
+    const T inner = narrow ? step.h : T(1);
+    const T outer = narrow ? step.h : square(step.h);
     const auto evaluate = [&](int row, const T& c, const typename M::Time& t) {
       model.template half_rhs<false>(step.t, state, bend);
       model.template for_each_of<false>(
-          [&](int i) { state[i] = fma(squared_step, bend[i], fma(c, glide[i], step.x[i])); });
+          [&](int i) { state[i] = fma(outer, bend[i], fma(c, glide[i], step.x[i])); });
       model.template half_rhs<true>(t, state, k[row]);
     };
     if constexpr (loops_over_stages<M, Stages> && !provides<MomentumTest, typename M::System>) {
       ISOFLOW_ROLLED for (int row = 1; row < Stages; ++row) {
-        combine_in_blocks<Tableau, 2>(model, row, k, [&](int i, const T& sum) { state[i] = sum; });
+        combine_in_blocks<Tableau, 2>(model, row, k,
+                                      [&](int i, const T& sum) { state[i] = inner * sum; });
         evaluate(row, T(Tableau::c[row]), stage_time<Tableau>(step, row));
       }
     } else {
       unroll<Stages - 1>([&](auto done) {
         constexpr int row = decltype(done)::value + 1;
-        model.template for_each_of<true>([&](int i) { state[i] = combine<Tableau, row, T>(k, i); });
+        model.template for_each_of<true>(
+            [&](int i) { state[i] = inner * combine<Tableau, row, T>(k, i); });
         evaluate(row, T(node<Tableau, row>), stage_time<Tableau, row>(step));
       });
     }

@@ -107,6 +107,16 @@ def test_single_precision_in_units_far_from_one(isoflow):
         assert results.array("final", name)[0, 0] == pytest.approx(np.cos(20), abs=1e-4)
 
 
+def test_nystrom_in_single_precision_where_the_squared_step_is_out_of_range(isoflow):
+    for rate in (1e23, 1e-21):
+        rates = {"x": "a*p", "p": "-a*x"}
+        experiment = equations(rates, {"x": 1}, 20 / rate, parameters={"a": rate})
+        experiment["methods"] = methods(["rkn8"], precision="single", tolerance=1e-6)
+        results = isoflow.run(experiment)
+        assert results.array("final", "rkn8")[0, 0] == pytest.approx(np.cos(20), abs=1e-5)
+        assert results.methods["rkn8"]["steps"]["accepted"] < 100
+
+
 def test_built_in_systems(isoflow):
     experiment = {"system": {"name": "nbody", "bodies": 3}, "time": {"end": 3}}
     experiment |= {"methods": methods(["taylor", "rkn12"], tolerance=1e-12)}
