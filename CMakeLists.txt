@@ -8,7 +8,7 @@ option(ISOFLOW_BUILD_PYTHON "Build the Python module, with the nanobind of Pytho
 option(ISOFLOW_USE_MPI "Let ranks share a run, if MPI is found" ON)
 option(ISOFLOW_WARNINGS_AS_ERRORS "Fail on a compiler warning" OFF)
 option(ISOFLOW_UNITY_BUILD "Compile the host layer in a few large pieces, which is quicker" ON)
-set(ISOFLOW_ARCH native CACHE STRING "The processor to compile kernels for, as for -march")
+set(ISOFLOW_ARCH native CACHE STRING "The processor to compile kernels for: as for -march, or portable")
 
 if(PROJECT_IS_TOP_LEVEL)
   if(NOT CMAKE_BUILD_TYPE)
@@ -16,9 +16,16 @@ if(PROJECT_IS_TOP_LEVEL)
   endif()
   # -O3 takes longer to compile these kernels and does not make them faster.
   string(REPLACE "-O3" "-O2" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
-  set(CMAKE_CXX_STANDARD 17 CACHE STRING "Raised if Kokkos needs it")
   set(CMAKE_CXX_EXTENSIONS OFF)
+  set(CMAKE_CXX_SCAN_FOR_MODULES OFF)  # under C++20 it would need a scanner, and there are none
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+endif()
+
+# A compiler from conda needs conda's libraries, even where the system has the same.
+set(conda_prefix "$ENV{CONDA_PREFIX}")
+cmake_path(IS_PREFIX conda_prefix ${CMAKE_CXX_COMPILER} compiler_is_from_conda)
+if(PROJECT_IS_TOP_LEVEL AND conda_prefix AND compiler_is_from_conda)
+  list(APPEND CMAKE_PREFIX_PATH ${conda_prefix})
 endif()
 
 # pip has no step in which to install what is missing.

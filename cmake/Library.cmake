@@ -8,6 +8,8 @@ function(isoflow_warnings target)
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow)
   if(ISOFLOW_WARNINGS_AS_ERRORS)
     target_compile_options(${target} PRIVATE -Werror)
+    # clang 19 reports what libstdc++ 12 itself does in std::stable_sort.
+    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:Clang>:-Wno-error=deprecated-declarations>)
   endif()
 endfunction()
 
@@ -34,7 +36,11 @@ isoflow_compile_quickly(isoflow_planner)
 
 # Contraction turns a*b + c in a system's formulas into one instruction.
 set(isoflow_cpu_flags -ffp-contract=fast -fno-math-errno)
+if(NOT sleef_has_prefixes)
+  list(APPEND isoflow_cpu_flags -DISOFLOW_SLEEF_HAS_PLAIN_NAMES)
+endif()
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  set(isoflow_is_x86 ON)
   list(APPEND isoflow_cpu_flags -mprefer-vector-width=512)
   # With AVX-512, g++ 12.1 and 12.2 can store a constant such as {1, 1, 0, 0} as {1, 1, 1, 1}.
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION MATCHES "^12\\.[0-2]\\.")
@@ -45,6 +51,13 @@ if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=")
   # These checks keep every vector temporary in memory, which slows kernels ten times more. A null
   # or misaligned vector faults anyway. The host layer keeps them.
   list(APPEND isoflow_cpu_flags -DISOFLOW_NO_FLATTEN -fno-sanitize-address-use-after-scope -fno-sanitize=null,alignment)
+endif()
+if(ISOFLOW_ARCH STREQUAL "portable")
+  # AVX2 on x86-64, and elsewhere the compiler's default, which on ARM64 has NEON.
+  set(ISOFLOW_ARCH "")
+  if(isoflow_is_x86)
+    set(ISOFLOW_ARCH x86-64-v3)
+  endif()
 endif()
 if(ISOFLOW_ARCH)
   # A target that links isoflow may name another processor in its own ISOFLOW_ARCH property.

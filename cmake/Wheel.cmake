@@ -9,25 +9,24 @@ foreach(target _core isoflow-cli)
 endforeach()
 install(TARGETS _core DESTINATION .)
 install(TARGETS isoflow-cli DESTINATION bin)
+install(TARGETS isoflow-processor DESTINATION lib/isoflow)
 if(TARGET isoflow-front)
   install(TARGETS isoflow-front DESTINATION bin)
   install(DIRECTORY ${kokkos_prefix}/include ${kokkos_prefix}/bin DESTINATION lib/isoflow/kokkos USE_SOURCE_PERMISSIONS)
 endif()
 
-# A wheel has no links, so each library goes in once, under the name that it is loaded by.
-install(CODE [[
-  file(GET_RUNTIME_DEPENDENCIES MODULES $<TARGET_FILE:_core> RESOLVED_DEPENDENCIES_VAR libraries
-    PRE_INCLUDE_REGEXES "^lib(kokkos|sleef|fmt|xxhash|gomp|cudart)" PRE_EXCLUDE_REGEXES ".")
-  foreach(library IN LISTS libraries)
-    get_filename_component(name ${library} NAME)
-    get_filename_component(real ${library} REALPATH)
-    file(INSTALL ${real} DESTINATION ${CMAKE_INSTALL_PREFIX}/lib/isoflow RENAME ${name})
-  endforeach()
-]])
+find_program(ISOFLOW_PATCHELF patchelf REQUIRED)
+install(CODE "
+  set(module [[$<TARGET_FILE:_core>]])
+  set(users [[$<TARGET_FILE_NAME:_core>;bin/$<TARGET_FILE_NAME:isoflow-cli>]])
+  set(library_folders [[${CMAKE_CXX_IMPLICIT_LINK_DIRECTORIES}]])
+  set(patchelf [[${ISOFLOW_PATCHELF}]])
+  include([[${PROJECT_SOURCE_DIR}/cmake/BundleLibraries.cmake]])")
 
 execute_process(COMMAND ${CMAKE_OBJDUMP} -p ${ISOFLOW_SLEEF_LIBRARY} OUTPUT_VARIABLE sleef_facts)
 string(REGEX MATCH "libsleef\\.so[.0-9]*\n" sleef_name "${sleef_facts}")
 string(STRIP "${sleef_name}" sleef_name)
+string(REPLACE .so -isoflow.so sleef_name ${sleef_name})
 set(ISOFLOW_SLEEF_LIBRARY {prefix}/lib/isoflow/${sleef_name})
 set(kernels_are_portable ON)
 isoflow_write_kernel_command(${PROJECT_BINARY_DIR}/install/kernel-command.txt {prefix}/include {prefix}/lib/isoflow/kokkos/include)
@@ -38,7 +37,7 @@ install(DIRECTORY data DESTINATION share/isoflow)
 
 # Of the libraries that it holds, and of the headers that are compiled into it.
 install(FILES ${PROJECT_SOURCE_DIR}/.deps/kokkos-source/LICENSE DESTINATION licenses RENAME kokkos OPTIONAL)
-foreach(package libsleef-dev libfmt-dev libxxhash-dev libgomp1 nlohmann-json3-dev libthrust-dev librandom123-dev
+foreach(package libsleef-dev libfmt-dev libxxhash-dev libgomp1 nlohmann-json3-dev libthrust-dev
         libeigen3-dev libcli11-dev libboost-dev libjs-chart.js)
   get_filename_component(notice /usr/share/doc/${package}/copyright REALPATH)
   if(EXISTS ${notice})

@@ -93,7 +93,7 @@ struct Doubts {
 
 struct Counters {
   unsigned long long claimed;  // the queue: members handed out so far
-  unsigned long long events;   // found, which may exceed the log's capacity
+  unsigned long long events;   // in a shared log, which may exceed its capacity
   unsigned long long slots;    // attempts made by all lanes, busy or not
   unsigned long long parked;   // members that a launch left unfinished, summed over launches
   Doubts doubts;
@@ -109,11 +109,30 @@ ISOFLOW_FUNCTION std::int64_t add_atomically(unsigned long long& counter,
 #endif
 }
 
+ISOFLOW_FUNCTION unsigned long long read_atomically(const unsigned long long& counter) {
+#ifdef __CUDA_ARCH__
+  return *static_cast<const volatile unsigned long long*>(&counter);
+#else
+  return __atomic_load_n(&counter, __ATOMIC_RELAXED);
+#endif
+}
+
 // Rows of member, event, time and the state, in the order found. The time is along the member's
 // direction; where that is backwards, the event is given as −1 − its number.
 struct EventLog {
   double* rows = nullptr;
   unsigned long long capacity = 0;
+  // A host function that takes the rows away, so that the log can be used again; without it, those
+  // beyond the capacity are only counted. A CPU's worker calls it when its share is full, and a
+  // GPU's launcher between launches. A count above the capacity makes the whole job void.
+  void (*drain)(void* owner, const double* rows, unsigned long long count) = nullptr;
+  void* owner = nullptr;
+  unsigned long long* filled = nullptr;  // of a worker's own share
+
+  // A GPU's workers then park. The other half is for the turns that they are in.
+  ISOFLOW_FUNCTION bool is_due(unsigned long long count) const {
+    return drain != nullptr && 2 * count >= capacity;
+  }
 };
 
 inline constexpr int event_header = 3;

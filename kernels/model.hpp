@@ -43,6 +43,7 @@ struct Model : Shape {
   static constexpr bool own_spans = extras_of<System>().own_spans;
   static constexpr bool tallies = extras_of<System>().tallies() > 0;
   static constexpr bool timed = timers > 0 || transient;  // steps must land on certain times
+  static constexpr bool logs = !std::is_void_v<Stepper> && events + timers > 0;
   static constexpr int interrupts = events + switches;
   static constexpr bool may_stall = switches > 0 || (acts && events > 0);
   static constexpr int watched = interrupts + peaks;  // event_values ends with the peaks' slopes

@@ -1,11 +1,9 @@
 # Parsing and files. It does not link Kokkos, so nvcc never sees it.
 file(GLOB host_sources CONFIGURE_DEPENDS
   support/*.cpp data/*.cpp formula/*.cpp settings/*.cpp systems/*.cpp ensemble/*.cpp experiment/*.cpp)
-add_library(isoflow_host STATIC ${host_sources} engine/highlights.cpp engine/layout.cpp)
+add_library(isoflow_host STATIC ${host_sources} engine/event_store.cpp engine/highlights.cpp engine/layout.cpp)
 target_include_directories(isoflow_host PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
-target_include_directories(isoflow_host SYSTEM PUBLIC
-  $<BUILD_INTERFACE:${ISOFLOW_RANDOM123_INCLUDE}> $<BUILD_INTERFACE:${ISOFLOW_XXHASH_INCLUDE}>)
-target_include_directories(isoflow_host SYSTEM PRIVATE ${ISOFLOW_BOOST_INCLUDE})
+target_include_directories(isoflow_host SYSTEM PRIVATE ${ISOFLOW_BOOST_INCLUDE} ${ISOFLOW_XXHASH_INCLUDE})
 target_link_libraries(isoflow_host PUBLIC isoflow_planner fmt::fmt $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
   PRIVATE ${ISOFLOW_XXHASH_LIBRARY})
 target_compile_definitions(isoflow_host PRIVATE ISOFLOW_BUILDS_FOR_GPU=$<BOOL:${Kokkos_ENABLE_CUDA}>)
@@ -46,10 +44,15 @@ if(NOT Kokkos_ENABLE_CUDA)
 endif()
 
 # isoflow::run: all of the program but its command line.
+set(chart_library ${ISOFLOW_CHART_JS})
+if(NOT ISOFLOW_CHART_JS)
+  set(chart_library ${CMAKE_CURRENT_BINARY_DIR}/no-chart-library.js)
+  file(CONFIGURE OUTPUT ${chart_library} CONTENT "")
+endif()
 configure_file(report/assets.cpp.in assets.cpp @ONLY)
 file(GLOB assets report/*.html report/*.js)
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/assets.cpp PROPERTIES
-  OBJECT_DEPENDS "${assets};${ISOFLOW_CHART_JS}" SKIP_UNITY_BUILD_INCLUSION ON)
+  OBJECT_DEPENDS "${assets};${chart_library}" SKIP_UNITY_BUILD_INCLUSION ON)
 file(GLOB run_sources CONFIGURE_DEPENDS compile/*.cpp sweep/*.cpp results/*.cpp report/*.cpp sinks/*.cpp)
 add_library(isoflow_run STATIC ${run_sources} engine/device_thread.cpp
   ${CMAKE_CURRENT_BINARY_DIR}/assets.cpp ${CMAKE_CURRENT_BINARY_DIR}/precompiled.cpp)
@@ -69,8 +72,13 @@ if(ISOFLOW_USE_MPI AND MPI_CXX_FOUND)
   endforeach()
 endif()
 
+add_library(isoflow_processor OBJECT processor/check.cpp processor/required.cpp)
+target_include_directories(isoflow_processor PRIVATE .)
+set_target_properties(isoflow_processor PROPERTIES POSITION_INDEPENDENT_CODE ON)
+set_source_files_properties(processor/required.cpp PROPERTIES COMPILE_OPTIONS "${isoflow_kernel_flags}")
+
 add_executable(isoflow-cli cli/main.cpp cli/processor_check.cpp)
-target_link_libraries(isoflow-cli PRIVATE isoflow_commands CLI11::CLI11)
+target_link_libraries(isoflow-cli PRIVATE isoflow_processor isoflow_commands CLI11::CLI11)
 target_compile_options(isoflow-cli PRIVATE $<$<CONFIG:Release>:-O0>)  # CLI11 is slow to optimise
 set_target_properties(isoflow-cli PROPERTIES OUTPUT_NAME isoflow)
 if(Kokkos_ENABLE_CUDA)
@@ -91,7 +99,7 @@ endforeach()
 foreach(part host engine run)
   set_target_properties(isoflow_${part} PROPERTIES POSITION_INDEPENDENT_CODE ON EXPORT_NAME ${part})
 endforeach()
-foreach(target isoflow_host isoflow_engine isoflow_run isoflow_commands isoflow-cli)
+foreach(target isoflow_host isoflow_engine isoflow_run isoflow_commands isoflow_processor isoflow-cli)
   isoflow_warnings(${target})
 endforeach()
 

@@ -47,7 +47,7 @@ endforeach()
 set_property(TEST launchers APPEND PROPERTY ENVIRONMENT OMP_NUM_THREADS=7)
 
 # The lanes at every vector width. All are compiled; those that this processor has are run.
-if(NOT Kokkos_ENABLE_CUDA AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+if(NOT Kokkos_ENABLE_CUDA AND isoflow_is_x86)
   foreach(entry sse2:x86-64 avx2:x86-64-v3 avx512f:x86-64-v4)
     string(REPLACE ":" ";" entry ${entry})
     list(GET entry 0 feature)
@@ -60,6 +60,9 @@ if(NOT Kokkos_ENABLE_CUDA AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   isoflow_add_kernel_test(unfused lane_maths)
   isoflow_compile_quickly(unfused_test)
   isoflow_add_test(unfused unfused_test)
+elseif(NOT Kokkos_ENABLE_CUDA)
+  isoflow_add_kernel_test(lanes lane_maths vector_width)
+  isoflow_add_test(lanes lanes_test)
 endif()
 
 function(isoflow_add_example_test name expected)

@@ -104,6 +104,17 @@ ISOFLOW_FUNCTION typename M::Mask is_last([[maybe_unused]] const Member<M>& memb
 }
 
 template <class M, class Job>
+ISOFLOW_FUNCTION std::int64_t take_log_slot(const M& model, const Job& job) {
+#ifndef __CUDA_ARCH__
+  if (const EventLog& log = job.events; log.filled != nullptr) {
+    if (*log.filled == log.capacity) log.drain(log.owner, log.rows, std::exchange(*log.filled, 0));
+    return static_cast<std::int64_t>((*log.filled)++);
+  }
+#endif
+  return take_number(model, job.counters->events);
+}
+
+template <class M, class Job>
 ISOFLOW_FUNCTION void record_event(const M& model, const Job& job, Member<M>& member, int which,
                                    const typename M::Wide& along, In<M> state,
                                    typename M::Mask happens) {
@@ -120,7 +131,7 @@ ISOFLOW_FUNCTION void record_event(const M& model, const Job& job, Member<M>& me
         });
     }
     if (!deeds.logged) return;
-    const std::int64_t slot = take_number(model, job.counters->events);
+    const std::int64_t slot = take_log_slot(model, job);
     // The host sees the count, and makes room.
     if (slot >= static_cast<std::int64_t>(job.events.capacity)) return;
     double* row = job.events.rows + slot * (event_header + model.visible().size());

@@ -4,19 +4,30 @@
 
 #include <isoflow/kernels/simd/native.hpp>
 
+// SLEEF 3 marks that set with a prefix. In SLEEF 4 it is the only set, and AVX without AVX2 is
+// gone.
+#ifdef ISOFLOW_SLEEF_HAS_PLAIN_NAMES
+#define ISOFLOW_SLEEF_PREFIX(set) "Sleef_"
+#else
+#define ISOFLOW_SLEEF_PREFIX(set) "Sleef_" #set "_"
+#endif
+#define ISOFLOW_SLEEF_PAIR(set, name, doubles, floats, instructions) \
+  ISOFLOW_SLEEF_PREFIX(set)                                          \
+#name #doubles "_u10" #instructions, ISOFLOW_SLEEF_PREFIX(set) #name #floats "_u10" #instructions
+
 // Their names carry the lane count and the instruction set.
 #if defined(__AVX512F__)
-#define ISOFLOW_SLEEF_NAMES(name) \
-  "Sleef_finz_" #name "d8_u10avx512f", "Sleef_finz_" #name "f16_u10avx512f"
+#define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(finz, name, d8, f16, avx512f)
 #elif defined(__AVX2__) && defined(__FMA__)
-#define ISOFLOW_SLEEF_NAMES(name) "Sleef_finz_" #name "d4_u10avx2", "Sleef_finz_" #name "f8_u10avx2"
+#define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(finz, name, d4, f8, avx2)
 #elif defined(__AVX__)
-#define ISOFLOW_SLEEF_NAMES(name) "Sleef_cinz_" #name "d4_u10avx", "Sleef_cinz_" #name "f8_u10avx"
+#ifndef ISOFLOW_SLEEF_HAS_PLAIN_NAMES
+#define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(cinz, name, d4, f8, avx)
+#endif
 #elif defined(__SSE2__)
-#define ISOFLOW_SLEEF_NAMES(name) "Sleef_cinz_" #name "d2_u10sse2", "Sleef_cinz_" #name "f4_u10sse2"
+#define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(cinz, name, d2, f4, sse2)
 #elif defined(__aarch64__)
-#define ISOFLOW_SLEEF_NAMES(name) \
-  "Sleef_finz_" #name "d2_u10advsimd", "Sleef_finz_" #name "f4_u10advsimd"
+#define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(finz, name, d2, f4, advsimd)
 #endif
 
 // NOLINTBEGIN(bugprone-macro-parentheses)

@@ -7,9 +7,11 @@
 #include <type_traits>
 
 #if defined(__SSE2__)
-#if defined(ISOFLOW_STANDALONE_KERNEL) && !defined(__clang__) && __GNUC__ >= 11 && __GNUC__ <= 13
-// All of immintrin.h takes a third of a small kernel's compilation. Taking only these parts would
-// break other code that includes it, but a generated kernel has no other code.
+#if defined(ISOFLOW_STANDALONE_KERNEL) && !defined(_IMMINTRIN_H_INCLUDED) && \
+    !defined(__clang__) && __GNUC__ >= 11 && __GNUC__ <= 13
+// All of immintrin.h takes a third of a small kernel's compilation, and its parts open only under
+// its guard. That is lifted again, so that the whole header can still follow. These three releases
+// of g++ no longer change, and tests/program/test_kernel_cache.py shows that the code is the same.
 #define _IMMINTRIN_H_INCLUDED  // NOLINT(bugprone-reserved-identifier)
 // clang-format off
 #include <smmintrin.h>
@@ -20,6 +22,7 @@
 #include <avx512fintrin.h>
 #endif
 // clang-format on
+#undef _IMMINTRIN_H_INCLUDED
 #else
 #include <immintrin.h>
 #endif

@@ -11,11 +11,17 @@
 
 namespace isoflow::detail {
 
+// In bytes.
+struct WorkerMemory {
+  std::size_t arena;
+  std::size_t stack;
+};
+
 struct Crew {
   // An arena starts on a cache line.
   using Work = void (*)(const void* task, char* arena, std::int64_t worker);
   std::int64_t size;
-  void (*run)(const void* executor, std::int64_t workers, std::size_t arena_bytes, Work work,
+  void (*run)(const void* executor, std::int64_t workers, WorkerMemory memory, Work work,
               const void* task);
   const void* executor;
 };
@@ -48,6 +54,29 @@ std::size_t arena_bytes([[maybe_unused]] const typename M::System& system) {
   }
 }
 
+// A generous bound on its arrays that are on the stack: a compiler need not let those of different
+// inlined calls share their places.
+template <class M, class Body>
+std::size_t stack_bytes(const typename M::System& system) {
+  const std::size_t vectors =
+      M::in_arena ? 0 : arena_scalars(system, Body::template vectors<M>, Body::members, true);
+  return 4 * sizeof(typename M::Scalar) * (vectors + stack_scalars<typename M::System>);
+}
+
+// A worker logs events in its own share of the rows, so it waits for no other to drain them.
+template <class M, class Body>
+void work_with_own_log(const M& model, Body body, std::int64_t worker, std::int64_t workers) {
+  EventLog& log = body.job.events;
+  unsigned long long filled = 0;
+  if (log.drain != nullptr) {
+    log.capacity /= workers;
+    log.rows += worker * log.capacity * (event_header + model.visible().size());
+    log.filled = &filled;
+  }
+  body(model, worker);
+  if (filled > 0) log.drain(log.owner, log.rows, filled);
+}
+
 // body(model, worker), with a model of its own for each worker.
 template <class T, class RecipeType, class Loops = SerialLoops, class System, class Body>
 void run_crew(const Crew& crew, const System& system, std::int64_t workers, const Body& body) {
@@ -56,13 +85,19 @@ void run_crew(const Crew& crew, const System& system, std::int64_t workers, cons
     const System& system;
     const Body& body;
     std::size_t bytes;
-  } task{system, body, arena_bytes<M, Body>(system)};
+    std::int64_t workers;
+  } task{system, body, arena_bytes<M, Body>(system), workers};
   const auto work = [](const void* erased, char* arena, std::int64_t worker) {
     const Task& own = *static_cast<const Task*>(erased);
     [[maybe_unused]] const FlushToZero<vectorises_components<System>> flushing{};
-    own.body(serial_model<T, RecipeType, Loops>(own.system, arena, own.bytes), worker);
+    const M model = serial_model<T, RecipeType, Loops>(own.system, arena, own.bytes);
+    if constexpr (M::logs) {
+      work_with_own_log(model, own.body, worker, own.workers);
+    } else {
+      own.body(model, worker);
+    }
   };
-  crew.run(crew.executor, workers, task.bytes, work, &task);
+  crew.run(crew.executor, workers, {task.bytes, stack_bytes<M, Body>(system)}, work, &task);
 }
 
 #ifdef ISOFLOW_HAS_LANES

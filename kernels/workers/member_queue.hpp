@@ -45,6 +45,9 @@ struct MemberQueue {
       if (left % attempts_per_turn == 0) {
         if (!member.running() && !change_member(model, member)) break;
         if (left == 0 && slice.turns > 0) break;
+        if constexpr (M::logs) {
+          if (slice.turns > 0 && is_log_due(model)) break;
+        }
 #ifndef __CUDA_ARCH__
         if (is_requested(job.cancellation)) return;
 #endif
@@ -55,6 +58,14 @@ struct MemberQueue {
   }
 
  private:
+  // One answer for all of a team's threads.
+  template <class M>
+  ISOFLOW_FUNCTION bool is_log_due(const M& model) const {
+    return model.sum(1, [&](int /*only*/) {
+      return job.events.is_due(read_atomically(job.counters->events)) ? 1 : 0;
+    }) > 0;
+  }
+
   // False once the queue is empty.
   template <class M>
   ISOFLOW_FUNCTION bool change_member(const M& model, Member<M>& member) const {

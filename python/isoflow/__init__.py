@@ -4,6 +4,7 @@
 results of one.
 """
 
+from . import _loading  # noqa: F401
 from ._core import InputError
 from ._core import version as __version__
 from ._experiment import run

@@ -1,11 +1,13 @@
 """Calls the compiled library, from any process."""
 
+import contextlib
 import importlib.util
 import os
 import pickle
 import subprocess
 import sys
 import threading
+import time
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,9 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from ._loading import PREFIX
 from ._progress import Progress, ProgressLine
-
-PREFIX = Path(__file__).parent
 
 
 class IsoflowWarning(UserWarning):
@@ -71,17 +72,30 @@ def run_here(request: Request, line: ProgressLine) -> dict[str, Any]:
     return {**contents, "warnings": messages}
 
 
-def serve() -> None:
-    """The helper's side. It ends with the process that it serves."""
+def end_with(parent: int) -> None:
+    """The end of the pipe would not be seen during a run. An orphan gets a new parent, unless a
+    wrapper of Python stands between the two."""
+    first = os.getppid()
+    with contextlib.suppress(OSError):
+        while os.getppid() == first:
+            os.kill(parent, 0)
+            time.sleep(0.1)
+    os._exit(1)
+
+
+def serve(parent: int) -> None:
+    """The helper's side."""
+    threading.Thread(target=end_with, args=(parent,), daemon=True).start()
     while True:
         try:
-            folder, request = pickle.load(sys.stdin.buffer)
+            folder, request, is_silent = pickle.load(sys.stdin.buffer)
         except EOFError:
             return
         reply: dict[str, Any] | Exception
         try:
             os.chdir(folder)
-            reply = {**run_here(request, ProgressLine(False)), "report": None}
+            line = ProgressLine(False if is_silent else None, may_overwrite=False)
+            reply = {**run_here(request, line), "report": None}
         except Exception as error:
             reply = error
         pickle.dump(reply, sys.stdout.buffer)
@@ -96,8 +110,9 @@ class Helper:
         self.lock = threading.Lock()
         self.process: subprocess.Popen[bytes] | None = None
 
-    def run(self, request: Request) -> dict[str, Any]:
-        code = f"import sys; sys.path[:] = {sys.path!r}; from isoflow._native import serve; serve()"
+    def run(self, request: Request, is_silent: bool) -> dict[str, Any]:
+        code = f"import sys; sys.path[:] = {sys.path!r}; "
+        code += f"from isoflow._native import serve; serve({os.getpid()})"
         with self.lock:
             pipe = subprocess.PIPE
             process = self.process or subprocess.Popen(
@@ -106,7 +121,7 @@ class Helper:
             assert process.stdin and process.stdout
             self.process = None
             try:
-                pickle.dump((os.getcwd(), request), process.stdin)
+                pickle.dump((os.getcwd(), request, is_silent), process.stdin)
                 process.stdin.flush()
                 reply: dict[str, Any] | Exception = pickle.load(process.stdout)
             except BaseException:
@@ -157,7 +172,7 @@ def execute(
     ThisProcess.has_run = True
     with ProgressLine(progress) as line:
         contents = (
-            ThisProcess.helper.run(request) if ThisProcess.helper else run_here(request, line)
+            ThisProcess.helper.run(request, progress is False or callable(progress)) if ThisProcess.helper else run_here(request, line)
         )
     for message in contents["warnings"]:
         warnings.warn(message, IsoflowWarning, stacklevel=3)

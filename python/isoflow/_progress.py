@@ -9,8 +9,10 @@ Progress = bool | Callable[[int, int], object] | None
 
 
 class ProgressLine:
-    def __init__(self, wanted: Progress) -> None:
+    def __init__(self, wanted: Progress, may_overwrite: bool = True) -> None:
         self.wanted = wanted
+        self.may_overwrite = may_overwrite
+        self.next_reminder = 30
         self.started = time.monotonic()
         self.width = 0
 
@@ -22,7 +24,7 @@ class ProgressLine:
             print("\r" + " " * self.width, end="\r", file=sys.stderr, flush=True)
 
     def is_watched(self) -> bool:
-        is_long = time.monotonic() - self.started > 1
+        is_long = self.may_overwrite and time.monotonic() - self.started > 1
         return is_long and bool(sys.stderr) and (sys.stderr.isatty() or "ipykernel" in sys.modules)
 
     def show(self, compiling: bool, done: int, total: int) -> None:
@@ -34,3 +36,12 @@ class ProgressLine:
             text = f"isoflow: {doing}, {time.monotonic() - self.started:.0f} s so far"
             print("\r" + text.ljust(self.width), end="", file=sys.stderr, flush=True)
             self.width = max(self.width, len(text))
+        elif compiling and self.wanted is None:
+            self.remind()
+
+    def remind(self) -> None:
+        """A long compilation would look like a hang in a batch job's log."""
+        if sys.stderr and time.monotonic() - self.started > self.next_reminder:
+            text = f"isoflow: after {self.next_reminder} s, still compiling (once; it is then cached)"
+            print(text, file=sys.stderr, flush=True)
+            self.next_reminder += min(self.next_reminder, 120)

@@ -34,11 +34,16 @@ configure_without_tests() { configure "$@" -DISOFLOW_BUILD_TESTS=OFF -DISOFLOW_B
 
 is_cuda_kokkos() { grep -qs '^#define KOKKOS_ENABLE_CUDA$' "$1"/include/{,kokkos/}KokkosCore_config.h; }
 
-# Prints the Kokkos to build with: the user's, or ours for the GPU if there is one, or ours for the CPU.
+# Prints the Kokkos to build with: the user's or conda's, or ours for the GPU if there is one, or
+# ours for the CPU.
 choose_kokkos() {
   if [[ -n ${Kokkos_ROOT:-} ]]; then
     [[ -d $Kokkos_ROOT ]] || die "Kokkos_ROOT is '$Kokkos_ROOT', which is no folder"
     realpath "$Kokkos_ROOT"
+    return
+  fi
+  if uses_conda && [[ -f $CONDA_PREFIX/include/KokkosCore_config.h ]]; then
+    echo "$CONDA_PREFIX"
     return
   fi
   local architecture
@@ -73,8 +78,7 @@ add_cpu_program() {
 }
 
 install_build_packages() {
-  # Elsewhere MPI is optional: CMake uses it if it is there.
-  if has_apt; then set -- "${mpi_packages[@]}" "$@"; fi
+  if uses_apt; then set -- "${chart_packages[@]}" "${mpi_packages[@]}" "$@"; fi
   install_packages "${build_packages[@]}" "$@"
 }
 

@@ -5,7 +5,7 @@
 unpack_kokkos_source() {
   local target=$deps/kokkos-source work=$deps/download
   [[ ! -d $target ]] || return 0
-  has_apt || die "Kokkos is missing: install it with OpenMP and set Kokkos_ROOT to its folder"
+  has_apt || die "Kokkos is missing: install it with OpenMP, as docs/installing.md says, and set Kokkos_ROOT to its folder"
 
   local suite mirror attempt
   # shellcheck source=/dev/null
@@ -37,7 +37,7 @@ unpack_kokkos_source() {
     package=kokkos selection=(--strip-components=1)
   fi
   say "downloading Kokkos (source package $package)"
-  (cd "$work" && quietly "$deps/kokkos.log" apt-get "${apt[@]}" source --download-only --only-source "$package")
+  (cd "$work" && quietly "$deps/kokkos.log" apt-get "${apt[@]}" source --download-only --tar-only --only-source "$package")
   tar -xf "$work/$package"_*.orig.tar.?z -C "$work/unpacked" "${selection[@]}"
   adapt_kokkos_to_cuda_13 "$work/unpacked"
   mv "$work/unpacked" "$target"
@@ -54,17 +54,24 @@ adapt_kokkos_to_cuda_13() {
     "$1/core/src/Cuda/Kokkos_CudaSpace.cpp"
 }
 
+# Kokkos 3.4 counts on other headers to bring <cstdint>, which from g++ 13 on they do not.
+adapt_kokkos_to_later_compilers() {
+  local file=$1/core/src/impl/Kokkos_MemoryPool.cpp
+  grep -q '<cstdint>' "$file" || sed -i '1i #include <cstdint>' "$file"
+}
+
 # build_kokkos NAME CMAKE_OPTION...: prints the folder that it is installed in.
 build_kokkos() {
   local prefix=$deps/kokkos-$1
   shift
   if [[ ! -f $prefix/complete ]]; then
     unpack_kokkos_source
+    adapt_kokkos_to_later_compilers "$deps/kokkos-source"
     say "building Kokkos into $prefix"
     rm -rf "$prefix" "$prefix-build"
     # Shared, so that kernels compiled at run time use the program's own copy.
     quietly "$deps/kokkos.log" cmake -G Ninja -S "$deps/kokkos-source" -B "$prefix-build" \
-      -DCMAKE_BUILD_TYPE=Release -DCMAKE_CXX_STANDARD=17 -DCMAKE_INSTALL_PREFIX="$prefix" \
+      -DCMAKE_BUILD_TYPE=Release -DCMAKE_CXX_STANDARD=17 -DCMAKE_INSTALL_PREFIX="$prefix" -DCMAKE_INSTALL_LIBDIR=lib \
       -DCMAKE_INSTALL_RPATH="\$ORIGIN" -DBUILD_SHARED_LIBS=ON -DKokkos_ENABLE_SERIAL=ON \
       -DKokkos_ENABLE_OPENMP=ON "$@"
     quietly "$deps/kokkos.log" cmake --build "$prefix-build" -j "$jobs" --target install

@@ -65,7 +65,10 @@ def kepler_claims(runs: Runs) -> Iterator[Claim]:
         others = min(value for name, value in cost.items() if name not in PROJECTED)
         ratio = others / min(cost[name] for name in PROJECTED)
         text = f"Kepler, e = {e}: a homogeneous projection is cheapest (at error 1e-5)"
-        yield text, f"{best} is; the best other takes {ratio:.1f} times as long", best in PROJECTED
+        if best in PROJECTED:
+            yield text, f"{best} is; the best method without one takes {ratio:.1f} times as long", True
+        else:
+            yield text, f"{best} is cheaper, at {ratio:.1f} of the best projection's time", False
 
     long = runs["kepler_long"]
     # Plain DOP853's error is soon the size of the orbit and can grow no more, so the gain shrinks.

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <nlohmann/json.hpp>
 
@@ -7,7 +8,9 @@
 #include "compile/modules.hpp"
 #include "results/folder.hpp"
 #include "results/member_files.hpp"
+#include "support/machine.hpp"
 #include "sweep/chunk_size.hpp"
+#include "sweep/event_forecast.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -44,18 +47,52 @@ std::string method_facts(const MethodSpec& spec) {
       spec.single_precision ? ", single precision" : "", spec.plan.projection.description);
 }
 
+std::int64_t to_two_digits(double count) {
+  const double unit = std::pow(10, std::floor(std::log10(std::max(count, 10.0))) - 1);
+  return std::llround(std::min(std::round(count / unit) * unit, 9e18));
+}
+
+struct Resources {
+  std::string memory;
+  double disk;
+  std::string disk_for_events;
+};
+
+Resources resources_of(const Experiment& experiment, const Layout& layout, const MemberFiles& files,
+                       const ChunkSize& sizes, const Context& context) {
+  const std::int64_t chunk = std::min(sizes.largest(), experiment.ensemble.size);
+  const double events = experiment.system.logs_events() ? estimated_events(experiment, context) : 0;
+  const double share = static_cast<double>(chunk) / static_cast<double>(experiment.ensemble.size);
+  const double logged =
+      share * events * sizeof(double) * (detail::event_header + experiment.variables());
+  const auto budget = static_cast<double>(event_budget());
+  Resources needs{fmt::format("about {} for a chunk of {}",
+                              bytes_text(sizes.bytes(layout) + std::min(4 * logged, budget)),
+                              counted(chunk, "member")),
+                  files.folder_bytes() + files.event_bytes(events),
+                  {}};
+  if (experiment.system.logs_events())
+    needs.disk_for_events =
+        fmt::format(", with an estimated {}", counted(to_two_digits(events), "logged event"));
+  if (4 * logged > budget)
+    needs.disk_for_events +=
+        fmt::format("; up to {} more while they are sorted", bytes_text(logged));
+  return needs;
+}
+
 }  // namespace
 
 void check_command(const RunOptions& options) {
   const Experiment experiment = load_experiment(options.file, options.overrides);
   for (const std::string& warning : experiment.warnings) print_message(Severity::warning, warning);
   const Layout layout(experiment);
-  const double disk = MemberFiles(experiment, layout, {}).folder_bytes();
-  check_disk_space(experiment, options.results_folder(), disk);
-  const Context context = console_context(Device(options.threads));
+  const MemberFiles files(experiment, layout, {});
+  check_disk_space(experiment, options.results_folder(),
+                   files.folder_bytes() + files.event_bytes(scheduled_events(experiment)));
+  const Context context = console_context(Device(options.threads, launcher_local_rank()));
   const DeviceFacts device = facts_of(context.device);
-  const std::int64_t chunk = std::min(
-      ChunkSize(experiment, layout, device, options.chunk).largest(), experiment.ensemble.size);
+  const ChunkSize sizes(experiment, layout, device, options.chunk);
+  const Resources needs = resources_of(experiment, layout, files, sizes, context);
 
   std::vector<Names> lines;
   const auto line = [&](const char* label, const std::string& text) {
@@ -88,20 +125,24 @@ void check_command(const RunOptions& options) {
   line("device",
        fmt::format("{}, {}", build_facts().back_end,
                    device.name.empty() ? counted(device.concurrency, "thread") : device.name));
-  line("memory", fmt::format("about {} for a chunk of {}",
-                             bytes_text(layout.bytes_per_member * static_cast<double>(chunk)),
-                             counted(chunk, "member")));
-  line("disk", fmt::format("about {} in {}{}", bytes_text(disk), options.results_folder().string(),
-                           system.events.empty() ? "" : ", and the events"));
+  line("memory", needs.memory);
+  line("disk", fmt::format("about {} in {}{}", bytes_text(needs.disk),
+                           options.results_folder().string(), needs.disk_for_events));
+  if (const std::string advice = files.advice_on_loading(); !advice.empty())
+    line("loading", advice);
   line("quantiles",
        layout.exact_quantiles
            ? "exact"
            : fmt::format("from sketches of {} buckets; summary.json bounds their error",
                          layout.sketch_buckets));
+  context.progress({Progress::Stage::integrating, 0, 0, 0, 0});  // clears the line
   fmt::print("{}", aligned_table(lines, 2));
   std::fflush(stdout);
+  if (const std::string lack = lack_of_disk(experiment, options.results_folder(), needs.disk);
+      !lack.empty())
+    print_message(Severity::warning, "by this estimate of the events, " + lack);
   obtain_modules(experiment, context);
-  context.progress({Progress::Stage::integrating, 0, 0, 0, 0});  // clears the line
+  context.progress({Progress::Stage::integrating, 0, 0, 0, 0});
 }
 
 }  // namespace isoflow::host

@@ -8,6 +8,7 @@
 
 #include "cli/installation.hpp"
 #include "cli/mpi_job.hpp"
+#include "support/machine.hpp"
 #include "support/text.hpp"
 
 namespace isoflow::host {
@@ -51,11 +52,8 @@ void print_message(Severity severity, std::string_view message) {
 
 void print_local_warning(std::string_view message) {
   std::string label = "isoflow: warning: ";
-  if (const auto rank = launcher_rank()) {
-    char machine[256] = {};
-    gethostname(machine, sizeof machine - 1);
-    label += fmt::format("rank {} on {}: ", *rank, machine);
-  }
+  if (const auto rank = launcher_rank())
+    label += fmt::format("rank {} on {}: ", *rank, host_name());
   print_line(label, message);
 }
 

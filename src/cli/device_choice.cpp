@@ -5,9 +5,9 @@
 #include "cli/console.hpp"
 #include "cli/handover.hpp"
 #include "cli/installation.hpp"
-#include "cli/mpi_job.hpp"
 #include "compile/process.hpp"
 #include "engine/device.hpp"
+#include "support/machine.hpp"
 
 namespace isoflow::host {
 

@@ -4,6 +4,7 @@
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
 #include "cli/mpi_job.hpp"
+#include "engine/device.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -163,6 +164,7 @@ int run_command_line(int count, char** words) {
 int main(int count, char** words) {
   std::signal(SIGXFSZ, SIG_IGN);  // so that a file size limit is an error that can be reported
   try {
+    isoflow::host::unpin_this_thread();
     return isoflow::host::run_command_line(count, words);
   } catch (...) {
     return isoflow::host::report_current_exception();

@@ -1,37 +1,24 @@
 #include "cli/mpi_job.hpp"
 
 #include <fmt/format.h>
+#include <sched.h>
 
 #include <algorithm>
 #include <cstdlib>
-#include <initializer_list>
 #include <isoflow/method.hpp>
+#include <vector>
+
+#include "support/machine.hpp"
 
 #ifdef ISOFLOW_HAS_MPI
 #include <mpi.h>
 #endif
 
 namespace isoflow::host {
-namespace {
-
-std::optional<int> first_number_of(std::initializer_list<const char*> variables) {
-  for (const char* name : variables) {
-    if (const char* value = std::getenv(name))
-      return static_cast<int>(std::strtol(value, nullptr, 10));
-  }
-  return std::nullopt;
-}
-
-}  // namespace
 
 // Open MPI, then MPICH and its relatives, then Slurm's srun with PMIx.
 std::optional<int> launcher_rank() {
   return first_number_of({"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"});
-}
-
-int launcher_local_rank() {
-  return first_number_of({"OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID"})
-      .value_or(0);
 }
 
 void refuse_separate_runs(int ranks) {
@@ -53,14 +40,36 @@ void refuse_separate_runs(int ranks) {
 
 #ifdef ISOFLOW_HAS_MPI
 
-MpiJob::MpiJob() : shared_(launcher_rank().has_value()) {
+namespace {
+
+// 0 if this rank has its cores to itself.
+int share_of_cores(MPI_Comm machine, int ranks) {
+  cpu_set_t own;
+  CPU_ZERO(&own);
+  sched_getaffinity(0, sizeof own, &own);
+  std::vector<cpu_set_t> all(ranks);
+  MPI_Allgather(&own, sizeof own, MPI_BYTE, all.data(), sizeof own, MPI_BYTE, machine);
+  int sharers = 0;
+  for (cpu_set_t& other : all) {
+    CPU_AND(&other, &other, &own);
+    sharers += CPU_COUNT(&other) > 0 ? 1 : 0;
+  }
+  return sharers > 1 ? std::max(CPU_COUNT(&own) / sharers, 1) : 0;
+}
+
+}  // namespace
+
+MpiJob::MpiJob() : shared_(launcher_rank().has_value()), local_rank_(launcher_local_rank()) {
   if (!shared_) return;
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
   MPI_Comm machine = MPI_COMM_NULL;
   MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
-  MPI_Comm_rank(machine, &local_rank_);
-  MPI_Comm_size(machine, &local_count_);
+  int ranks = 1;
+  MPI_Comm_size(machine, &ranks);
+  // Separate tasks of one srun are each alone in MPI.
+  if (ranks > 1) MPI_Comm_rank(machine, &local_rank_);
+  threads_ = share_of_cores(machine, ranks);
   MPI_Comm_free(&machine);
 }
 
@@ -71,7 +80,7 @@ MpiJob::~MpiJob() {
 #else
 
 // The run refuses to be shared.
-MpiJob::MpiJob() : shared_(launcher_rank() > 0) {}
+MpiJob::MpiJob() : shared_(launcher_rank() > 0), local_rank_(launcher_local_rank()) {}
 
 MpiJob::~MpiJob() = default;
 

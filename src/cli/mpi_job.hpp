@@ -8,9 +8,6 @@ namespace isoflow::host {
 // What the launcher says before MPI is started, if there is one.
 std::optional<int> launcher_rank();
 
-// Among the processes on this machine. Known before MPI is started, to choose a GPU.
-int launcher_local_rank();
-
 class MpiJob {
  public:
   MpiJob();
@@ -20,12 +17,13 @@ class MpiJob {
 
   bool is_shared() const { return shared_; }
   int local_rank() const { return local_rank_; }  // among those on this machine
-  int local_count() const { return local_count_; }
+  // Ranks that may use the same cores divide them. 0: all that this one may use.
+  int threads() const { return threads_; }
 
  private:
   bool shared_ = false;
-  int local_rank_ = 0;
-  int local_count_ = 1;
+  int local_rank_;
+  int threads_ = 0;
 };
 
 // Throws if a launcher started several processes that are not the `ranks` of one job.

@@ -1,8 +1,6 @@
 #include <fmt/format.h>
-#include <sched.h>
 
 #include <nlohmann/json.hpp>
-#include <thread>
 
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
@@ -14,14 +12,9 @@
 namespace isoflow::host {
 namespace {
 
-// Ranks that the launcher has not bound to cores share the machine's.
 int threads_for(const RunOptions& options, const MpiJob& job) {
-  cpu_set_t allowed;
-  if (options.threads > 0 || job.local_count() == 1 || std::getenv("OMP_NUM_THREADS") != nullptr ||
-      sched_getaffinity(0, sizeof allowed, &allowed) != 0)
-    return options.threads;
-  return std::clamp(static_cast<int>(std::thread::hardware_concurrency()) / job.local_count(), 1,
-                    CPU_COUNT(&allowed));
+  const bool is_chosen = options.threads > 0 || std::getenv("OMP_NUM_THREADS") != nullptr;
+  return is_chosen ? options.threads : job.threads();
 }
 
 int present(const Json& summary, const RunOptions& options) {

@@ -91,7 +91,8 @@ void FunctionWriter::looped_function(const std::string& signature, const std::ve
     const EmittedLoops code = emit_loops(
         system_.graph, roots, targets, [&](int input) { return place_of(input); },
         takes_team ? 4 : 200);
-    if (takes_team) scratch = std::max(scratch, code.scratch);
+    int& most = takes_team ? scratch : stack_scratch;
+    most = std::max(most, code.scratch);
     bodies.push_back(fmt::format(
         fmt::runtime(
             takes_team

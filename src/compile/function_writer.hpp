@@ -18,7 +18,8 @@ class FunctionWriter {
   FunctionWriter(FormulaSystem& system, bool loops) : system_(system), loops_(loops) {}
 
   std::string text;
-  int scratch = 0;  // scalars that a function takes from the arena, at most
+  int scratch = 0;        // scalars that a function takes from the arena, at most
+  int stack_scratch = 0;  // and from the stack
 
   void constant(const char* name, std::size_t value);
   // One thread runs it, or each by itself.

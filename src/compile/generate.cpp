@@ -1,6 +1,7 @@
 #include "compile/generate.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 
@@ -74,6 +75,9 @@ class StructWriter {
     out_.text += fmt::format(
         "  static constexpr int work_vectors = {} + isoflow::detail::work_vectors<Base>;\n",
         (stepper_scratch_ + out_.scratch + 32) / system_.variables + 1);
+    // Each line may name a value that the compiler keeps on the stack.
+    out_.constant("stack_scalars", stepper_scratch_ + out_.stack_scratch +
+                                       std::count(out_.text.begin(), out_.text.end(), '\n'));
     return out_.text + "};\n}  // namespace\n";
   }
 

@@ -9,7 +9,9 @@ namespace isoflow::host {
 struct Toolchain {
   Names compile;         // the command, before the source's name
   Names link;            // what follows it
-  std::string identity;  // all that a compiled kernel depends on besides its own source
+  std::string identity;  // all that a kernel must be made for: the flags, headers and processor
+  std::string compiler_identity;
+  std::string obstacle;  // why there is no compiler here, and what to do; empty if there is one
 };
 
 Toolchain load_toolchain(const fs::path& prefix);

@@ -1,5 +1,6 @@
 // NumPy's .npy format, versions 1 to 3: a Python dict literal, then the array's bytes.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <charconv>

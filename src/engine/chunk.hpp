@@ -5,6 +5,7 @@
 #include <isoflow/records.hpp>
 #include <vector>
 
+#include "engine/event_store.hpp"
 #include "ensemble/distribution.hpp"
 
 namespace isoflow::host {
@@ -30,20 +31,20 @@ struct MethodChunk {
   std::vector<std::int64_t>
       event_counts;              // for each event, its comings and the members that had one
   std::vector<Moments> moments;  // rows × quantities, and then those that are only final
-  std::vector<double> final;     // these six only if saved
+  std::vector<double> final;     // these five only if saved
   std::vector<MemberRecord> records;
   std::vector<double> trajectories;
   std::vector<double> quantities;
   std::vector<double> sensitivities;
-  std::vector<double> events;    // sorted rows of member, event, t and the state
   std::vector<double> values;    // quantities × members, if quantiles are exact
   std::vector<Sketch> sketches;  // otherwise
   std::vector<double> picked;    // the report's members × Highlights::cells()
+  EventStore events;             // not among the fields: it travels in blocks
 
   template <class Archive>
   void fields(Archive& archive) {
     archive(seconds, totals, event_counts, moments, final, records, trajectories, quantities,
-            sensitivities, events, values, sketches, picked);
+            sensitivities, values, sketches, picked);
   }
 };
 

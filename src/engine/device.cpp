@@ -2,33 +2,16 @@
 
 #include <isoflow/detail/tasks.hpp>
 
-// For processor_check.cpp. It is data, so reading it runs none of these instructions.
-extern "C" const char isoflow_required_instructions[] =
-    ""
-#ifdef __AVX__
-    " avx"
+#ifdef KOKKOS_ENABLE_OPENMP
+#include <omp.h>
+#include <sched.h>
 #endif
-#ifdef __AVX2__
-    " avx2"
-#endif
-#ifdef __FMA__
-    " fma"
-#endif
-#ifdef __AVX512F__
-    " avx512f"
-#endif
-#ifdef __AVX512DQ__
-    " avx512dq"
-#endif
-#ifdef __AVX512VL__
-    " avx512vl"
-#endif
-    " ";
 
 namespace isoflow::host {
 namespace {
 
 constexpr bool device_is_gpu = !detail::runs_on_host<Kokkos::DefaultExecutionSpace>;
+bool is_kokkos_ours = false;
 
 #ifdef ISOFLOW_HAS_LANES
 constexpr int doubles_per_vector = detail::simd::Pack<double, 1>::width;
@@ -101,11 +84,36 @@ KokkosSession::KokkosSession(int threads, [[maybe_unused]] int gpu) {
   int count = static_cast<int>(arguments.size());
   arguments.push_back(nullptr);
   Kokkos::initialize(count, arguments.data());
+  is_kokkos_ours = true;
 }
 
 KokkosSession::~KokkosSession() { Kokkos::finalize(); }
 
 bool KokkosSession::is_running() { return Kokkos::is_initialized(); }
+
+void KokkosSession::unpin_threads_if_fewer([[maybe_unused]] int working) {
+#ifdef KOKKOS_ENABLE_OPENMP
+  if (!is_kokkos_ours || omp_get_proc_bind() == omp_proc_bind_false ||
+      working >= omp_get_num_places())
+    return;
+#pragma omp parallel num_threads(Kokkos::DefaultHostExecutionSpace().concurrency())
+  unpin_this_thread();
+#endif
+}
+
+void unpin_this_thread() {
+#ifdef KOKKOS_ENABLE_OPENMP
+  if (omp_get_proc_bind() == omp_proc_bind_false) return;
+  cpu_set_t allowed;
+  CPU_ZERO(&allowed);
+  for (int place = 0; place < omp_get_num_places(); ++place) {
+    std::vector<int> cores(omp_get_place_num_procs(place));
+    omp_get_place_proc_ids(place, cores.data());
+    for (const int core : cores) CPU_SET(core, &allowed);
+  }
+  sched_setaffinity(0, sizeof allowed, &allowed);
+#endif
+}
 
 const void* kokkos_address() { return reinterpret_cast<const void*>(&Kokkos::is_initialized); }
 

@@ -38,7 +38,16 @@ class KokkosSession {
   ~KokkosSession();
 
   static bool is_running();
+
+  // Under OMP_PROC_BIND every process pins its threads to the same first cores. Where fewer threads
+  // work than there are places, other processes probably want the rest, so this lets them move. It
+  // leaves a Kokkos that the application started alone.
+  static void unpin_threads_if_fewer(int working);
 };
+
+// Under OMP_PROC_BIND, GNU's OpenMP pins the main thread as it loads, and all that this starts
+// would inherit that one core. This gives it all of OpenMP's places.
+void unpin_this_thread();
 
 // Of a function inside Kokkos.
 const void* kokkos_address();

@@ -2,6 +2,7 @@
 // a thread of its own, and sends all work there.
 #include <condition_variable>
 #include <future>
+#include <isoflow/detail/stack.hpp>
 #include <mutex>
 #include <optional>
 
@@ -13,7 +14,8 @@ class DeviceThread {
  public:
   DeviceThread(int threads, int gpu) {
     if (KokkosSession::is_running()) return;
-    thread_ = std::thread([this] { serve(); });
+    thread_ = std::thread(
+        [this] { detail::call_with_stack(detail::ordinary_stack, [this] { serve(); }); });
     try {
       execute([&] { session_.emplace(threads, gpu); });
     } catch (...) {

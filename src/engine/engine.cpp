@@ -5,6 +5,7 @@
 
 #include "engine/buffer.hpp"
 #include "engine/chunk_kernels.hpp"
+#include "engine/event_drain.hpp"
 #include "engine/reduction.hpp"
 #include "support/log.hpp"
 
@@ -42,10 +43,11 @@ class Engine::OnDevice {
     timer_times_ = detail::upload(exec_, "timer_times", ensemble.timer_times);
     tables_ = detail::upload(exec_, "tables", table_data(system, false));
     single_tables_ = detail::upload(exec_, "tables", table_data(system, true));
-    if (!system.events.empty()) events_.reserve((32U << 20U) / events_.row_bytes());
+    KokkosSession::unpin_threads_if_fewer(static_cast<int>(crew().size));
   }
 
-  Chunk run(std::int64_t first, std::int64_t count, const std::vector<std::int64_t>& listed) {
+  Chunk run(std::int64_t first, std::int64_t count, const std::vector<std::int64_t>& listed,
+            const std::optional<fs::path>& spill_folder) {
     draw(first, count, listed);
     Chunk chunk{first, count, {}, {}, {}};
     if (experiment_.save.initial) {
@@ -59,9 +61,13 @@ class Engine::OnDevice {
     if (experiment_.has_reference())
       reference_ = reference_buffer_.table(count, std::int64_t{rows_} * variables_);
     if (experiment_.exact_reference) measure(MeasureJob::Task::exact, 0, reference_);
-    if (experiment_.reference) sample(experiment_.methods.size(), reference_);
-    for (std::size_t method = 0; method < experiment_.methods.size(); ++method)
-      chunk.methods.push_back(run_method(method));
+    if (experiment_.reference) sample(experiment_.methods.size(), reference_, nullptr);
+    const bool logs = spill_folder && experiment_.system.logs_events();
+    std::vector<EventStore> stores = EventStore::for_chunk(experiment_, spill_folder.value_or(""));
+    for (std::size_t method = 0; method < experiment_.methods.size(); ++method) {
+      chunk.methods.push_back(run_method(method, logs ? &stores[method] : nullptr));
+      chunk.methods.back().events = std::move(stores[method]);
+    }
     return chunk;
   }
 
@@ -172,14 +178,14 @@ class Engine::OnDevice {
     return experiment_.wants_statistics || experiment_.integration(method).single_precision;
   }
 
-  detail::Counters sample(std::size_t method, const Table<double>& samples) {
+  detail::Counters sample(std::size_t method, const Table<double>& samples, EventStore* events) {
     detail::Job<double> job = job_for(experiment_.integration(method), rows_ - 1);
     detail::Counters counters{};
-    do {
-      events_.reserve(counters.events + counters.events / 4);
-      job.events = events_.log();
+    const auto integrate_into = [&](const detail::EventLog& log) {
+      job.events = log;
       counters = integrate(method, methods_[method], job);
-    } while (counters.events > job.events.capacity && method < experiment_.methods.size());
+    };
+    events == nullptr ? integrate_into({}) : events_.fill(*events, chunk_.first, integrate_into);
     written_ = job.samples;
     if (!needs_columns(method)) return counters;
     spread(experiment_.integration(method), job.samples, samples);
@@ -215,16 +221,13 @@ class Engine::OnDevice {
     throw_if_cancelled(cancellation_);
   }
 
-  MethodChunk run_method(std::size_t method) {
+  MethodChunk run_method(std::size_t method, EventStore* events) {
     const Table<double> samples =
         sample_buffer_.table(chunk_.count, std::int64_t{rows_} * variables_);
-    const detail::Counters counters = sample(method, samples);
+    const detail::Counters counters = sample(method, samples, events);
     MethodChunk result;
     result.seconds = seconds_;
     result.totals = reduction_.totals(counters);
-    result.events = events_.sorted_rows(counters.events);
-    for (std::size_t at = 0; at < result.events.size(); at += detail::event_header + variables_)
-      result.events[at] += static_cast<double>(chunk_.first);
     if (experiment_.save.final)
       result.final = detail::download(exec_, chunk_.final.data, chunk_.count * variables_);
     if (experiment_.save.members)
@@ -271,7 +274,7 @@ class Engine::OnDevice {
   DeviceArray<detail::Timer> timers_;
   DeviceArray<double> timer_times_, tables_, single_tables_;
   std::vector<detail::DeviceMethod<Exec>> methods_;
-  detail::DeviceEventLog<Exec> events_;
+  EventDrain events_;
 
   Buffer<double> value_buffer_{"values"}, final_buffer_{"final"}, time_buffer_{"final_times"},
       anchor_buffer_{"anchors"}, sample_buffer_{"samples"}, reference_buffer_{"reference"},
@@ -300,14 +303,15 @@ Engine::~Engine() {
 
 Chunk Engine::run(std::int64_t first, std::int64_t count, const std::function<void()>& meanwhile) {
   Chunk chunk;
-  device_.execute([&] { chunk = state_->run(first, count, {}); }, meanwhile);
+  device_.execute([&] { chunk = state_->run(first, count, {}, spill_folder_); }, meanwhile);
   return chunk;
 }
 
 Chunk Engine::run(const std::vector<std::int64_t>& members) {
   Chunk chunk;
-  device_.execute(
-      [&] { chunk = state_->run(0, static_cast<std::int64_t>(members.size()), members); });
+  device_.execute([&] {
+    chunk = state_->run(0, static_cast<std::int64_t>(members.size()), members, spill_folder_);
+  });
   return chunk;
 }
 

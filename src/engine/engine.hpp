@@ -24,6 +24,9 @@ class Engine {
   Engine& operator=(const Engine&) = delete;
   ~Engine();
 
+  // Until this is called, events are only counted. `spill_folder` is as for EventStore.
+  void keep_events(fs::path spill_folder) { spill_folder_ = std::move(spill_folder); }
+
   // `meanwhile` is called now and then, on this thread.
   Chunk run(std::int64_t first, std::int64_t count, const std::function<void()>& meanwhile = {});
   // These members as one chunk, all of them picked.
@@ -35,6 +38,7 @@ class Engine {
  private:
   class OnDevice;
   const Device& device_;
+  std::optional<fs::path> spill_folder_;
   std::unique_ptr<OnDevice> state_;  // made, used and destroyed on the device's thread
 };
 

@@ -26,6 +26,9 @@ Layout::Layout(const Experiment& experiment) : Highlights(experiment) {
                                  (experiment.has_reference() ? variables : 0));
   constexpr double widest_for_usual_leaf = 1 << 17;
   leaf = sampled <= widest_for_usual_leaf ? 64 : 1;
+  if (experiment.wants_statistics)
+    node_bytes =
+        sizeof(Moments) * rows * static_cast<double>(experiment.quantities.size()) * methods;
   constexpr double record = double{sizeof(MemberRecord)} / sizeof(double);
   const Saved& save = experiment.save;
   const double kept = (save.trajectories ? rows * variables : 0) + (save.final ? variables : 0) +
@@ -35,7 +38,7 @@ Layout::Layout(const Experiment& experiment) : Highlights(experiment) {
   const double columns = static_cast<double>(experiment.ensemble.columns.size());
   bytes_per_member =
       sizeof(double) *
-      (sampled * (1 + 5.0 / leaf) + 2 * columns + experiment.ensemble.slots + 2 * record +
+      (sampled * (1 + 5.0 / 64) + 2 * columns + experiment.ensemble.slots + 2 * record +
        extras.tallies() + (extras.acts ? rows * experiment.system.probe.invariants() : 0) +
        rows * variables + (methods + 1) * kept);
 }

@@ -108,15 +108,12 @@ class Reduction {
 
   void summarise(std::size_t method, const std::vector<Quantities>& groups, MethodChunk& result) {
     const std::size_t quantities = experiment_.quantities.size();
+    result.moments.reserve(rows_ * quantities + summary_results_.size());
     result.moments.resize(rows_ * quantities);
     std::vector<Column> finals;
     std::vector<std::int64_t> row_strides;
     for (const auto& [table, count] : groups) {
-      const std::vector<Moments> moments =
-          reducer_(table.readonly(), chunk_.count, std::int64_t{rows_} * count, layout_.leaf);
-      for (std::size_t row = 0; row < static_cast<std::size_t>(rows_); ++row)
-        std::copy_n(&moments[row * count], count,
-                    &result.moments[row * quantities + finals.size()]);
+      reduce_rows(table, count, &result.moments[finals.size()]);
       for (int i = 0; i < count; ++i) {
         finals.push_back({&table(0, std::int64_t{rows_ - 1} * count + i)});
         row_strides.push_back(count * table.column_stride);
@@ -150,6 +147,19 @@ class Reduction {
   }
 
  private:
+  // Some rows at a time, so that the reducer's work space does not grow with the outputs.
+  void reduce_rows(const Table<double>& table, std::int64_t count, Moments* first_row) {
+    const std::int64_t at_once = std::max<std::int64_t>((1 << 16) / count, 1);
+    for (std::int64_t first = 0; first < rows_; first += at_once) {
+      const std::int64_t rows = std::min(at_once, rows_ - first);
+      const std::vector<Moments> moments = reducer_(table.from_column(first * count).readonly(),
+                                                    chunk_.count, rows * count, layout_.leaf);
+      for (std::int64_t row = 0; row < rows; ++row)
+        std::copy_n(&moments[row * count], count,
+                    first_row + (first + row) * experiment_.quantities.size());
+    }
+  }
+
   // `members` count from the chunk's first; null means all.
   std::vector<double> cells_of(const std::vector<Column>& columns,
                                const std::vector<std::int64_t>* members = nullptr) {

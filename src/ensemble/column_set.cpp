@@ -1,6 +1,7 @@
 #include "ensemble/column_set.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <cmath>
 

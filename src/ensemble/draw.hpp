@@ -1,10 +1,9 @@
 // A member's values as a pure function of its index, on the host or in a kernel.
 #pragma once
 
-#include <Random123/philox.h>
-
 #include <isoflow/kernels/job.hpp>
 
+#include "ensemble/philox.hpp"
 #include "ensemble/sobol.hpp"
 #include "formula/tape.hpp"
 
@@ -56,16 +55,12 @@ struct DrawProgram {
 // Two independent uniforms in (0, 1).
 ISOFLOW_FUNCTION void draw_uniforms(std::uint64_t seed, std::uint64_t stream, std::uint64_t member,
                                     double& u, double& v) {
-  const auto low = [](std::uint64_t word) { return static_cast<std::uint32_t>(word); };
-  const philox4x32_ctr_t counter = {
-      {low(member), low(member >> 32U), low(stream), low(stream >> 32U)}};
-  const philox4x32_key_t key = {{low(seed), low(seed >> 32U)}};
-  const philox4x32_ctr_t bits = philox4x32_R(10, counter, key);
-  const auto unit = [](std::uint64_t high, std::uint64_t rest) {
-    return (static_cast<double>((high << 32U | rest) >> 12U) + 0.5) * 0x1p-52;
+  const PhiloxBlock bits = philox({member, stream}, seed);
+  const auto unit = [](std::uint64_t pair) {
+    return (static_cast<double>((pair << 32U | pair >> 32U) >> 12U) + 0.5) * 0x1p-52;
   };
-  u = unit(bits.v[0], bits.v[1]);
-  v = unit(bits.v[2], bits.v[3]);
+  u = unit(bits.first);
+  v = unit(bits.second);
 }
 
 ISOFLOW_FUNCTION double drawn_value(const DrawProgram& program, const ValueRule& rule,

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <isoflow/detail/stack.hpp>
 #include <nlohmann/json.hpp>
 #include <set>
 
@@ -158,7 +159,9 @@ std::vector<int> Experiment::saved_quantities() const {
   return places;
 }
 
-Experiment read_experiment(const Json& document, const fs::path& folder, Columns members) {
+namespace {
+
+Experiment read_document(const Json& document, const fs::path& folder, Columns members) {
   const Setting root(document, "");
   if (root.find("format") && root.find("experiment"))
     root.fail(R"(this is a summary of results; to run it again, save its "experiment" as a file)");
@@ -207,6 +210,16 @@ Experiment read_experiment(const Json& document, const fs::path& folder, Columns
       read_save(root.find("save"), !experiment.saved_quantities().empty(), resolved["save"]);
   warn_of_oversights(section("ensemble"), section("methods"), experiment);
   experiment.resolved = std::make_shared<Json>(std::move(resolved));
+  return experiment;
+}
+
+}  // namespace
+
+Experiment read_experiment(const Json& document, const fs::path& folder, Columns members) {
+  Experiment experiment;
+  detail::call_with_stack(detail::ordinary_stack, [&] {
+    experiment = read_document(document, folder, std::move(members));
+  });
   return experiment;
 }
 

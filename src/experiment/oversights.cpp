@@ -1,5 +1,6 @@
 // Settings that can be run, but are seldom what was meant.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <nlohmann/json.hpp>
 

@@ -1,5 +1,6 @@
 // `tolerance` also sets `atol`, which in SI units can be larger than the whole solution.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <map>
 

@@ -1,6 +1,7 @@
 #include "formula/emit_loops.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

@@ -1,6 +1,7 @@
 #include "formula/unroll_series.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "formula/emit_series.hpp"
 #include "formula/schedule.hpp"

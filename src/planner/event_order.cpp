@@ -4,31 +4,31 @@
 
 namespace isoflow::detail {
 
+bool is_logged_before(const double* row, const double* other) {
+  const auto key = [](const double* of) {
+    return std::tuple(of[0], of[2], of[1] < 0 ? -1 - of[1] : of[1]);
+  };
+  return row[0] != other[0] ? row[0] < other[0] : key(row) < key(other);
+}
+
 std::vector<double> sorted_events(const std::vector<double>& rows, int variables) {
   const std::size_t width = event_header + variables;
-  struct Key {
-    double member;
-    double along;
-    double which;
-    std::size_t
-        offset;  // one member's events are logged in order, so this breaks ties alike every time
-  };
-  std::vector<Key> keys;
-  keys.reserve(rows.size() / width);
-  for (std::size_t at = 0; at < rows.size(); at += width)
-    keys.push_back(
-        {rows[at], rows[at + 2], rows[at + 1] < 0 ? -1 - rows[at + 1] : rows[at + 1], at});
-  std::sort(keys.begin(), keys.end(), [](const Key& a, const Key& b) {
-    return std::tie(a.member, a.along, a.which, a.offset) <
-           std::tie(b.member, b.along, b.which, b.offset);
-  });
+  std::vector<const double*> order;
+  order.reserve(rows.size() / width);
+  for (std::size_t at = 0; at < rows.size(); at += width) order.push_back(&rows[at]);
+  std::stable_sort(order.begin(), order.end(),
+                   [](const double* a, const double* b) { return is_logged_before(a, b); });
   std::vector<double> sorted;
   sorted.reserve(rows.size());
-  for (const Key& key : keys) {
-    const auto row = sorted.insert(sorted.end(), &rows[key.offset], &rows[key.offset] + width);
-    if (row[1] < 0) row[1] = key.which, row[2] = -key.along;
-  }
+  for (const double* row : order) sorted.insert(sorted.end(), row, row + width);
   return sorted;
+}
+
+std::vector<double> decoded_events(std::vector<double> rows, int variables) {
+  for (auto row = rows.begin(); row != rows.end(); row += event_header + variables) {
+    if (row[1] < 0) row[1] = -1 - row[1], row[2] = -row[2];
+  }
+  return rows;
 }
 
 void append_events(const std::vector<double>& rows, int variables, std::vector<Event>& events) {

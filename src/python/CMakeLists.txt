@@ -8,7 +8,11 @@ nanobind_add_module(_core NOSTRIP module.cpp)
 target_link_libraries(_core PRIVATE isoflow::run)
 target_include_directories(_core SYSTEM PRIVATE ${NB_DIR}/include ${Python_INCLUDE_DIRS})
 isoflow_warnings(_core)
-add_dependencies(_core isoflow-cli)
+
+# Python asks this whether the processor will do, before it loads the module.
+add_library(isoflow-processor MODULE $<TARGET_OBJECTS:isoflow_processor>)
+set_target_properties(isoflow-processor PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/isoflow)
+add_dependencies(_core isoflow-cli isoflow-processor)
 
 set(package ${PROJECT_BINARY_DIR}/python/isoflow)
 set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})

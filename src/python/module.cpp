@@ -4,7 +4,9 @@
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
+#include <unistd.h>
 
+#include <atomic>
 #include <future>
 #include <isoflow/run.hpp>
 #include <mutex>
@@ -12,6 +14,7 @@
 
 #include "engine/device.hpp"
 #include "experiment/experiment.hpp"
+#include "support/machine.hpp"
 
 namespace isoflow::python {
 namespace {
@@ -19,11 +22,37 @@ namespace {
 namespace nb = nanobind;
 using Column = nb::ndarray<const double, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 
-// Kokkos starts once in a process, and is left running, since Python's exit has no fixed order.
-const Device& shared_device() {
-  static const Device* const device = new Device();
-  return *device;
-}
+// Kokkos starts once in a process. It ends after Python's own handlers of the exit, which may still
+// run something, and before the CUDA runtime is unloaded. A run that is under way keeps it going.
+class SharedDevice {
+ public:
+  static Device get() {
+    SharedDevice& self = instance();
+    const std::lock_guard guard(self.mutex_);
+    if (!self.device_) {
+      self.device_.emplace(0, host::launcher_local_rank());
+      self.starter_ = getpid();
+    }
+    return *self.device_;
+  }
+
+  static void finalise() {
+    SharedDevice& self = instance();
+    if (self.starter_ != getpid()) return;  // a fork has none of its threads
+    const std::lock_guard guard(self.mutex_);
+    self.device_.reset();
+  }
+
+ private:
+  static SharedDevice& instance() {
+    static auto* const shared = new SharedDevice();
+    return *shared;
+  }
+
+  std::mutex mutex_;
+  std::optional<Device> device_;
+  std::atomic<pid_t> starter_{0};
+};
 
 // Runs work on a thread of its own, so that this one can answer Ctrl-C and pass messages on.
 class Supervisor {
@@ -35,7 +64,7 @@ class Supervisor {
 
   void run(const std::function<void(Context&)>& work) {
     std::future<void> done = std::async(std::launch::async, [&] {
-      Context context(shared_device(), installation_);
+      Context context(SharedDevice::get(), installation_);
       context.cancellation = &cancellation_;
       context.log = [this](Severity severity, std::string_view text) {
         const std::lock_guard guard(mutex_);
@@ -121,7 +150,7 @@ nb::dict contents_of(MemorySink& sink, const std::string& installation) {
   if (!sink.report) return contents;
   contents["report"] = nb::cpp_function([draw = std::move(sink.report), installation] {
     const nb::gil_scoped_release released;
-    return draw(Context(shared_device(), installation));
+    return draw(Context(SharedDevice::get(), installation));
   });
   return contents;
 }
@@ -169,7 +198,9 @@ NB_MODULE(_core, module) {
       "An experiment, a function or an argument that cannot be run. The message says why.";
   module.attr("version") = isoflow::host::program_version();
   module.attr("is_for_gpu") = isoflow::host::build_facts().gpu;
-  module.def("gpu_obstacle", [] { return isoflow::host::gpu_obstacle(0); });
+  module.def("gpu_obstacle",
+             [] { return isoflow::host::gpu_obstacle(isoflow::host::launcher_local_rank()); });
+  Py_AtExit(&isoflow::python::SharedDevice::finalise);
   module.def("run", [](std::string text, std::string file, std::string out, int policy, int threads,
                        bool statistics, std::string installation,
                        const std::map<std::string, isoflow::python::Column>& arrays,

@@ -1,8 +1,7 @@
 // Drawing, on Chart.js. Text from the experiment only ever becomes text nodes or canvas text.
 'use strict';
-Chart.defaults.animation = false;
-Chart.defaults.maintainAspectRatio = false;
-Chart.defaults.color = '#374151';
+const hasCharts = typeof Chart !== 'undefined';
+if (hasCharts) Object.assign(Chart.defaults, {animation: false, maintainAspectRatio: false, color: '#374151'});
 
 // Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 const PALETTE = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#000000', '#999933'];

@@ -247,24 +247,34 @@ function failures() {
 }
 
 // The answer comes first: against what was swept, or else as distributions.
-heading();
-costs();
-if (isSweep) {
-  bifurcation();
-  maps();
+function tablesAndCharts() {
+  costs();
+  if (isSweep) {
+    bifurcation();
+    maps();
+  }
+  answers();
+  fields();
+  histograms();
+  if (!isSweep) maps();
+  if (!bands()) curves(false, 'Means against time', 'The mean over members, in a band of one standard deviation.');
+  eventSection();
+  orbits();
+  methodTable();
+  curves(true, 'Errors against time', 'The mean over members, in a band of one standard deviation. On these log axes the band stops at a third of the mean.');
+  stepSizes();
+  failures();
 }
-answers();
-fields();
-histograms();
-if (!isSweep) maps();
-if (!bands()) curves(false, 'Means against time', 'The mean over members, in a band of one standard deviation.');
-eventSection();
-orbits();
-methodTable();
-curves(true, 'Errors against time', 'The mean over members, in a band of one standard deviation. On these log axes the band stops at a third of the mean.');
-stepSizes();
-failures();
+
+function tablesAlone() {
+  element(document.body, 'p', 'This isoflow was built without Chart.js, so the page has no charts. `isoflow report FOLDER` adds them, from a build that has it.', 'warning');
+  answers();
+  methodTable();
+}
+
+heading();
+(hasCharts ? tablesAndCharts : tablesAlone)();
 const listing = element(document.body, 'details');
 element(listing, 'summary', 'The experiment');
 element(listing, 'pre', summary.experiment);
-document.body.dataset.drawn = Object.keys(Chart.instances).length;
+document.body.dataset.drawn = hasCharts ? Object.keys(Chart.instances).length : 0;

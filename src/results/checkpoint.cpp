@@ -73,13 +73,18 @@ Tally migrated(EarlyTally early, bool is_format_1) {
 
 }  // namespace
 
+// With many outputs a tally is most of a run's memory, so no copy of it is made.
 void save_checkpoint(const fs::path& folder, const Tally& tally) {
-  const std::string body = serialised(tally);
+  const std::string checksum =
+      fingerprint_of_parts([&](const ByteSink& sink) { serialise(tally, sink); });
   if (fs::exists(folder / newest_checkpoint))
     fs::rename(folder / newest_checkpoint, folder / older_checkpoint);
-  write_atomically(
-      folder / newest_checkpoint,
-      fmt::format("{}{}\n{}\n", checkpoint_mark, checkpoint_format, fingerprint(body)) + body);
+  write_atomically(folder / newest_checkpoint, [&](const File& file) {
+    BufferedWriter writer(file);
+    writer.append(fmt::format("{}{}\n{}\n", checkpoint_mark, checkpoint_format, checksum));
+    serialise(tally, [&](std::string_view piece) { writer.append(piece); });
+    writer.flush();
+  });
 }
 
 std::optional<Tally> parse_checkpoint(std::string_view bytes) {

@@ -38,6 +38,14 @@ double bytes_in(const fs::path& folder, const Names& names) {
   return total;
 }
 
+double bytes_under(const fs::path& folder) {
+  double total = 0;
+  std::error_code missing;
+  for (const auto& entry : fs::recursive_directory_iterator(folder, missing))
+    total += entry.is_regular_file() ? static_cast<double>(entry.file_size()) : 0;
+  return total;
+}
+
 // The order of keys can matter, as that of grids does, so it counts as a difference.
 std::string first_difference(const Json& before, const Json& now, const std::string& path) {
   if (before == now) return {};
@@ -121,18 +129,23 @@ std::string earlier_identity(const fs::path& folder) {
   return {};
 }
 
-void check_disk_space(const Experiment& experiment, const fs::path& path, double bytes) {
+std::string lack_of_disk(const Experiment& experiment, const fs::path& path, double bytes) {
   fs::path existing = fs::absolute(path);
   std::error_code problem;
   while (!fs::exists(existing, problem) && existing.has_relative_path())
     existing = existing.parent_path();
   const auto available = static_cast<double>(fs::space(existing, problem).available);
-  if (!problem && bytes > available) {
-    throw InputError(fmt::format(
-        "{}: save: the results need {} of disk, and {} has {} free; save less (\"save\": "
-        "[] keeps statistics only), or choose another folder with -o",
-        experiment.file.string(), bytes_text(bytes), existing.string(), bytes_text(available)));
-  }
+  if (problem || bytes <= available) return {};
+  return fmt::format(
+      "the results need {} of disk, and {} has {} free; save less (\"save\": [] keeps statistics "
+      "only{}), or choose another folder with -o",
+      bytes_text(bytes), existing.string(), bytes_text(available),
+      experiment.system.logs_events() ? R"(, and "log": false keeps an event out of the log)" : "");
+}
+
+void check_disk_space(const Experiment& experiment, const fs::path& path, double bytes) {
+  if (const std::string lack = lack_of_disk(experiment, path, bytes); !lack.empty())
+    throw InputError(fmt::format("{}: save: {}", experiment.file.string(), lack));
 }
 
 ResultsFolder::ResultsFolder(fs::path path, const Experiment& experiment, OnExisting policy,
@@ -171,7 +184,7 @@ ResultsFolder::ResultsFolder(fs::path path, const Experiment& experiment, OnExis
     for (const std::string& name : files_listed_in(summary)) ours.push_back(name);
   }
   check_nothing_foreign(files, ours);
-  check_disk_space(experiment, path_, bytes - bytes_in(path_, ours) - bytes_in(staging_, files));
+  check_disk_space(experiment, path_, bytes - bytes_in(path_, ours) - bytes_under(staging_));
 }
 
 void ResultsFolder::check_same_experiment(const Json& earlier, const Context& context) const {
@@ -218,6 +231,7 @@ void ResultsFolder::check_nothing_foreign(const Names& files, const Names& ours)
 }
 
 void ResultsFolder::prepare() {
+  confirm_lock();
   if (resumes_) return;
   fs::create_directories(staging_);
   fs::remove(staging_ / identity_name);
@@ -245,6 +259,7 @@ void ResultsFolder::prepare() {
 
 void ResultsFolder::publish() const {
   if (!fs::exists(staging_)) return;
+  confirm_lock();
   if (fs::exists(staging_ / summary_name)) {
     std::set<fs::path> changed{path_};
     for (const std::string& name : files_listed_in(staging_ / summary_name)) {

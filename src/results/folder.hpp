@@ -22,6 +22,8 @@ class ResultsFolder {
   bool is_complete() const { return complete_; }
   bool resumes() const { return resumes_; }
 
+  void confirm_lock() const { lock_->confirm(); }
+
   // Removes what is being replaced, and records the experiment.
   void prepare();
 
@@ -40,7 +42,9 @@ class ResultsFolder {
   bool resumes_ = false;
 };
 
-// Throws, with both sizes, unless `bytes` more fit where `path` is or would be.
+// Both sizes and the cure, unless `bytes` more fit where `path` is or would be.
+std::string lack_of_disk(const Experiment& experiment, const fs::path& path, double bytes);
+// Throws that.
 void check_disk_space(const Experiment& experiment, const fs::path& path, double bytes);
 
 // Of isoflow's own making, in a format that this version knows.

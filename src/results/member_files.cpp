@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <fmt/compile.h>
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "results/formats.hpp"
 
@@ -81,6 +82,30 @@ double MemberFiles::bytes() const {
     total +=
         static_cast<double>(array.member_bytes) * static_cast<double>(experiment_.ensemble.size);
   return total;
+}
+
+double MemberFiles::event_bytes(double events) const {
+  if (event_files_ == 0) return 0;
+  std::size_t shortest_name = SIZE_MAX;
+  for (const std::string& name : experiment_.system.events)
+    shortest_name = std::min(shortest_name, name.size());
+  // A timer's time may be short, but a state seldom is.
+  constexpr double time = 8, number = 19;
+  const double member = std::log10(static_cast<double>(experiment_.ensemble.size)) + 2;
+  return events *
+         (member + static_cast<double>(shortest_name) + time + number * experiment_.variables());
+}
+
+std::string MemberFiles::advice_on_loading() const {
+  constexpr std::size_t numpy_limit = 10'000;
+  for (const Array& array : arrays_) {
+    if (array.header.size() > numpy_limit)
+      return fmt::format(
+          "{} has so many columns that np.load needs max_header_size={}; isoflow.load needs "
+          "nothing",
+          fs::path(array.name).filename().string(), array.header.size());
+  }
+  return {};
 }
 
 double MemberFiles::folder_bytes() const {
@@ -187,13 +212,15 @@ void MemberFiles::write(const Chunk& chunk, Tally& tally) {
       sync_folder(folder_ / experiment_.methods[m].name);
       spooled_.push_back(0);
     }
-    const std::string lines =
-        (chunk.first == 0 ? events_header() : "") + event_lines(chunk.methods[m].events);
-    put(spool_path(m, writer_), spooled_[m], lines);
-    tally.methods[m].pieces = {{{chunk.first, chunk.count},
-                                writer_,
-                                {spooled_[m], static_cast<std::int64_t>(lines.size())}}};
-    spooled_[m] += static_cast<std::int64_t>(lines.size());
+    const std::int64_t start = spooled_[m];
+    const auto append = [&](const std::string& lines) {
+      put(spool_path(m, writer_), spooled_[m], lines);
+      spooled_[m] += static_cast<std::int64_t>(lines.size());
+    };
+    if (chunk.first == 0) append(events_header());
+    chunk.methods[m].events.for_each_block(
+        [&](const std::vector<double>& rows) { append(event_lines(rows)); });
+    tally.methods[m].pieces = {{{chunk.first, chunk.count}, writer_, {start, spooled_[m] - start}}};
   }
   const std::size_t column = sizeof(double) * chunk.count;
   for (std::size_t m = 0; m < chunk.methods.size(); ++m) {

@@ -19,6 +19,10 @@ class MemberFiles : public RowWriter {
   double bytes() const;
   // The same, with the statistics and the report.
   double folder_bytes() const;
+  // Of so many lines of events.csv, about.
+  double event_bytes(double events) const;
+  // Empty unless NumPy would refuse a file.
+  std::string advice_on_loading() const;
 
   void create() const;
   // Whether the files hold all that `tally` says was written.
@@ -28,6 +32,7 @@ class MemberFiles : public RowWriter {
 
   // A writer's number is new with each start of the run. If `shared`, others write too.
   void become(std::int64_t writer, bool shared) { writer_ = writer, shared_ = shared; }
+  fs::path spill_folder() const override { return folder_; }
   void write(const Chunk& chunk, Tally& tally) override;
   void sync() override;
 

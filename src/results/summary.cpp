@@ -1,6 +1,7 @@
 #include "results/summary.hpp"
 
 #include <fcntl.h>
+#include <fmt/compile.h>
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>
@@ -141,24 +142,18 @@ std::string summary_text(const Json& summary) {
 void write_statistics(const fs::path& path, const Experiment& experiment,
                       const std::vector<Moments>& moments) {
   File file(path, O_WRONLY | O_CREAT | O_TRUNC);
-  std::string text = "t,quantity,count,mean,std,min,max\n";
-  std::uint64_t written = 0;
-  const auto flush = [&] {
-    file.write_at(written, text);
-    written += text.size();
-    text.clear();
-  };
+  BufferedWriter writer(file);
+  writer.append("t,quantity,count,mean,std,min,max\n");
   const Moments* cell = moments.data();
   for (const double t : experiment.time.outputs) {
     for (const std::string& quantity : experiment.quantities) {
       const Moments& m = *cell++;
-      fmt::format_to(std::back_inserter(text), "{},{},{},{},{},{},{}\n", t, csv_cell(quantity),
-                     static_cast<std::int64_t>(m.count), unless_empty(m, m.mean), m.deviation(),
-                     unless_empty(m, m.min), unless_empty(m, m.max));
+      writer.append(fmt::format(FMT_COMPILE("{},{},{},{},{},{},{}\n"), t, csv_cell(quantity),
+                                static_cast<std::int64_t>(m.count), unless_empty(m, m.mean),
+                                m.deviation(), unless_empty(m, m.min), unless_empty(m, m.max)));
     }
-    if (text.size() > 1U << 20U) flush();
   }
-  flush();
+  writer.flush();
   file.sync();
   file.close();
 }
@@ -231,8 +226,8 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Tall
 
 void write_kept(const fs::path& path, const Ensemble& ensemble) {
   File file(path, O_WRONLY | O_CREAT | O_TRUNC);
-  std::uint64_t written = 0;
-  std::string text, line;
+  BufferedWriter writer(file);
+  std::string line;
   for (std::int64_t member = -1; member < ensemble.size; ++member) {
     if (member < 0 || member % ensemble.members_per_row == 0) {
       line.clear();
@@ -242,11 +237,9 @@ void write_kept(const fs::path& path, const Ensemble& ensemble) {
                 ',';
       line.back() = '\n';
     }
-    text += line;
-    if (text.size() < 1U << 20U && member + 1 < ensemble.size) continue;
-    file.write_at(written, text);
-    written += std::exchange(text, {}).size();
+    writer.append(line);
   }
+  writer.flush();
   file.sync();
   file.close();
 }

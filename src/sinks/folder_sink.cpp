@@ -2,7 +2,6 @@
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>
-#include <random>
 
 #include "report/report.hpp"
 #include "results/checkpoint.hpp"
@@ -10,6 +9,7 @@
 #include "results/formats.hpp"
 #include "results/troubles.hpp"
 #include "support/log.hpp"
+#include "sweep/event_forecast.hpp"
 #include "sweep/recorder.hpp"
 
 namespace isoflow::host {
@@ -18,7 +18,7 @@ namespace {
 constexpr const char* token_name = ".token";
 constexpr std::int64_t writers_per_start = 1 << 24;
 
-class FolderRecorder : public Recorder {
+class FolderRecorder : public Recorder, RowWriter {
  public:
   FolderRecorder(const FolderSink& sink, const Experiment& experiment, const Layout& layout,
                  const Context& context)
@@ -28,8 +28,9 @@ class FolderRecorder : public Recorder {
         context_(context),
         staging_(ResultsFolder::staging_of(sink.path)),
         files_(experiment, layout, staging_),
-        folder_(sink.path, experiment, sink.policy, result_names(), files_.folder_bytes(),
-                context) {}
+        folder_(sink.path, experiment, sink.policy, result_names(),
+                files_.folder_bytes() + files_.event_bytes(scheduled_events(experiment)), context) {
+  }
 
   bool is_complete() const override { return folder_.is_complete(); }
 
@@ -53,12 +54,20 @@ class FolderRecorder : public Recorder {
     return tally;
   }
 
-  RowWriter& rows() override { return files_; }
+  RowWriter& rows() override { return *this; }
+
+  fs::path spill_folder() const override { return staging_; }
+
+  void write(const Chunk& chunk, Tally& tally) override {
+    folder_.confirm_lock();
+    files_.write(chunk, tally);
+  }
+
+  void sync() override { files_.sync(); }
 
   // A rank that finds the token sees this very folder, and not one of that name on its own disk.
   std::string invitation() const override {
-    std::random_device chance;
-    const std::string token = fmt::format("{} {}", chance(), chance());
+    const std::string token = random_name();
     write_atomically(staging_ / token_name, token);
     return fmt::format("{}\n{}\n{}", first_writer_, token, fs::absolute(staging_).string());
   }
@@ -66,6 +75,7 @@ class FolderRecorder : public Recorder {
   double checkpoint_seconds() const override { return sink_.checkpoint_seconds; }
 
   void checkpoint(const Tally& tally) override {
+    folder_.confirm_lock();
     if (tally.members() > saved_) save_checkpoint(staging_, tally);
     saved_ = tally.members();
   }
@@ -106,6 +116,8 @@ class FolderRecorder : public Recorder {
 
   std::string publish() override {
     folder_.publish();
+    if (const std::string advice = files_.advice_on_loading(); !advice.empty())
+      note(context_, advice);
     const Json summary = read_stored_json(sink_.path / "summary.json");
     for (const std::string& trouble : troubles_in(summary)) warn(context_, trouble);
     return summary_text(summary);

@@ -33,6 +33,10 @@ class MemoryRecorder : public Recorder, RowWriter {
 
   RowWriter& rows() override { return *this; }
 
+  fs::path spill_folder() const override {
+    return experiment_.save.events ? fs::path() : temporary_folder();
+  }
+
   void write(const Chunk& chunk, Tally& /*tally*/) override {
     place(sink_.initial, chunk.initial, chunk);
     place(sink_.parameters, chunk.parameters, chunk);
@@ -105,8 +109,11 @@ class MemoryRecorder : public Recorder, RowWriter {
     place(results.members, part.records, chunk);
     place(results.quantities, part.quantities, chunk);
     place(results.sensitivities, part.sensitivities, chunk);
-    if (experiment_.save.events)
-      detail::append_events(part.events, experiment_.variables(), results.events);
+    if (experiment_.save.events) {
+      part.events.for_each_block([&](const std::vector<double>& rows) {
+        detail::append_events(rows, experiment_.variables(), results.events);
+      });
+    }
     for (std::size_t q = 0; q < part.values.size() / chunk.count; ++q)
       place(final_values_[m * experiment_.final_quantities.size() + q],
             &part.values[q * chunk.count], 1, {chunk.first, chunk.count},

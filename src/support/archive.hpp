@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <cstring>
+#include <functional>
 #include <isoflow/records.hpp>
 #include <stdexcept>
 #include <string>
@@ -25,14 +26,13 @@ inline constexpr bool is_packed =
 template <bool Reading>
 class Archive {
  public:
-  explicit Archive(std::string_view source = {}) : source_(source) {}
+  explicit Archive(std::string_view source) : source_(source) {}
+  explicit Archive(std::function<void(std::string_view)> sink) : sink_(std::move(sink)) {}
 
   template <class... Values>
   void operator()(Values&... values) {
     (transfer(values), ...);
   }
-
-  std::string take() { return std::move(written_); }
 
  private:
   void raw(void* data, std::size_t bytes) {
@@ -42,7 +42,7 @@ class Archive {
       std::memcpy(data, source_.data(), bytes);
       source_.remove_prefix(bytes);
     } else {
-      written_.append(static_cast<const char*>(data), bytes);
+      sink_({static_cast<const char*>(data), bytes});
     }
   }
 
@@ -74,14 +74,21 @@ class Archive {
   }
 
   std::string_view source_;
-  std::string written_;
+  std::function<void(std::string_view)> sink_;
 };
+
+// Hands the bytes to `sink`, piece by piece.
+template <class Value>
+void serialise(const Value& value, std::function<void(std::string_view)> sink) {
+  Archive<false> archive(std::move(sink));
+  archive(const_cast<Value&>(value));  // only read; `fields` serves both directions
+}
 
 template <class Value>
 std::string serialised(const Value& value) {
-  Archive<false> archive;
-  archive(const_cast<Value&>(value));  // only read; `fields` serves both directions
-  return archive.take();
+  std::string bytes;
+  serialise(value, [&](std::string_view piece) { bytes += piece; });
+  return bytes;
 }
 
 template <class Value>

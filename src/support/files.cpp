@@ -8,6 +8,8 @@
 #include <unistd.h>
 #include <xxhash.h>
 
+#include <memory>
+#include <random>
 #include <system_error>
 #include <utility>
 
@@ -25,6 +27,8 @@ File::File(fs::path path, int flags)
 }
 
 File::~File() {
+  // Closing would not release it while a fork has the file open too.
+  if (is_locked_) flock(descriptor_, LOCK_UN);
   if (descriptor_ >= 0) ::close(descriptor_);
 }
 
@@ -88,11 +92,26 @@ void File::sync() const {
   if (fsync(descriptor_) != 0 && errno != EINVAL) throw_system_error("write", path_);
 }
 
-File::Lock File::lock(bool wait) const {
-  while (flock(descriptor_, wait ? LOCK_EX : LOCK_EX | LOCK_NB) != 0) {
+File::Lock File::try_lock() {
+  while (flock(descriptor_, LOCK_EX | LOCK_NB) != 0) {
     if (errno != EINTR) return errno == EWOULDBLOCK ? Lock::busy : Lock::unsupported;
   }
+  is_locked_ = true;
   return Lock::held;
+}
+
+void BufferedWriter::append(std::string_view bytes) {
+  constexpr std::size_t piece = 1U << 20U;
+  for (std::size_t at = 0; at < bytes.size(); at += piece) {
+    waiting_ += bytes.substr(at, piece);
+    if (waiting_.size() >= piece) flush();
+  }
+}
+
+void BufferedWriter::flush() {
+  file_.write_at(written_, waiting_);
+  written_ += waiting_.size();
+  waiting_.clear();
 }
 
 void sync_folder(const fs::path& path) { File(path, O_RDONLY | O_DIRECTORY).sync(); }
@@ -112,22 +131,37 @@ MappedFile::~MappedFile() {
 std::string read_file(const fs::path& path, std::size_t most) {
   const File file(path, O_RDONLY);
   std::string content;
-  char buffer[1U << 16U];
+  std::vector<char> buffer(1U << 16U);
   while (content.size() < most) {
     const ssize_t count =
-        read(file.descriptor(), buffer, std::min(sizeof buffer, most - content.size()));
+        read(file.descriptor(), buffer.data(), std::min(buffer.size(), most - content.size()));
     if (count == 0) break;
     if (count < 0 && errno != EINTR) throw_system_error("read", path);
-    content.append(buffer, std::max<ssize_t>(count, 0));
+    content.append(buffer.data(), std::max<ssize_t>(count, 0));
   }
   return content;
 }
 
+fs::path temporary_folder() {
+  std::error_code unusable;
+  const fs::path folder = fs::temp_directory_path(unusable);
+  return unusable ? "/tmp" : folder;
+}
+
+std::string random_name() {
+  std::random_device chance;
+  return fmt::format("{:08x}{:08x}", chance(), chance());
+}
+
 void write_atomically(const fs::path& path, std::string_view content) {
-  const fs::path draft = fmt::format("{}.{}.draft", path.string(), getpid());
+  write_atomically(path, [&](const File& file) { file.write_at(0, content); });
+}
+
+void write_atomically(const fs::path& path, const std::function<void(const File&)>& fill) {
+  const fs::path draft = fmt::format("{}.{}.draft", path.string(), random_name());
   try {
     File file(draft, O_WRONLY | O_CREAT | O_TRUNC);
-    file.write_at(0, content);
+    fill(file);
     file.sync();
     file.close();
     fs::rename(draft, path);
@@ -138,9 +172,24 @@ void write_atomically(const fs::path& path, std::string_view content) {
   sync_folder(fs::absolute(path).parent_path());
 }
 
-std::string fingerprint(std::string_view bytes) {
-  const XXH128_hash_t hash = XXH3_128bits(bytes.data(), bytes.size());
+namespace {
+std::string in_hexadecimal(const XXH128_hash_t& hash) {
   return fmt::format("{:016x}{:016x}", hash.high64, hash.low64);
+}
+}  // namespace
+
+std::string fingerprint(std::string_view bytes) {
+  return in_hexadecimal(XXH3_128bits(bytes.data(), bytes.size()));
+}
+
+std::string fingerprint_of_parts(const std::function<void(const ByteSink&)>& produce) {
+  const std::unique_ptr<XXH3_state_t, decltype(&XXH3_freeState)> state(XXH3_createState(),
+                                                                       &XXH3_freeState);
+  if (!state) throw std::bad_alloc();
+  XXH3_128bits_reset(state.get());
+  produce(
+      [&](std::string_view part) { XXH3_128bits_update(state.get(), part.data(), part.size()); });
+  return in_hexadecimal(XXH3_128bits_digest(state.get()));
 }
 
 }  // namespace isoflow::host

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -35,16 +36,31 @@ class File {
   void sync() const;
   void close();
 
-  // Held until the file closes or the process dies. The file must be a regular one, open for
-  // writing, for other machines to see the lock.
+  // Held until this is destroyed or the process dies. Other machines may not see it: flock is local
+  // on GPFS, and under some mount options of Lustre and NFS.
   enum class Lock { held, busy, unsupported };
-  Lock lock(bool wait) const;
+  Lock try_lock();
 
   int descriptor() const { return descriptor_; }
 
  private:
   fs::path path_;
   int descriptor_;
+  bool is_locked_ = false;
+};
+
+// Writes from a file's start on, in large pieces. What is not flushed is lost.
+class BufferedWriter {
+ public:
+  explicit BufferedWriter(const File& file) : file_(file) {}
+
+  void append(std::string_view bytes);
+  void flush();
+
+ private:
+  const File& file_;
+  std::string waiting_;
+  std::uint64_t written_ = 0;
 };
 
 // A whole file, paged in as it is read, so that its size is not bounded by memory.
@@ -68,11 +84,22 @@ std::string read_file(const fs::path& path, std::size_t most = SIZE_MAX);
 // Makes changes to its entries last.
 void sync_folder(const fs::path& path);
 
+// TMPDIR, or else /tmp.
+fs::path temporary_folder();
+
+// One that no other process takes, on any machine.
+std::string random_name();
+
 // After a crash the file is the old one or the new one, whole.
 void write_atomically(const fs::path& path, std::string_view content);
+void write_atomically(const fs::path& path, const std::function<void(const File&)>& fill);
 
-// 32 hexadecimal digits.
+using ByteSink = std::function<void(std::string_view)>;
+
+inline constexpr std::size_t fingerprint_length = 32;  // hexadecimal digits
 std::string fingerprint(std::string_view bytes);
+// Of all that `produce` hands to its argument.
+std::string fingerprint_of_parts(const std::function<void(const ByteSink&)>& produce);
 
 template <class Value>
 std::string_view bytes_of(const std::vector<Value>& values) {

@@ -16,8 +16,14 @@ std::int64_t power_of_two_within(double limit, std::int64_t least) {
 ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, const DeviceFacts& device,
                      std::int64_t requested)
     : members_(experiment.ensemble.size), leaf_(layout.leaf), adapts_(requested == 0) {
-  const double affordable =
-      adapts_ ? device.chunk_bytes / layout.bytes_per_member : static_cast<double>(requested);
+  const double memory =
+      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  // Each halving of the chunk adds a node to those that wait to be merged. So where nodes are
+  // large, smaller chunks than this would take more memory, and more time.
+  const double break_even = build_facts().gpu ? 0 : std::min(4 * layout.node_bytes, memory / 8);
+  const double affordable = adapts_
+                                ? std::max(device.chunk_bytes, break_even) / layout.bytes_per_member
+                                : static_cast<double>(requested);
   largest_ =
       power_of_two_within(std::min(affordable, 2 * static_cast<double>(members_) - 1), leaf_);
   // A large system's member has work for many lanes or threads by itself.
@@ -26,13 +32,17 @@ ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, const D
   wanted_ = adapts_ ? std::min(largest_, power_of_two_within(saturating, leaf_)) : largest_;
 
   const double bytes = layout.bytes_per_member * static_cast<double>(std::min(largest_, members_));
-  const double memory =
-      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   if (bytes > memory) {
     throw InputError(fmt::format("{}: a chunk of {} needs {} of memory, and this machine has {}",
                                  adapts_ ? "time.outputs" : "--chunk", counted(largest_, "member"),
                                  bytes_text(bytes), bytes_text(memory)));
   }
+}
+
+double ChunkSize::bytes(const Layout& layout) const {
+  const double chunks = std::ceil(static_cast<double>(members_) / static_cast<double>(largest_));
+  return layout.bytes_per_member * static_cast<double>(std::min(largest_, members_)) +
+         layout.node_bytes * (2 + std::log2(chunks));
 }
 
 void ChunkSize::observe(std::int64_t size, double seconds, double event_bytes) {

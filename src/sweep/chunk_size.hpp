@@ -16,6 +16,8 @@ class ChunkSize {
 
   std::int64_t largest() const { return largest_; }
   std::int64_t wanted() const { return wanted_; }
+  // Of the largest chunk, and of the statistics so far.
+  double bytes(const Layout& layout) const;
   void observe(std::int64_t size, double seconds, double event_bytes);
 
  private:

@@ -11,6 +11,8 @@ class RowWriter {
  public:
   virtual ~RowWriter() = default;
 
+  // Where a chunk's events wait if they outgrow their memory; empty if they may not leave it.
+  virtual fs::path spill_folder() const = 0;
   // `tally` is the chunk's, and learns where its events went.
   virtual void write(const Chunk& chunk, Tally& tally) = 0;
   // Makes all that was written last. If it throws, all since the last call is lost.

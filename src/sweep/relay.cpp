@@ -11,7 +11,7 @@ namespace {
 
 constexpr int children_per_rank = 4;
 
-enum LetterTag : int { claim_tag, grant_tag, chunk_tag, tally_tag, last_tally_tag };
+enum LetterTag : int { claim_tag, grant_tag, events_tag, chunk_tag, tally_tag, last_tally_tag };
 
 struct SentChunk {
   Chunk chunk;
@@ -20,6 +20,16 @@ struct SentChunk {
   template <class Archive>
   void fields(Archive& archive) {
     archive(chunk, span);
+  }
+};
+
+struct SentEvents {
+  std::uint64_t method = 0;
+  std::vector<double> rows;
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(method, rows);
   }
 };
 
@@ -49,14 +59,14 @@ void Relay::guarded(const std::function<void()>& work) {
 }
 
 Tally Relay::run() {
-  const Ranks& ranks = parts_.ranks;
+  parts_.engine.keep_events(parts_.rows == nullptr ? temporary_folder()
+                                                   : parts_.rows->spill_folder());
   for (Stretch node = claim(0); node.count > 0;) {
     std::int64_t finished = 0;
     guarded([&] {
-      SentChunk sent{integrate(node), node.count};
-      finished = sent.chunk.count;
-      parts_.rows == nullptr ? ranks.send(0, chunk_tag, serialised(sent))
-                             : keep(sent.chunk, sent.span);
+      Chunk chunk = integrate(node);
+      finished = chunk.count;
+      parts_.rows == nullptr ? send(std::move(chunk), node.count) : keep(chunk, node.count);
     });
     node = claim(finished);
   }
@@ -97,7 +107,7 @@ Chunk Relay::integrate(const Stretch& node) try {
       parts_.engine.run(node.first, count, parts_.ranks.count() > 1 ? meanwhile : nullptr);
   double event_bytes = 0;
   for (MethodChunk& part : chunk.methods) {
-    event_bytes += static_cast<double>(bytes_of(part.events).size());
+    event_bytes += static_cast<double>(sizeof(double) * part.events.width() * part.events.count());
     part.seconds /= parts_.ranks.count();
   }
   parts_.sizes.observe(node.count, watch.seconds(), event_bytes);
@@ -114,6 +124,38 @@ void Relay::keep(Chunk& chunk, std::int64_t span) {
   add(unsynced_, std::move(tally));
 }
 
+void Relay::send(Chunk chunk, std::int64_t span) const {
+  for (std::size_t m = 0; m < chunk.methods.size(); ++m) {
+    chunk.methods[m].events.for_each_logged_block([&](const std::vector<double>& rows) {
+      parts_.ranks.send(0, events_tag, serialised(SentEvents{m, rows}));
+    });
+  }
+  parts_.ranks.send(0, chunk_tag, serialised(SentChunk{std::move(chunk), span}));
+}
+
+std::vector<EventStore>& Relay::events_from(int rank) {
+  std::vector<EventStore>& stores = arriving_[rank];
+  if (stores.empty())
+    stores = EventStore::for_chunk(parts_.experiment, parts_.rows->spill_folder());
+  return stores;
+}
+
+void Relay::receive_events(int rank, std::string_view bytes) {
+  const auto sent = deserialised<SentEvents>(bytes);
+  EventStore& store = events_from(rank).at(sent.method);
+  store.add(sent.rows.data(), sent.rows.size() / store.width(), 0);
+}
+
+void Relay::receive_chunk(int rank, std::string_view bytes) {
+  auto sent = deserialised<SentChunk>(bytes);
+  std::vector<EventStore> stores = std::exchange(events_from(rank), {});
+  for (std::size_t m = 0; m < stores.size(); ++m) {
+    stores[m].finish();
+    sent.chunk.methods.at(m).events = std::move(stores[m]);
+  }
+  keep(sent.chunk, sent.span);
+}
+
 void Relay::add(Tally& sum, Tally more) {
   const bool was_whole = std::exchange(is_whole_, false);
   sum.merge(std::move(more), parts_.experiment, parts_.layout);
@@ -124,9 +166,11 @@ void Relay::read(Ranks::Letter letter) {
   open_children_ -= letter.tag == last_tally_tag ? 1 : 0;
   guarded([&] {
     if (!letter.bytes) throw std::bad_alloc();
-    if (letter.tag == chunk_tag) {
-      auto sent = deserialised<SentChunk>(*letter.bytes);
-      keep(sent.chunk, sent.span);
+    if (letter.tag == events_tag) {
+      receive_events(letter.from, *letter.bytes);
+    } else if (letter.tag == chunk_tag) {
+      // After an error, some of its events may have been lost.
+      if (!problem_) receive_chunk(letter.from, *letter.bytes);
     } else if (letter.tag >= tally_tag && !letter.bytes->empty()) {
       add(safe_, deserialised<Tally>(*letter.bytes));
     }

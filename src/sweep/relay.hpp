@@ -4,6 +4,8 @@
 // device works.
 #pragma once
 
+#include <map>
+
 #include "support/log.hpp"
 #include "sweep/chunk_size.hpp"
 #include "sweep/ranks.hpp"
@@ -48,6 +50,10 @@ class Relay {
   Stretch answer(const Claim& claim);
   Chunk integrate(const Stretch& node);
   void keep(Chunk& chunk, std::int64_t span);
+  void send(Chunk chunk, std::int64_t span) const;
+  std::vector<EventStore>& events_from(int rank);
+  void receive_events(int rank, std::string_view bytes);
+  void receive_chunk(int rank, std::string_view bytes);
   void add(Tally& sum, Tally more);
   void read(Ranks::Letter letter);
   void serve();
@@ -57,6 +63,7 @@ class Relay {
 
   Parts parts_;
   Dealer dealer_;
+  std::map<int, std::vector<EventStore>> arriving_;  // by rank, ahead of their chunk
   Tally unsynced_;
   Tally safe_;            // on rank 0 all so far, and elsewhere what has yet to go up
   bool is_whole_ = true;  // false once merging has failed half-way

@@ -71,7 +71,9 @@ class Sweep {
       if (!recorder_) return;
       recorder_->checkpoint(tally);
       recorder_->conclude(*engine_, tally, ranks_.count(),
-                          context_.verify ? verify(experiment_, context_) : std::vector<Json>{});
+                          context_.verify
+                              ? verify(experiment_, context_, parts.rows->spill_folder())
+                              : std::vector<Json>{});
     });
   } catch (const Cancelled&) {
     if (recorder_) recorder_->suspend("interrupted");

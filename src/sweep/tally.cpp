@@ -1,6 +1,7 @@
 #include "sweep/tally.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace isoflow::host {
 namespace {
@@ -81,17 +82,22 @@ void EventSample::thin(int variables) {
   }
 }
 
-void EventSample::add(const std::vector<double>& events, int variables) {
-  const int stride = detail::event_header + variables;
+void EventSample::add(const EventStore& events, int variables) {
+  double member = -1;
   std::uint64_t ordinal = 0;
-  for (auto event = events.begin(); event != events.end(); event += stride, ++seen) {
-    ordinal = event != events.begin() && event[-stride] == *event ? ordinal + 1 : 0;
-    std::uint64_t key = static_cast<std::uint64_t>(*event) * 0xBF58476D1CE4E5B9 + ordinal;
-    key = (key ^ key >> 31U) * 0x94D049BB133111EB;
-    rows.push_back(static_cast<double>((key ^ key >> 29U) >> 11U));
-    rows.insert(rows.end(), event, event + width(variables) - 1);
-  }
-  thin(variables);
+  events.for_each_block([&](const std::vector<double>& block) {
+    for (const double* event = block.data(); event != block.data() + block.size();
+         event += events.width()) {
+      ordinal = std::exchange(member, *event) == *event ? ordinal + 1 : 0;
+      std::uint64_t bits = static_cast<std::uint64_t>(member) * 0xBF58476D1CE4E5B9 + ordinal;
+      bits = (bits ^ bits >> 31U) * 0x94D049BB133111EB;
+      const auto key = static_cast<double>((bits ^ bits >> 29U) >> 11U);
+      if (!survives(key, halvings)) continue;
+      rows.push_back(key);
+      rows.insert(rows.end(), event, event + width(variables) - 1);
+    }
+    thin(variables);
+  });
 }
 
 void EventSample::merge(EventSample other, int variables) {
@@ -115,8 +121,7 @@ Tally Tally::of(Chunk& chunk, std::int64_t span, const Experiment& experiment,
     method.moments.nodes.push_back({{chunk.first, span}, std::move(part.moments)});
     method.sketches = std::move(part.sketches);
     if (is_drawn) method.events.add(part.events, experiment.variables());
-    method.events.seen = static_cast<std::int64_t>(part.events.size()) /
-                         (detail::event_header + experiment.variables());
+    method.events.seen = part.events.count();
   }
   return tally;
 }

@@ -52,7 +52,7 @@ struct EventSample {
   static int width(int variables) {
     return 1 + detail::event_header + std::min(variables, most_variables);
   }
-  void add(const std::vector<double>& events, int variables);
+  void add(const EventStore& events, int variables);
   void merge(EventSample other, int variables);
 
   template <class Archive>

@@ -3,43 +3,17 @@
 #include <nlohmann/json.hpp>
 
 #include "compile/modules.hpp"
+#include "sweep/trial_run.hpp"
 
 namespace isoflow::host {
 namespace {
 
-constexpr std::int64_t sample_size = 256;
-
-// One from each stretch, at a place that falls in step with no grid.
-std::vector<std::int64_t> sample_of(std::int64_t size) {
-  const std::int64_t count = std::min(size, sample_size);
-  std::vector<std::int64_t> members;
-  for (std::int64_t i = 0; i < count; ++i) {
-    const std::int64_t first = i * size / count;
-    const std::int64_t next = (i + 1) * size / count;
-    const double fraction = std::fmod(static_cast<double>(i) * 0.6180339887498949, 1.0);
-    members.push_back(first +
-                      static_cast<std::int64_t>(fraction * static_cast<double>(next - first)));
-  }
-  return members;
-}
-
-// The same experiment, for the final states alone.
-Experiment stripped(const Experiment& whole) {
-  Experiment sample = whole;
-  sample.wants_statistics = false;
-  sample.exact_reference = false;
-  sample.reference.reset();
-
-  sample.time.outputs = {whole.time.end};
-  sample.save = {};
-  return sample;
-}
-
-Chunk run_whole(Experiment experiment, const Context& context) {
+Chunk run_whole(Experiment experiment, const Context& context, const fs::path& spill_folder) {
   for (MethodSpec& spec : experiment.methods) replan(experiment, spec);
   const Layout layout(experiment);
-  return Engine(experiment, layout, obtain_modules(experiment, context), context)
-      .run(sample_of(experiment.ensemble.size));
+  Engine engine(experiment, layout, obtain_modules(experiment, context), context);
+  engine.keep_events(spill_folder);
+  return engine.run(sample_of(experiment.ensemble.size, 256));
 }
 
 // How large each variable is over the sample. A large system's are all measured against the
@@ -90,10 +64,10 @@ MethodSpec tighter_than(const Experiment& sample, const Chunk& results) {
 // By member and event.
 std::vector<std::vector<int>> event_counts(const Experiment& sample, const MethodChunk& results) {
   std::vector counts(results.records.size(), std::vector<int>(sample.system.events.size()));
-  for (std::size_t at = 0; at < results.events.size();
-       at += detail::event_header + sample.variables())
-    ++counts[static_cast<std::size_t>(results.events[at])]
-            [static_cast<std::size_t>(results.events[at + 1])];
+  results.events.for_each_block([&](const std::vector<double>& rows) {
+    for (std::size_t at = 0; at < rows.size(); at += results.events.width())
+      ++counts[static_cast<std::size_t>(rows[at])][static_cast<std::size_t>(rows[at + 1])];
+  });
   return counts;
 }
 
@@ -134,12 +108,13 @@ Json compared(const Experiment& sample, const std::vector<double>& sizes, const 
 
 }  // namespace
 
-std::vector<Json> verify(const Experiment& experiment, const Context& context) {
-  const Experiment sample = stripped(experiment);
-  const Chunk results = run_whole(sample, context);
+std::vector<Json> verify(const Experiment& experiment, const Context& context,
+                         const fs::path& spill_folder) {
+  const Experiment sample = for_final_states(experiment);
+  const Chunk results = run_whole(sample, context, spill_folder);
   Experiment reference = sample;
   reference.methods = {tighter_than(sample, results)};
-  const MethodChunk truth = run_whole(reference, context).methods.front();
+  const MethodChunk truth = run_whole(reference, context, spill_folder).methods.front();
   const std::vector<double> sizes = sizes_of(sample, results.initial, truth);
   std::vector<Json> verifications;
   for (const MethodChunk& own : results.methods)

@@ -8,6 +8,7 @@
 namespace isoflow::host {
 
 // For each method, the `verification` of its summary.
-std::vector<Json> verify(const Experiment& experiment, const Context& context);
+std::vector<Json> verify(const Experiment& experiment, const Context& context,
+                         const fs::path& spill_folder);
 
 }  // namespace isoflow::host

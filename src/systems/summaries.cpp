@@ -1,6 +1,7 @@
 // Reads `summaries`, `indicators` and `sensitivities`. A kernel leaves a row of tallies for each
 // member (kernels/extras.hpp), and each quantity is a formula in those.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

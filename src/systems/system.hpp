@@ -1,6 +1,7 @@
 // A system as the host layer knows it, built-in or typed in.
 #pragma once
 
+#include <algorithm>
 #include <isoflow/detail/probe.hpp>
 #include <memory>
 
@@ -46,6 +47,10 @@ struct SystemModel {
   std::string type;                    // in C++, of a built-in system
   std::shared_ptr<const void> object;  // of that type, or of the generated one
 
+  bool logs_events() const {
+    return std::any_of(typed.events.begin(), typed.events.end(),
+                       [](const FormulaEvent& event) { return event.deeds.logged; });
+  }
   bool is_built_in() const { return tracer != nullptr; }
   bool is_generated() const {
     return !is_built_in() || !observables.empty() || !summaries.empty() || extras.tallies() > 0 ||

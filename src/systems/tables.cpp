@@ -1,5 +1,6 @@
 // Reads `tables`, and lays them out for kernels/tables.hpp.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <isoflow/kernels/tables.hpp>

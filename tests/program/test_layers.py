@@ -5,7 +5,7 @@ import re
 from conftest import ROOT
 
 LAYERS = [
-    "kernels", "include", "planner", "support", "data", "formula", "settings", "systems",
+    "kernels", "include", "processor", "planner", "support", "data", "formula", "settings", "systems",
     "ensemble", "experiment", "engine", "compile", "sweep", "results", "report", "sinks", "python",
     "cli",
 ]  # fmt: skip

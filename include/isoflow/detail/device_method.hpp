@@ -80,8 +80,8 @@ class DeviceEventLog {
   }
 
   std::vector<double> sorted_rows(unsigned long long events) const {
-    return sorted_events(download(exec_, rows_.data(), events * (event_header + variables_)),
-                         variables_);
+    const auto rows = download(exec_, rows_.data(), events * (event_header + variables_));
+    return decoded_events(sorted_events(rows, variables_), variables_);
   }
 
  private:

@@ -45,21 +45,27 @@ void measure_on_gpu(const Exec& exec, const System& system, const MeasureJob& jo
   if constexpr (is_measurable<System>) {
     Measurer body{job, 0, true};
     const std::int64_t tasks = job.members * body.rows();
-    body.workers = worker_count(exec, tasks, needs_team<System>() ? resident_teams : 1024);
-    body.end_turn = 0;
-    // A measurement costs less than a tenth of a turn of stepping.
-    launch_in_slices(system.variables / 10 + 1, job.cancellation, [&](int turns) {
-      body.first_turn = body.end_turn;
-      body.end_turn += turns;
-      if constexpr (needs_team<System>()) {
-        run_teams<Model<System, TeamShape<Exec>, double>>("isoflow::measure", exec, system,
-                                                          body.workers, body);
-      } else {
+    const auto measure_with = [&](std::int64_t workers, auto launch_body) {
+      body.workers = workers;
+      body.end_turn = 0;
+      // A measurement costs less than a tenth of a turn of stepping.
+      launch_in_slices(system.variables / 10 + 1, job.cancellation, [&](int turns) {
+        body.first_turn = body.end_turn;
+        body.end_turn += turns;
+        launch_body();
+        return body.end_turn * workers >= tasks ? SliceEnd::done : SliceEnd::out_of_turns;
+      });
+    };
+    if constexpr (needs_team<System>()) {
+      const TeamLeague<Model<System, TeamShape<Exec>, double>, Exec, Measurer> teams(exec, system,
+                                                                                     tasks);
+      measure_with(teams.count(), [&] { teams.run("isoflow::measure", body); });
+    } else {
+      measure_with(worker_count(exec, tasks, 1024), [&] {
         launch_tasks("isoflow::measure", exec, body.workers,
                      ThreadWorker<double, NoStepping, System, Measurer>{system, body});
-      }
-      return body.end_turn * body.workers >= tasks;
-    });
+      });
+    }
   }
 }
 

@@ -26,7 +26,7 @@ struct Leaves {
   }
 };
 
-// For a CPU: a task per leaf.
+// For a CPU: a task takes usual_leaf members, as one leaf or as a subtree of smaller ones.
 template <class T, class Stored>
 struct LeafMoments {
   Leaves<Stored> leaves;
@@ -34,10 +34,19 @@ struct LeafMoments {
   Moments* nodes;
 
   ISOFLOW_FLATTEN KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
-    const std::int64_t first = task % per_column * leaves.leaf;
-    nodes[task] =
-        leaf_moments<T>(&leaves.table(first, task / per_column), leaves.table.member_stride,
-                        static_cast<int>(min<std::int64_t>(leaves.members - first, leaves.leaf)));
+    const std::int64_t first = task % per_column * usual_leaf, column = task / per_column;
+    const auto size = static_cast<int>(min<std::int64_t>(leaves.members - first, usual_leaf));
+    Moments unmerged[7];  // one for each level of the subtree
+    int count = 0;
+    for (int at = 0, done = 1; at < size; at += leaves.leaf, ++done) {
+      Moments node = leaf_moments<T>(&leaves.table(first + at, column), leaves.table.member_stride,
+                                     min(size - at, leaves.leaf));
+      for (int level = done; level % 2 == 0; level /= 2) node = merged(unmerged[--count], node);
+      unmerged[count++] = node;
+    }
+    for (; count > 1; --count)
+      unmerged[count - 2] = merged(unmerged[count - 2], unmerged[count - 1]);
+    nodes[task] = unmerged[0];
   }
 };
 
@@ -127,7 +136,8 @@ struct MergeMoments {
 template <class Exec>
 class MomentReducer {
  public:
-  // A `block_size` of 0 gives each leaf to a task of its own. The tree is the same either way.
+  // A `block_size` of 0 gives the leaves to tasks and not to blocks. The tree is the same either
+  // way.
   explicit MomentReducer(const Exec& exec, int block_size = runs_on_host<Exec> ? 0 : 128)
       : exec_(exec), block_size_(block_size) {}
 
@@ -138,7 +148,7 @@ class MomentReducer {
     if (members == 0 || columns == 0) return std::vector<Moments>(columns);
     const Leaves<Stored> leaves{table, members, columns, leaf};
     const std::int64_t per_column =
-        leaves.count(block_size_ > 0 ? BlockMoments<Exec, Stored>::width : 1);
+        leaves.count(block_size_ > 0 ? BlockMoments<Exec, Stored>::width : usual_leaf / leaf);
     const auto needed = static_cast<std::size_t>((per_column + 1) * columns);
     if (nodes_.size() < needed) nodes_ = allocate<Moments>(exec_, "moments", needed);
     Moments* roots = nodes_.data() + per_column * columns;

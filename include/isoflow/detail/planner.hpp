@@ -77,9 +77,12 @@ std::vector<std::string> warnings_of(const Doubts& doubts, const Probe& probe);
 // All but the pointers.
 ProjectionPlan summarise(const PlannedProjection& projection);
 
-// Sorts an event log's rows by member, then time along the integration, then event, and gives them
-// the true times and numbers.
+// The order of an event log's rows: by member, then time along the integration, then event.
+bool is_logged_before(const double* row, const double* other);
+// Ties stay in the order of the log, so they fall alike every time.
 std::vector<double> sorted_events(const std::vector<double>& rows, int variables);
+// Gives the rows their true times and numbers, which leaves them unfit for sorting.
+std::vector<double> decoded_events(std::vector<double> rows, int variables);
 
 void append_events(const std::vector<double>& rows, int variables, std::vector<Event>& events);
 

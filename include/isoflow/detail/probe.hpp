@@ -80,7 +80,7 @@ template <class T, class System, class Use>
 auto at_point(const System& system, const Point& point, Use use) {
   const std::vector<T> x(point.x.begin(), point.x.end());
   const std::vector<T> p(point.p.begin(), point.p.end());
-  const std::size_t scalars = is_large<System> ? arena_scalars(system, 0, 0, true) : 0;
+  const std::size_t scalars = is_large<System> ? arena_scalars(system, 0, 0, true) : 1;
   const std::unique_ptr<T[]> arena(new T[scalars]);
   auto model = serial_model<T, NoStepping, CheckedLoops>(
       system, reinterpret_cast<char*>(arena.get()), scalars * sizeof(T));

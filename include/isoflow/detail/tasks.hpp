@@ -2,8 +2,10 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
 #include <isoflow/detail/memory.hpp>
+#include <isoflow/detail/stack.hpp>
 #include <isoflow/kernels/workers/crew.hpp>
 
 namespace isoflow::detail {
@@ -62,7 +64,9 @@ inline double launch_seconds() {
   return seconds > 0 ? seconds : 0.25;
 }
 
-// Calls launch(turns) until it returns true, with as many turns as fill launch_seconds(). It starts
+enum class SliceEnd { done, out_of_turns, cut_short };
+
+// Calls launch(turns) until it is done, with as many turns as fill launch_seconds(). It starts
 // from, and never goes below, a number that the slowest card manages for a state of this size.
 template <class Launch>
 void launch_in_slices(int variables, const Cancellation* cancellation, Launch launch) {
@@ -70,9 +74,11 @@ void launch_in_slices(int variables, const Cancellation* cancellation, Launch la
   const double fewest = std::clamp(400 * aim / variables, 1.0, 1e9);
   for (double turns = fewest; !is_requested(cancellation);) {
     const auto started = std::chrono::steady_clock::now();
-    if (launch(static_cast<int>(turns))) return;
+    const SliceEnd end = launch(static_cast<int>(turns));
+    if (end == SliceEnd::done) return;
     const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - started;
-    turns = std::clamp(turns * std::min(aim / taken.count(), 4.0), fewest, 1e9);
+    const double most_growth = end == SliceEnd::cut_short ? 1 : 4;
+    turns = std::clamp(turns * std::min(aim / taken.count(), most_growth), fewest, 1e9);
   }
 }
 
@@ -83,14 +89,21 @@ void drain_queue(const Exec& exec, const typename M::System& system, const Job<S
   const std::size_t bytes = parking_bytes<M>(system);
   const auto parking = allocate<char>(exec, "parking", bytes * workers);
   MemberQueue<Stored> queue{job, {0, false, parking.data(), bytes}};
-  unsigned long long parked = 0;
+  Counters counters{};
   launch_in_slices(system.variables + M::hidden, job.cancellation, [&](int turns) {
     queue.slice.turns = turns;
     launch(queue);
     queue.slice.resumes = true;
-    const unsigned long long before = parked;
-    copy_to_host(exec, &job.counters->parked, 1, &parked);
-    return parked == before;
+    const unsigned long long parked_before = counters.parked;
+    copy_to_host(exec, job.counters, 1, &counters);
+    const bool is_done = counters.parked == parked_before;
+    const EventLog& log = job.events;
+    if (log.drain == nullptr || !(is_done || log.is_due(counters.events)))
+      return is_done ? SliceEnd::done : SliceEnd::out_of_turns;
+    log.drain(log.owner, log.rows, counters.events);
+    const bool has_overflowed = std::exchange(counters.events, 0) > log.capacity;
+    copy_to_device(exec, &counters.events, 1, &job.counters->events);
+    return is_done || has_overflowed ? SliceEnd::done : SliceEnd::cut_short;
   });
 }
 
@@ -118,13 +131,20 @@ class Arenas {
 // `exec` runs on the host, and must outlive the crew.
 template <class Exec>
 Crew crew_of(const Exec& exec) {
-  const auto run = [](const void* executor, std::int64_t workers, std::size_t bytes,
+  const auto run = [](const void* executor, std::int64_t workers, WorkerMemory memory,
                       Crew::Work work, const void* task) {
     const Exec& space = *static_cast<const Exec*>(executor);
-    const Arenas<Exec> arenas(space, workers, bytes);
+    const Arenas<Exec> arenas(space, workers, memory.arena);
+    std::atomic<bool> lacks_stack{false};  // nothing may be thrown out of a parallel region
     launch_tasks("isoflow::crew", space, workers, [&](std::int64_t worker) {
-      work(task, arenas.first() + worker * arenas.stride(), worker);
+      try {
+        call_with_stack(memory.stack + ordinary_stack,
+                        [&] { work(task, arenas.first() + worker * arenas.stride(), worker); });
+      } catch (const std::bad_alloc&) {
+        lacks_stack = true;
+      }
     });
+    if (lacks_stack) throw OutOfMemory("a thread's stack");
   };
   return {exec.concurrency(), run, &exec};
 }

@@ -1,10 +1,9 @@
 // A team per member, for large states on a GPU: components are spread over the team's threads and
-// vectors live in its scratch memory. Every thread keeps its own copy of the member's scalars; they
-// stay equal because each reduction hands all threads the same bits.
+// vectors live in its shared memory, or else in an arena. Every thread keeps its own copy of the
+// member's scalars; they stay equal because each reduction hands all threads the same bits.
 #pragma once
 
 #include <isoflow/detail/tasks.hpp>
-#include <isoflow/method.hpp>
 
 namespace isoflow::detail {
 
@@ -57,13 +56,16 @@ template <class M, class Exec, class Body>
 struct TeamWorker {
   typename M::System system;
   Body body;
-  int level;
   std::size_t bytes;
+  char* arenas;  // one for each team; null if they fit in shared memory
+  std::size_t stride;
 
   KOKKOS_INLINE_FUNCTION void operator()(
       const typename Kokkos::TeamPolicy<Exec>::member_type& team) const {
     char* arena =
-        static_cast<char*>(team.team_scratch(level).get_shmem_aligned(bytes, sizeof(double)));
+        arenas != nullptr
+            ? arenas + team.league_rank() * stride
+            : static_cast<char*>(team.team_scratch(0).get_shmem_aligned(bytes, sizeof(double)));
     body(M{TeamShape<Exec>{{&team}, system.variables + M::hidden, arena, arena + bytes}, &system,
            nullptr},
          team.league_rank());
@@ -73,48 +75,77 @@ struct TeamWorker {
 
 inline constexpr int resident_teams = 8;
 
-// body(model, team's number). A `team_size` of 0 leaves the choice to this function.
+// Launches bodies on up to `most` teams. What does not fit in shared memory is allocated here,
+// since Kokkos would size its second level of scratch for every block that the card could hold.
 template <class M, class Exec, class Body>
-void run_teams(const char* label, const Exec& exec, const typename M::System& system,
-               std::int64_t teams, const Body& body, int team_size = 0) {
+class TeamLeague {
   using Policy = Kokkos::TeamPolicy<Exec>;
-  const std::size_t bytes = arena_bytes<M, Body>(system);
-  const std::size_t request = bytes + sizeof(double);
-  const auto limit = [](int level) {
-    return static_cast<std::size_t>(Policy::scratch_size_max(level));
-  };
-  const int level = request <= limit(0) ? 0 : 1;
-  if (request > limit(level)) {
-    throw InputError("a member of this system needs " + std::to_string(request) +
-                     " bytes of scratch memory, and the device gives a team at most " +
-                     std::to_string(limit(level)));
+
+ public:
+  // A `team_size` of 0 leaves the choice to this class.
+  TeamLeague(const Exec& exec, const typename M::System& system, std::int64_t most,
+             int team_size = 0)
+      : exec_(exec),
+        system_(system),
+        bytes_(arena_bytes<M, Body>(system)),
+        is_shared_(bytes_ + sizeof(double) <=
+                   static_cast<std::size_t>(Policy::scratch_size_max(0))),
+        count_(worker_count(exec, std::min(most, affordable()), resident_teams)),
+        arenas_(exec, count_, is_shared_ ? 0 : bytes_),
+        team_size_(team_size) {}
+
+  std::int64_t count() const { return count_; }
+
+  // body(model, team's number)
+  void run(const char* label, const Body& body) const {
+    const TeamWorker<M, Exec, Body> worker{
+        system_, body, bytes_, is_shared_ ? nullptr : arenas_.first(), arenas_.stride()};
+    int size = team_size_;
+    if (size == 0) {
+      // It depends on the system alone, because the order of a team's sums depends on it. Where one
+      // thread evaluates the equations, more than a warp would only wait for it.
+      size = runs_on_host<Exec> ? 1 : 32;
+      const int most = std::min(M::large ? 256 : 32,
+                                policy(size).team_size_max(worker, Kokkos::ParallelForTag{}));
+      while (!runs_on_host<Exec> && size < system_.variables + M::hidden && 2 * size <= most)
+        size *= 2;
+    }
+    launch(label, policy(size), worker);
   }
-  const TeamWorker<M, Exec, Body> worker{system, body, level, bytes};
-  const auto policy = [&](int size) {
-    Policy sized(exec, static_cast<int>(teams), size);
-    sized.set_scratch_size(level, Kokkos::PerTeam(request));
+
+ private:
+  // The arenas take at most half of the free memory, which leaves room for parked members.
+  std::int64_t affordable() const {
+#ifdef KOKKOS_ENABLE_CUDA
+    std::size_t available = 0, total = 0;
+    if (!runs_on_host<Exec> && !is_shared_ && cudaMemGetInfo(&available, &total) == cudaSuccess)
+      return std::max<std::int64_t>(available / 2 / bytes_, 1);
+#endif
+    return INT64_MAX;
+  }
+
+  Policy policy(int size) const {
+    Policy sized(exec_, static_cast<int>(count_), size);
+    if (is_shared_) sized.set_scratch_size(0, Kokkos::PerTeam(bytes_ + sizeof(double)));
     return sized;
-  };
-  if (team_size == 0) {
-    // It depends on the system alone, because the order of a team's sums depends on it. Where one
-    // thread evaluates the equations, more than a warp would only wait for it.
-    team_size = runs_on_host<Exec> ? 1 : 32;
-    const int most = std::min(M::large ? 256 : 32,
-                              policy(team_size).team_size_max(worker, Kokkos::ParallelForTag{}));
-    while (!runs_on_host<Exec> && team_size < system.variables + M::hidden && 2 * team_size <= most)
-      team_size *= 2;
   }
-  launch(label, policy(team_size), worker);
-}
+
+  Exec exec_;
+  const typename M::System& system_;
+  std::size_t bytes_;
+  bool is_shared_;
+  std::int64_t count_;
+  Arenas<Exec> arenas_;
+  int team_size_;
+};
 
 template <class Real, class RecipeType, class Exec, class System, class Stored>
 void integrate_on_teams(const Exec& exec, const System& system, const Job<Stored>& job,
                         int team_size = 0) {
   using M = Model<System, TeamShape<Exec>, Real, RecipeType>;
-  const std::int64_t teams = worker_count(exec, job.members, resident_teams);
-  drain_queue<M>(exec, system, job, teams, [&](const MemberQueue<Stored>& queue) {
-    run_teams<M>("isoflow::teams", exec, system, teams, queue, team_size);
-  });
+  const TeamLeague<M, Exec, MemberQueue<Stored>> teams(exec, system, job.members, team_size);
+  drain_queue<M>(exec, system, job, teams.count(),
+                 [&](const MemberQueue<Stored>& queue) { teams.run("isoflow::teams", queue); });
 }
 
 }  // namespace isoflow::detail
