@@ -1,11 +1,11 @@
 find_package(benchmark REQUIRED)
-find_package(Boost REQUIRED NO_MODULE)
 
 # The rival gets the same flags as our kernels, but nvcc need not see it. It copies its own
 # uninitialised work space, which g++ reports.
 add_library(isoflow_bench_host OBJECT
   comparison.cpp curves.cpp kernel_targets.cpp main.cpp program_targets.cpp workload.cpp odeint.cpp)
-target_link_libraries(isoflow_bench_host PRIVATE isoflow_commands benchmark::benchmark Boost::headers)
+target_link_libraries(isoflow_bench_host PRIVATE isoflow_commands benchmark::benchmark)
+target_include_directories(isoflow_bench_host SYSTEM PRIVATE ${ISOFLOW_BOOST_INCLUDE})
 set_target_properties(isoflow_bench_host PROPERTIES UNITY_BUILD ${ISOFLOW_UNITY_BUILD})
 set_source_files_properties(odeint.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
   COMPILE_OPTIONS "${isoflow_cpu_flags};-O3;-fopenmp;$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>")

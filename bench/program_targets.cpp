@@ -132,6 +132,33 @@ Counters scaling_with_members(const char* additions, double fewest) {
           {"MB_more", runs[2].peak_bytes / 1e6}};
 }
 
+Counters scaling_with_outputs() {
+  const Scratch scratch;
+  Json experiment = Json::parse(R"({"system": "lorenz", "time": {"end": 10}, "save": [],
+    "ensemble": {"size": 64, "values": {"rho": {"uniform": [10, 28]}}}})");
+  std::vector<ProgramRun> runs;
+  for (const int outputs : {100'000, 1'000'000}) {
+    experiment["time"]["outputs"] = outputs;
+    runs.push_back(scratch.run(experiment, 2));
+  }
+  return {{"time_ratio", runs[1].seconds / runs[0].seconds},
+          {"at_most", 10},
+          {"MB_fewer", runs[0].peak_bytes / 1e6},
+          {"MB_more", runs[1].peak_bytes / 1e6}};
+}
+
+Counters long_event_log() {
+  const Scratch scratch;
+  Json experiment = Json::parse(R"({"time": {"end": 1, "outputs": 2},
+    "system": {"variables": ["a"], "equations": {"a": "-0.1*a"},
+               "events": {"dose": {"every": 1, "set": {"a": "a + 1"}}}},
+    "ensemble": {"size": 256, "values": {"a": {"uniform": [0, 1]}}}})");
+  scratch.run(experiment, 2);  // compiles
+  experiment["time"]["end"] = 1e5;
+  const ProgramRun run = scratch.run(experiment, 2);
+  return {{"seconds", run.seconds}, {"MB", run.peak_bytes / 1e6}};
+}
+
 Counters reading_csv() {
   const Scratch scratch;
   std::string text = "x,y,z,rho\n";
@@ -175,6 +202,8 @@ void add_program_targets() {
         "events": {"rise": {"when": "z - 5", "direction": 1}}, "summaries": {"top": {"max": "z"}}}})",
                                 2e6);
   });
+  add_row("program/ten_times_the_outputs", scaling_with_outputs);
+  add_row("program/long_event_log", long_event_log);
   add_row("program/million_row_csv", reading_csv);
   add_row("program/own_equations_start", first_and_cached_start);
 }

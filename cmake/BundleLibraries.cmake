@@ -2,8 +2,12 @@
 # library of each name, so under its usual name ours would stand in for another package's, or be
 # replaced by it. Each gets a name of its own, but for the CUDA runtime, which is best shared.
 file(GET_RUNTIME_DEPENDENCIES MODULES ${module} RESOLVED_DEPENDENCIES_VAR libraries
-  DIRECTORIES ${library_folders}
-  PRE_INCLUDE_REGEXES "^lib(kokkos|sleef|tlfloat|fmt|xxhash|g?omp|cudart)" PRE_EXCLUDE_REGEXES ".")
+  DIRECTORIES ${library_folders} CONFLICTING_DEPENDENCIES_PREFIX several
+  PRE_INCLUDE_REGEXES "^lib(kokkos|sleef|tlfloat|fmt|xxhash|iconv|g?omp|cudart)" PRE_EXCLUDE_REGEXES ".")
+foreach(name IN LISTS several_FILENAMES)
+  list(GET several_${name} 0 first)
+  list(APPEND libraries ${first})
+endforeach()
 set(prefix $ENV{DESTDIR}${CMAKE_INSTALL_PREFIX})
 foreach(library IN LISTS libraries)
   get_filename_component(name ${library} NAME)

@@ -26,6 +26,7 @@ if(ISOFLOW_BUILD_PROGRAM)
   find_package(nlohmann_json 3.10 REQUIRED)
   find_package(CLI11 2 REQUIRED)
   find_package(Threads REQUIRED)
+  find_package(Iconv REQUIRED)  # part of glibc, but conda has its own
   find_path(ISOFLOW_BOOST_INCLUDE boost/random/detail/sobol_table.hpp REQUIRED)
   find_path(ISOFLOW_XXHASH_INCLUDE xxhash.h REQUIRED)
   find_library(ISOFLOW_XXHASH_LIBRARY xxhash REQUIRED)

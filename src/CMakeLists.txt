@@ -6,6 +6,9 @@ target_include_directories(isoflow_host PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT
 target_include_directories(isoflow_host SYSTEM PRIVATE ${ISOFLOW_BOOST_INCLUDE} ${ISOFLOW_XXHASH_INCLUDE})
 target_link_libraries(isoflow_host PUBLIC isoflow_planner fmt::fmt $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
   PRIVATE ${ISOFLOW_XXHASH_LIBRARY})
+if(NOT Iconv_IS_BUILT_IN)
+  target_link_libraries(isoflow_host PRIVATE ${Iconv_LIBRARIES})
+endif()
 target_compile_definitions(isoflow_host PRIVATE ISOFLOW_BUILDS_FOR_GPU=$<BOOL:${Kokkos_ENABLE_CUDA}>)
 
 # The kernels that run without a compiler. All others are compiled when first used, and cached.

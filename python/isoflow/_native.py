@@ -172,7 +172,9 @@ def execute(
     ThisProcess.has_run = True
     with ProgressLine(progress) as line:
         contents = (
-            ThisProcess.helper.run(request, progress is False or callable(progress)) if ThisProcess.helper else run_here(request, line)
+            ThisProcess.helper.run(request, progress is False or callable(progress))
+            if ThisProcess.helper
+            else run_here(request, line)
         )
     for message in contents["warnings"]:
         warnings.warn(message, IsoflowWarning, stacklevel=3)

@@ -42,6 +42,8 @@ class ProgressLine:
     def remind(self) -> None:
         """A long compilation would look like a hang in a batch job's log."""
         if sys.stderr and time.monotonic() - self.started > self.next_reminder:
-            text = f"isoflow: after {self.next_reminder} s, still compiling (once; it is then cached)"
+            text = (
+                f"isoflow: after {self.next_reminder} s, still compiling (once; it is then cached)"
+            )
             print(text, file=sys.stderr, flush=True)
             self.next_reminder += min(self.next_reminder, 120)

@@ -115,7 +115,8 @@ EOT
   say "building a wheel for ARM64"
   CMAKE_TOOLCHAIN_FILE=$work/toolchain.cmake ISOFLOW_GPU_ARCH=none _PYTHON_HOST_PLATFORM=linux-aarch64 \
     SETUPTOOLS_EXT_SUFFIX=.cpython-${version//[!0-9]/}-aarch64-linux-gnu.so \
-    quietly "$work/wheel.log" "$tools/pip" wheel -v --no-deps --wheel-dir "$work/wheel" .
+    quietly "$work/wheel.log" "$tools/pip" wheel -v --no-deps --wheel-dir "$work/wheel" \
+    --config-settings "build-dir=$work/build" .
   "$tools/wheel" unpack --dest "$work/site" "$work"/wheel/*_aarch64.whl
   local site libraries=$system/usr/lib/aarch64-linux-gnu
   site=$(echo "$work"/site/*)

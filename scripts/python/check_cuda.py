@@ -55,7 +55,7 @@ def command_for(case: Case, device: str, *more: str) -> tuple[list[Any], Path]:
 
 def run(case: Case, device: str) -> Path:
     command, results = command_for(case, device)
-    call((RUNNER if device == "gpu" else []) + command)
+    call((["env", *case.environment, *RUNNER] if device == "gpu" else []) + command)
     return results
 
 
@@ -127,7 +127,8 @@ def check_python() -> list[str]:
     code = "import json, numpy, os, sys; sys.setdlopenflags(os.RTLD_LAZY); import isoflow; "
     code += "numpy.save(sys.argv[2], isoflow.run(json.loads(sys.argv[1]), device='gpu').final)"
     python = ["env", f"PYTHONPATH={BUILD / 'python'}", sys.executable, "-c", code]
-    call([*RUNNER, *python, json.dumps(case.experiment), SCRATCH / "python.npy"])
+    printed = call([*RUNNER, *python, json.dumps(case.experiment), SCRATCH / "python.npy"])
+    require("Kokkos" not in printed, f"from Python:\n{printed}")
     difference = abs(
         np.load(SCRATCH / "python.npy") - np.load(run(case, "cpu") / "default/final.npy")
     ).max()

@@ -16,6 +16,7 @@ class Case:
     experiment: Experiment
     changes: list[str] = field(default_factory=list)
     agreement: float = 1e-9  # between the devices, relative to a quantity's size
+    environment: list[str] = field(default_factory=list)  # of the GPU's run
 
 
 def shipped(name: str) -> Experiment:
@@ -113,7 +114,9 @@ SMALL = [
     Case("KdV", shipped("kdv.json"), ["ensemble.size=3", "time.end=0.5", "time.outputs=5"]),
     Case("typed-in", from_readme(), ["ensemble.size=200", "time.end=10"], 1e-8),
     Case("typed-in, 80 variables", chain(40)),
+    Case("the same, a log of one row", chain(40), environment=["ISOFLOW_EVENT_BYTES=1"]),
     Case("taylor, acting events", pushed_pendulum(), [], 1e-8),
+    Case("the same, a small log", pushed_pendulum(), [], 1e-8, ["ISOFLOW_EVENT_BYTES=1500"]),
     Case("taylor, in loops", long_series(), [], 1e-8),
     Case("indexed, with a tangent", lattice()),
     Case("rodas5p, sensitivities", shipped("rates_that_matter.json"), ["ensemble.size=20"], 1e-6),

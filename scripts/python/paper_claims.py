@@ -66,7 +66,11 @@ def kepler_claims(runs: Runs) -> Iterator[Claim]:
         ratio = others / min(cost[name] for name in PROJECTED)
         text = f"Kepler, e = {e}: a homogeneous projection is cheapest (at error 1e-5)"
         if best in PROJECTED:
-            yield text, f"{best} is; the best method without one takes {ratio:.1f} times as long", True
+            yield (
+                text,
+                f"{best} is; the best method without one takes {ratio:.1f} times as long",
+                True,
+            )
         else:
             yield text, f"{best} is cheaper, at {ratio:.1f} of the best projection's time", False
 

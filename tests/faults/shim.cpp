@@ -3,9 +3,11 @@
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <sys/file.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <cerrno>
+#include <cstdarg>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -87,11 +89,39 @@ int rename(const char* from, const char* to) noexcept {
 
 int flock(int descriptor, int operation) noexcept {
   if (is_fault("no_locks")) return failure(ENOSYS);
+  if (is_fault("another_machine")) return 0;
   // On a network file system these are not seen by other machines.
   if (is_fault("local_folder_locks") && std::filesystem::is_directory(path_of(descriptor)))
     return 0;
   return real<decltype(flock)>("flock")(descriptor, operation);
 }
+
+int gethostname(char* name, std::size_t size) noexcept {
+  if (!is_fault("another_machine")) return real<decltype(gethostname)>("gethostname")(name, size);
+  std::snprintf(name, size, "another");
+  return 0;
+}
+
+int fcntl(int descriptor, int command, ...) {
+  va_list more;
+  va_start(more, command);
+  void* argument = va_arg(more, void*);
+  va_end(more);
+  if (is_fault("no_range_locks") && command == F_SETLKW &&
+      path_of(descriptor).find("isoflow-unfinished") != std::string::npos)
+    return failure(ENOLCK);
+  return real<decltype(fcntl)>("fcntl")(descriptor, command, argument);
+}
+
+#pragma GCC diagnostic ignored "-Wshadow"  // the function has its struct's name
+int statvfs(const char* path, struct statvfs* facts) noexcept {
+  const int outcome = real<int(const char*, struct statvfs*)>("statvfs")(path, facts);
+  if (is_fault("noexec")) facts->f_flag |= ST_NOEXEC;
+  return outcome;
+}
+
+// As one of Kokkos's profiling libraries.
+void kokkosp_finalize_library() { std::puts("Kokkos has ended"); }
 
 // The handles are passed on as they are.
 int MPI_Recv(void* bytes, int size, void* type, int from, int tag, void* ranks, void* status) {

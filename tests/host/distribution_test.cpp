@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <random>
 
+#include "ensemble/philox.hpp"
 #include "support/archive.hpp"
 
 namespace isoflow::host {
@@ -22,6 +23,20 @@ Sketch sketch_in_pieces(const std::vector<double>& values, std::size_t piece) {
     whole.merge(Sketch(keys, 0, budget), budget);
   }
   return whole;
+}
+
+// Random123's known answers, whose words are listed from the lowest.
+TEST(Philox, GivesThePublishedValues) {
+  const auto words = [](const PhiloxBlock& block) {
+    return std::vector<std::uint64_t>{block.first & 0xffffffff, block.first >> 32U,
+                                      block.second & 0xffffffff, block.second >> 32U};
+  };
+  using Words = std::vector<std::uint64_t>;
+  EXPECT_EQ(words(philox({0, 0}, 0)), (Words{0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8}));
+  EXPECT_EQ(words(philox({UINT64_MAX, UINT64_MAX}, UINT64_MAX)),
+            (Words{0x408f276d, 0x41c83b0e, 0xa20bc7c6, 0x6d5451fd}));
+  EXPECT_EQ(words(philox({0x85a308d3243f6a88, 0x0370734413198a2e}, 0x299f31d0a4093822)),
+            (Words{0xd16cfe09, 0x94fdcceb, 0x5001e420, 0x24126ea1}));
 }
 
 TEST(Sketch, KeepsItsStatedErrorWhateverThePieces) {

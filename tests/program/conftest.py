@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +78,18 @@ class Workspace:
 @pytest.fixture
 def isoflow(tmp_path):
     return Workspace(tmp_path)
+
+
+def fault(name, rank=""):
+    shim = [f"LD_PRELOAD={BUILD / 'tests/libfaults.so'}", "ASAN_OPTIONS=verify_asan_link_order=0"]
+    return ["env", *shim, f"ISOFLOW_FAULT={name}", f"ISOFLOW_FAULT_RANK={rank}"]
+
+
+def wait_until(holds, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not holds():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def equations(rates, starts, end, outputs=2, **system):

@@ -10,13 +10,8 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import BUILD, PROGRAM, Results
-from sweeps import OFTEN, SWEEP, mpirun, needs_mpi, resume, start_and_await_checkpoints
-
-
-def fault(name, rank=""):
-    shim = [f"LD_PRELOAD={BUILD / 'tests/libfaults.so'}", "ASAN_OPTIONS=verify_asan_link_order=0"]
-    return ["env", *shim, f"ISOFLOW_FAULT={name}", f"ISOFLOW_FAULT_RANK={rank}"]
+from conftest import PROGRAM, Results, fault, wait_until
+from sweeps import OFTEN, STAGING, SWEEP, mpirun, needs_mpi, resume, start_and_await_checkpoints
 
 
 def fail(isoflow, launcher):
@@ -63,6 +58,36 @@ def test_the_lock_is_one_that_other_machines_see(isoflow):
         first.kill()
         first.communicate()
     assert "another run is writing" in second.stderr
+
+
+def test_a_run_on_a_machine_that_sees_no_flock_is_refused(isoflow):
+    endless = {"system": "lorenz", "time": {"end": 1e9}, "methods": [{"max_steps": 1e15}]}
+    arguments = ["run", isoflow.write(endless), "-o", "out", "--force", "--threads=1"]
+    with subprocess.Popen([PROGRAM, *arguments], cwd=isoflow.folder) as first:
+        try:
+            wait_until((isoflow.folder / STAGING / ".picks").exists)
+            second = isoflow.call(*arguments, status=2, launcher=fault("another_machine"))
+            assert "another run is writing" in second.stderr
+            assert (isoflow.folder / "out/.isoflow-lock").exists()
+            assert first.poll() is None
+        finally:
+            first.kill()
+
+
+def test_a_lock_that_has_fallen_silent_is_taken_and_its_holder_writes_no_more(
+    isoflow, uninterrupted
+):
+    first = start_and_await_checkpoints(isoflow)
+    first.send_signal(signal.SIGSTOP)
+    try:
+        os.utime(isoflow.folder / "out/.isoflow-lock", (0, 0))
+        second = resume(isoflow, launcher=fault("another_machine"))
+    finally:
+        first.send_signal(signal.SIGCONT)
+        first.communicate()
+    assert first.returncode == 1
+    assert second.bits() == uninterrupted
+    assert not (isoflow.folder / STAGING).exists()
 
 
 def test_runs_share_a_cache_that_has_no_locks(isoflow):
@@ -113,6 +138,12 @@ def test_an_error_while_results_are_gathered_ends_all_ranks(
     assert message.count("error:") == 1
     assert cause in message
     assert resume(isoflow, launcher=mpirun(6)).bits() == uninterrupted
+
+
+@needs_mpi
+def test_ranks_that_cannot_write_send_their_events_in_blocks(isoflow, uninterrupted):
+    launcher = [*mpirun(3), *fault("no_range_locks"), "ISOFLOW_EVENT_BYTES=100000"]
+    assert isoflow.run(SWEEP, "--chunk=1024", launcher=launcher).bits() == uninterrupted
 
 
 @needs_mpi

@@ -1,11 +1,12 @@
 """isoflow installed, and as a part of other CMake projects."""
 
 import os
+import re
 import shutil
 import subprocess
 
 import pytest
-from conftest import BUILD, ROOT, Results
+from conftest import BUILD, PROGRAM, ROOT, Results
 
 EXAMPLE = "anharmonic_oscillator"
 pytestmark = pytest.mark.skipif(
@@ -76,7 +77,11 @@ def test_fetch_content(tmp_path):
     build_and_run_example(ROOT / "tests/package", tmp_path / "build", *options)
 
 
-@pytest.mark.skipif(not shutil.which("dpkg-deb"), reason="not a Debian system")
+@pytest.mark.skipif(
+    not shutil.which("dpkg-deb")
+    or not re.search(r"libstdc\S+ => (/usr)?/lib/", call("ldd", PROGRAM)),
+    reason="not built with Debian's libraries",
+)
 def test_the_deb_declares_what_kernels_are_compiled_with(tmp_path):
     call("cpack", "-G", "DEB", "-DCPACK_DEBIAN_COMPRESSION_TYPE=zstd", "-B", tmp_path, cwd=BUILD)
     (package,) = tmp_path.glob("*.deb")

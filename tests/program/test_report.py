@@ -5,13 +5,16 @@ import shutil
 import subprocess
 
 import pytest
-from conftest import ROOT, Results
+from conftest import PROGRAM, ROOT, Results
 
 BROWSER = shutil.which("chromium")
-pytestmark = pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
+pytestmark = [
+    pytest.mark.skipif(not BROWSER, reason="Chromium is not installed"),
+    pytest.mark.skipif(b"chartjs" not in PROGRAM.read_bytes(), reason="built without Chart.js"),
+]
 
 
-def rendered(results):
+def rendered(results, has_charts=True):
     """The page's body once its scripts have run to their end, without the scripts."""
     page = results.folder / "report.html"
     assert page.stat().st_size < 3e6
@@ -25,7 +28,8 @@ def rendered(results):
     dom = re.sub(r"<script.*?</script>", "", dom, flags=re.DOTALL)
     charts = re.search(r'<body data-drawn="(\d+)"', dom)
     assert charts, "the page's script did not reach its end"
-    assert int(charts[1]) == dom.count("<canvas") > 0
+    assert int(charts[1]) == dom.count("<canvas")
+    assert ("<canvas" in dom) == has_charts
     return dom
 
 
@@ -55,6 +59,15 @@ def test_a_comparison_with_failures(isoflow):
     page.unlink()
     isoflow.call("report", results.folder)
     assert page.read_bytes() == before
+
+
+def test_without_chart_js_the_tables_remain(isoflow):
+    results = isoflow.run({"system": "lorenz", "time": {"end": 1}})
+    page = results.folder / "report.html"
+    page.write_text(re.sub(r"<script>.*?\n</script>", "", page.read_text(), count=1, flags=re.S))
+    dom = rendered(results, has_charts=False)
+    assert "built without Chart.js" in dom
+    assert sections(dom) == {"Methods"}
 
 
 def test_a_section_and_a_field(isoflow):
