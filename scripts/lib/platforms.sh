@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154  # check-platforms sets $work
+# shellcheck shell=bash disable=SC2030,SC2031,SC2154  # check-platforms sets $work
 # A check_ function for each platform of scripts/check-platforms.
 
 # The files keep their times, so that a second check builds only what has changed.

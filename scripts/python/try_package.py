@@ -1,8 +1,7 @@
 """Tries an installed package on an equation with a closed form."""
 
-import numpy as np
-
 import isoflow
+import numpy as np
 
 starts = np.linspace(0.1, 1.4, 50)
 solution = isoflow.solve_ivp(

@@ -52,33 +52,29 @@ std::int64_t to_two_digits(double count) {
   return std::llround(std::min(std::round(count / unit) * unit, 9e18));
 }
 
-struct Resources {
-  std::string memory;
-  double disk;
-  std::string disk_for_events;
-};
+// What the logged events will take.
+struct LogSize {
+  LogSize(const Experiment& experiment, std::int64_t chunk, const Context& context)
+      : events(experiment.system.logs_events() ? estimated_events(experiment, context) : 0) {
+    const double share = static_cast<double>(chunk) / static_cast<double>(experiment.ensemble.size);
+    const double rows =
+        share * events * sizeof(double) * (detail::event_header + experiment.variables());
+    const auto budget = static_cast<double>(event_budget());
+    memory = std::min(4 * rows, budget);
+    spilled = memory < budget ? 0 : rows;
+  }
 
-Resources resources_of(const Experiment& experiment, const Layout& layout, const MemberFiles& files,
-                       const ChunkSize& sizes, const Context& context) {
-  const std::int64_t chunk = std::min(sizes.largest(), experiment.ensemble.size);
-  const double events = experiment.system.logs_events() ? estimated_events(experiment, context) : 0;
-  const double share = static_cast<double>(chunk) / static_cast<double>(experiment.ensemble.size);
-  const double logged =
-      share * events * sizeof(double) * (detail::event_header + experiment.variables());
-  const auto budget = static_cast<double>(event_budget());
-  Resources needs{fmt::format("about {} for a chunk of {}",
-                              bytes_text(sizes.bytes(layout) + std::min(4 * logged, budget)),
-                              counted(chunk, "member")),
-                  files.folder_bytes() + files.event_bytes(events),
-                  {}};
-  if (experiment.system.logs_events())
-    needs.disk_for_events =
-        fmt::format(", with an estimated {}", counted(to_two_digits(events), "logged event"));
-  if (4 * logged > budget)
-    needs.disk_for_events +=
-        fmt::format("; up to {} more while they are sorted", bytes_text(logged));
-  return needs;
-}
+  std::string text() const {
+    std::string words = ", with an estimated " + counted(to_two_digits(events), "logged event");
+    if (spilled > 0)
+      words += fmt::format("; up to {} more while a chunk's are sorted", bytes_text(spilled));
+    return words;
+  }
+
+  double events;
+  double memory;
+  double spilled;
+};
 
 }  // namespace
 
@@ -92,7 +88,9 @@ void check_command(const RunOptions& options) {
   const Context context = console_context(Device(options.threads, launcher_local_rank()));
   const DeviceFacts device = facts_of(context.device);
   const ChunkSize sizes(experiment, layout, device, options.chunk);
-  const Resources needs = resources_of(experiment, layout, files, sizes, context);
+  const std::int64_t chunk = std::min(sizes.largest(), experiment.ensemble.size);
+  const LogSize log(experiment, chunk, context);
+  const double disk = files.folder_bytes() + files.event_bytes(log.events);
 
   std::vector<Names> lines;
   const auto line = [&](const char* label, const std::string& text) {
@@ -125,9 +123,11 @@ void check_command(const RunOptions& options) {
   line("device",
        fmt::format("{}, {}", build_facts().back_end,
                    device.name.empty() ? counted(device.concurrency, "thread") : device.name));
-  line("memory", needs.memory);
-  line("disk", fmt::format("about {} in {}{}", bytes_text(needs.disk),
-                           options.results_folder().string(), needs.disk_for_events));
+  line("memory",
+       fmt::format("about {} for a chunk of {}", bytes_text(sizes.bytes(layout) + log.memory),
+                   counted(chunk, "member")));
+  line("disk", fmt::format("about {} in {}{}", bytes_text(disk), options.results_folder().string(),
+                           system.logs_events() ? log.text() : ""));
   if (const std::string advice = files.advice_on_loading(); !advice.empty())
     line("loading", advice);
   line("quantiles",
@@ -138,7 +138,9 @@ void check_command(const RunOptions& options) {
   context.progress({Progress::Stage::integrating, 0, 0, 0, 0});  // clears the line
   fmt::print("{}", aligned_table(lines, 2));
   std::fflush(stdout);
-  if (const std::string lack = lack_of_disk(experiment, options.results_folder(), needs.disk);
+  const double smallest_spill =
+      log.spilled * std::min(layout.leaf / static_cast<double>(chunk), 1.0);
+  if (const auto lack = lack_of_disk(experiment, options.results_folder(), disk + smallest_spill);
       !lack.empty())
     print_message(Severity::warning, "by this estimate of the events, " + lack);
   obtain_modules(experiment, context);

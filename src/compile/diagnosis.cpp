@@ -57,15 +57,18 @@ std::string why_compiling_failed(const ProcessOutcome& outcome, const std::strin
            "another folder";
   if (outcome.fatal_signal == SIGXFSZ || says({"file size limit", "file too large"}))
     return "the compiler met the limit on a file's size; raise `ulimit -f`";
-  if (outcome.fatal_signal == SIGXCPU || says({"cpu time limit"}))
-    return fmt::format("the compiler met the limit on processor time; raise `ulimit -t`. {}",
-                       smaller_kernel);
+  const bool was_killed = outcome.fatal_signal == SIGKILL || says({"killed"});
+  if (outcome.fatal_signal == SIGXCPU || says({"cpu time limit"}) ||
+      (was_killed && limit_on(RLIMIT_CPU, true)))
+    return fmt::format(
+        "the compiler probably met the limit on processor time; raise `ulimit -t`. {}",
+        smaller_kernel);
   const bool crashed =
       outcome.fatal_signal != 0 ||
       says({"internal compiler error", "segmentation fault", "submit a bug report"});
   const auto memory = limit_on(RLIMIT_AS, false);
-  if (outcome.fatal_signal == SIGKILL || (crashed && memory && *memory < 2 * outcome.peak_bytes) ||
-      says({"killed", "out of memory", "memory exhausted", "cannot allocate memory", "bad_alloc"}))
+  if (was_killed || (crashed && memory && *memory < 2 * outcome.peak_bytes) ||
+      says({"out of memory", "memory exhausted", "cannot allocate memory", "bad_alloc"}))
     return fmt::format(
         "the compiler probably ran out of memory{}. Give the job more. {}",
         memory ? fmt::format(", which `ulimit -v` limits to {}", bytes_text(*memory)) : "",

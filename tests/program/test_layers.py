@@ -5,9 +5,9 @@ import re
 from conftest import ROOT
 
 LAYERS = [
-    "kernels", "include", "processor", "planner", "support", "data", "formula", "settings", "systems",
-    "ensemble", "experiment", "engine", "compile", "sweep", "results", "report", "sinks", "python",
-    "cli",
+    "kernels", "include", "processor", "planner", "support", "data", "formula", "settings",
+    "systems", "ensemble", "experiment", "engine", "compile", "sweep", "results", "report", "sinks",
+    "python", "cli",
 ]  # fmt: skip
 KERNEL_HEADERS = {
     "cmath",

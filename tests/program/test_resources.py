@@ -7,12 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import isoflow as package
 import numpy as np
 import pytest
 from conftest import BUILD, PROGRAM, equations, wait_until
 from scipy.integrate import solve_ivp
-
-import isoflow as package
 
 LORENZ = {"system": "lorenz", "time": {"end": 1}}
 SMALL_LOG = os.environ | {"ISOFLOW_EVENT_BYTES": "20000"}
