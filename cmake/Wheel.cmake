@@ -15,7 +15,7 @@ if(TARGET isoflow-front)
   install(DIRECTORY ${kokkos_prefix}/include ${kokkos_prefix}/bin DESTINATION lib/isoflow/kokkos USE_SOURCE_PERMISSIONS)
 endif()
 
-find_program(ISOFLOW_PATCHELF patchelf REQUIRED)
+find_program(ISOFLOW_PATCHELF patchelf REQUIRED NO_CACHE)
 install(CODE "
   set(module [[$<TARGET_FILE:_core>]])
   set(users [[$<TARGET_FILE_NAME:_core>;bin/$<TARGET_FILE_NAME:isoflow-cli>]])

@@ -99,7 +99,7 @@ check_arm64() (
   install_packages "${build_packages[@]}" g++-aarch64-linux-gnu:aarch64-linux-gnu-g++ qemu-user:qemu-aarch64 python3-venv:python3
   unpack_packages arm64 "$system" libc6-dev libgomp1 libsleef-dev libfmt-dev libxxhash-dev libpython3-dev python3-numpy
   version=$(basename "$(readlink "$system/usr/bin/python3")")
-  tools=$(python_environment python-wheel auditwheel patchelf wheel)/bin
+  tools=$(python_environment python-cross scikit-build-core nanobind patchelf wheel)/bin
   [[ -x $tools/$version ]] || die "python3 must be Debian's own version, $version"
   cat >"$work/toolchain.cmake" <<EOT
 set(CMAKE_SYSTEM_NAME Linux)
@@ -113,10 +113,11 @@ EOT
   cd "$work/isoflow" || return
   rm -rf "$work/wheel" "$work/site"
   say "building a wheel for ARM64"
-  CMAKE_TOOLCHAIN_FILE=$work/toolchain.cmake ISOFLOW_GPU_ARCH=none _PYTHON_HOST_PLATFORM=linux-aarch64 \
+  # Isolated, pip would fetch the build's tools for ARM64 too.
+  PATH=$tools:$PATH CMAKE_TOOLCHAIN_FILE=$work/toolchain.cmake ISOFLOW_GPU_ARCH=none _PYTHON_HOST_PLATFORM=linux-aarch64 \
     SETUPTOOLS_EXT_SUFFIX=.cpython-${version//[!0-9]/}-aarch64-linux-gnu.so \
     quietly "$work/wheel.log" "$tools/pip" wheel -v --no-deps --wheel-dir "$work/wheel" \
-    --config-settings "build-dir=$work/build" .
+    --no-build-isolation --config-settings "build-dir=$work/build" .
   "$tools/wheel" unpack --dest "$work/site" "$work"/wheel/*_aarch64.whl
   local site libraries=$system/usr/lib/aarch64-linux-gnu
   site=$(echo "$work"/site/*)
