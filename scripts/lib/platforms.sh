@@ -8,19 +8,19 @@ copy_checkout() {
     tar -C "$root" --null --files-from - --ignore-failed-read -c | tar -C "$1" -x
 }
 
-# run_main_job COMMAND...: the command runs an experiment, and is given its options.
-# The second experiment is typed in, so its kernel is compiled at run time.
+# run_main_job COMMAND...: the command runs an experiment, and is given its options. The second
+# experiment is typed in, so its kernel is compiled at run time.
 run_main_job() {
-  local experiment
-  for experiment in kepler henon_heiles; do
-    "$@" "data/$experiment.json" --force --strict
-  done
+  "$@" data/kepler.json --force --strict --set "ensemble.size=${members:-10000}"
+  "$@" data/henon_heiles.json --force --strict
 }
 
 # expect_vectors NAME PROGRAM...
 expect_vectors() {
-  "${@:2}" --version | tee /dev/stderr | grep -E "vector width .*\(($1)\)" >/dev/null ||
-    die "the program does not use $1"
+  local version
+  version=$("${@:2}" --version)
+  echo "$version"
+  grep -qE "vector width .*\(($1)\)" <<<"$version" || die "the program does not use $1"
 }
 
 in_debian13() {
@@ -124,6 +124,6 @@ EOT
   local qemu=(qemu-aarch64 -L "$system" -E "LD_LIBRARY_PATH=$libraries/blas:$libraries/lapack")
   export CXX=aarch64-linux-gnu-g++ ISOFLOW_CACHE=$work/cache
   expect_vectors NEON "${qemu[@]}" "$site/isoflow/bin/isoflow"
-  run_main_job "${qemu[@]}" "$site/isoflow/bin/isoflow" run --set ensemble.size=200
+  members=100 run_main_job "${qemu[@]}" "$site/isoflow/bin/isoflow" run
   PYTHONPATH=$site "${qemu[@]}" "$system/usr/bin/python3" "$root/scripts/python/try_package.py"
 )
