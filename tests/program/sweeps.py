@@ -1,8 +1,12 @@
 """A sweep that tests interrupt, damage and share among ranks."""
 
+import os
+import re
 import shutil
 import subprocess
+import sys
 import time
+from pathlib import Path
 
 import pytest
 from conftest import PROGRAM
@@ -22,13 +26,36 @@ SWEEP = {
 OFTEN = ["--checkpoint", "0", "--chunk", "256"]
 STAGING = "out/isoflow-unfinished"
 HAS_MPI = shutil.which("mpirun") and b"MPI_Init" in PROGRAM.read_bytes()
-needs_mpi = pytest.mark.skipif(not HAS_MPI, reason="built without MPI")
+IS_MPI_5 = HAS_MPI and not re.search(
+    rb"\) [1-4]\.", subprocess.check_output(["mpirun", "--version"])
+)
+# Open MPI 5 takes the loopback interface only where there is no other, so it gets a network alone.
+ALONE = ["unshare", "--net", *(["--map-root-user"] if os.getuid() else [])]
+ALONE += [sys.executable, Path(__file__).with_name("on_loopback.py")]
+needs_mpi = pytest.mark.skipif(
+    not HAS_MPI or (IS_MPI_5 and subprocess.call([*ALONE, "true"]) != 0),
+    reason="built without MPI, or it cannot be kept to the loopback interface",
+)
 
 
 def mpirun(ranks):
-    loopback = ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
     launcher = ["env", "LSAN_OPTIONS=detect_leaks=0", "mpirun"]  # Open MPI leaks as it starts
-    return [*launcher, "--allow-run-as-root", "--oversubscribe", *loopback, "-n", str(ranks)]
+    launcher += ["--allow-run-as-root", "--oversubscribe"]
+    if IS_MPI_5:
+        return [
+            *ALONE,
+            *launcher,
+            "--mca",
+            "pml",
+            "ob1",
+            "--mca",
+            "btl",
+            "self,sm",
+            "-n",
+            str(ranks),
+        ]
+    loopback = ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
+    return [*launcher, *loopback, "-n", str(ranks)]
 
 
 def start(isoflow, *options, launcher=()):

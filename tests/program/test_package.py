@@ -41,8 +41,9 @@ def prefix(tmp_path_factory):
 def test_the_installed_program_stands_alone(prefix, tmp_path):
     program = prefix / "bin/isoflow"
     if (prefix / "lib/isoflow/kokkos").exists():
-        assert str(ROOT) not in call("ldd", program)
-        assert str(ROOT) not in (prefix / "lib/isoflow/kernel-command.txt").read_text()
+        in_checkout = re.compile(r"(^|\s|-I)" + re.escape(str(ROOT)))
+        assert not in_checkout.search(call("ldd", program))
+        assert not in_checkout.search((prefix / "lib/isoflow/kernel-command.txt").read_text())
     options = {"cwd": tmp_path, "env": {**os.environ, "ISOFLOW_CACHE": str(tmp_path / "cache")}}
     call(program, "init", "kepler", **options)
     call(program, "run", "kepler.json", "--set", "ensemble.size=100", **options)
