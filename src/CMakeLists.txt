@@ -35,7 +35,7 @@ isoflow_precompile(Lorenz double need::everything)
 isoflow_precompile(Lorenz float need::everything)
 configure_file(engine/precompiled.cpp.in precompiled.cpp @ONLY)
 
-add_library(isoflow_engine STATIC engine/device.cpp engine/engine.cpp engine/sort.cpp ${module_sources})
+add_library(isoflow_engine STATIC engine/device.cpp engine/engine.cpp engine/solver.cpp engine/sort.cpp ${module_sources})
 target_link_libraries(isoflow_engine PRIVATE isoflow::isoflow isoflow_host)
 if(NOT Kokkos_ENABLE_CUDA)
   set(thrust_system CPP)

@@ -88,6 +88,7 @@ class MemorySink : public Sink {
     std::vector<Moments> statistics;         ///< outputs × quantities
     std::vector<double> quantities = {};     ///< members × member_quantities
     std::vector<double> sensitivities = {};  ///< members × variables × their names
+    std::vector<double> observables = {};    ///< members × outputs × observables
   };
 
   std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,

@@ -1,7 +1,7 @@
 """Integrates thousands to billions of initial conditions at once.
 
 `solve_ivp` takes a function written for SciPy. `run` takes a whole experiment, and `load` opens the
-results of one.
+results of one. A `Solver` is set up once, and called with new values again and again.
 """
 
 from . import _loading  # noqa: F401
@@ -12,6 +12,7 @@ from ._folders import load
 from ._ivp import Solution, solve_ivp
 from ._native import IsoflowWarning
 from ._results import MethodResult, Result
+from ._solver import Solver
 
 __all__ = [
     "InputError",
@@ -19,6 +20,7 @@ __all__ = [
     "MethodResult",
     "Result",
     "Solution",
+    "Solver",
     "__version__",
     "load",
     "run",

@@ -48,7 +48,9 @@ def plain(value: Any, path: str, variables: Collection[str]) -> Any:
 
         return formula_of(value, variables)
     if hasattr(value, "__array__") and not is_sympy(value):
-        return plain(np.asarray(value).tolist(), path, variables)
+        array = np.asarray(value)
+        is_plain = array.dtype == float and np.isfinite(array).all()
+        return array.tolist() if is_plain else plain(array.tolist(), path, variables)
     if isinstance(value, list | tuple | range) or is_sympy(value):
         return [plain(item, f"{path}[{i}]", variables) for i, item in enumerate(value)]
     raise InputError(f"{path}: a {type(value).__name__} cannot be part of an experiment")

@@ -3,21 +3,22 @@
 import contextlib
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._core import InputError
+from ._core import InputError, status_names
 from ._experiment import plain, real_array
 from ._formulas import Writer
-from ._memory import result_in_memory
-from ._native import Request, execute
+from ._native import thread_count
 from ._progress import Progress
 from ._results import Array, Result
-from ._tracing import Function, Problem, trace
+from ._solver import Solver
+from ._tracing import Function, Problem, compare_with_plain_calls, trace
 
 STEPPERS = {
     "RK23": "rk45",
@@ -45,6 +46,24 @@ class ByMember(Sequence[Array]):
         return self._rows[slice(*np.searchsorted(self._owners, [chosen, chosen + 1]))]
 
 
+class OnDemand:
+    """A field that may be given a function, which makes its value when that is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, instance: Any, owner: type) -> dict[str, Any]:
+        if instance is None:
+            raise AttributeError(self.name)  # so the field has no default
+        fields = vars(instance)
+        if callable(fields[self.name]):
+            fields[self.name] = fields[self.name]()
+        return fields[self.name]  # type: ignore[no-any-return]
+
+    def __set__(self, instance: Any, value: dict[str, Any] | Callable[[], dict[str, Any]]) -> None:
+        vars(instance)[self.name] = value
+
+
 @dataclass
 class Solution:
     """SciPy's result, with the member as each array's first index."""
@@ -64,8 +83,11 @@ class Solution:
     """`t_events[event][member]` is an array of times."""
     y_events: list[ByMember] | None
     message: str
-    summary: dict[str, Any]
+    summary: OnDemand = OnDemand()
     """As summary.json, without the statistics."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "summary": self.summary}
 
 
 def is_vector(value: Any) -> bool:
@@ -110,18 +132,20 @@ def method_for(method: Any, options: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def system_for(problem: Problem, fun: Function, events: Sequence[Function]) -> dict[str, Any]:
+def system_for(
+    problem: Problem, functions: Sequence[Function], results: list[list[Any]]
+) -> tuple[dict[str, Any], list[float]]:
+    """The first function is the equations, and the others are events. The numbers that may differ
+    in the next call are apart, as the values of the parameter c."""
     n = problem.starts.shape[1]
-    roots = trace(problem, fun, "fun", n)
-    for i, event in enumerate(events):
-        roots += trace(problem, event, f"events[{i}]", 1)
-    writer = Writer([fun, *events], problem.arguments)
-    formulas = writer.write(roots)
-    numbers = {f"c[{len(writer.parameters)}]": writer.parameters} if writer.parameters else {}
-    return {
+    writer = Writer(functions, problem.arguments)
+    formulas = writer.write([root for roots in results for root in roots])
+    count = len(writer.parameters)
+    system = {
         "name": "solve_ivp",
         "variables": [f"y[{n}]"],
-        "parameters": {**{f"a{place}": 0 for place in problem.swept}, **numbers},
+        "parameters": {f"a{place}": 0 for place in problem.swept}
+        | ({f"c[{count}]": 0} if count else {}),
         "define": writer.definitions,
         "equations": formulas[:n],
         "events": {
@@ -130,19 +154,42 @@ def system_for(problem: Problem, fun: Function, events: Sequence[Function]) -> d
                 "direction": int(np.sign(getattr(event, "direction", 0))),
                 "stop": int(getattr(event, "terminal", None) or 0) or False,
             }
-            for i, (event, formula) in enumerate(zip(events, formulas[n:], strict=True))
+            for i, (event, formula) in enumerate(zip(functions[1:], formulas[n:], strict=True))
         },
     }
+    return system, writer.parameters
 
 
-def solution_of(result: Result, events: int, has_t_eval: bool) -> Solution:
-    codes = result.members["status"]
-    counts = result.summary["methods"][0]["status"]
+@lru_cache(maxsize=32)
+def solver_for(experiment: str, device: str, threads: int | None) -> Solver:
+    return Solver(json.loads(experiment), device, threads)
+
+
+def summary_of(result: Result, numbers: list[float], starts: Array) -> dict[str, Any]:
+    """With the values of this call in its experiment."""
+    summary = result.summary
+    experiment = summary["experiment"]
+    if numbers:
+        experiment["system"]["parameters"][f"c[{len(numbers)}]"] = numbers
+    if len(starts) == 1:
+        experiment["ensemble"]["values"] = dict(
+            zip(result.variables, starts[0].tolist(), strict=True)
+        )
+    return summary
+
+
+def solution_of(
+    result: Result, events: int, has_t_eval: bool, summarise: Callable[[], dict[str, Any]]
+) -> Solution:
+    records = result.members
+    codes = records["status"]
     t, y = result.times, result.trajectories.transpose(0, 2, 1)
-    if counts["stopped"] and not has_t_eval:
-        y[codes == 1, :, -1] = result.final[codes == 1]
     status = codes.astype(np.int8)
-    status[status > 1] = -1
+    counts = np.bincount(status).tolist() if status.any() else [len(status)]
+    if events and not has_t_eval:
+        y[codes == 1, :, -1] = result.final[codes == 1]
+    if len(counts) > 2:
+        status[status > 1] = -1
     times, states = [], []
     for i in range(events):
         rows = result.events[result.events["event"] == str(i)]
@@ -150,8 +197,7 @@ def solution_of(result: Result, events: int, has_t_eval: bool) -> Solution:
         states.append(
             ByMember(len(y), rows["member"], np.stack([rows[v] for v in result.variables], 1))
         )
-    message = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
-    records = result.members
+    named = zip(counts, status_names, strict=False)
     return Solution(
         t,
         y,
@@ -161,8 +207,8 @@ def solution_of(result: Result, events: int, has_t_eval: bool) -> Solution:
         records["evaluations"],
         times or None,
         states or None,
-        message,
-        result.summary,
+        ", ".join(f"{count:,} {name}" for count, name in named if count),
+        summarise,
     )
 
 
@@ -210,26 +256,29 @@ def solve_ivp(
         (span[0], span[1]), np.atleast_2d(starts), () if args is None else args, {}, vectorized
     )
     problem.swept = swept_arguments(problem, fun)
-    functions = [] if events is None else [events] if callable(events) else list(events)
+    functions = [fun, *([] if events is None else [events] if callable(events) else events)]
+    # Each call traces anew, which is the one sure way to notice a changed closure or global.
+    labels = ["fun", *(f"events[{i}]" for i in range(len(functions) - 1))]
+    results: list[list[Any]] = []
+    for function, label in zip(functions, labels, strict=True):
+        results.append(trace(problem, function, label, 1 if results else starts.shape[-1]))
+        compare_with_plain_calls(problem, function, label, results[-1])
+    system, numbers = system_for(problem, functions, results)
 
-    columns = {f"a{place}": np.ascontiguousarray(values) for place, values in problem.swept.items()}
-    names = [f"y[{i}]" for i in range(starts.shape[-1])]
-    is_shared = len(problem.starts) == 1
-    if not is_shared:
-        columns.update(zip(names, np.ascontiguousarray(starts.T), strict=True))
-    values = (
-        plain(dict(zip(names, problem.starts[0].tolist(), strict=True)), "y0", ())
-        if is_shared
-        else {}
-    )
+    if len(problem.starts) == 1 and not np.isfinite(starts).all():
+        place = int(np.argmin(np.isfinite(problem.starts[0])))
+        raise InputError(f"y0.y[{place}]: {problem.starts[0, place]} must be finite")
+    values = {"y": problem.starts} | {f"a{place}": v for place, v in problem.swept.items()}
+    if numbers:
+        values["c"] = np.array([numbers])
     time = {"start": span[0], "end": span[1], "outputs": 2 if t_eval is None else t_eval}
     experiment = {
-        "system": system_for(problem, fun, functions),
+        "system": system,
         "time": plain(time, "time", ()),
-        "ensemble": {"values": values},
         "methods": [plain(settings, "", ())],
-        "save": ["trajectories", "members", *(["final"] if functions else [])],
+        "save": ["trajectories", "members", *(["final"] if len(functions) > 1 else [])],
     }
-    request = Request(json.dumps(experiment), arrays=columns, statistics=False)
-    result = result_in_memory(execute(request, device, threads, progress))
-    return solution_of(result, len(functions), t_eval is not None)
+    solver = solver_for(json.dumps(experiment), device, thread_count(threads) or None)
+    result = solver._solve(values, None, None, progress)
+    summarise = partial(summary_of, result, numbers, problem.starts[:2].copy())
+    return solution_of(result, len(functions) - 1, t_eval is not None, summarise)

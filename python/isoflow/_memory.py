@@ -15,35 +15,49 @@ RECORD = np.dtype(
 )
 
 
-def shaped(raw: dict[str, Any], summary: dict[str, Any]) -> dict[str, Array]:
-    members, n = summary["members"], len(summary["variables"])
-    shapes = {
-        "times": (-1,),
-        **dict.fromkeys(["initial", "parameters", "final"], (members, -1)),
-        "trajectories": (members, -1, n),
-        "sensitivities": (members, n, -1),
+Shapes = dict[str, tuple[tuple[int, ...], np.dtype[Any]]]
+
+
+def row_shapes(summary: dict[str, Any], outputs: int, quantities: list[str]) -> Shapes:
+    """The shape and type of one member's part of each saved array."""
+    save, n = summary["experiment"]["save"], len(summary["variables"])
+    real = np.dtype("f8")
+    shapes: Shapes = {
+        "initial": ((n,), real),
+        "parameters": ((len(summary["parameters"]),), real),
+        "final": ((n,), real),
+        "members": ((), RECORD),
+        "trajectories": ((outputs, n), real),
+        "quantities": ((), np.dtype([(name, real) for name in quantities])),
+        "sensitivities": ((n, len(summary.get("sensitivities", ()))), real),
+        "observables": ((outputs, len(summary.get("observables", ()))), real),
     }
-    arrays = {
-        name: raw[name].view("f8").reshape(shape)
-        for name, shape in shapes.items()
-        if raw[name].size
-    }
-    if "initial" in arrays:
-        arrays.setdefault("parameters", np.empty((members, 0)))
-    if raw["members"].size:
-        arrays["members"] = raw["members"].view(RECORD)
-    if raw["quantities"].size:
-        arrays["quantities"] = raw["quantities"].view(
-            [(name, "f8") for name in raw["quantity_names"]]
-        )
+    saved = {*save, "parameters" if "initial" in save else ""}
+    if save and "sensitivities" in summary:
+        saved.add("sensitivities")
+    return {name: shape for name, shape in shapes.items() if name in saved}
+
+
+def events_in(raw: Array | None, summary: dict[str, Any]) -> Array | None:
+    """`raw` has the bytes of rows of member, event, time and state."""
+    if not summary["experiment"]["save"]:
+        return None
     system = summary["experiment"]["system"]
-    if summary["experiment"]["save"]:
-        names = np.array([*(system.get("events", ()) if isinstance(system, dict) else ()), ""])
-        rows = raw["events"].view("f8").reshape(-1, 3 + n)
-        arrays["events"] = event_table(
-            summary["variables"], rows[:, 0], names[rows[:, 1].astype(int)], rows[:, 2:]
-        )
-    return arrays
+    names = np.array([*(system.get("events", ()) if isinstance(system, dict) else ()), ""])
+    rows = (np.empty(0) if raw is None else raw.view("f8")).reshape(
+        -1, 3 + len(summary["variables"])
+    )
+    return event_table(summary["variables"], rows[:, 0], names[rows[:, 1].astype(int)], rows[:, 2:])
+
+
+def shaped(raw: dict[str, Any], summary: dict[str, Any]) -> dict[str, Array | None]:
+    times = raw["times"].view("f8")
+    shapes = row_shapes(summary, len(times), raw["quantity_names"])
+    arrays = {
+        name: raw[name].view(kind).reshape(summary["members"], *shape)
+        for name, (shape, kind) in shapes.items()
+    }
+    return {**arrays, "times": times, "events": events_in(raw["events"], summary)}
 
 
 def result_in_memory(contents: dict[str, Any]) -> Result:

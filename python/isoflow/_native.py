@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import inspect
 import os
 import pickle
 import subprocess
@@ -30,6 +31,8 @@ class Request:
     text: str = ""
     file: str = ""
     arrays: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    overrides: bool = False  # the arrays replace values of the experiment, and are not its file
+    folder: str = "."  # where its relative paths start
     out: str = ""
     policy: int = 0  # for existing results: refuse, resume or replace
     threads: int = 0
@@ -56,19 +59,7 @@ def run_here(request: Request, line: ProgressLine) -> dict[str, Any]:
         if is_warning:
             messages.append(text.decode(errors="replace"))
 
-    r = request
-    contents = _core.run(
-        r.text,
-        r.file,
-        r.out,
-        r.policy,
-        r.threads,
-        r.statistics,
-        str(PREFIX),
-        r.arrays,
-        log,
-        line.show,
-    )
+    contents = _core.run(request, str(PREFIX), log, line.show)
     return {**contents, "warnings": messages}
 
 
@@ -158,24 +149,41 @@ def check_device(device: str) -> None:
         raise _core.InputError(f"device: {obstacle}")
 
 
-def execute(
-    request: Request, device: str, threads: int | None, progress: Progress
-) -> dict[str, Any]:
-    check_device(device)
+def thread_count(threads: int | None) -> int:
+    """0 stands for all."""
     if threads is not None and not (isinstance(threads, int | np.integer) and 1 <= threads <= 4096):
         raise _core.InputError(
             f"threads: {threads!r} must be a whole number from 1 to 4096, or None"
         )
-    request.threads = int(threads or 0)
+    return int(threads or 0)
+
+
+def note_first_run() -> None:
     if not ThisProcess.has_run:
         offer_compiler()
     ThisProcess.has_run = True
+
+
+def warn_caller(messages: list[str]) -> None:
+    """The warnings point at the first line outside this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    for message in messages:
+        warnings.warn(message, IsoflowWarning, stacklevel=level)
+
+
+def execute(
+    request: Request, device: str, threads: int | None, progress: Progress
+) -> dict[str, Any]:
+    check_device(device)
+    request.threads = thread_count(threads)
+    note_first_run()
     with ProgressLine(progress) as line:
         contents = (
             ThisProcess.helper.run(request, progress is False or callable(progress))
             if ThisProcess.helper
             else run_here(request, line)
         )
-    for message in contents["warnings"]:
-        warnings.warn(message, IsoflowWarning, stacklevel=3)
+    warn_caller(contents["warnings"])
     return contents

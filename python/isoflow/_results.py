@@ -24,15 +24,40 @@ def event_table(variables: Sequence[str], members: Array, names: Array, values: 
     return table
 
 
+def place_among(names: list[str], name: str) -> int | list[int] | None:
+    """For the name of an array, the places of its elements."""
+    if name in names:
+        return names.index(name)
+    return [i for i, known in enumerate(names) if known.startswith(f"{name}[")] or None
+
+
 class MethodResult:
     """One method's arrays, a row to a member. `result[name]` is a final variable or quantity."""
 
     def __init__(self, summary: dict[str, Any], index: int, source: Source) -> None:
-        self.summary = summary
-        """The whole run's summary.json."""
-        self.name: str = summary["methods"][index]["name"]
-        self.variables: list[str] = summary["variables"]
+        self._outline = summary  # for its names, which a solver knows before the counts
+        self._index = index
         self._source = source
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What earlier versions pickled has only the summary."""
+        if "_outline" not in state:
+            names = [method["name"] for method in state["summary"]["methods"]]
+            state |= {"_outline": state["summary"], "_index": names.index(state["name"])}
+        vars(self).update(state)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The whole run's summary.json."""
+        return self._outline
+
+    @property
+    def name(self) -> str:
+        return str(self._outline["methods"][self._index]["name"])
+
+    @property
+    def variables(self) -> list[str]:
+        return list(self._outline["variables"])
 
     def _saved(self, name: str, key: str = "") -> Array:
         array = self._source(name)
@@ -81,13 +106,21 @@ class MethodResult:
         return self._saved("sensitivities", "events")
 
     @cached_property
+    def observables(self) -> Array:
+        """Members × times × the names in `summary["observables"]`."""
+        return self._saved("observables")
+
+    @cached_property
     def events(self) -> Array:
         """With the fields member, event, t and the variables; by member, then time."""
         return self._saved("events")
 
     def _columns(self) -> dict[str, Array]:
         columns: dict[str, Array] = {}
-        for array, names in (("parameters", self.summary["parameters"]), ("final", self.variables)):
+        for array, names in (
+            ("parameters", self._outline["parameters"]),
+            ("final", self.variables),
+        ):
             if (values := self._source(array)) is not None:
                 columns.update(zip(names, values.T, strict=True))
         if (quantities := self._source("quantities")) is not None:
@@ -96,12 +129,29 @@ class MethodResult:
 
     def __getitem__(self, name: str) -> Array:
         """A parameter will do too. An indexed name alone gives members × its elements."""
+        quantities = self._source("quantities")
+        if quantities is not None and name in (quantities.dtype.names or ()):
+            return quantities[name]
         columns = self._columns()
-        if name in columns:
-            return columns[name]
-        if elements := [column for key, column in columns.items() if key.startswith(f"{name}[")]:
-            return np.stack(elements, axis=1)
-        raise KeyError(f"{name!r} is not among the saved values: {', '.join(list(columns)[:20])}")
+        if (place := place_among(list(columns), name)) is None:
+            known = ", ".join(list(columns)[:20])
+            raise KeyError(f"{name!r} is not among the saved values: {known}")
+        values = list(columns.values())
+        return values[place] if isinstance(place, int) else np.stack([values[i] for i in place], 1)
+
+    def series(self, name: str) -> Array:
+        """Members × times, of a variable, parameter or observable. An indexed name alone gives
+        members × times × its elements."""
+        outline = self._outline
+        if (place := place_among(outline["variables"], name)) is not None:
+            return self.trajectories[:, :, place]
+        if (place := place_among(outline.get("observables", []), name)) is not None:
+            return self.observables[:, :, place]
+        if (place := place_among(outline["parameters"], name)) is not None:
+            values = self.parameters[:, None, place]
+            return np.broadcast_to(values, (len(values), len(self.times), *values.shape[2:]))
+        known = [*outline["variables"], *outline["parameters"], *outline.get("observables", [])]
+        raise KeyError(f"{name!r} is no variable, parameter or observable: {', '.join(known[:20])}")
 
     def _with_status(self) -> dict[str, Array]:
         records = self._source("members")
@@ -122,6 +172,9 @@ class MethodResult:
         if (paths := self._source("trajectories")) is not None:
             data["trajectories"] = (("member", "t", "variable"), paths)
             coordinates["t"] = self.times
+        if (observed := self._source("observables")) is not None:
+            data["observables"] = (("member", "t", "observable"), observed)
+            coordinates |= {"t": self.times, "observable": self._outline["observables"]}
         if (slopes := self._source("sensitivities")) is not None:
             data["sensitivities"] = (("member", "variable", "by"), slopes)
             coordinates["by"] = self.summary["sensitivities"]
@@ -135,9 +188,13 @@ class Result(MethodResult):
         self, summary: dict[str, Any], sources: Sequence[Source], report: Callable[[], str] | None
     ) -> None:
         super().__init__(summary, 0, sources[0])
-        methods = [MethodResult(summary, i, source) for i, source in enumerate(sources)]
-        self.methods = {method.name: method for method in methods}
+        self._sources = sources
         self._report = report
+
+    @cached_property
+    def methods(self) -> dict[str, MethodResult]:
+        methods = [MethodResult(self.summary, i, source) for i, source in enumerate(self._sources)]
+        return {method.name: method for method in methods}
 
     def report(self) -> str:
         """The text of report.html."""

@@ -71,7 +71,6 @@ def trace(problem: Problem, function: Function, label: str, size: int) -> list[A
         raise InputError(
             f"{label}: it must return {size} real numbers, and returned {len(results)} ({kinds})"
         )
-    compare_with_plain_calls(problem, function, label, results)
     return results
 
 

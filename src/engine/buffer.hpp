@@ -1,21 +1,19 @@
 #pragma once
 
-#include <isoflow/detail/memory.hpp>
+#include "engine/crew_space.hpp"
 
 namespace isoflow::host {
 
 // Device memory that is kept from chunk to chunk, and only grows.
-template <class Value>
+template <class Exec, class Value = double>
 class Buffer {
-  using Exec = Kokkos::DefaultExecutionSpace;
-
  public:
-  explicit Buffer(const char* label) : label_(label) {}
+  Buffer(const Exec& exec, const char* label) : exec_(exec), label_(label) {}
 
   Value* reserve(std::int64_t count) {
     if (view_.size() < static_cast<std::size_t>(count) || detail::poison_fresh_views()) {
       view_ = {};
-      view_ = detail::allocate<Value>(Exec(), label_, count);
+      view_ = detail::allocate<Value>(exec_, label_, count);
     }
     return view_.data();
   }
@@ -28,8 +26,9 @@ class Buffer {
   }
 
  private:
+  Exec exec_;
   const char* label_;
-  Kokkos::View<Value*, Exec::memory_space> view_;
+  detail::ArrayOn<Exec, Value> view_;
 };
 
 }  // namespace isoflow::host

@@ -25,17 +25,23 @@ enum Total : int {
   total_count
 };
 
+inline void add_counts(std::vector<std::int64_t>& sums, const std::vector<std::int64_t>& more) {
+  sums.resize(std::max(sums.size(), more.size()));
+  for (std::size_t i = 0; i < more.size(); ++i) sums[i] += more[i];
+}
+
 struct MethodChunk {
   double seconds = 0;
   std::vector<std::int64_t> totals;
   std::vector<std::int64_t>
       event_counts;              // for each event, its comings and the members that had one
   std::vector<Moments> moments;  // rows × quantities, and then those that are only final
-  std::vector<double> final;     // these five only if saved
+  std::vector<double> final;     // these six only if saved
   std::vector<MemberRecord> records;
   std::vector<double> trajectories;
   std::vector<double> quantities;
   std::vector<double> sensitivities;
+  std::vector<double> observables;
   std::vector<double> values;    // quantities × members, if quantiles are exact
   std::vector<Sketch> sketches;  // otherwise
   std::vector<double> picked;    // the report's members × Highlights::cells()
@@ -44,7 +50,7 @@ struct MethodChunk {
   template <class Archive>
   void fields(Archive& archive) {
     archive(seconds, totals, event_counts, moments, final, records, trajectories, quantities,
-            sensitivities, values, sketches, picked);
+            sensitivities, observables, values, sketches, picked);
   }
 };
 

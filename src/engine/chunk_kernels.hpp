@@ -1,9 +1,8 @@
 // The small kernels around an integration that do not depend on the system.
 #pragma once
 
-#include <isoflow/detail/kokkos_compat.hpp>
-
 #include "engine/chunk.hpp"
+#include "engine/crew_space.hpp"
 #include "ensemble/draw.hpp"
 
 namespace isoflow::host {
@@ -88,6 +87,22 @@ struct AddTotals {
   }
 };
 
+template <class Exec>
+void add_totals(const Exec& exec, const MemberRecord* records, std::int64_t members,
+                std::int64_t* sums) {
+  const std::int64_t tasks = (members + 63) / 64;
+  Kokkos::parallel_reduce(
+      "isoflow::totals", Kokkos::RangePolicy<Exec, Kokkos::IndexType<std::int64_t>>(exec, 0, tasks),
+      AddTotals{records, members, tasks},
+      Kokkos::View<std::int64_t*, Kokkos::HostSpace, Kokkos::MemoryUnmanaged>(sums, total_slots));
+  detail::finish_launch("isoflow::totals", exec);
+}
+
+inline void add_totals(const detail::CrewSpace& /*exec*/, const MemberRecord* records,
+                       std::int64_t members, std::int64_t* sums) {
+  AddTotals{records, members, 1}(0, sums);
+}
+
 // The mean absolute difference from the reference, for each member and row.
 struct MeasureErrors {
   Table<const double> states;
@@ -106,20 +121,26 @@ struct MeasureErrors {
   }
 };
 
-// From columns into the rows of the result files. A task writes one entry on a GPU, so that stores
-// are coalesced, and a whole row on a CPU.
+// From columns into the rows of the result files. It takes `taken` of each `period` columns. A task
+// writes one entry on a GPU, so that stores are coalesced, and a whole row on a CPU.
 struct GatherRows {
   Table<const double> table;
   std::int64_t columns;
+  std::int64_t taken;
+  std::int64_t period;
   bool whole_rows;
   double* rows;
 
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
     if (whole_rows) {
-      for (std::int64_t column = 0; column < columns; ++column)
-        rows[task * columns + column] = table(task, column);
+      double* target = rows + task * columns;
+      for (std::int64_t done = 0, first = 0; done < columns; done += taken, first += period) {
+        for (std::int64_t i = 0; i < taken; ++i) *target++ = table(task, first + i);
+      }
     } else {
-      rows[task] = table(task / columns, task % columns);
+      const std::int64_t column = task % columns;
+      rows[task] = table(task / columns,
+                         taken == period ? column : column / taken * period + column % taken);
     }
   }
 };

@@ -10,7 +10,7 @@ namespace isoflow::host {
 // One for each method, then the reference's if that is a method.
 using Modules = std::vector<const detail::KernelModule*>;
 
-struct Trace {
+struct Orbits {
   std::vector<double> states;      // members × outputs × variables
   std::vector<double> step_sizes;  // members × outputs; NaN at the ends
 };
@@ -33,7 +33,7 @@ class Engine {
   Chunk run(const std::vector<std::int64_t>& members);
 
   // Some members again, at other times; with spans of their own, at fractions of those.
-  Trace trace(int method, const std::vector<std::int64_t>& members, const Time& time);
+  Orbits orbits(int method, const std::vector<std::int64_t>& members, const Time& time);
 
  private:
   class OnDevice;

@@ -4,13 +4,13 @@
 #include <isoflow/detail/device_method.hpp>
 #include <mutex>
 
+#include "engine/crew_space.hpp"
 #include "engine/event_store.hpp"
 
 namespace isoflow::host {
 
+template <class Exec>
 class EventDrain {
-  using Exec = Kokkos::DefaultExecutionSpace;
-
  public:
   EventDrain(const Exec& exec, int variables) : exec_(exec), log_(exec, variables) {}
 

@@ -31,10 +31,11 @@ Layout::Layout(const Experiment& experiment) : Highlights(experiment) {
         sizeof(Moments) * rows * static_cast<double>(experiment.quantities.size()) * methods;
   constexpr double record = double{sizeof(MemberRecord)} / sizeof(double);
   const Saved& save = experiment.save;
-  const double kept = (save.trajectories ? rows * variables : 0) + (save.final ? variables : 0) +
-                      (save.members ? record : 0) + quantities +
-                      (save.quantities ? quantities - variables : 0) +
-                      extras.sensitivities * variables;
+  const double kept =
+      (save.trajectories ? rows * variables : 0) + (save.final ? variables : 0) +
+      (save.members ? record : 0) + quantities + (save.quantities ? quantities - variables : 0) +
+      extras.sensitivities * variables +
+      (save.observables ? rows * static_cast<double>(experiment.system.observables.size()) : 0);
   const double columns = static_cast<double>(experiment.ensemble.columns.size());
   bytes_per_member =
       sizeof(double) *

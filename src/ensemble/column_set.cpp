@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "formula/dependencies.hpp"
@@ -56,6 +57,13 @@ void ColumnSet::set_formula(int column, NodeId formula, const Setting& origin) {
   rules[column] = ValueRule{RuleKind::formula};
   formulas_[column] = formula;
   origins_[column] = origin;
+}
+
+void ColumnSet::take_from_file(int column, std::size_t place) {
+  rules[column] = ValueRule{RuleKind::file};
+  rules[column]->offset = static_cast<std::int64_t>(place);
+  formulas_[column] = no_node;
+  swept.erase(std::remove(swept.begin(), swept.end(), column), swept.end());
 }
 
 void ColumnSet::set_draw(int column, ValueRule rule, const std::string& stream,

@@ -24,6 +24,8 @@ class ColumnSet {
   // -1 if there is none.
   int find(const std::string& name) const;
   void set_formula(int column, NodeId formula, const Setting& origin);
+  // In place of any rule that it has.
+  void take_from_file(int column, std::size_t place);
   void set_draw(int column, ValueRule rule, const std::string& stream, const Setting& origin);
 
   // A number, a formula, a draw or a sweep, for each of the targets.

@@ -7,6 +7,7 @@
 #include <nlohmann/json.hpp>
 #include <set>
 #include <sstream>
+#include <utility>
 
 #include "ensemble/earlier_run.hpp"
 #include "ensemble/kernel_columns.hpp"
@@ -51,17 +52,21 @@ class EnsembleReader {
     ensemble_.own_columns = static_cast<int>(ensemble_.columns.size());
   }
 
-  Ensemble read(const fs::path& folder, Columns members) {
+  Ensemble read(const fs::path& folder, GivenValues given) {
     setting_.allow_only(
         {"size", "seed", "values", "file", "from", "define", "keep", "repeat", "sampling"});
     if (const auto seed = setting_.find("seed")) ensemble_.seed = seed->whole_number(0, INT64_MAX);
     if (const auto sampling = setting_.find("sampling"))
       columns_.is_sobol = sampling->one_of({"random", "sobol"}, "sampling") == 1;
     declare_helpers();
-    read_rows(folder, std::move(members));
+    ensemble_.given = given.role;
+    Columns overrides =
+        given.role == GivenValues::Role::file ? Columns{} : std::exchange(given.columns, {});
+    read_rows(folder, std::move(given.columns));
     read_values(entries_of("define"));
     read_values(entries_of("values"));
-    fill_defaults();
+    if (!overrides.empty()) override_values(std::move(overrides));
+    fill_defaults(given.role == GivenValues::Role::pending);
     set_size();
     add_clock_columns(columns_, time_, usual_start_, system_);
     add_tangent_columns(columns_, setting_, system_);
@@ -176,8 +181,7 @@ class EnsembleReader {
       if (column >= ensemble_.own_columns)
         column = columns_.add(is_end ? "the earlier end" : known.names[column], !is_end);
       if (is_end && !ensemble_.earlier_end) usual_start_ = columns_.graph.input(column);
-      columns_.rules[column] = ValueRule{ValueRule::Kind::file};
-      columns_.rules[column]->offset = static_cast<std::int64_t>(i);
+      columns_.take_from_file(column, i);
     }
   }
 
@@ -243,7 +247,19 @@ class EnsembleReader {
     }
   }
 
-  void fill_defaults() {
+  void override_values(Columns overrides) {
+    if (ensemble_.file)
+      setting_.fail("its members come from a file, so values cannot be passed too; give only one");
+    KnownColumns known{{}, ensemble_.variables};
+    for (const std::string& name : ensemble_.columns) {
+      if (columns_.find(name) >= 0) known.names.push_back(name);
+    }
+    ensemble_.file = member_table_of(std::move(overrides), known);
+    for (std::size_t i = 0; i < ensemble_.file->columns.size(); ++i)
+      columns_.take_from_file(columns_.find(known.names[ensemble_.file->columns[i]]), i);
+  }
+
+  void fill_defaults(bool may_lack_starts) {
     Names missing;
     for (int column = 0; column < static_cast<int>(columns_.rules.size()); ++column) {
       if (columns_.rules[column]) continue;
@@ -251,6 +267,7 @@ class EnsembleReader {
       const auto found = description_.defaults.find(in_field ? "u" : ensemble_.columns[column]);
       if (found == description_.defaults.end()) {
         missing.push_back(ensemble_.columns[column]);
+        columns_.set_formula(column, columns_.graph.constant(detail::not_a_number), setting_);
         continue;
       }
       if (in_field)
@@ -259,7 +276,7 @@ class EnsembleReader {
                            setting_);
       ensemble_.defaulted.push_back(column);
     }
-    if (missing.empty()) return;
+    if (missing.empty() || may_lack_starts) return;
     const std::size_t shown = std::min<std::size_t>(missing.size(), 12);
     throw InputError(
         fmt::format("ensemble.values: no starting value for {}{}; give one, as in \"ensemble\": "
@@ -349,8 +366,8 @@ std::vector<detail::Point> Ensemble::sample_starts() const {
 }
 
 Ensemble read_ensemble(const Setting& setting, const Setting& time, const SystemModel& system,
-                       const fs::path& folder, Columns members) {
-  return EnsembleReader(setting, time, system).read(folder, std::move(members));
+                       const fs::path& folder, GivenValues given) {
+  return EnsembleReader(setting, time, system).read(folder, std::move(given));
 }
 
 }  // namespace isoflow::host

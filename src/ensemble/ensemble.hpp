@@ -11,6 +11,17 @@ namespace isoflow::host {
 
 inline constexpr std::int64_t max_members = 1'000'000'000'000'000;
 
+// Values that come from memory, a column to a name.
+struct GivenValues {
+  enum class Role {
+    file,       // they stand in for ensemble.file
+    overrides,  // they replace whatever the experiment says of their names
+    pending     // they will, but are not known yet, so a start may be missing
+  };
+  Columns columns;
+  Role role = Role::file;
+};
+
 struct Ensemble {
   std::int64_t size = 1;
   std::uint64_t seed = 0;
@@ -35,6 +46,7 @@ struct Ensemble {
   bool continues = false;             // the "file" is an earlier run's results
   std::optional<double> earlier_end;  // of that, if all its members share one
   bool own_spans = false;
+  GivenValues::Role given = GivenValues::Role::file;
 
   double from_file(const ValueRule& rule, std::int64_t member) const {
     return file->value(member / members_per_row, rule.offset);
@@ -47,8 +59,8 @@ struct Ensemble {
   std::vector<detail::Point> sample_starts() const;
 };
 
-// Relative paths start at `folder`. `members`, if there are any, stand in for a file.
+// Relative paths start at `folder`.
 Ensemble read_ensemble(const Setting& setting, const Setting& time, const SystemModel& system,
-                       const fs::path& folder, Columns members);
+                       const fs::path& folder, GivenValues given);
 
 }  // namespace isoflow::host

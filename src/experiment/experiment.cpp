@@ -19,11 +19,13 @@ SystemModel read_system(const Setting& setting, const fs::path& folder) {
                               : read_own_equations(setting, folder);
 }
 
-Saved read_save(const std::optional<Setting>& setting, bool has_quantities, Json& resolved) {
-  const Names names = {"initial", "final", "members", "trajectories", "events", "quantities"};
+Saved read_save(const std::optional<Setting>& setting, const Experiment& experiment,
+                Json& resolved) {
+  const Names names = {"initial", "final",      "members",    "trajectories",
+                       "events",  "quantities", "observables"};
   Saved save;
-  bool* const flags[] = {&save.initial,      &save.final,  &save.members,
-                         &save.trajectories, &save.events, &save.quantities};
+  bool* const flags[] = {&save.initial, &save.final,      &save.members,    &save.trajectories,
+                         &save.events,  &save.quantities, &save.observables};
   if (setting) {
     for (bool* flag : flags) *flag = false;
     for (const Setting& item : setting->items())
@@ -31,7 +33,8 @@ Saved read_save(const std::optional<Setting>& setting, bool has_quantities, Json
     // Events are asked for by defining them; only "statistics alone" drops them.
     save.events = !setting->items().empty();
   }
-  save.quantities = save.quantities && has_quantities;
+  save.quantities = save.quantities && !experiment.saved_quantities().empty();
+  save.observables = save.observables && !experiment.system.observables.empty();
   resolved = Json::array();
   for (std::size_t i = 0; i < names.size(); ++i) {
     if (*flags[i]) resolved.push_back(names[i]);
@@ -161,7 +164,7 @@ std::vector<int> Experiment::saved_quantities() const {
 
 namespace {
 
-Experiment read_document(const Json& document, const fs::path& folder, Columns members) {
+Experiment read_document(const Json& document, const fs::path& folder, GivenValues given) {
   const Setting root(document, "");
   if (root.find("format") && root.find("experiment"))
     root.fail(R"(this is a summary of results; to run it again, save its "experiment" as a file)");
@@ -188,7 +191,7 @@ Experiment read_document(const Json& document, const fs::path& folder, Columns m
   section("time").allow_only({"start", "end", "outputs", "transient"});
   section("time").require("end", R"(write "time": {"end": 10})");
   experiment.ensemble = read_ensemble(section("ensemble"), section("time"), experiment.system,
-                                      folder, std::move(members));
+                                      folder, std::move(given));
   read_time(section("time"), experiment, resolved["time"]);
   check_tables(system, experiment);
   Json& ensemble = resolved["ensemble"] = section("ensemble").json();
@@ -206,8 +209,7 @@ Experiment read_document(const Json& document, const fs::path& folder, Columns m
   if (const auto reference = root.find("reference"))
     read_reference(*reference, experiment, resolved["reference"]);
   name_quantities(experiment);
-  experiment.save =
-      read_save(root.find("save"), !experiment.saved_quantities().empty(), resolved["save"]);
+  experiment.save = read_save(root.find("save"), experiment, resolved["save"]);
   warn_of_oversights(section("ensemble"), section("methods"), experiment);
   experiment.resolved = std::make_shared<Json>(std::move(resolved));
   return experiment;
@@ -215,11 +217,10 @@ Experiment read_document(const Json& document, const fs::path& folder, Columns m
 
 }  // namespace
 
-Experiment read_experiment(const Json& document, const fs::path& folder, Columns members) {
+Experiment read_experiment(const Json& document, const fs::path& folder, GivenValues given) {
   Experiment experiment;
-  detail::call_with_stack(detail::ordinary_stack, [&] {
-    experiment = read_document(document, folder, std::move(members));
-  });
+  detail::call_with_stack(detail::ordinary_stack,
+                          [&] { experiment = read_document(document, folder, std::move(given)); });
   return experiment;
 }
 

@@ -45,6 +45,7 @@ struct Saved {
   bool trajectories = false;
   bool events = true;
   bool quantities = true;
+  bool observables = false;  // at each output
 };
 
 struct Experiment {
@@ -78,7 +79,7 @@ struct Experiment {
   int rows() const { return static_cast<int>(time.outputs.size()) + 1; }
 };
 
-Experiment read_experiment(const Json& document, const fs::path& folder, Columns members = {});
+Experiment read_experiment(const Json& document, const fs::path& folder, GivenValues given = {});
 
 // `overrides` are as for --set. Messages start with the file's name.
 Experiment load_experiment(const fs::path& path, const Names& overrides);

@@ -223,6 +223,9 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
     common.single_precision = precision->one_of({"double", "single"}, "precision") == 1;
   if (const auto projection = setting.find("projection"))
     common.method.projection = read_projection(*projection, experiment.system);
+  // Symmetries are sought around the starts.
+  if (experiment.ensemble.given == GivenValues::Role::pending)
+    common.method.projection = {ProjectionKind::none};
 
   const bool adaptive = info.kind == detail::StepKind::adaptive;
   if (adaptive) {

@@ -74,12 +74,15 @@ void warn_about_file(const Ensemble& ensemble, Names& warnings) {
 
 void warn_of_oversights(const Setting& ensemble, const Setting& methods, Experiment& experiment) {
   Names& warnings = experiment.warnings;
-  if (experiment.ensemble.file) warn_about_file(experiment.ensemble, warnings);
+  const bool is_overridden = experiment.ensemble.given != GivenValues::Role::file;
+  if (experiment.ensemble.file && !(is_overridden && experiment.ensemble.file_path.empty()))
+    warn_about_file(experiment.ensemble, warnings);
   const auto& rules = experiment.ensemble.rules;
   const bool draws = std::any_of(rules.begin(), rules.end(), [&](const ValueRule& rule) {
     return rule.is_drawn() && rule.column < experiment.ensemble.tangent_column;
   });
-  if (draws && experiment.ensemble.size == 1 && !ensemble.find("size") && !ensemble.find("repeat"))
+  if (draws && !is_overridden && experiment.ensemble.size == 1 && !ensemble.find("size") &&
+      !ensemble.find("repeat"))
     warnings.emplace_back("values are drawn for one member only; set ensemble.size for more");
   for (const Setting& method : methods.items()) {
     if (const auto projection = method.find("projection"))

@@ -4,7 +4,8 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARI
   OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_core NOSTRIP module.cpp)
+nanobind_add_module(_core NOSTRIP module.cpp solver.cpp)
+set_target_properties(_core PROPERTIES UNITY_BUILD ${ISOFLOW_UNITY_BUILD})
 target_link_libraries(_core PRIVATE isoflow::run)
 target_include_directories(_core SYSTEM PRIVATE ${NB_DIR}/include ${Python_INCLUDE_DIRS})
 isoflow_warnings(_core)

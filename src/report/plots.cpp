@@ -83,19 +83,19 @@ void add_orbits(Json& entry, const Experiment& experiment, const Layout& layout,
   const auto points = std::clamp<std::size_t>(
       50'000 / (members * kept.size() * layout.shown_methods.size()), 200, 1200);
   const Time window = orbit_window(experiment, tally, static_cast<std::int64_t>(points));
-  const Trace trace = engine.trace(method, chosen, window);
+  const Orbits sampled = engine.orbits(method, chosen, window);
   Json orbits = Json::array();
   for (std::size_t member = 0; member < static_cast<std::size_t>(members); ++member) {
     Json& orbit = orbits.emplace_back();
     for (const int variable : kept) {
       orbit[experiment.quantities[variable]] = plotted(points, [&](std::size_t i) {
-        return trace.states[(member * points + i) * experiment.variables() + variable];
+        return sampled.states[(member * points + i) * experiment.variables() + variable];
       });
     }
   }
   entry["trace"] = {
       {"t", plotted(window.outputs)},
-      {"steps", plotted(points, [&](std::size_t i) { return std::abs(trace.step_sizes[i]); })},
+      {"steps", plotted(points, [&](std::size_t i) { return std::abs(sampled.step_sizes[i]); })},
       {"orbits", orbits},
       {"labels", labels},
       {"bodies", experiment.system.is_large}};
@@ -109,17 +109,17 @@ void add_field(Json& entry, const Experiment& experiment, int method, Engine& en
                   experiment.ensemble.own_spans
                       ? evenly_spaced(0, 1, times)
                       : evenly_spaced(experiment.time.start, experiment.time.end, times)};
-  const Trace trace = engine.trace(method, {0}, time);
+  const Orbits sampled = engine.orbits(method, {0}, time);
   const double spacing = experiment.system.description().field_spacing;
   entry["field"] = {
       {"x", plotted(places.size(),
                     [&](std::size_t i) { return spacing * static_cast<double>(places[i]); })},
       {"u", plotted(times * places.size(), [&](std::size_t i) {
-         return trace.states[i / places.size() * n + places[i % places.size()]];
+         return sampled.states[i / places.size() * n + places[i % places.size()]];
        })}};
   entry["trace"] = {
       {"t", plotted(time.outputs)},
-      {"steps", plotted(times, [&](std::size_t i) { return std::abs(trace.step_sizes[i]); })}};
+      {"steps", plotted(times, [&](std::size_t i) { return std::abs(sampled.step_sizes[i]); })}};
 }
 
 Json section_of(const Experiment& experiment, const Layout& layout, const EventSample& sample) {

@@ -52,6 +52,11 @@ MemberFiles::MemberFiles(const Experiment& experiment, const Layout& layout, fs:
       add(name + "/sensitivities.npy", {variables, experiment.system.extras.sensitivities},
           [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].sensitivities); });
     }
+    if (experiment.save.observables) {
+      add(name + "/observables.npy",
+          {experiment.rows() - 1, static_cast<std::int64_t>(experiment.system.observables.size())},
+          [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].observables); });
+    }
     if (experiment.save.members) {
       arrays_.push_back({name + "/members.npy", npy_header_for_records(members),
                          sizeof(MemberRecord),

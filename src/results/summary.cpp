@@ -56,8 +56,8 @@ Json interval_of(double fraction, double members) {
           fraction == 1 ? 1 : (fraction + share / 2 + half) / (1 + share)};
 }
 
-Json event_counts_of(const Experiment& experiment, const std::vector<std::int64_t>& counts) {
-  const auto members = static_cast<double>(experiment.ensemble.size);
+Json event_counts_of(const Experiment& experiment, const std::vector<std::int64_t>& counts,
+                     double members) {
   Json all;
   for (std::size_t i = 0; i < experiment.system.events.size(); ++i) {
     const double fraction = static_cast<double>(counts[2 * i + 1]) / members;
@@ -118,17 +118,19 @@ MethodOutcome outcome_of(const Experiment& experiment, const Layout& layout,
   return outcome;
 }
 
-Json run_summary(const Experiment& experiment, const Device& device, int ranks) {
+Json run_summary(const Experiment& experiment, int threads, int ranks) {
   const Names& columns = experiment.ensemble.columns;
   Json summary = run_identity(experiment);
   summary.update({{"ranks", ranks},
-                  {"threads", facts_of(device).concurrency},
+                  {"threads", threads},
                   {"members", experiment.ensemble.size},
                   {"variables", experiment.system.description().variables},
                   {"parameters", Names(columns.begin() + experiment.variables(),
                                        columns.begin() + experiment.ensemble.own_columns)},
                   {"warnings", experiment.warnings},
                   {"methods", Json::array()}});
+  if (!experiment.system.observables.empty())
+    summary["observables"] = experiment.system.observables;
   if (!experiment.system.summaries.empty()) summary["summaries"] = experiment.system.summaries;
   if (!experiment.system.sensitivities.empty())
     summary["sensitivities"] = experiment.system.sensitivities;
@@ -181,7 +183,8 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Tall
   summary["dropped"] = totals[total_dropped];
   if (!experiment.system.events.empty()) summary["events"] = tally.events.seen;
   if (!experiment.system.events.empty() && whole.unpicked == 0)
-    summary["event_counts"] = event_counts_of(experiment, tally.event_counts);
+    summary["event_counts"] =
+        event_counts_of(experiment, tally.event_counts, static_cast<double>(whole.members()));
   summary["stiff"] = totals[total_stiff];
   summary["unresolved"] = totals[total_unresolved];
   summary["undefined"] = totals[total_undefined];

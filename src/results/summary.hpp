@@ -39,7 +39,7 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Tall
                     const MethodOutcome& outcome);
 
 // All of summary.json but its methods and files.
-Json run_summary(const Experiment& experiment, const Device& device, int ranks);
+Json run_summary(const Experiment& experiment, int threads, int ranks);
 
 std::string summary_text(const Json& summary);
 

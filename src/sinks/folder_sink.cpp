@@ -89,7 +89,7 @@ class FolderRecorder : public Recorder, RowWriter {
                 const std::vector<Json>& verifications) override {
     files_.gather_events(tally);
     if (!experiment_.ensemble.kept.empty()) write_kept(staging_ / "kept.csv", experiment_.ensemble);
-    Json summary = run_summary(experiment_, context_.device, ranks);
+    Json summary = run_summary(experiment_, facts_of(context_.device).concurrency, ranks);
     Json plots = plot_frame(experiment_, layout_, tally);
     for (std::size_t m = 0; m < experiment_.methods.size(); ++m) {
       const MethodOutcome outcome =

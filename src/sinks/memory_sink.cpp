@@ -46,7 +46,7 @@ class MemoryRecorder : public Recorder, RowWriter {
   void conclude(Engine& /*engine*/, const Tally& tally, int ranks,
                 const std::vector<Json>& verifications) override {
     const std::size_t finals = experiment_.final_quantities.size();
-    summary_ = run_summary(experiment_, context_.device, ranks);
+    summary_ = run_summary(experiment_, facts_of(context_.device).concurrency, ranks);
     std::vector<MethodOutcome> outcomes;
     for (std::size_t m = 0; m < experiment_.methods.size(); ++m) {
       const MethodOutcome& outcome = outcomes.emplace_back(
@@ -109,6 +109,7 @@ class MemoryRecorder : public Recorder, RowWriter {
     place(results.members, part.records, chunk);
     place(results.quantities, part.quantities, chunk);
     place(results.sensitivities, part.sensitivities, chunk);
+    place(results.observables, part.observables, chunk);
     if (experiment_.save.events) {
       part.events.for_each_block([&](const std::vector<double>& rows) {
         detail::append_events(rows, experiment_.variables(), results.events);

@@ -107,7 +107,7 @@ Experiment Experiment::from_file(const std::filesystem::path& path,
 
 Experiment Experiment::from_json(std::string_view text, Columns members,
                                  const std::filesystem::path& folder) {
-  return Experiment(host::read_experiment(host::parse_json(text), folder, std::move(members)));
+  return Experiment(host::read_experiment(host::parse_json(text), folder, {std::move(members)}));
 }
 
 std::int64_t Experiment::size() const { return plan_->ensemble.size; }

@@ -36,11 +36,6 @@ bool joined(Stretch& earlier, const Stretch& later) {
   return true;
 }
 
-void add_counts(std::vector<std::int64_t>& sums, const std::vector<std::int64_t>& more) {
-  sums.resize(std::max(sums.size(), more.size()));
-  for (std::size_t i = 0; i < more.size(); ++i) sums[i] += more[i];
-}
-
 }  // namespace
 
 void MomentTree::add(Node node) {

@@ -22,6 +22,7 @@ Experiment for_final_states(const Experiment& whole) {
   sample.reference.reset();
   sample.time.outputs = {whole.time.end};
   sample.save = {};
+  sample.save.quantities = false;
   return sample;
 }
 

@@ -79,7 +79,7 @@ def assert_ends(*pids):
         raise
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM, signal.SIGUSR1])
 @pytest.mark.parametrize("host", ["program", "Python"])
 def test_a_compiler_ends_with_its_parent(isoflow, host, stop):
     installed = Installation(isoflow, "trap '' TERM; " + ENDLESS)

@@ -9,7 +9,7 @@ namespace isoflow::detail {
 template <class Exec>
 class DeviceMethod {
   template <class Value>
-  using View = Kokkos::View<Value*, typename Exec::memory_space>;
+  using View = ArrayOn<Exec, Value>;
 
  public:
   DeviceMethod(const Exec& exec, const MethodPlan& plan)
@@ -28,6 +28,9 @@ class DeviceMethod {
     projection_.numbers = numbers_.data();
     projection_.stage = stages_.data();
   }
+
+  // For the launches from now on.
+  void limit_steps(std::int64_t most) { settings_.max_steps = most; }
 
   // Completes `job`, whose tables the caller has set, and calls launch(job).
   template <class Stored, class Launch>
@@ -88,7 +91,7 @@ class DeviceEventLog {
   Exec exec_;
   int variables_;
   unsigned long long capacity_ = 0;
-  Kokkos::View<double*, typename Exec::memory_space> rows_;
+  ArrayOn<Exec, double> rows_;
 };
 
 }  // namespace isoflow::detail

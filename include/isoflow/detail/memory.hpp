@@ -55,6 +55,9 @@ Kokkos::View<Value*, typename Exec::memory_space> allocate(const Exec& exec,
   return view;
 }
 
+template <class Exec, class Value>
+using ArrayOn = decltype(allocate<Value>(std::declval<Exec>(), std::string(), 0));
+
 // Host and device copies never alias, on any back end: a missing copy fails on a CPU too.
 template <class Exec, class Value>
 void copy_to_device(const Exec& exec, const Value* source, std::size_t count, Value* target) {

@@ -1,0 +1,103 @@
+"""An experiment that is planned for values of certain names, and called with new ones."""
+
+import json
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from . import _core
+from ._loading import PREFIX
+from ._memory import events_in, row_shapes
+from ._native import note_first_run, warn_caller
+from ._progress import Progress, ProgressLine
+from ._results import Array, Result
+
+# A number for all members, or an array with one or with all of them along its first axis.
+Value = float | Array
+RESULT_ORDER = (
+    "initial", "parameters", "final", "members", "trajectories", "quantities", "sensitivities",
+    "observables",
+)  # fmt: skip
+
+
+def columns_of(names: list[list[str]], values: list[Value], rows: Array) -> dict[str, Array]:
+    """The values at those rows, a column to a name."""
+    columns: dict[str, Array] = {}
+    for own, value in zip(names, values, strict=True):
+        table = np.reshape(value, (len(value), len(own)) if np.ndim(value) else (1, 1))  # type: ignore[arg-type]
+        table = table[rows] if len(table) > 1 else table if len(table) else np.ones((1, 1))
+        whole = np.broadcast_to(table, (len(rows), len(own)))
+        columns.update(zip(own, np.ascontiguousarray(whole.T), strict=True))
+    return columns
+
+
+class CallResult(Result):
+    """Few callers want the summary or the events, so those are made on demand."""
+
+    def __init__(
+        self,
+        outline: dict[str, Any],
+        arrays: dict[str, Any],
+        summarise: Callable[[], dict[str, Any]],
+    ) -> None:
+        super().__init__(outline, [partial(array_in, arrays, outline)], None)
+        self._summarise = summarise
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return self._summarise()
+
+    def report(self) -> str:
+        raise ValueError("a report needs statistics; make the Solver with statistics=True")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"summary": self.summary, **vars(self), "_summarise": None}
+
+
+def array_in(arrays: dict[str, Any], outline: dict[str, Any], name: str) -> Array | None:
+    if name == "events":
+        return events_in(arrays["events"], outline)
+    return arrays["times"].copy() if name == "times" else arrays.get(name)
+
+
+class Plan:
+    """For one thread at a time."""
+
+    def __init__(
+        self, text: str, folder: str, names: list[list[str]], values: list[Value], rows: int
+    ) -> None:
+        spread = np.linspace(0, max(rows - 1, 0), min(max(rows, 1), 256)).astype(int)
+        self.core = _core.Plan(text, folder, names, columns_of(names, values, spread))
+        facts = self.core.facts()
+        self.outline = json.loads(facts["summary"])
+        self.times = np.array(facts["times"])
+        self.members_per_row: int = facts["members_per_row"]
+        self.suits_any_values: bool = facts["suits_any_values"] and rows > 0
+        shapes = row_shapes(self.outline, len(self.times), facts["quantities"])
+        self.shapes = [shapes.get(name) for name in RESULT_ORDER]
+
+    def solve(
+        self, values: list[Value], members: int, seed: int, threads: int, progress: Progress
+    ) -> Result:
+        results = [row and np.empty((members, *row[0]), row[1]) for row in self.shapes]
+        outcome = (
+            None if progress else self.core.solve(values, members, seed, threads, results, None)
+        )
+        if outcome is None:
+            note_first_run()
+            with ProgressLine(progress) as line:
+                supervision = (str(PREFIX), lambda *_: None, line.show)
+                outcome = self.core.solve(values, members, seed, threads, results, supervision)
+            assert outcome
+        counts, is_troubled, events = outcome
+        if is_troubled or self.outline["warnings"]:
+            warn_caller(self.outline["warnings"] + self.core.troubles(counts))
+        arrays = dict(zip(RESULT_ORDER, results, strict=False), times=self.times, events=events)
+        return CallResult(self.outline, arrays, partial(self.summarise, counts, seed))
+
+    def summarise(self, counts: bytes, seed: int) -> dict[str, Any]:
+        summary: dict[str, Any] = json.loads(self.core.summary(counts))
+        summary["experiment"]["ensemble"]["seed"] = seed
+        return summary

@@ -1,0 +1,132 @@
+// What the module's two entries share: the device, a thread to work on, and arrays for NumPy.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <future>
+#include <isoflow/run.hpp>
+#include <mutex>
+#include <optional>
+
+#include "support/machine.hpp"
+
+namespace isoflow::python {
+
+namespace nb = nanobind;
+using Arrays =
+    std::map<std::string, nb::ndarray<const double, nb::ndim<1>, nb::c_contig, nb::device::cpu>>;
+
+inline Columns columns_of(const Arrays& arrays) {
+  Columns columns;
+  for (const auto& [name, array] : arrays)
+    columns[name].assign(array.data(), array.data() + array.size());
+  return columns;
+}
+
+// Kokkos starts once in a process. It ends after Python's own handlers of the exit, which may still
+// run something, and before the CUDA runtime is unloaded. A run that is under way keeps it going.
+class SharedDevice {
+ public:
+  static Device get() {
+    SharedDevice& self = instance();
+    const std::lock_guard guard(self.mutex_);
+    if (!self.device_) {
+      self.device_.emplace(0, host::launcher_local_rank());
+      self.starter_ = getpid();
+    }
+    return *self.device_;
+  }
+
+  static void finalise() {
+    SharedDevice& self = instance();
+    if (self.starter_ != getpid()) return;  // a fork has none of its threads
+    const std::lock_guard guard(self.mutex_);
+    self.device_.reset();
+  }
+
+ private:
+  static SharedDevice& instance() {
+    static auto* const shared = new SharedDevice();
+    return *shared;
+  }
+
+  std::mutex mutex_;
+  std::optional<Device> device_;
+  std::atomic<pid_t> starter_{0};
+};
+
+// Runs work on a thread of its own, so that this one can answer Ctrl-C and pass messages on.
+class Supervisor {
+ public:
+  Supervisor(std::string installation, nb::callable log, nb::callable progress)
+      : installation_(std::move(installation)),
+        log_(std::move(log)),
+        progress_(std::move(progress)) {}
+
+  void run(const std::function<void(Context&)>& work) {
+    std::future<void> done = std::async(std::launch::async, [&] {
+      Context context(SharedDevice::get(), installation_);
+      context.cancellation = &cancellation_;
+      context.log = [this](Severity severity, std::string_view text) {
+        const std::lock_guard guard(mutex_);
+        messages_.emplace_back(severity, text);
+      };
+      context.progress = [this](const Progress& now) {
+        const std::lock_guard guard(mutex_);
+        latest_ = now;
+      };
+      work(context);
+    });
+    try {
+      for (bool finished = false; !finished; pass_on()) {
+        const nb::gil_scoped_release released;
+        finished = done.wait_for(std::chrono::milliseconds(50)) == std::future_status::ready;
+      }
+    } catch (...) {
+      cancellation_.request();
+      const nb::gil_scoped_release released;
+      done.wait();
+      throw;
+    }
+    done.get();
+  }
+
+ private:
+  void pass_on() {
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
+    std::unique_lock lock(mutex_);
+    const auto messages = std::exchange(messages_, {});
+    const auto now = std::exchange(latest_, std::nullopt);
+    lock.unlock();
+    for (const auto& [severity, text] : messages)
+      log_(severity == Severity::warning, nb::bytes(text.data(), text.size()));
+    if (now) progress_(now->stage == Progress::Stage::compiling, now->done, now->total);
+  }
+
+  std::string installation_;
+  nb::callable log_, progress_;
+  Cancellation cancellation_;
+  std::mutex mutex_;
+  std::vector<std::pair<Severity, std::string>> messages_;
+  std::optional<Progress> latest_;
+};
+
+// As bytes, which own the vector.
+template <class Value>
+nb::object given_away(std::vector<Value>& values) {
+  auto* owned = new std::vector<Value>(std::move(values));
+  const nb::capsule owner(
+      owned, [](void* vector) noexcept { delete static_cast<std::vector<Value>*>(vector); });
+  return nb::cast(
+      nb::ndarray<nb::numpy, std::uint8_t>(owned->data(), {owned->size() * sizeof(Value)}, owner));
+}
+
+void add_solver(nb::module_& module);
+
+}  // namespace isoflow::python
