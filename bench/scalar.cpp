@@ -10,9 +10,10 @@ namespace isoflow::bench {
 struct OneAtATime {
   template <class Stepper, class Real, class Exec, class System>
   void launch(const Exec& exec, const System& system, const detail::Job<Real>& job) const {
-    const detail::Crew crew = detail::crew_of(exec);
-    detail::run_crew<Real, detail::Recipe<Stepper, detail::need::projection | detail::need::guard>>(
-        crew, system, crew.size, detail::MemberQueue<Real>{job});
+    const detail::WorkerPool pool = detail::pool_of(exec);
+    detail::run_on_pool<Real,
+                        detail::Recipe<Stepper, detail::need::projection | detail::need::guard>>(
+        pool, system, pool.size, detail::MemberQueue<Real>{job});
   }
 };
 

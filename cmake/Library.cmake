@@ -21,7 +21,7 @@ function(isoflow_compile_quickly target)
 endfunction()
 
 add_library(isoflow_planner STATIC
-  src/planner/automatic.cpp src/planner/doubts.cpp src/planner/event_order.cpp src/planner/method.cpp
+  src/planner/automatic.cpp src/planner/diagnostics.cpp src/planner/event_order.cpp src/planner/method.cpp
   src/planner/projection.cpp src/planner/survey.cpp src/planner/symmetry.cpp)
 target_compile_features(isoflow_planner PUBLIC cxx_std_17)
 target_include_directories(isoflow_planner

@@ -49,7 +49,7 @@ struct Extras {
 };
 
 // What happens at an event.
-struct EventDeeds {
+struct EventActions {
   int number;               // in the user's order
   std::int64_t stop_after;  // 0: never
   bool acts;

@@ -40,10 +40,10 @@ struct Rows {
 
 // The loop counts time along the direction of integration, τ = direction·t, so it only goes up.
 struct Schedule {
-  Figure direction = 1;
+  BothPrecisions direction = 1;
   double start = 0;
   double end = 0;
-  Figure span = 0;
+  BothPrecisions span = 0;
   const double* outputs = nullptr;  // ascending τ, then infinity in place of those at the end
   int at_start = 0;                 // outputs [0, at_start) are the start itself
   int before_end = 0;               // outputs [before_end, count) are the end itself
@@ -73,18 +73,18 @@ struct Clock {
 };
 
 struct StepSettings {
-  Figure rtol = 0;
-  const Figure* atol = nullptr;
+  BothPrecisions rtol = 0;
+  const BothPrecisions* atol = nullptr;
   double step = 0;
   std::int64_t step_count = 0;  // of a fixed-step run
   bool first_step_given = false;
-  Figure first_step = 0;
-  Figure max_step = 0;
+  BothPrecisions first_step = 0;
+  BothPrecisions max_step = 0;
   std::int64_t max_steps = 0;
 };
 
 // Members of whom something must be said, though they did not fail.
-struct Doubts {
+struct Diagnostics {
   unsigned long long unresolved;  // a search for events gave up
   unsigned long long undefined;   // an event's function was NaN
   unsigned long long released[max_invariants];
@@ -96,7 +96,7 @@ struct Counters {
   unsigned long long events;   // in a shared log, which may exceed its capacity
   unsigned long long slots;    // attempts made by all lanes, busy or not
   unsigned long long parked;   // members that a launch left unfinished, summed over launches
-  Doubts doubts;
+  Diagnostics diagnostics;
 };
 
 // Returns the value before.

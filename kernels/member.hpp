@@ -39,8 +39,8 @@ struct Member {
   decltype(std::declval<M&>().parameter_vector()) p;
   Anchors<T, M::held> anchors;
   Array<T, M::watched> event_values;
-  T stalls;  // switches or actions in a row that took no time to speak of
-  T doubts;  // a sum of distinct values from `doubt`
+  T stalls;       // switches or actions in a row that took no time to speak of
+  T diagnostics;  // a sum of distinct values from `diagnostic`
   typename Stepper::Control::template State<T> control;
   T turn;  // the place in a cycle of projections
 
@@ -173,7 +173,7 @@ struct Member {
     }
     if constexpr (!OutputsOnly) {
       if constexpr (M::may_stall) visit(a.stalls, b.stalls);
-      if constexpr (M::interrupts > 0) visit(a.doubts, b.doubts);
+      if constexpr (M::interrupts > 0) visit(a.diagnostics, b.diagnostics);
       FixedShape<M::interrupts>{}.for_each(
           [&](int j) { visit(a.event_values[j], b.event_values[j]); });
       a.control.for_each_field(b.control, visit);
@@ -194,18 +194,18 @@ struct Member {
   }
 };
 
-namespace doubt {
+namespace diagnostic {
 inline constexpr int unresolved = 1;
 inline constexpr int undefined = 2;
-}  // namespace doubt
+}  // namespace diagnostic
 
 // Lanes have no integer operations, so the two flags are added and not or-ed.
 template <class M>
-ISOFLOW_FUNCTION void add_doubt(Member<M>& member, const typename M::Mask& lanes, int kind) {
+ISOFLOW_FUNCTION void add_diagnostic(Member<M>& member, const typename M::Mask& lanes, int kind) {
   using T = typename M::Scalar;
-  const auto is_new =
-      member.doubts != T(kind) && member.doubts != T(doubt::unresolved + doubt::undefined);
-  member.doubts += select(lanes && is_new, T(kind), T(0));
+  const auto is_new = member.diagnostics != T(kind) &&
+                      member.diagnostics != T(diagnostic::unresolved + diagnostic::undefined);
+  member.diagnostics += select(lanes && is_new, T(kind), T(0));
 }
 
 // The counter's next value, drawn once for all of a team's threads.

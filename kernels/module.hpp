@@ -3,14 +3,14 @@
 #pragma once
 
 #include <isoflow/kernels/tables.hpp>
-#include <isoflow/kernels/workers/crew.hpp>
+#include <isoflow/kernels/workers/worker_pool.hpp>
 
 namespace isoflow::detail {
 
-// `system` points at an object of the module's system type. A GPU's module has no use for the crew.
+// `system` points at an object of the module's system type. A GPU's module has no use for the pool.
 struct KernelModule {
-  void (*integrate)(const Crew& crew, const void* system, const Job<double>& job);
-  void (*measure)(const Crew& crew, const void* system, const MeasureJob& job);
+  void (*integrate)(const WorkerPool& pool, const void* system, const Job<double>& job);
+  void (*measure)(const WorkerPool& pool, const void* system, const MeasureJob& job);
 };
 
 template <class System>
@@ -28,12 +28,12 @@ System bound_system(const void* object, [[maybe_unused]] const double* tables) {
 
 template <class System, class Stepper, class Real, Needs Wanted>
 struct CpuModule {
-  static void integrate(const Crew& crew, const void* system, const Job<double>& job) {
-    integrate_on_cpu<Real, Recipe<Stepper, Wanted>>(crew, bound_system<System>(system, job.tables),
+  static void integrate(const WorkerPool& pool, const void* system, const Job<double>& job) {
+    integrate_on_cpu<Real, Recipe<Stepper, Wanted>>(pool, bound_system<System>(system, job.tables),
                                                     job);
   }
-  static void measure(const Crew& crew, const void* system, const MeasureJob& job) {
-    measure_on_cpu(crew, bound_system<System>(system, job.tables), job);
+  static void measure(const WorkerPool& pool, const void* system, const MeasureJob& job) {
+    measure_on_cpu(pool, bound_system<System>(system, job.tables), job);
   }
   static constexpr KernelModule module{&integrate, &measure};
 };

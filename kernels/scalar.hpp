@@ -36,12 +36,12 @@ using IndexOf = typename ScalarTraits<T>::Index;
 
 // A setting in both precisions. To a consumer GPU, converting it in each step would cost as much as
 // 32 or 64 operations in single precision.
-struct Figure {
+struct BothPrecisions {
   double wide;
   float narrow;
 
   // NOLINTNEXTLINE(google-explicit-constructor): it stands for the number
-  constexpr Figure(double value = 0) : wide(value), narrow(static_cast<float>(value)) {}
+  constexpr BothPrecisions(double value = 0) : wide(value), narrow(static_cast<float>(value)) {}
 
   template <class T>
   ISOFLOW_FUNCTION T as() const {

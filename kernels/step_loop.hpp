@@ -3,7 +3,7 @@
 #pragma once
 
 #include <isoflow/kernels/events/actions.hpp>
-#include <isoflow/kernels/outputs.hpp>
+#include <isoflow/kernels/inside_step.hpp>
 #include <isoflow/kernels/steppers/control.hpp>
 #include <isoflow/kernels/stiffness.hpp>
 
@@ -75,7 +75,7 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int
                          status_code<Index>(Status::success));
   if constexpr (M::timers > 0) {
     set_status(member.status, halts.stopped, Status::stopped);
-    set_status(member.status, halts.spoilt, Status::non_finite);
+    set_status(member.status, halts.non_finite, Status::non_finite);
   }
   set_status(member.status, !valid, Status::invalid_start);
   start_outputs(model, job, member, valid);
@@ -213,7 +213,7 @@ class Attempt {
     if constexpr (M::peaks > 0) note_peaks(model, job, member, accepted);
     if constexpr (M::interrupts > 0) {
       halts.stopped = ending.stop <= T(1);
-      halts.sunk = ending.sunk;
+      halts.fell_through = ending.fell_through;
       const Mask jumps = M::tangents > 0 ? halts.stopped || ending.cut <= T(1)
                                          : ending.acts || (ending.cut <= T(1) && !halts.stopped);
       if (any(jumps))
@@ -232,15 +232,17 @@ class Attempt {
                                             const Halts<Mask>& halts, const Mask& stuck,
                                             const Mask& broken, const Mask& converged) {
     const WideMask arrived = member.t >= member.end(job);
-    const Mask chatters = M::may_stall ? halts.sunk || member.stalls > T(most_stalls) : Mask(false);
+    const Mask chatters =
+        M::may_stall ? halts.fell_through || member.stalls > T(most_stalls) : Mask(false);
     WideMask exhausted = member.attempts >= job.settings.max_steps;
     if constexpr (watches_stiffness<M>) {
       const WideMask due = is_due_for_check(member.attempts) && member.running();
       if (any(due)) exhausted = exhausted || check_stiffness(model, job, member, length, due);
     }
     const WideMask finished =
-        member.running() && (arrived || exhausted ||
-                             convert<WideMask>(halts.stopped || halts.spoilt || stuck || chatters));
+        member.running() &&
+        (arrived || exhausted ||
+         convert<WideMask>(halts.stopped || halts.non_finite || stuck || chatters));
     if (!any(finished)) return finished;
     // Later causes take precedence.
     Index status = status_code<Index>(Status::max_steps);
@@ -251,8 +253,8 @@ class Attempt {
     set_status(status, arrived, Status::success);
     if constexpr (M::events + M::timers > 0) set_status(status, halts.stopped, Status::stopped);
     if constexpr (M::acts) {
-      set_status(status, halts.sunk, Status::chattering);
-      set_status(status, halts.spoilt, Status::non_finite);
+      set_status(status, halts.fell_through, Status::chattering);
+      set_status(status, halts.non_finite, Status::non_finite);
     }
     member.status = select(finished, status, member.status);
     return finished;
@@ -291,9 +293,11 @@ ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Membe
     if ((M::guarded || M::audited) && status != Status::invalid_start)
       count_released(job, member, at);
     if constexpr (M::interrupts > 0) {
-      const std::int64_t doubts = whole(member.doubts, at);
-      if ((doubts & doubt::unresolved) != 0) add_atomically(job.counters->doubts.unresolved, 1);
-      if ((doubts & doubt::undefined) != 0) add_atomically(job.counters->doubts.undefined, 1);
+      const std::int64_t diagnostics = whole(member.diagnostics, at);
+      if ((diagnostics & diagnostic::unresolved) != 0)
+        add_atomically(job.counters->diagnostics.unresolved, 1);
+      if ((diagnostics & diagnostic::undefined) != 0)
+        add_atomically(job.counters->diagnostics.undefined, 1);
     }
     job.records[index] = {status,
                           lane(member.template direction<typename M::Scalar>(job), at) < 0 ? -t : t,

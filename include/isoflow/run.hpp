@@ -48,11 +48,11 @@ class Sink {
                                                const host::Layout& layout,
                                                const Context& context) = 0;
   /// Nor is this: what is known of a run that this one continues.
-  virtual std::string precedent() const { return {}; }
+  virtual std::string resumed_identity() const { return {}; }
   /// Nor this: lets another rank write its own rows. Null if it cannot.
   virtual std::unique_ptr<host::RowWriter> join(const host::Experiment& experiment,
                                                 const host::Layout& layout,
-                                                const std::string& invitation, int rank);
+                                                const std::string& join_token, int rank);
 
   std::string summary;  ///< after a run, the text of summary.json
 };
@@ -66,9 +66,9 @@ class FolderSink : public Sink {
       : path(std::move(folder)), policy(on_existing) {}
   std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,
                                        const host::Layout& layout, const Context& context) override;
-  std::string precedent() const override;
+  std::string resumed_identity() const override;
   std::unique_ptr<host::RowWriter> join(const host::Experiment& experiment,
-                                        const host::Layout& layout, const std::string& invitation,
+                                        const host::Layout& layout, const std::string& join_token,
                                         int rank) override;
 
   std::filesystem::path path;

@@ -12,8 +12,8 @@ using Fired = Array<typename M::Mask, M::counted>;
 template <class Mask>
 struct Halts {
   Mask stopped = Mask(false);
-  Mask spoilt = Mask(false);  // an event would have made the state NaN
-  Mask sunk = Mask(false);    // see bounce_marker
+  Mask non_finite = Mask(false);    // an event would have made the state NaN
+  Mask fell_through = Mask(false);  // see bounce_marker
 };
 
 template <class M>
@@ -50,7 +50,7 @@ class Jump {
     [[maybe_unused]] Surfaces before;
     if constexpr (moves_surfaces) before.read(model, t, member.x);
     Mask acted(false);
-    if constexpr (M::acts) acted = act(model, t, member, fired, delays, halts.spoilt);
+    if constexpr (M::acts) acted = act(model, t, member, fired, delays, halts.non_finite);
     model.set_modes(t, member.x, lanes, member.p);
     if constexpr (M::tangents > 0) {
       refresh_rates(model, t, member, lanes);
@@ -85,11 +85,12 @@ class Jump {
   };
 
   ISOFLOW_FUNCTION static Mask act(M model, const typename M::Time& t, Member<M>& member,
-                                   const Fired<M>& fired, const Delays<M>& delays, Mask& spoilt) {
+                                   const Fired<M>& fired, const Delays<M>& delays,
+                                   Mask& non_finite) {
     auto after = model.vector();
     Mask acted(false);
     for (int which = 0; which < M::counted; ++which) {
-      if (!deeds_of<M>(which).acts || !any(fired[which])) continue;
+      if (!actions_of<M>(which).acts || !any(fired[which])) continue;
       model.copy(member.x, after);
       model.once([&] {
         model.system->act(which, t, delays.data, static_cast<const T*>(member.x), model.p,
@@ -97,7 +98,7 @@ class Jump {
       });
       const Mask sound = model.sum([&](int i) { return nan_unless_finite(after[i]); }) == T(0);
       model.copy_where(fired[which] && sound, after, member.x);
-      spoilt = spoilt || (fired[which] && !sound);
+      non_finite = non_finite || (fired[which] && !sound);
       acted = acted || fired[which];
     }
     return acted;
@@ -163,7 +164,7 @@ ISOFLOW_OUTLINED void reach_stop(const M& model, const Job& job, Member<M>& memb
       record_event(model, job, member, which, member.t, member.x, due);
       halts.stopped = halts.stopped || ends;
       if constexpr (M::acts || M::tangents > 0) {
-        const Mask jumps = deeds_of<M>(which).acts ? due : ends;
+        const Mask jumps = actions_of<M>(which).acts ? due : ends;
         if (any(jumps)) Jump<M, Job>::make(model, job, member, jumps, fired, T(which), halts);
       }
     }

@@ -23,7 +23,7 @@ struct Ending {
                          // the search has done enough for one step
   Mask switched = Mask(false);
   Mask acts = Mask(false);
-  Mask sunk = Mask(false);
+  Mask fell_through = Mask(false);
   T cause = T(-1);  // as for find_delays
   Array<Mask, M::counted> fired;
 
@@ -108,7 +108,7 @@ class EventSearch {
       member_.event_values[j] =
           M::acts && j < M::events ? select(ending.acts, cut_values_[j], carried_[j]) : carried_[j];
     if constexpr (M::interrupts > 0) {
-      add_doubt(member_, forced > T(most_forced), doubt::unresolved);
+      add_diagnostic(member_, forced > T(most_forced), diagnostic::unresolved);
     } else {  // the member may be a pool's copy
       for_each_lane(forced > T(most_forced), [&](int at) {
         model_.once(
@@ -179,7 +179,8 @@ class EventSearch {
       }
       resolved = resolved && (j < M::events ? reading.resolved : reading.resolved || switched);
       if (j < M::events)
-        add_doubt(member_, pending && reading.undefined && reading.resolved, doubt::undefined);
+        add_diagnostic(member_, pending && reading.undefined && reading.resolved,
+                       diagnostic::undefined);
       // Noise around zero has no sign of its own, as for the abs(x − y) of two in step.
       T& last = value_[last_point][j];
       last = select(reading.flat && abs(last) <= noise_[j], value_[0][j], last);
@@ -248,7 +249,7 @@ class EventSearch {
         });
       }
       const Mask ends =
-          sinks(j) || (counts[j] && (deeds_of<M>(j).acts ? counts[j] : is_last(member_, j)));
+          sinks(j) || (counts[j] && (actions_of<M>(j).acts ? counts[j] : is_last(member_, j)));
       ending.cause = select(ends && root[j] < halt, T(j), ending.cause);
       halt = select(ends, min(root[j], halt), halt);
     }
@@ -256,11 +257,11 @@ class EventSearch {
       const Mask reached = root[j] <= min(halt, T(1));
       if (!any(reached)) continue;
       const Mask happens = reached && counts[j] && !sinks(j);
-      ending.sunk = ending.sunk || (reached && sinks(j));
+      ending.fell_through = ending.fell_through || (reached && sinks(j));
       ending.stop =
           select(reached && (sinks(j) || (happens && is_last(member_, j))), halt, ending.stop);
       if constexpr (M::acts) {
-        if (deeds_of<M>(j).acts)
+        if (actions_of<M>(j).acts)
           ending.fired[j] = ending.fired[j] || happens, ending.acts = ending.acts || happens;
       }
       with_state_at(root[j], happens, [&](const M& model, T* state) {

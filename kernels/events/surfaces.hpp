@@ -51,7 +51,7 @@ template <class M>
 ISOFLOW_FUNCTION void start_events(const M& model, const typename M::Time& t, Member<M>& member) {
   using T = typename M::Scalar;
   model.event_values(t, member.x, member.event_values.data);
-  member.stalls = member.doubts = T(0);
+  member.stalls = member.diagnostics = T(0);
   if constexpr (M::events > 0) {
     Watched<M> noise;
     event_noise(model, t, member.x, member.x, noise);
@@ -70,9 +70,9 @@ ISOFLOW_FUNCTION T bounce_marker() {
 }
 
 template <class M>
-ISOFLOW_FUNCTION EventDeeds deeds_of(int which) {
+ISOFLOW_FUNCTION EventActions actions_of(int which) {
   if constexpr (M::counted > 0) {
-    return M::System::event_deeds(which);
+    return M::System::event_actions(which);
   } else if constexpr (M::events > 0) {
     return {which, M::System::event_rule(which).stop ? 1 : 0, false, true};
   } else {
@@ -94,7 +94,7 @@ ISOFLOW_FUNCTION typename M::Mask allows([[maybe_unused]] const M& model,
 // Whether the event's next coming ends the member.
 template <class M>
 ISOFLOW_FUNCTION typename M::Mask is_last([[maybe_unused]] const Member<M>& member, int which) {
-  const std::int64_t limit = deeds_of<M>(which).stop_after;
+  const std::int64_t limit = actions_of<M>(which).stop_after;
   if constexpr (M::counted > 0) {
     if (limit > 1)
       return convert<typename M::Mask>(member.counts[which] >=
@@ -118,7 +118,7 @@ template <class M, class Job>
 ISOFLOW_FUNCTION void record_event(const M& model, const Job& job, Member<M>& member, int which,
                                    const typename M::Wide& along, In<M> state,
                                    typename M::Mask happens) {
-  const EventDeeds deeds = deeds_of<M>(which);
+  const EventActions actions = actions_of<M>(which);
   happens = happens && member.is_counting();
   if constexpr (M::counted > 0) count_where(happens, member.counts[which]);
   for_each_lane(happens, [&](int at) {
@@ -130,14 +130,14 @@ ISOFLOW_FUNCTION void record_event(const M& model, const Job& job, Member<M>& me
           job.tallies(index, M::extras().first_at() + which) = direction * lane(along, at);
         });
     }
-    if (!deeds.logged) return;
+    if (!actions.logged) return;
     const std::int64_t slot = take_log_slot(model, job);
     // The host sees the count, and makes room.
     if (slot >= static_cast<std::int64_t>(job.events.capacity)) return;
     double* row = job.events.rows + slot * (event_header + model.visible().size());
     model.once([&] {
       row[0] = static_cast<double>(index);
-      row[1] = direction < 0 ? -1 - deeds.number : deeds.number;
+      row[1] = direction < 0 ? -1 - actions.number : actions.number;
       row[2] = lane(along, at);
     });
     model.visible().for_each([&](int i) { row[event_header + i] = lane(state[i], at); });

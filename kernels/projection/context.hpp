@@ -9,7 +9,7 @@ template <class M>
 struct Goal {
   using T = typename M::Scalar;
   const ProjectionStage& stage;
-  const Figure* numbers;
+  const BothPrecisions* numbers;
   Anchors<T, M::held>& anchors;
   const T* pace;
   typename M::Time t;

@@ -85,7 +85,7 @@ ISOFLOW_FUNCTION void count_released(const Job& job, const Member<M>& member, in
     const int which = invariant_in<M>(job.projection, slot);
     if (((job.projection.used >> which) & 1U) != 0 &&
         !is_finite(lane(member.anchors.initial[slot], at)))
-      add_atomically(job.counters->doubts.released[which], 1);
+      add_atomically(job.counters->diagnostics.released[which], 1);
   });
 }
 

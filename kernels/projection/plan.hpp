@@ -30,13 +30,13 @@ struct ProjectionStage {
   int centre = -1;
   // For one diagonal A and no centre: three coefficients of (1 + d)^(−A_ii) − 1 for each i.
   int series = -1;
-  Figure series_reach = 0;  // the series is exact for d⁴ below epsilon times this
+  BothPrecisions series_reach = 0;  // the series is exact for d⁴ below epsilon times this
 };
 
 struct ProjectionPlan {
   int stages = 0;  // members cycle through them, one per accepted step
   const ProjectionStage* stage = nullptr;
-  const Figure* numbers = nullptr;
+  const BothPrecisions* numbers = nullptr;
   unsigned used = 0;     // bit i: some stage holds invariant i
   unsigned audited = 0;  // bit i: members may not conserve invariant i
   int first = 0;         // the lowest that is used

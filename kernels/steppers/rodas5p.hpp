@@ -80,6 +80,7 @@ struct Rodas5p : StepperBase {
   static constexpr const char* summary = "Rosenbrock 5(4), 8 stages, for stiff systems";
   static constexpr const char* header = "rodas5p.hpp";
   static constexpr int order = 5;
+  static constexpr bool needs_jacobian = true;
   using Control = PredictiveControl<4>;
   static constexpr int rows = 10;
   static constexpr int end_row = 9;

@@ -70,8 +70,10 @@ struct StepperBase {
   static constexpr bool first_same_as_last = false;  // attempt() fills end_row itself
   static constexpr bool iterates = false;            // Trial::converged and evaluations matter
   static constexpr bool symplectic = false;
-  static constexpr bool splits = false;        // needs a separable system
-  static constexpr bool second_order = false;  // needs such a system
+  static constexpr bool splits = false;          // needs a separable system
+  static constexpr bool second_order = false;    // needs such a system
+  static constexpr bool needs_jacobian = false;  // and its elimination, generated from the formulas
+  static constexpr bool needs_series = false;    // generated too
   static constexpr bool pools_outputs = false;
   static constexpr bool bounds_steps = false;  // has a ceiling() of its own
   // The largest h·|λ| at which it is stable, if it is explicit and adaptive.

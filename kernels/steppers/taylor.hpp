@@ -134,6 +134,7 @@ struct Taylor : StepperBase {
       "Taylor series of the formulas; the order follows the tolerance";
   static constexpr const char* header = "taylor.hpp";
   static constexpr int order = Order;
+  static constexpr bool needs_series = true;
   using Control = SeriesControl<Order>;
   static constexpr double slack(double digits) { return 0.15 + 0.025 * digits; }
   // After the coefficients come the reciprocals of the unit of time and of the tolerances.

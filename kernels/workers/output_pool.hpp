@@ -3,7 +3,7 @@
 // pack.
 #pragma once
 
-#include <isoflow/kernels/outputs.hpp>
+#include <isoflow/kernels/inside_step.hpp>
 
 namespace isoflow::detail {
 

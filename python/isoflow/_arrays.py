@@ -34,6 +34,11 @@ class Traced(np.ndarray[Any, Any]):
         return mean(self, axis, **options)
 
 
+# A lone term answers NumPy as an array of them does.
+for protocol in ("__array_ufunc__", "__array_function__"):
+    setattr(Term, protocol, vars(Traced)[protocol])
+
+
 def has_terms(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.dtype == object and any(isinstance(item, Term) for item in value.flat)

@@ -91,9 +91,9 @@ class Plan:
                 supervision = (str(PREFIX), lambda *_: None, line.show)
                 outcome = self.core.solve(values, members, seed, threads, results, supervision)
             assert outcome
-        counts, is_troubled, events = outcome
-        if is_troubled or self.outline["warnings"]:
-            warn_caller(self.outline["warnings"] + self.core.troubles(counts))
+        counts, has_warnings, events = outcome
+        if has_warnings or self.outline["warnings"]:
+            warn_caller(self.outline["warnings"] + self.core.warnings(counts))
         arrays = dict(zip(RESULT_ORDER, results, strict=False), times=self.times, events=events)
         return CallResult(self.outline, arrays, partial(self.summarise, counts, seed))
 

@@ -94,7 +94,8 @@ def operator(name: str, reflected: bool = False) -> Callable[..., Any]:
 
 
 class Term:
-    """An operation on other terms and on numbers, or with no operands a name."""
+    """An operation on other terms and on numbers, or with no operands a name. The module
+    _arrays teaches it NumPy's functions."""
 
     __slots__ = ("name", "operands")
     shape, ndim, size = (), 0, 1
@@ -127,16 +128,6 @@ class Term:
         if name in ("astype", "copy", "item"):
             return lambda kind=float: apply("trunc", self) if kind is int else self
         raise AttributeError(f"a traced number has no {name}")
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        from ._arrays import traced_ufunc
-
-        return traced_ufunc(ufunc, method, inputs, options)
-
-    def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
-        from ._arrays import traced_function
-
-        return traced_function(function, arguments, options)
 
     def __bool__(self) -> NoReturn:
         raise TracingError(

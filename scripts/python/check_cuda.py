@@ -73,8 +73,9 @@ def answers(results: Path, method: dict[str, Any], variables: list[str]) -> list
         found.append(np.load(folder / "final.npy"))
     if (folder / "quantities.npy").exists():
         found.extend(np.array(np.load(folder / "quantities.npy").tolist()).T)
-    if (folder / "sensitivities.npy").exists():
-        found.append(np.load(folder / "sensitivities.npy"))
+    for name in ("sensitivities.npy", "observables.npy"):
+        if (folder / name).exists():
+            found.append(np.load(folder / name))
     if method.get("events"):
         found.append(
             np.genfromtxt(folder / "events.csv", delimiter=",", skip_header=1, ndmin=2)[:, 2:3]
@@ -125,7 +126,9 @@ def check_python() -> list[str]:
     case = Case("from Python", lorenz(100, "double", 1e-8))
     # A stand-in for the CUDA runtime may lack functions that Kokkos names and never calls.
     code = "import json, numpy, os, sys; sys.setdlopenflags(os.RTLD_LAZY); import isoflow; "
-    code += "numpy.save(sys.argv[2], isoflow.run(json.loads(sys.argv[1]), device='gpu').final)"
+    code += "experiment = json.loads(sys.argv[1]); "
+    code += "solved = isoflow.Solver(experiment, device='gpu')({'x': 1}); "
+    code += "numpy.save(sys.argv[2], [isoflow.run(experiment, device='gpu').final, solved.final])"
     python = ["env", f"PYTHONPATH={BUILD / 'python'}", sys.executable, "-c", code]
     printed = call([*RUNNER, *python, json.dumps(case.experiment), SCRATCH / "python.npy"])
     require("Kokkos" not in printed, f"from Python:\n{printed}")

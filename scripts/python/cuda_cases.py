@@ -44,6 +44,7 @@ def chain(masses: int) -> Experiment:
         },
         "time": {"end": 1, "outputs": 3},
         "ensemble": {"size": 3, "values": {**dict.fromkeys(q + p, 0), "q0": {"normal": [1, 0.1]}}},
+        "save": ["final", "quantities", "observables"],
     }
 
 

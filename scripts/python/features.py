@@ -132,30 +132,5 @@ def compiling_row() -> list[str]:
     return ["a first run of Lorenz-96, 4,096 points against 40", f"{seconds[0] / seconds[1]:.2f}"]
 
 
-def python_rows() -> list[list[str]]:
-    def lorenz(t: float, y: Any, rho: Any) -> list[Any]:
-        return [10 * (y[1] - y[0]), y[0] * (rho - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
-
-    def times(rho: Any) -> tuple[float, float]:
-        before = time.perf_counter()
-        solution = isoflow.solve_ivp(lorenz, (0, 1), [1, 0, 0], args=(rho,), rtol=1e-9, atol=1e-9)
-        return time.perf_counter() - before, solution.summary["methods"][0]["seconds"]
-
-    small = np.array([times(10 + call / 7) for call in range(50)][1:])
-    large = np.array([times(np.linspace(0, 21, 1_000_000)) for _ in range(8)][1:])
-    return [
-        [
-            "solve_ivp with new numbers, beyond its integration",
-            f"{1e3 * np.median(small[:, 0] - small[:, 1]):.1f} ms",
-        ],
-        [
-            "solve_ivp on a million Lorenz members, against its integration",
-            f"{np.median(large[:, 0] / large[:, 1]):.2f}",
-        ],
-    ]
-
-
 if __name__ == "__main__":
-    print(
-        markdown_table([["what", "times as long"], *kernel_rows(), compiling_row(), *python_rows()])
-    )
+    print(markdown_table([["what", "times as long"], *kernel_rows(), compiling_row()]))

@@ -25,11 +25,10 @@ Rows stepper_rows() {
   Rows rows = {{"  auto", "", "tolerance",
                 "the fastest for the equations and the tolerance; says what it chose"}};
   for (const StepperEntry& entry : steppers()) {
-    rows.push_back({std::string("  ") + entry.info.name,
-                    &entry == &stepper_named("taylor") ? "any order"
-                                                       : fmt::format("order {}", entry.info.order),
-                    entry.info.kind == detail::StepKind::adaptive ? "tolerance" : "step",
-                    entry.info.summary});
+    rows.push_back(
+        {std::string("  ") + entry.info.name,
+         entry.info.needs_series ? "any order" : fmt::format("order {}", entry.info.order),
+         entry.info.kind == detail::StepKind::adaptive ? "tolerance" : "step", entry.info.summary});
   }
   return rows;
 }

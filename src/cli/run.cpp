@@ -6,7 +6,7 @@
 #include "cli/console.hpp"
 #include "cli/interrupts.hpp"
 #include "cli/mpi_job.hpp"
-#include "results/troubles.hpp"
+#include "results/warnings.hpp"
 #include "sweep/ranks.hpp"
 
 namespace isoflow::host {

@@ -3,7 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/commands.hpp"
-#include "results/troubles.hpp"
+#include "results/warnings.hpp"
 
 namespace isoflow::host {
 namespace {

@@ -69,7 +69,7 @@ class StructWriter {
     if (method_.series_order > 0) write_series();
     if (method_.is_implicit()) write_jacobian();
     write_watched();
-    if (!system_.events.empty()) write_deeds();
+    if (!system_.events.empty()) write_actions();
     write_summaries();
     write_landmarks();
     out_.text += fmt::format(
@@ -254,19 +254,20 @@ class StructWriter {
     write_if_any("void event_values(", watched);
   }
 
-  void write_deeds() {
-    Names rules, deeds;
+  void write_actions() {
+    Names rules, action_flags;
     std::vector<Case> conditions, actions;
     for (const FormulaEvent& event : system_.events) {
       rules.push_back(fmt::format("{{{}}}", event.direction));
-      deeds.push_back(fmt::format("{{{}, {}, {}, {}}}", event.deeds.number, event.deeds.stop_after,
-                                  event.deeds.acts, event.deeds.logged));
+      action_flags.push_back(fmt::format("{{{}, {}, {}, {}}}", event.actions.number,
+                                         event.actions.stop_after, event.actions.acts,
+                                         event.actions.logged));
       conditions.push_back(
           {event.condition == no_node ? system_.graph.constant(1) : event.condition, {}});
       actions.push_back({no_node, extended_.action_of(event)});
     }
     write_list("isoflow::EventRule event_rule", rules);
-    write_list("isoflow::detail::EventDeeds event_deeds", deeds);
+    write_list("isoflow::detail::EventActions event_actions", action_flags);
     if (extras_.conditions)
       out_.function("T condition(int which, Time<T> t, const T* x, const T* p)", conditions);
     if (extras_.acts)

@@ -1,9 +1,14 @@
 #include "data/csv_number.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <charconv>
 #include <cstdlib>
+#include <isoflow/method.hpp>
 #include <string>
+
+#include "support/text.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -84,6 +89,27 @@ std::optional<CsvNumber> parse_csv_number(std::string_view cell) {
   if (!value) return std::nullopt;
   number.value = *value;
   return number;
+}
+
+void DecimalMarks::note(const CsvNumber& number, std::string_view cell,
+                        const std::function<std::string()>& place) {
+  if (!number.might_be_grouped) {
+    if (mark_ != 0 && mark_ != number.decimal_mark)
+      throw InputError(fmt::format("{}: {} has another decimal mark than the numbers before it",
+                                   place(), in_quotes(cell)));
+    mark_ = number.decimal_mark;
+  } else if (std::string& first = ambiguity_[number.decimal_mark == ',' ? 1 : 0]; first.empty()) {
+    first = fmt::format(
+        "{}: in {} the \"{}\" may mark decimals or thousands; save the file without thousands "
+        "separators, and with decimal points",
+        place(), in_quotes(cell), number.decimal_mark);
+  }
+}
+
+// In a file without decimal commas, 1.234 is an ordinary number.
+void DecimalMarks::refuse_if_ambiguous() const {
+  const std::string& objection = ambiguity_[mark_ == ',' ? 0 : 1];
+  if (!objection.empty()) throw InputError(objection);
 }
 
 }  // namespace isoflow::host

@@ -20,6 +20,12 @@ int KnownColumns::find(std::string_view name) const {
   return found;
 }
 
+bool KnownColumns::keeps(std::string_view heading) const {
+  return std::any_of(texts.begin(), texts.end(), [&](const std::string& name) {
+    return lower_case(name) == lower_case(heading);
+  });
+}
+
 std::optional<std::string> KnownColumns::misspelt(std::string_view heading,
                                                   const std::vector<int>& present) const {
   const std::set<std::string> elsewhere(given.begin(), given.end());

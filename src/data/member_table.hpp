@@ -29,6 +29,8 @@ struct KnownColumns {
 
   // Matches exactly, or else in any letter case if only one does; -1 if none does.
   int find(std::string_view name) const;
+  // Whether it is among the texts, in any letter case.
+  bool keeps(std::string_view heading) const;
 };
 
 struct MemberTable {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/crew_space.hpp"
+#include "engine/pool_space.hpp"
 
 namespace isoflow::host {
 

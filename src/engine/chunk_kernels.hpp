@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/chunk.hpp"
-#include "engine/crew_space.hpp"
+#include "engine/pool_space.hpp"
 #include "ensemble/draw.hpp"
 
 namespace isoflow::host {
@@ -98,7 +98,7 @@ void add_totals(const Exec& exec, const MemberRecord* records, std::int64_t memb
   detail::finish_launch("isoflow::totals", exec);
 }
 
-inline void add_totals(const detail::CrewSpace& /*exec*/, const MemberRecord* records,
+inline void add_totals(const detail::PoolSpace& /*exec*/, const MemberRecord* records,
                        std::int64_t members, std::int64_t* sums) {
   AddTotals{records, members, 1}(0, sums);
 }

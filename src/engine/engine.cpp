@@ -20,13 +20,13 @@ class Engine::OnDevice {
  public:
   OnDevice(const Experiment& experiment, const Layout& layout, Modules modules,
            const Context& context)
-      : crew_(detail::crew_of(host_)),
+      : pool_(detail::pool_of(host_)),
         experiment_(experiment),
         widths_(experiment),
-        integration_(exec_, crew_, experiment, std::move(modules)),
+        integration_(exec_, pool_, experiment, std::move(modules)),
         reduction_(exec_, experiment, layout, integration_) {
-    if (context.threads > 0) crew_.size = std::min<std::int64_t>(crew_.size, context.threads);
-    KokkosSession::unpin_threads_if_fewer(static_cast<int>(crew_.size));
+    if (context.threads > 0) pool_.size = std::min<std::int64_t>(pool_.size, context.threads);
+    KokkosSession::unpin_threads_if_fewer(static_cast<int>(pool_.size));
     integration_.cancellation = context.cancellation;
   }
 
@@ -67,7 +67,7 @@ class Engine::OnDevice {
 
   Exec exec_;
   Kokkos::DefaultHostExecutionSpace host_;
-  detail::Crew crew_;
+  detail::WorkerPool pool_;
   const Experiment& experiment_;
   RowWidths widths_;
   Integration<Exec> integration_;

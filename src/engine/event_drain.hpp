@@ -4,8 +4,8 @@
 #include <isoflow/detail/device_method.hpp>
 #include <mutex>
 
-#include "engine/crew_space.hpp"
 #include "engine/event_store.hpp"
+#include "engine/pool_space.hpp"
 
 namespace isoflow::host {
 

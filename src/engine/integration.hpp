@@ -28,13 +28,13 @@ template <class Exec>
 class Integration {
   using MeasureJob = detail::MeasureJob;
   // Kokkos's memory never aliases the host's, so that a missing copy fails on a CPU too.
-  static constexpr bool writes_in_place = std::is_same_v<Exec, detail::CrewSpace>;
+  static constexpr bool writes_in_place = std::is_same_v<Exec, detail::PoolSpace>;
 
  public:
-  Integration(const Exec& exec, const detail::Crew& crew, const Experiment& experiment,
+  Integration(const Exec& exec, const detail::WorkerPool& pool, const Experiment& experiment,
               Modules modules)
       : exec_(exec),
-        crew_(crew),
+        pool_(pool),
         experiment_(experiment),
         modules_(std::move(modules)),
         variables_(experiment.variables()),
@@ -255,7 +255,7 @@ class Integration {
                              const detail::Job<double>& job, double& seconds) {
     return plan.run(job, [&](const detail::Job<double>& complete) {
       const Stopwatch watch;
-      modules_[method]->integrate(crew_, experiment_.system.object.get(), complete);
+      modules_[method]->integrate(pool_, experiment_.system.object.get(), complete);
       seconds = watch.seconds();
       throw_if_cancelled(cancellation);
     });
@@ -265,12 +265,13 @@ class Integration {
     std::vector<std::int64_t>& sums = result.totals;
     sums.assign(total_count, 0);
     add_totals(exec_, state_.records, state_.batch.count, sums.data());
-    const detail::Doubts& doubts = counters.doubts;
+    const detail::Diagnostics& diagnostics = counters.diagnostics;
     sums[total_slots] = static_cast<std::int64_t>(counters.slots);
-    sums[total_unresolved] = static_cast<std::int64_t>(doubts.unresolved);
-    sums[total_undefined] = static_cast<std::int64_t>(doubts.undefined);
-    std::copy(std::begin(doubts.released), std::end(doubts.released), &sums[total_released]);
-    sums[total_stiff] = static_cast<std::int64_t>(doubts.stiff);
+    sums[total_unresolved] = static_cast<std::int64_t>(diagnostics.unresolved);
+    sums[total_undefined] = static_cast<std::int64_t>(diagnostics.undefined);
+    std::copy(std::begin(diagnostics.released), std::end(diagnostics.released),
+              &sums[total_released]);
+    sums[total_stiff] = static_cast<std::int64_t>(diagnostics.stiff);
 
     const SystemModel& system = experiment_.system;
     const auto count_column = [&](int column, std::int64_t& firings, std::int64_t& members) {
@@ -283,7 +284,7 @@ class Integration {
     std::vector<std::int64_t>& counts = result.event_counts;
     counts.assign(2 * system.events.size(), 0);
     for (int i = 0; i < system.extras.counted; ++i) {
-      const int number = system.typed.events[i].deeds.number;
+      const int number = system.typed.events[i].actions.number;
       count_column(system.extras.count_at() + i, counts[2 * number], counts[2 * number + 1]);
     }
     std::int64_t flags = 0;
@@ -337,7 +338,7 @@ class Integration {
                          experiment_.outputs_are_fractions,
                          origins_.from_column(first_row * origin_count()).readonly(),
                          tables_.data()};
-    modules_[method]->measure(crew_, experiment_.system.object.get(), job);
+    modules_[method]->measure(pool_, experiment_.system.object.get(), job);
     throw_if_cancelled(cancellation);
   }
 
@@ -395,7 +396,7 @@ class Integration {
   using Array = detail::ArrayOn<Exec, Value>;
 
   Exec exec_;
-  const detail::Crew& crew_;
+  const detail::WorkerPool& pool_;
   const Experiment& experiment_;
   Modules modules_;
   int variables_, rows_, invariants_, observables_;

@@ -22,12 +22,12 @@ class Solver::State {
             std::llround(16e6 / Layout(experiment).bytes_per_member), 4 * members_in_a_pack)),
         logs_(experiment.save.events && experiment.system.logs_events()),
         no_events_(EventStore::for_chunk(experiment, {}).front()),
-        crew_(detail::CrewSpace::alone(arena_)),
-        integration_(detail::CrewSpace(crew_), crew_, experiment, std::move(modules)) {}
+        pool_(detail::PoolSpace::alone(arena_)),
+        integration_(detail::PoolSpace(pool_), pool_, experiment, std::move(modules)) {}
 
   MethodChunk outcome;
 
-  int threads() const { return static_cast<int>(crew_.size); }
+  int threads() const { return static_cast<int>(pool_.size); }
 
   bool solve_if_brief(const Batch& batch, const SolverRows& rows, int threads) {
     // Waking other threads takes about 0.1 ms, and nobody minds waiting 20 ms for Ctrl-C.
@@ -36,7 +36,7 @@ class Solver::State {
     if (!(seconds_a_pack_ * packs < patience) || batch.count > largest_chunk_) return false;
     const double steps = std::clamp(20e-3 / (seconds_a_step_ * packs), 16.0, 1e6);
     const std::int64_t limit = std::min(std::llround(steps), static_cast<long long>(max_steps()));
-    crew_ = detail::CrewSpace::alone(arena_);
+    pool_ = detail::PoolSpace::alone(arena_);
     integration_.cancellation = nullptr;
     integration_.limit_steps(0, limit);
     outcome.events = no_events_;
@@ -57,10 +57,10 @@ class Solver::State {
     // Chunks double while they are quick, so that progress shows.
     for (std::int64_t done = 0, each = 128; done < batch.count;) {
       const Stopwatch chunk_watch;
-      on_crew(context, batch.count, [&] {
+      on_pool(context, batch.count, [&] {
         Batch part = batch;
         part.first += done;
-        part.count = std::min(std::min(each, largest_chunk_) * crew_.size, batch.count - done);
+        part.count = std::min(std::min(each, largest_chunk_) * pool_.size, batch.count - done);
         add_chunk(part, rows_from(rows, done));
         done += part.count;
       });
@@ -77,14 +77,14 @@ class Solver::State {
   std::int64_t max_steps() const { return experiment_.methods[0].plan.settings.max_steps; }
 
   template <class Work>
-  void on_crew(const Context& context, std::int64_t members, Work work) {
-    crew_ = detail::CrewSpace::alone(arena_);
+  void on_pool(const Context& context, std::int64_t members, Work work) {
+    pool_ = detail::PoolSpace::alone(arena_);
     if (context.threads == 1 || members == 1) return work();
     context.device.execute([&] {
       const Kokkos::DefaultHostExecutionSpace host;
-      crew_ = detail::crew_of(host);
-      if (context.threads > 0) crew_.size = std::min<std::int64_t>(crew_.size, context.threads);
-      KokkosSession::unpin_threads_if_fewer(static_cast<int>(crew_.size));
+      pool_ = detail::pool_of(host);
+      if (context.threads > 0) pool_.size = std::min<std::int64_t>(pool_.size, context.threads);
+      KokkosSession::unpin_threads_if_fewer(static_cast<int>(pool_.size));
       work();
     });
   }
@@ -123,7 +123,7 @@ class Solver::State {
   void learn_pace(std::int64_t members) {
     const double attempts =
         static_cast<double>(outcome.totals[total_accepted] + outcome.totals[total_rejected]);
-    const double threads = std::min(static_cast<double>(crew_.size), packs_in(members));
+    const double threads = std::min(static_cast<double>(pool_.size), packs_in(members));
     seconds_a_pack_ = outcome.seconds * threads / packs_in(members);
     seconds_a_step_ = seconds_a_pack_ / std::max(attempts / static_cast<double>(members), 1.0);
   }
@@ -134,8 +134,8 @@ class Solver::State {
   bool logs_;
   EventStore no_events_;
   std::vector<char> arena_;
-  detail::Crew crew_;
-  Integration<detail::CrewSpace> integration_;
+  detail::WorkerPool pool_;
+  Integration<detail::PoolSpace> integration_;
   double seconds_a_pack_ = detail::infinity;
   double seconds_a_step_ = detail::infinity;
 };

@@ -35,7 +35,7 @@ struct MethodSpec {
 
   // Such as "taylor of order 14".
   std::string stepper_text() const;
-  bool is_implicit() const { return std::string_view(stepper->info.name) == "rodas5p"; }
+  bool is_implicit() const { return stepper->info.needs_jacobian; }
 };
 
 struct Saved {

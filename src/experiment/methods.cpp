@@ -214,7 +214,7 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
   const std::string& choice = choices[stepper ? stepper->one_of(choices, "stepper") : 0];
   common.stepper = choice == "auto" ? &steppers().front() : &stepper_named(choice);
   const detail::StepperInfo& info = common.stepper->info;
-  if (choice != "taylor")
+  if (!info.needs_series)
     reject_keys(setting, {"order"}, "has a meaning only for the stepper taylor");
   if (const auto order = setting.find("order"))
     common.series_order =
@@ -258,7 +258,7 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
           with_tolerance(spec.method, value, setting, experiment.system.description().variables);
     spec.method.step = adaptive ? 0 : value;
     if (choice == "auto") choose_stepper(experiment, builds_for_gpu, spec);
-    if (choice == "taylor") stepper->blaming([&] { plan_taylor(experiment.system, spec); });
+    if (info.needs_series) stepper->blaming([&] { plan_taylor(experiment.system, spec); });
     plan(spec, setting, experiment);
   }
   resolved = {{"name", name},

@@ -28,7 +28,8 @@ struct Candidate {
   double interpolant;  // to make, for events
   double sample;       // one look into a step that has it
   double output;
-  double live;  // scalars that it holds at once
+  double live;                      // scalars that it holds at once
+  bool shares_interpolant = false;  // among a step's outputs
 };
 
 class Estimate {
@@ -51,8 +52,8 @@ class Estimate {
 
   Candidate dop853() const {
     const double stage = rhs_ + 7 * n_;
-    return {"dop853", 0,         1,      0.112, 12 * stage + overhead_, 3 * stage + 50 * n_,
-            7 * n_,   8 * stage, 12 * n_};
+    return {"dop853", 0,         1,       0.112, 12 * stage + overhead_, 3 * stage + 50 * n_,
+            7 * n_,   8 * stage, 12 * n_, true};
   }
 
   Candidate verner9() const {
@@ -85,8 +86,7 @@ class Estimate {
     const double attempts = 300 * c.scale * std::pow(10, digits_ * (c.exponent - 0.112));
     if (searches)
       return attempts * (c.attempt + c.interpolant + 8 * c.sample + 200) + outputs * c.sample;
-    const bool shares = c.name == std::string("dop853");  // one interpolant serves a step's outputs
-    return attempts * c.attempt + (shares
+    return attempts * c.attempt + (c.shares_interpolant
                                        ? std::min(outputs, attempts) * c.output + outputs * c.sample
                                        : outputs * c.output);
   }

@@ -78,7 +78,7 @@ void check_sensitivities(const Setting& setting, const SystemModel& system) {
     for (const int input : system.typed.sensitivities) {
       if (event.from == no_node && system.typed.graph.depends_on({event.every}, input, 1))
         throw InputError(fmt::format("system.events.{}: a sensitivity by its period needs \"from\"",
-                                     system.events[event.deeds.number]));
+                                     system.events[event.actions.number]));
     }
   }
 }

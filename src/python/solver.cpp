@@ -7,7 +7,7 @@
 #include "compile/modules.hpp"
 #include "python/supervisor.hpp"
 #include "results/summary.hpp"
-#include "results/troubles.hpp"
+#include "results/warnings.hpp"
 #include "support/archive.hpp"
 
 namespace isoflow::python {
@@ -96,14 +96,14 @@ class Plan {
     } else if (!solve_if_brief(batch, rows, threads)) {
       return nb::none();
     }
-    return nb::make_tuple(counts_of(members), members > 0 && is_troubled(), events(members));
+    return nb::make_tuple(counts_of(members), members > 0 && has_warnings(), events(members));
   }
 
   std::string summary(const nb::bytes& counts) const {
     return host::summary_text(summary_of(counts));
   }
-  host::Names troubles(const nb::bytes& counts) const {
-    return host::troubles_in(summary_of(counts));
+  host::Names warnings(const nb::bytes& counts) const {
+    return host::warnings_in(summary_of(counts));
   }
 
  private:
@@ -186,7 +186,7 @@ class Plan {
     return nb::bytes(bytes.data(), bytes.size());
   }
 
-  bool is_troubled() const {
+  bool has_warnings() const {
     const std::vector<std::int64_t>& totals = solver_->outcome().totals;
     const auto any_of = [&](int first, int end) {
       return std::any_of(totals.data() + first, totals.data() + end,
@@ -253,7 +253,7 @@ void add_solver(nb::module_& module) {
       .def("solve", &Plan::solve, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg().none())
       .def("summary", &Plan::summary)
-      .def("troubles", &Plan::troubles);
+      .def("warnings", &Plan::warnings);
 }
 
 }  // namespace isoflow::python

@@ -1,7 +1,7 @@
 #include <nlohmann/json.hpp>
 
 #include "report/report.hpp"
-#include "results/troubles.hpp"
+#include "results/warnings.hpp"
 
 // From assets.cpp, which CMake generates.
 extern "C" const char isoflow_report_html[], isoflow_report_charts[], isoflow_report_script[],
@@ -20,7 +20,7 @@ Json digest_of(const Json& summary) {
       {"warnings", summary.at("warnings")},
       {"description", summary.at("experiment").value("description", "").substr(0, longest_listing)},
       {"experiment", summary.at("experiment").dump(2).substr(0, longest_listing)}};
-  for (const std::string& trouble : troubles_in(summary)) digest["warnings"].push_back(trouble);
+  for (const std::string& warning : warnings_in(summary)) digest["warnings"].push_back(warning);
   for (Json method : summary.at("methods")) {
     if (summary.at("experiment").contains("reference"))
       method["error"] = method["quantiles"]["error"]["0.5"];

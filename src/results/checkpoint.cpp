@@ -44,7 +44,7 @@ struct EarlyTally {
   }
 };
 
-// Format 1 had no `chattering` among its totals, no doubts after them, and no unit for extreme
+// Format 1 had no `chattering` among its totals, no diagnostics after them, and no unit for extreme
 // moments.
 void migrate_from_format_1(EarlyTally::Method& method) {
   constexpr auto added = static_cast<std::size_t>(Status::chattering);

@@ -7,7 +7,7 @@
 #include "results/checkpoint.hpp"
 #include "results/folder.hpp"
 #include "results/formats.hpp"
-#include "results/troubles.hpp"
+#include "results/warnings.hpp"
 #include "support/log.hpp"
 #include "sweep/event_forecast.hpp"
 #include "sweep/recorder.hpp"
@@ -66,7 +66,7 @@ class FolderRecorder : public Recorder, RowWriter {
   void sync() override { files_.sync(); }
 
   // A rank that finds the token sees this very folder, and not one of that name on its own disk.
-  std::string invitation() const override {
+  std::string join_token() const override {
     const std::string token = random_name();
     write_atomically(staging_ / token_name, token);
     return fmt::format("{}\n{}\n{}", first_writer_, token, fs::absolute(staging_).string());
@@ -119,7 +119,7 @@ class FolderRecorder : public Recorder, RowWriter {
     if (const std::string advice = files_.advice_on_loading(); !advice.empty())
       note(context_, advice);
     const Json summary = read_stored_json(sink_.path / "summary.json");
-    for (const std::string& trouble : troubles_in(summary)) warn(context_, trouble);
+    for (const std::string& warning : warnings_in(summary)) warn(context_, warning);
     return summary_text(summary);
   }
 
@@ -152,22 +152,22 @@ std::unique_ptr<isoflow::host::Recorder> isoflow::FolderSink::open(
   return std::make_unique<host::FolderRecorder>(*this, experiment, layout, context);
 }
 
-std::string isoflow::FolderSink::precedent() const {
+std::string isoflow::FolderSink::resumed_identity() const {
   return policy == OnExisting::resume ? host::earlier_identity(path) : "";
 }
 
 std::unique_ptr<isoflow::host::RowWriter> isoflow::FolderSink::join(
-    const host::Experiment& experiment, const host::Layout& layout, const std::string& invitation,
+    const host::Experiment& experiment, const host::Layout& layout, const std::string& join_token,
     int rank) try {
-  const std::size_t first_break = invitation.find('\n'),
-                    second_break = invitation.find('\n', first_break + 1);
-  const std::string token = invitation.substr(first_break + 1, second_break - first_break - 1);
-  const host::fs::path staging = invitation.substr(second_break + 1);
+  const std::size_t first_break = join_token.find('\n'),
+                    second_break = join_token.find('\n', first_break + 1);
+  const std::string token = join_token.substr(first_break + 1, second_break - first_break - 1);
+  const host::fs::path staging = join_token.substr(second_break + 1);
   if (host::read_file(staging / host::token_name) != token ||
       !host::File(staging / host::token_name, O_WRONLY).write_locked(0, {}))
     return nullptr;
   auto files = std::make_unique<host::MemberFiles>(experiment, layout, staging);
-  files->become(std::stoll(invitation) + rank, true);
+  files->become(std::stoll(join_token) + rank, true);
   return files;
 } catch (const std::system_error&) {
   return nullptr;

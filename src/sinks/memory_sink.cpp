@@ -5,7 +5,7 @@
 #include "compile/modules.hpp"
 #include "report/report.hpp"
 #include "results/summary.hpp"
-#include "results/troubles.hpp"
+#include "results/warnings.hpp"
 #include "support/log.hpp"
 #include "sweep/recorder.hpp"
 
@@ -75,7 +75,7 @@ class MemoryRecorder : public Recorder, RowWriter {
   }
 
   std::string publish() override {
-    for (const std::string& trouble : troubles_in(summary_)) warn(context_, trouble);
+    for (const std::string& warning : warnings_in(summary_)) warn(context_, warning);
     return summary_text(summary_);
   }
 

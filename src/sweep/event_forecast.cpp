@@ -35,7 +35,7 @@ double logged_ticks(const Experiment& experiment, const std::vector<double>& val
       &experiment.system.typed.events[experiment.system.events.size() - ensemble.timers.size()];
   double count = 0;
   for (const detail::Timer& timer : ensemble.timers) {
-    if (event->deeds.logged && event->condition == no_node)
+    if (event->actions.logged && event->condition == no_node)
       count += read(timer, span.settled, span.end).count;
     ++event;
   }
@@ -58,7 +58,7 @@ double share_done(const Experiment& experiment, const std::vector<std::int64_t>&
 
 double scheduled_events(const Experiment& experiment) {
   const std::vector<FormulaEvent>& events = experiment.system.typed.events;
-  const auto stops = [](const FormulaEvent& event) { return event.deeds.stop_after > 0; };
+  const auto stops = [](const FormulaEvent& event) { return event.actions.stop_after > 0; };
   if (experiment.ensemble.timers.empty() || std::any_of(events.begin(), events.end(), stops))
     return 0;
   double fewest = detail::infinity;
@@ -94,8 +94,8 @@ double estimated_events(const Experiment& experiment, const Context& context) {
 
   double logged = 0;
   for (const FormulaEvent& event : sample.system.typed.events) {
-    if (event.deeds.logged)
-      logged += static_cast<double>(trial.event_counts[std::size_t{2} * event.deeds.number]);
+    if (event.actions.logged)
+      logged += static_cast<double>(trial.event_counts[std::size_t{2} * event.actions.number]);
   }
   if (logged > 0 && limit < own_limit)
     logged /= std::max(share_done(sample, members, trial.records),

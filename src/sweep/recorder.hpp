@@ -31,7 +31,7 @@ class Recorder {
   virtual Tally begin() = 0;
   virtual RowWriter& rows() = 0;
   // For Sink::join; empty if other ranks cannot write their own rows.
-  virtual std::string invitation() const { return {}; }
+  virtual std::string join_token() const { return {}; }
   virtual double checkpoint_seconds() const { return detail::infinity; }
   // All its rows have been synced.
   virtual void checkpoint(const Tally& /*tally*/) {}

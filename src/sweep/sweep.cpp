@@ -8,10 +8,10 @@
 #include "support/archive.hpp"
 #include "support/log.hpp"
 #include "sweep/chunk_size.hpp"
-#include "sweep/precedent.hpp"
 #include "sweep/ranks.hpp"
 #include "sweep/recorder.hpp"
 #include "sweep/relay.hpp"
+#include "sweep/resumed_run.hpp"
 #include "sweep/verification.hpp"
 
 namespace isoflow::host {
@@ -46,19 +46,19 @@ class Sweep {
  private:
   void integrate_and_conclude(Sink& sink) {
     Tally tally;
-    std::string invitation, period;
+    std::string join_token, period;
     ranks_.together([&] {
       if (!recorder_) return;
       tally = recorder_->begin();
-      invitation = ranks_.count() > 1 ? recorder_->invitation() : "";
+      join_token = ranks_.count() > 1 ? recorder_->join_token() : "";
       period = serialised(recorder_->checkpoint_seconds());
     });
-    ranks_.broadcast_text(invitation, 0);
+    ranks_.broadcast_text(join_token, 0);
     ranks_.broadcast_text(period, 0);
     std::unique_ptr<RowWriter> joined;
     ranks_.together([&] {
-      if (!recorder_ && !invitation.empty())
-        joined = sink.join(experiment_, layout_, invitation, ranks_.rank());
+      if (!recorder_ && !join_token.empty())
+        joined = sink.join(experiment_, layout_, join_token, ranks_.rank());
     });
     carry_out({experiment_, layout_, context_, ranks_, *engine_, *sizes_, recorder_.get(),
                recorder_ ? &recorder_->rows() : joined.get(), deserialised<double>(period)},
@@ -118,18 +118,18 @@ const std::vector<std::string>& Experiment::variables() const {
 
 std::unique_ptr<host::RowWriter> Sink::join(const host::Experiment& /*experiment*/,
                                             const host::Layout& /*layout*/,
-                                            const std::string& /*invitation*/, int /*rank*/) {
+                                            const std::string& /*join_token*/, int /*rank*/) {
   return nullptr;
 }
 
 void run(const Experiment& experiment, Sink& sink, const Context& context) {
   const host::Ranks ranks(context.use_mpi);
-  std::string precedent;
-  ranks.together([&] { precedent = ranks.leads() ? sink.precedent() : ""; });
-  ranks.broadcast_text(precedent, 0);
-  if (precedent.empty()) return host::Sweep(experiment.plan(), context, ranks).run(sink);
+  std::string resumed_identity;
+  ranks.together([&] { resumed_identity = ranks.leads() ? sink.resumed_identity() : ""; });
+  ranks.broadcast_text(resumed_identity, 0);
+  if (resumed_identity.empty()) return host::Sweep(experiment.plan(), context, ranks).run(sink);
   host::Experiment continued = experiment.plan();
-  host::follow_precedent(host::Json::parse(precedent), continued);
+  host::keep_choices_of(host::Json::parse(resumed_identity), continued);
   host::Sweep(continued, context, ranks).run(sink);
 }
 

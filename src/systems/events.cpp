@@ -67,16 +67,16 @@ void read_timer(FormulaReader& reader, const Setting& entry, FormulaEvent& event
 
 void read_deeds(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
   if (const auto stop = entry.find("stop"))
-    event.deeds.stop_after =
+    event.actions.stop_after =
         stop->json().is_boolean()
             ? std::int64_t{stop->boolean()}
             : stop->whole_number(1, 1'000'000'000'000'000,
                                  "the coming that ends the member; or true or false");
-  if (const auto log = entry.find("log")) event.deeds.logged = log->boolean();
+  if (const auto log = entry.find("log")) event.actions.logged = log->boolean();
   if (const auto condition = entry.find("only_if")) event.condition = reader.parse(*condition);
   if (const auto set = entry.find("set"); set && !set->entries().empty()) {
     event.set = reader.parse_by_variable(*set, reader.scope);
-    event.deeds.acts = true;
+    event.actions.acts = true;
   }
 }
 
@@ -90,14 +90,14 @@ void read_events(FormulaReader& reader) {
       entry.allow_only(
           {"when", "at", "every", "from", "until", "direction", "only_if", "set", "stop", "log"});
     FormulaEvent event;
-    event.deeds = {extras.counted++, 0, false, true};
+    event.actions = {extras.counted++, 0, false, true};
     const int timers = (entry.find("at") ? 1 : 0) + (entry.find("every") ? 1 : 0);
     if (timers + (entry.find("when") ? 1 : 0) > 1)
       entry.fail("give only one of when, at and every");
     (timers > 0 ? read_timer : read_crossing)(reader, entry, event);
     read_deeds(reader, entry, event);
     extras.timers += timers;
-    extras.acts = extras.acts || event.deeds.acts;
+    extras.acts = extras.acts || event.actions.acts;
     extras.conditions = extras.conditions || event.condition != no_node;
     reader.model.events.push_back(FormulaReader::label(name, entry));
     events.push_back(std::move(event));

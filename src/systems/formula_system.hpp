@@ -19,7 +19,7 @@ struct FormulaInvariant {
 struct FormulaEvent {
   NodeId when = no_node;  // none for a timer, which has `at` or `every`
   int direction = 0;
-  detail::EventDeeds deeds{};
+  detail::EventActions actions{};
   NodeId condition = no_node;
   Nodes set = {};  // for each variable, if it acts; no_node leaves one as it is
   Nodes at = {};

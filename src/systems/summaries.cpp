@@ -94,7 +94,7 @@ class SummaryReader {
       const auto& events = system_.events;
       const auto place = static_cast<int>(
           std::find_if(events.begin(), events.end(),
-                       [&](const FormulaEvent& event) { return event.deeds.number == number; }) -
+                       [&](const FormulaEvent& event) { return event.actions.number == number; }) -
           events.begin());
       return [this, kind, place] {
         return tally((kind == "count" ? extras_.count_at() : extras_.first_at()) + place);

@@ -49,7 +49,7 @@ struct SystemModel {
 
   bool logs_events() const {
     return std::any_of(typed.events.begin(), typed.events.end(),
-                       [](const FormulaEvent& event) { return event.deeds.logged; });
+                       [](const FormulaEvent& event) { return event.actions.logged; });
   }
   bool is_built_in() const { return tracer != nullptr; }
   bool is_generated() const {

@@ -22,9 +22,9 @@ struct OnLanes {
   void launch(const Exec& exec, const System& system, const Job& job) const {
 #ifdef ISOFLOW_HAS_LANES
     // The same kernel as the default's, but for a long field.
-    detail::integrate_on_lanes<Real, detail::Recipe<Stepper>>(detail::crew_of(exec), system, job);
+    detail::integrate_on_lanes<Real, detail::Recipe<Stepper>>(detail::pool_of(exec), system, job);
 #else
-    detail::integrate_on_cpu<Real, detail::Recipe<Stepper>>(detail::crew_of(exec), system, job);
+    detail::integrate_on_cpu<Real, detail::Recipe<Stepper>>(detail::pool_of(exec), system, job);
 #endif
   }
 };

@@ -15,8 +15,8 @@ class DeviceMethod {
   DeviceMethod(const Exec& exec, const MethodPlan& plan)
       : exec_(exec),
         outputs_(upload(exec, "outputs", plan.outputs)),
-        atol_(upload(exec, "atol", figures(plan.atol))),
-        numbers_(upload(exec, "projection_numbers", figures(plan.projection.numbers))),
+        atol_(upload(exec, "atol", in_both_precisions(plan.atol))),
+        numbers_(upload(exec, "projection_numbers", in_both_precisions(plan.projection.numbers))),
         stages_(upload(exec, "projection_stages", plan.projection.stages)),
         counters_(allocate<Counters>(exec, "counters", 1)),
         schedule_(plan.schedule),
@@ -49,14 +49,14 @@ class DeviceMethod {
   }
 
  private:
-  static std::vector<Figure> figures(const std::vector<double>& values) {
+  static std::vector<BothPrecisions> in_both_precisions(const std::vector<double>& values) {
     return {values.begin(), values.end()};
   }
 
   Exec exec_;
   View<double> outputs_;
-  View<Figure> atol_;
-  View<Figure> numbers_;
+  View<BothPrecisions> atol_;
+  View<BothPrecisions> numbers_;
   View<ProjectionStage> stages_;
   View<Counters> counters_;
   Schedule schedule_;

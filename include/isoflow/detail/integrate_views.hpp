@@ -119,7 +119,7 @@ auto integrate_with(const Launcher& launcher, const Exec& exec, const System& sy
     } while (found > job.events.capacity);
     append_events(log.sorted_rows(found), system.variables, result.events);
   }
-  for (const auto& more : {plan.warnings, warnings_of(counters.doubts, known.probe)})
+  for (const auto& more : {plan.warnings, warnings_of(counters.diagnostics, known.probe)})
     result.warnings.insert(result.warnings.end(), more.begin(), more.end());
   return result;
 }

@@ -72,11 +72,11 @@ void measure_on_gpu(const Exec& exec, const System& system, const MeasureJob& jo
 template <class System, class Stepper, class Real, Needs Wanted>
 struct GpuModule {
   using Exec = Kokkos::DefaultExecutionSpace;
-  static void integrate(const Crew& /*crew*/, const void* system, const Job<double>& job) {
+  static void integrate(const WorkerPool& /*pool*/, const void* system, const Job<double>& job) {
     integrate_on_gpu<Real, Recipe<Stepper, Wanted>>(Exec{},
                                                     bound_system<System>(system, job.tables), job);
   }
-  static void measure(const Crew& /*crew*/, const void* system, const MeasureJob& job) {
+  static void measure(const WorkerPool& /*pool*/, const void* system, const MeasureJob& job) {
     measure_on_gpu(Exec{}, bound_system<System>(system, job.tables), job);
   }
   static constexpr KernelModule module{&integrate, &measure};
@@ -87,7 +87,7 @@ struct FastestLauncher {
   template <class Stepper, class Real, class Exec, class System, class Job>
   void launch(const Exec& exec, const System& system, const Job& job) const {
     if constexpr (runs_on_host<Exec>) {
-      integrate_on_cpu<Real, Recipe<Stepper>>(crew_of(exec), system, job);
+      integrate_on_cpu<Real, Recipe<Stepper>>(pool_of(exec), system, job);
     } else {
       integrate_on_gpu<Real, Recipe<Stepper>>(exec, system, job);
     }

@@ -72,7 +72,7 @@ std::string released_warning(const std::string& invariant, std::int64_t members)
 std::string unresolved_warning(std::int64_t members);
 std::string undefined_warning(std::int64_t members);
 std::string stiff_warning(std::int64_t members);
-std::vector<std::string> warnings_of(const Doubts& doubts, const Probe& probe);
+std::vector<std::string> warnings_of(const Diagnostics& diagnostics, const Probe& probe);
 
 // All but the pointers.
 ProjectionPlan summarise(const PlannedProjection& projection);

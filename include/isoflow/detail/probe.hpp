@@ -53,14 +53,16 @@ struct StepperInfo {
   bool symplectic;
   bool splits;
   bool second_order;
+  bool needs_jacobian;
+  bool needs_series;
   double (*slack)(double digits);
 };
 
 template <class Stepper>
 constexpr StepperInfo stepper_info() {
-  return {Stepper::name,   Stepper::summary,       Stepper::header,
-          Stepper::order,  Stepper::Control::kind, Stepper::symplectic,
-          Stepper::splits, Stepper::second_order,  &Stepper::slack};
+  return {Stepper::name,           Stepper::summary,      Stepper::header, Stepper::order,
+          Stepper::Control::kind,  Stepper::symplectic,   Stepper::splits, Stepper::second_order,
+          Stepper::needs_jacobian, Stepper::needs_series, &Stepper::slack};
 }
 
 // Names whatever the system left unnamed; throws if it named too much.

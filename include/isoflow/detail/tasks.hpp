@@ -6,7 +6,7 @@
 #include <chrono>
 #include <isoflow/detail/memory.hpp>
 #include <isoflow/detail/stack.hpp>
-#include <isoflow/kernels/workers/crew.hpp>
+#include <isoflow/kernels/workers/worker_pool.hpp>
 
 namespace isoflow::detail {
 
@@ -128,15 +128,15 @@ class Arenas {
   Kokkos::View<char*, typename Exec::memory_space> storage_;
 };
 
-// `exec` runs on the host, and must outlive the crew.
+// `exec` runs on the host, and must outlive the pool.
 template <class Exec>
-Crew crew_of(const Exec& exec) {
+WorkerPool pool_of(const Exec& exec) {
   const auto run = [](const void* executor, std::int64_t workers, WorkerMemory memory,
-                      Crew::Work work, const void* task) {
+                      WorkerPool::Work work, const void* task) {
     const Exec& space = *static_cast<const Exec*>(executor);
     const Arenas<Exec> arenas(space, workers, memory.arena);
     std::atomic<bool> lacks_stack{false};  // nothing may be thrown out of a parallel region
-    launch_tasks("isoflow::crew", space, workers, [&](std::int64_t worker) {
+    launch_tasks("isoflow::workers", space, workers, [&](std::int64_t worker) {
       try {
         call_with_stack(memory.stack + ordinary_stack,
                         [&] { work(task, arenas.first() + worker * arenas.stride(), worker); });

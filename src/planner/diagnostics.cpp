@@ -38,14 +38,14 @@ std::string stiff_warning(std::int64_t members) {
                "\"stepper\": \"rodas5p\" is made for that");
 }
 
-std::vector<std::string> warnings_of(const Doubts& doubts, const Probe& probe) {
+std::vector<std::string> warnings_of(const Diagnostics& diagnostics, const Probe& probe) {
   std::vector<std::string> warnings;
-  if (doubts.unresolved > 0) warnings.push_back(unresolved_warning(doubts.unresolved));
-  if (doubts.stiff > 0) warnings.push_back(stiff_warning(doubts.stiff));
-  if (doubts.undefined > 0) warnings.push_back(undefined_warning(doubts.undefined));
+  if (diagnostics.unresolved > 0) warnings.push_back(unresolved_warning(diagnostics.unresolved));
+  if (diagnostics.stiff > 0) warnings.push_back(stiff_warning(diagnostics.stiff));
+  if (diagnostics.undefined > 0) warnings.push_back(undefined_warning(diagnostics.undefined));
   for (int which = 0; which < probe.invariants(); ++which) {
-    if (doubts.released[which] > 0)
-      warnings.push_back(released_warning(probe.name(which), doubts.released[which]));
+    if (diagnostics.released[which] > 0)
+      warnings.push_back(released_warning(probe.name(which), diagnostics.released[which]));
   }
   return warnings;
 }

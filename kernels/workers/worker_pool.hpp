@@ -17,7 +17,7 @@ struct WorkerMemory {
   std::size_t stack;
 };
 
-struct Crew {
+struct WorkerPool {
   // An arena starts on a cache line.
   using Work = void (*)(const void* task, char* arena, std::int64_t worker);
   std::int64_t size;
@@ -79,7 +79,8 @@ void work_with_own_log(const M& model, Body body, std::int64_t worker, std::int6
 
 // body(model, worker), with a model of its own for each worker.
 template <class T, class RecipeType, class Loops = SerialLoops, class System, class Body>
-void run_crew(const Crew& crew, const System& system, std::int64_t workers, const Body& body) {
+void run_on_pool(const WorkerPool& pool, const System& system, std::int64_t workers,
+                 const Body& body) {
   using M = decltype(serial_model<T, RecipeType, Loops>(system));
   const struct Task {
     const System& system;
@@ -97,37 +98,37 @@ void run_crew(const Crew& crew, const System& system, std::int64_t workers, cons
       own.body(model, worker);
     }
   };
-  crew.run(crew.executor, workers, {task.bytes, stack_bytes<M, Body>(system)}, work, &task);
+  pool.run(pool.executor, workers, {task.bytes, stack_bytes<M, Body>(system)}, work, &task);
 }
 
 #ifdef ISOFLOW_HAS_LANES
 template <class Real, class RecipeType, class System, class Stored>
-void integrate_on_lanes(const Crew& crew, const System& system, const Job<Stored>& job) {
+void integrate_on_lanes(const WorkerPool& pool, const System& system, const Job<Stored>& job) {
   using T = LanesFor<Real, System, RecipeType::Stepper::most_interleaved>;
-  run_crew<T, RecipeType>(crew, system, min(crew.size, (job.members + T::width - 1) / T::width),
-                          LaneQueue<Stored>{job});
+  run_on_pool<T, RecipeType>(pool, system, min(pool.size, (job.members + T::width - 1) / T::width),
+                             LaneQueue<Stored>{job});
 }
 #endif
 
 // The shape never depends on the ensemble, so neither does a member's result.
 template <class Real, class RecipeType, class System, class Stored>
-void integrate_on_cpu(const Crew& crew, const System& system, const Job<Stored>& job) {
-  [[maybe_unused]] const std::int64_t workers = min(crew.size, job.members);
+void integrate_on_cpu(const WorkerPool& pool, const System& system, const Job<Stored>& job) {
+  [[maybe_unused]] const std::int64_t workers = min(pool.size, job.members);
 #ifdef ISOFLOW_HAS_LANES
   if constexpr (vectorises_components<System>) {
     // Beyond this, a pack of members no longer fits the second-level cache.
     if (system.variables > 256)
-      return run_crew<Real, RecipeType, VectorLoops>(crew, system, workers,
-                                                     MemberQueue<Stored>{job});
+      return run_on_pool<Real, RecipeType, VectorLoops>(pool, system, workers,
+                                                        MemberQueue<Stored>{job});
   }
-  integrate_on_lanes<Real, RecipeType>(crew, system, job);
+  integrate_on_lanes<Real, RecipeType>(pool, system, job);
 #else
-  run_crew<Real, RecipeType>(crew, system, workers, MemberQueue<Stored>{job});
+  run_on_pool<Real, RecipeType>(pool, system, workers, MemberQueue<Stored>{job});
 #endif
 }
 
 template <class System>
-void measure_on_cpu([[maybe_unused]] const Crew& crew, [[maybe_unused]] const System& system,
+void measure_on_cpu([[maybe_unused]] const WorkerPool& pool, [[maybe_unused]] const System& system,
                     [[maybe_unused]] const MeasureJob& job) {
   if constexpr (is_measurable<System>) {
 #ifdef ISOFLOW_HAS_LANES
@@ -136,8 +137,8 @@ void measure_on_cpu([[maybe_unused]] const Crew& crew, [[maybe_unused]] const Sy
 #else
     using T = double;
 #endif
-    const std::int64_t workers = min(crew.size, job.members * job.rows);
-    run_crew<T, NoStepping>(crew, system, workers, Measurer{job, workers, false});
+    const std::int64_t workers = min(pool.size, job.members * job.rows);
+    run_on_pool<T, NoStepping>(pool, system, workers, Measurer{job, workers, false});
   }
 }
 

@@ -1,4 +1,4 @@
-#include "results/troubles.hpp"
+#include "results/warnings.hpp"
 
 #include <fmt/format.h>
 
@@ -28,7 +28,7 @@ const char* hint_for(Status status, bool adaptive) {
 }
 
 // Results of earlier versions have none of these keys.
-void add_doubts(const Json& method, Names& warnings) {
+void add_diagnostics(const Json& method, Names& warnings) {
   const auto add = [&](const std::string& text) {
     if (!text.empty()) warnings.push_back(method["name"].get<std::string>() + ": " + text);
   };
@@ -63,7 +63,7 @@ std::int64_t failed_members(const Json& method) {
   return count;
 }
 
-Names troubles_in(const Json& summary) {
+Names warnings_in(const Json& summary) {
   Names warnings;
   for (const Json& method : summary["methods"]) {
     const std::string name = method["name"];
@@ -75,7 +75,7 @@ Names troubles_in(const Json& summary) {
                                      name_of(status),
                                      hint_for(status, method.contains("tolerance"))));
     }
-    add_doubts(method, warnings);
+    add_diagnostics(method, warnings);
     const Json& reference = summary["experiment"].value("reference", Json());
     const std::int64_t unmeasured =
         reference.is_null() ? 0

@@ -1,10 +1,10 @@
-#include "sweep/precedent.hpp"
+#include "sweep/resumed_run.hpp"
 
 #include <nlohmann/json.hpp>
 
 namespace isoflow::host {
 
-void follow_precedent(const Json& identity, Experiment& experiment) {
+void keep_choices_of(const Json& identity, Experiment& experiment) {
   const Json earlier = identity.value("experiment", Json::object());
   for (const char* key : {"system", "methods", "reference"}) {
     if (earlier.value(key, Json()) != experiment.resolved->value(key, Json())) return;

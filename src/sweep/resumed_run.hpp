@@ -6,6 +6,6 @@ namespace isoflow::host {
 
 // Takes over what an earlier run of the same experiment chose for itself, which another version or
 // device might choose otherwise. If the experiment differs, it changes nothing.
-void follow_precedent(const Json& identity, Experiment& experiment);
+void keep_choices_of(const Json& identity, Experiment& experiment);
 
 }  // namespace isoflow::host

@@ -7,7 +7,7 @@ namespace isoflow::host {
 
 std::int64_t failed_members(const Json& method);
 
-// A warning for each kind of failure and doubt.
-Names troubles_in(const Json& summary);
+// A warning for each kind of failure, and for each diagnostic.
+Names warnings_in(const Json& summary);
 
 }  // namespace isoflow::host

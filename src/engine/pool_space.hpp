@@ -1,5 +1,5 @@
 // Stands in for a Kokkos execution space, on a CPU. Kokkos answers only to the thread that started
-// it, and takes microseconds over each launch. This works on the calling thread, or on a crew.
+// it, and takes microseconds over each launch. This works on the calling thread, or on a pool.
 #pragma once
 
 #include <cstring>
@@ -8,18 +8,18 @@
 
 namespace isoflow::detail {
 
-class CrewSpace {
+class PoolSpace {
  public:
-  // `crew` must outlive it, and may be changed between launches.
-  explicit CrewSpace(const Crew& crew) : crew_(&crew) {}
+  // `pool` must outlive it, and may be changed between launches.
+  explicit PoolSpace(const WorkerPool& pool) : pool_(&pool) {}
 
-  const Crew& crew() const { return *crew_; }
-  int concurrency() const { return static_cast<int>(crew_->size); }
+  const WorkerPool& pool() const { return *pool_; }
+  int concurrency() const { return static_cast<int>(pool_->size); }
 
   // The calling thread alone. It keeps its arena in `arena`.
-  static Crew alone(std::vector<char>& arena) {
+  static WorkerPool alone(std::vector<char>& arena) {
     const auto run = [](const void* executor, std::int64_t workers, WorkerMemory memory,
-                        Crew::Work work, const void* task) {
+                        WorkerPool::Work work, const void* task) {
       auto& storage = *static_cast<std::vector<char>*>(const_cast<void*>(executor));
       constexpr std::size_t line = 64;
       std::size_t room = memory.arena + line;
@@ -34,11 +34,11 @@ class CrewSpace {
   }
 
  private:
-  const Crew* crew_;
+  const WorkerPool* pool_;
 };
 
 template <>
-inline constexpr bool runs_on_host<CrewSpace> = true;
+inline constexpr bool runs_on_host<PoolSpace> = true;
 
 // As much of a Kokkos::View as the engine uses.
 template <class Value>
@@ -57,7 +57,7 @@ class HostArray {
 };
 
 template <class Value>
-HostArray<Value> allocate(const CrewSpace& /*exec*/, const std::string& /*label*/,
+HostArray<Value> allocate(const PoolSpace& /*exec*/, const std::string& /*label*/,
                           std::size_t count) {
   HostArray<Value> array(count);
   if (count > 0 && poison_fresh_views())
@@ -66,25 +66,25 @@ HostArray<Value> allocate(const CrewSpace& /*exec*/, const std::string& /*label*
 }
 
 template <class Value>
-void copy_to_device(const CrewSpace& /*exec*/, const Value* source, std::size_t count,
+void copy_to_device(const PoolSpace& /*exec*/, const Value* source, std::size_t count,
                     Value* target) {
   std::copy_n(source, count, target);
 }
 
 template <class Value>
-void copy_to_host(const CrewSpace& /*exec*/, const Value* source, std::size_t count,
+void copy_to_host(const PoolSpace& /*exec*/, const Value* source, std::size_t count,
                   Value* target) {
   std::copy_n(source, count, target);
 }
 
 template <class Kernel>
-void launch_tasks(const char* /*label*/, const CrewSpace& exec, std::int64_t tasks,
+void launch_tasks(const char* /*label*/, const PoolSpace& exec, std::int64_t tasks,
                   const Kernel& kernel) {
   constexpr std::int64_t fewest_each = 1024;
   const struct Share {
     const Kernel& kernel;
     std::int64_t tasks, workers;
-  } share{kernel, tasks, std::clamp<std::int64_t>(tasks / fewest_each, 1, exec.crew().size)};
+  } share{kernel, tasks, std::clamp<std::int64_t>(tasks / fewest_each, 1, exec.pool().size)};
   const auto work = [](const void* erased, char* /*arena*/, std::int64_t worker) {
     const Share& all = *static_cast<const Share*>(erased);
     const Kernel own = all.kernel;
@@ -92,7 +92,7 @@ void launch_tasks(const char* /*label*/, const CrewSpace& exec, std::int64_t tas
     for (std::int64_t task = worker * all.tasks / all.workers; task < end; ++task) own(task);
   };
   if (share.workers == 1) return work(&share, nullptr, 0);
-  exec.crew().run(exec.crew().executor, share.workers, {0, 0}, work, &share);
+  exec.pool().run(exec.pool().executor, share.workers, {0, 0}, work, &share);
 }
 
 }  // namespace isoflow::detail
