@@ -1,4 +1,4 @@
-"""What summaries, indicators, indices and the Python layer cost, as ratios within one run."""
+"""What summaries, indicators and indices cost, as ratios within one run."""
 
 import os
 import sys
