@@ -116,6 +116,14 @@ Counters traffic(int ranks) {
           {"seconds", seconds}};
 }
 
+// From one run to another with ten times the work.
+Counters growth(const ProgramRun& fewer, const ProgramRun& more) {
+  return {{"time_ratio", more.seconds / fewer.seconds},
+          {"at_most", 10.5},
+          {"MB_fewer", fewer.peak_bytes / 1e6},
+          {"MB_more", more.peak_bytes / 1e6}};
+}
+
 Counters scaling_with_members(const char* additions, double fewest) {
   const Scratch scratch;
   Json experiment = workload("lorenz").document();
@@ -126,10 +134,7 @@ Counters scaling_with_members(const char* additions, double fewest) {
     experiment["ensemble"]["values"]["rho"]["grid"][2] = members;
     runs.push_back(scratch.run(experiment, 2));
   }
-  return {{"time_ratio", runs[2].seconds / runs[1].seconds},
-          {"at_most", 10.5},
-          {"MB_fewer", runs[1].peak_bytes / 1e6},
-          {"MB_more", runs[2].peak_bytes / 1e6}};
+  return growth(runs[1], runs[2]);
 }
 
 Counters scaling_with_outputs() {
@@ -141,10 +146,7 @@ Counters scaling_with_outputs() {
     experiment["time"]["outputs"] = outputs;
     runs.push_back(scratch.run(experiment, 2));
   }
-  return {{"time_ratio", runs[1].seconds / runs[0].seconds},
-          {"at_most", 10},
-          {"MB_fewer", runs[0].peak_bytes / 1e6},
-          {"MB_more", runs[1].peak_bytes / 1e6}};
+  return growth(runs[0], runs[1]);
 }
 
 Counters long_event_log() {

@@ -3,7 +3,7 @@
 # replaced by it. Each gets a name of its own, but for the CUDA runtime, which is best shared.
 file(GET_RUNTIME_DEPENDENCIES MODULES ${module} RESOLVED_DEPENDENCIES_VAR libraries
   DIRECTORIES ${library_folders} CONFLICTING_DEPENDENCIES_PREFIX several
-  PRE_INCLUDE_REGEXES "^lib(kokkos|sleef|tlfloat|fmt|xxhash|iconv|g?omp|cudart)" PRE_EXCLUDE_REGEXES ".")
+  PRE_INCLUDE_REGEXES "^lib(kokkos|sleef|tlfloat|fmt|xxhash|g?omp|cudart)" PRE_EXCLUDE_REGEXES ".")
 foreach(name IN LISTS several_FILENAMES)
   list(GET several_${name} 0 first)
   list(APPEND libraries ${first})

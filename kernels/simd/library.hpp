@@ -4,8 +4,7 @@
 
 #include <isoflow/kernels/simd/native.hpp>
 
-// SLEEF 3 marks that set with a prefix. In SLEEF 4 it is the only set, and AVX without AVX2 is
-// gone.
+// SLEEF 3 marks that set with a prefix. In SLEEF 4 it is the only set, and on x86 it needs AVX2.
 #ifdef ISOFLOW_SLEEF_HAS_PLAIN_NAMES
 #define ISOFLOW_SLEEF_PREFIX(set) "Sleef_"
 #else
@@ -20,11 +19,9 @@
 #define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(finz, name, d8, f16, avx512f)
 #elif defined(__AVX2__) && defined(__FMA__)
 #define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(finz, name, d4, f8, avx2)
-#elif defined(__AVX__)
-#ifndef ISOFLOW_SLEEF_HAS_PLAIN_NAMES
+#elif defined(__AVX__) && !defined(ISOFLOW_SLEEF_HAS_PLAIN_NAMES)
 #define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(cinz, name, d4, f8, avx)
-#endif
-#elif defined(__SSE2__)
+#elif defined(__SSE2__) && !defined(ISOFLOW_SLEEF_HAS_PLAIN_NAMES)
 #define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(cinz, name, d2, f4, sse2)
 #elif defined(__aarch64__)
 #define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(finz, name, d2, f4, advsimd)

@@ -102,6 +102,9 @@ def oscillator_rows() -> list[list[str]]:
         sines, cosines = np.sin(y), np.cos(y)
         return frequencies + (np.sum(sines) * cosines - np.sum(cosines) * sines) / 100
 
+    def all_pairs(t: float, y: Any) -> Any:
+        return frequencies + np.sum(np.sin(y - y[:, None]), axis=1) / 100
+
     def speedup(function: Any, members: int) -> str:
         options: dict[str, Any] = {"method": "DOP853", "rtol": 1e-8, "atol": 1e-8}
         calls: dict[str, Callable[[], Any]] = {
@@ -110,11 +113,12 @@ def oscillator_rows() -> list[list[str]]:
             ),
             "SciPy": lambda: [solve_ivp(function, (0, 20), y, **options) for y in starts[:4]],
         }
-        best = best_seconds(calls, 5, 1)
-        return f"{best['SciPy'] / 4 / (best['ours'] / members):.1f}"
+        best = best_seconds(calls, 3, 1)
+        return f"{best['SciPy'] / 4 / (best['ours'] / members):.2g}"
 
     return [
-        [f.__name__.replace("_", " "), speedup(f, 1), speedup(f, 256)] for f in (ring, mean_field)
+        [f.__name__.replace("_", " "), speedup(f, 1), speedup(f, 256)]
+        for f in (ring, mean_field, all_pairs)
     ]
 
 

@@ -150,6 +150,8 @@ Solver::~Solver() = default;
 
 const MethodChunk& Solver::outcome() const { return state_->outcome; }
 
+EventStore Solver::take_events() { return std::exchange(state_->outcome.events, {}); }
+
 int Solver::threads() const { return state_->threads(); }
 
 bool Solver::solve_if_brief(const Batch& batch, const SolverRows& rows, int threads) {

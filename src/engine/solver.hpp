@@ -25,6 +25,8 @@ class Solver {
   // Of the last call: its time, counts and events.
   const MethodChunk& outcome() const;
   int threads() const;
+  // They may be many, so the solver keeps no copy.
+  EventStore take_events();
 
   // On the calling thread, and with no way to cancel. So it gives up, and returns false, unless the
   // calls before suggest that the batch is brief, and it proves so.

@@ -74,6 +74,7 @@ nb::dict run_request(const nb::object& request, const std::string& installation,
 // NOLINTNEXTLINE(performance-unnecessary-value-param): the macro's
 NB_MODULE(_core, module) {
   namespace nb = nanobind;
+  nb::set_leak_warnings(false);  // solvers that a program keeps to its end are no leak
   const nb::exception<isoflow::InputError> input_error(module, "InputError", PyExc_ValueError);
   input_error.attr("__module__") = "isoflow";
   input_error.attr("__doc__") =

@@ -96,7 +96,10 @@ class Plan {
     } else if (!solve_if_brief(batch, rows, threads)) {
       return nb::none();
     }
-    return nb::make_tuple(counts_of(members), members > 0 && has_warnings(), events(members));
+    const nb::bytes counts = counts_of(members);
+    const bool has_events = members > 0 && solver_->outcome().events.count() > 0;
+    return nb::make_tuple(counts, members > 0 && has_warnings(),
+                          has_events ? take_events() : nb::none());
   }
 
   std::string summary(const nb::bytes& counts) const {
@@ -196,10 +199,9 @@ class Plan {
            any_of(host::total_unresolved, host::total_count);
   }
 
-  nb::object events(std::int64_t members) const {
-    if (members == 0 || solver_->outcome().events.count() == 0) return nb::none();
+  nb::object take_events() {
     std::vector<double> all;
-    solver_->outcome().events.for_each_block(
+    solver_->take_events().for_each_block(
         [&](const std::vector<double>& rows) { all.insert(all.end(), rows.begin(), rows.end()); });
     return given_away(all);
   }
