@@ -76,7 +76,8 @@ class FolderSink : public Sink {
   double checkpoint_seconds = 10;
 };
 
-/// Keeps what the experiment's `save` lists, a row to a member, and touches no file.
+/// Keeps what the experiment's `save` lists, a row to a member. It uses a temporary file only to
+/// sort a long log of events that are not saved.
 class MemorySink : public Sink {
  public:
   struct MethodResults {

@@ -54,7 +54,7 @@ class Solver::State {
     outcome.event_counts.resize(2 * experiment_.system.events.size());
     outcome.events = no_events_;
     const Stopwatch watch;
-    // Chunks double while they are quick, so that progress shows.
+    // Chunks grow while they are quick, so that progress shows.
     for (std::int64_t done = 0, each = 128; done < batch.count;) {
       const Stopwatch chunk_watch;
       on_pool(context, batch.count, [&] {
