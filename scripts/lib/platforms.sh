@@ -1,9 +1,11 @@
 # shellcheck shell=bash disable=SC2030,SC2031,SC2154  # check-platforms sets $work
 # A check_ function for each platform of scripts/check-platforms.
 
-# The files keep their times, so that a second check builds only what has changed.
+# The files keep their times, so that a second check builds only what has changed. Those of the last
+# copy go first, since the build would take up a source that has been renamed.
 copy_checkout() {
   mkdir -p "$1"
+  find "$1" -mindepth 1 -maxdepth 1 ! -name build ! -name .deps ! -name results -exec rm -rf {} +
   git -C "$root" ls-files -z --cached --others --exclude-standard |
     tar -C "$root" --null --files-from - --ignore-failed-read -c | tar -C "$1" -x
 }
