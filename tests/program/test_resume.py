@@ -9,7 +9,7 @@ import signal
 import time
 
 import pytest
-from conftest import PROGRAM, ROOT, Results
+from conftest import ROOT, Results
 from sweeps import (
     OFTEN,
     STAGING,
@@ -155,8 +155,9 @@ def test_an_error_on_one_rank_ends_all_with_one_message(isoflow):
         isoflow.call("run", "absent.json", status=2, launcher=mpirun(2)).stderr.count("error:") == 1
     )
     # Only the second rank is given a cache that cannot be used.
-    first = [*mpirun(1), PROGRAM, "run", path, ":", "-n", "1", "env", "ISOFLOW_CACHE=/dev/null/x"]
-    message = isoflow.call("run", path, status=1, launcher=first).stderr
+    script = '[ "$OMPI_COMM_WORLD_RANK" = 0 ] || export ISOFLOW_CACHE=/dev/null/x; exec "$@"'
+    launcher = [*mpirun(2), "sh", "-c", script, "-"]
+    message = isoflow.call("run", path, status=1, launcher=launcher).stderr
     assert message.count("error:") == 1
     assert "set ISOFLOW_CACHE" in message
 
