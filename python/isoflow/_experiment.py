@@ -78,6 +78,13 @@ def take_columns(section: dict[str, Any], path: str, columns: Columns) -> None:
         columns.update(zip(names, np.ascontiguousarray(np.atleast_2d(array.T)), strict=True))
 
 
+def check_form(experiment: object) -> None:
+    if not isinstance(experiment, Mapping | str | os.PathLike):
+        raise InputError(
+            f"the experiment must be a dictionary or a path, not a {type(experiment).__name__}"
+        )
+
+
 def request_for(experiment: Mapping[str, Any]) -> Request:
     document = {k: dict(v) if isinstance(v, Mapping) else v for k, v in experiment.items()}
     system, time, ensemble = (
@@ -121,10 +128,7 @@ def run(
     """
     if resume and (force or out is None):
         raise InputError("resume: it needs out, and cannot go with force")
-    if not isinstance(experiment, Mapping | str | os.PathLike):
-        raise InputError(
-            f"the experiment must be a dictionary or a path, not a {type(experiment).__name__}"
-        )
+    check_form(experiment)
     request = (
         request_for(experiment)
         if isinstance(experiment, Mapping)

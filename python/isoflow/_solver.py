@@ -11,7 +11,7 @@ import numpy as np
 
 from . import _core
 from ._core import InputError
-from ._experiment import name_of, real_array, request_for
+from ._experiment import check_form, name_of, real_array, request_for
 from ._memory import result_in_memory
 from ._native import Request, ThisProcess, check_device, execute, thread_count
 from ._plans import Plan, Value, columns_of
@@ -111,6 +111,7 @@ class Solver:
         statistics: bool = False,
         progress: Progress = None,
     ) -> None:
+        check_form(experiment)
         if isinstance(experiment, Mapping):
             request = request_for(experiment)
             if request.arrays:
@@ -119,16 +120,12 @@ class Solver:
                     f"{name}: give the solver a number as its default, and pass arrays in the call"
                 )
             text, folder = request.text, os.getcwd()
-        elif isinstance(experiment, str | os.PathLike):
+        else:
             try:
                 text = Path(experiment).read_text(encoding="utf-8-sig")
             except (OSError, UnicodeError) as error:
                 raise InputError(f"cannot read {experiment}: {error}") from None
             folder = str(Path(experiment).absolute().parent)
-        else:
-            raise InputError(
-                f"the experiment must be a dictionary or a path, not a {type(experiment).__name__}"
-            )
         check_device(device)
         facts = _core.describe(text, folder)
         if facts["methods"] != 1:
