@@ -1,8 +1,8 @@
 // curve/<workload>/<solver>/<tolerance>: cost and achieved error, point by point.
 #include <fmt/format.h>
 
+#include "backend/device.hpp"
 #include "comparison.hpp"
-#include "engine/device.hpp"
 
 namespace isoflow::bench {
 namespace {

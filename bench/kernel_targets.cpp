@@ -3,8 +3,8 @@
 
 #include <numeric>
 
+#include "backend/device.hpp"
 #include "comparison.hpp"
-#include "engine/device.hpp"
 
 namespace isoflow::bench {
 namespace {

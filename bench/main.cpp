@@ -1,9 +1,9 @@
 // Takes Google Benchmark's options (--benchmark_filter, --benchmark_out, ...) and --threads=N.
 #include <cstring>
 
+#include "backend/device.hpp"
 #include "cli/console.hpp"
 #include "comparison.hpp"
-#include "engine/device.hpp"
 
 int main(int count, char** words) try {
   using namespace isoflow;  // NOLINT(google-build-using-namespace)

@@ -5,9 +5,9 @@
 #include <nlohmann/json.hpp>
 #include <sstream>
 
+#include "backend/process.hpp"
 #include "cli/installation.hpp"
 #include "comparison.hpp"
-#include "compile/process.hpp"
 #include "results/folder.hpp"
 #include "timing.hpp"
 

@@ -2,9 +2,9 @@
 
 #include <nlohmann/json.hpp>
 
+#include "backend/program.hpp"
 #include "cli/console.hpp"
 #include "cli/installation.hpp"
-#include "compile/modules.hpp"
 #include "timing.hpp"
 
 namespace isoflow::bench {

@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "experiment/experiment.hpp"
+#include "solver/experiment.hpp"
 
 namespace isoflow::bench {
 

@@ -4,7 +4,7 @@
 // into isoflow::detail to do so; that is no model for other programs.
 #include <boost/multiprecision/mpfr.hpp>
 #include <cstdio>
-#include <isoflow/kernels/projection/project.hpp>
+#include <isoflow/kernels/features/projection/project.hpp>
 #include <isoflow/steppers.hpp>
 #include <isoflow/systems/nonlinear_oscillator.hpp>
 

@@ -1,7 +1,10 @@
 # Parsing and files. It does not link Kokkos, so nvcc never sees it.
-file(GLOB host_sources CONFIGURE_DEPENDS
-  support/*.cpp data/*.cpp formula/*.cpp settings/*.cpp systems/*.cpp ensemble/*.cpp experiment/*.cpp)
-add_library(isoflow_host STATIC ${host_sources} engine/event_store.cpp engine/highlights.cpp engine/layout.cpp)
+file(GLOB_RECURSE host_sources CONFIGURE_DEPENDS
+  support/*.cpp data/*.cpp graph/*.cpp problem/*.cpp codegen/*.cpp ensemble/*.cpp solver/*.cpp frontend/*.cpp)
+set(kokkos_sources backend/device.cpp solver/engine.cpp solver/solver.cpp solver/sort.cpp)
+list(TRANSFORM kokkos_sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
+list(REMOVE_ITEM host_sources ${kokkos_sources})
+add_library(isoflow_host STATIC ${host_sources})
 target_include_directories(isoflow_host PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
 target_include_directories(isoflow_host SYSTEM PRIVATE ${ISOFLOW_BOOST_INCLUDE} ${ISOFLOW_XXHASH_INCLUDE})
 target_link_libraries(isoflow_host PUBLIC isoflow_planner fmt::fmt $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
@@ -15,12 +18,12 @@ target_compile_definitions(isoflow_host PRIVATE ISOFLOW_BUILDS_FOR_GPU=$<BOOL:${
 function(isoflow_precompile system precision needs)
   string(REGEX REPLACE "[^A-Za-z]+" "_" name "${system}_${precision}_${needs}")
   set(types "isoflow::systems::${system}, isoflow::detail::Dop853, ${precision}")
-  configure_file(engine/module.cpp.in module_${name}.cpp @ONLY)
+  configure_file(backend/module.cpp.in module_${name}.cpp @ONLY)
   set(module_sources ${module_sources} ${CMAKE_CURRENT_BINARY_DIR}/module_${name}.cpp PARENT_SCOPE)
   set(declarations "${declarations}const detail::KernelModule* module_${name}();\n" PARENT_SCOPE)
   set(lookups "${lookups}  if (types == \"${types}\" && detail::covers(${needs}, needs)) return module_${name}();\n" PARENT_SCOPE)
 endfunction()
-set(module_header kernels/module.hpp)
+set(module_header kernels/workers/module.hpp)
 set(module_type CpuModule)
 if(Kokkos_ENABLE_CUDA)
   set(module_header detail/launch.hpp)
@@ -33,9 +36,9 @@ isoflow_precompile(Kepler double need::everything)
 isoflow_precompile(PendulumTorsion double need::everything)
 isoflow_precompile(Lorenz double need::everything)
 isoflow_precompile(Lorenz float need::everything)
-configure_file(engine/precompiled.cpp.in precompiled.cpp @ONLY)
+configure_file(backend/precompiled.cpp.in precompiled.cpp @ONLY)
 
-add_library(isoflow_engine STATIC engine/device.cpp engine/engine.cpp engine/solver.cpp engine/sort.cpp ${module_sources})
+add_library(isoflow_engine STATIC ${kokkos_sources} ${module_sources})
 target_link_libraries(isoflow_engine PRIVATE isoflow::isoflow isoflow_host)
 if(NOT Kokkos_ENABLE_CUDA)
   set(thrust_system CPP)
@@ -56,8 +59,9 @@ configure_file(report/assets.cpp.in assets.cpp @ONLY)
 file(GLOB assets report/*.html report/*.js)
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/assets.cpp PROPERTIES
   OBJECT_DEPENDS "${assets};${chart_library}" SKIP_UNITY_BUILD_INCLUSION ON)
-file(GLOB run_sources CONFIGURE_DEPENDS compile/*.cpp sweep/*.cpp results/*.cpp report/*.cpp sinks/*.cpp)
-add_library(isoflow_run STATIC ${run_sources} engine/device_thread.cpp
+file(GLOB run_sources CONFIGURE_DEPENDS backend/*.cpp sweep/*.cpp results/*.cpp report/*.cpp sinks/*.cpp api/*.cpp)
+list(REMOVE_ITEM run_sources ${kokkos_sources})
+add_library(isoflow_run STATIC ${run_sources}
   ${CMAKE_CURRENT_BINARY_DIR}/assets.cpp ${CMAKE_CURRENT_BINARY_DIR}/precompiled.cpp)
 add_library(isoflow::run ALIAS isoflow_run)
 target_link_libraries(isoflow_run PUBLIC isoflow_host PRIVATE isoflow_engine Threads::Threads ${CMAKE_DL_LIBS})

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <functional>
-#include <isoflow/kernels/cancellation.hpp>
+#include <isoflow/kernels/base/cancellation.hpp>
 #include <memory>
 #include <stdexcept>
 #include <string_view>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cstdint>
-#include <isoflow/kernels/records.hpp>
+#include <isoflow/kernels/abi/records.hpp>
 #include <map>
 #include <string>
 #include <vector>

@@ -1,4 +1,4 @@
 // ISOFLOW_FUNCTION and ISOFLOW_OUTLINED, for a system's functions.
 #pragma once
 
-#include <isoflow/kernels/macros.hpp>
+#include <isoflow/kernels/base/macros.hpp>

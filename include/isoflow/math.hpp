@@ -1,4 +1,4 @@
 // isoflow::math, the functions that a system may call.
 #pragma once
 
-#include <isoflow/kernels/math.hpp>
+#include <isoflow/kernels/base/math.hpp>

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 #include <isoflow/description.hpp>
-#include <isoflow/kernels/projection/plan.hpp>
+#include <isoflow/kernels/abi/projection_plan.hpp>
 #include <stdexcept>
 #include <vector>
 

@@ -1,7 +1,7 @@
 // What an integration reports: Status, MemberRecord, Moments and Event.
 #pragma once
 
-#include <isoflow/kernels/records.hpp>
+#include <isoflow/kernels/abi/records.hpp>
 #include <vector>
 
 namespace isoflow {

@@ -2,7 +2,7 @@
 // instructions hide each other's latency.
 #pragma once
 
-#include <isoflow/kernels/scalar.hpp>
+#include <isoflow/kernels/base/scalar.hpp>
 #include <isoflow/kernels/simd/exp_log.hpp>
 #include <isoflow/kernels/simd/library.hpp>
 #include <isoflow/kernels/simd/sin_cos.hpp>

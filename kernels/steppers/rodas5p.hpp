@@ -1,6 +1,6 @@
 // Steinebach's Rosenbrock method Rodas5P (2023), for stiff systems: order 5, L-stable, with eight
 // solves of one matrix. The Jacobian and its elimination are generated
-// (src/formula/elimination.hpp).
+// (src/graph/elimination.hpp).
 #pragma once
 
 #include <isoflow/kernels/steppers/predictive.hpp>

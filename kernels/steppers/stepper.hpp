@@ -1,7 +1,7 @@
 // What steppers share. docs/steppers.md has the contract.
 #pragma once
 
-#include <isoflow/kernels/member.hpp>
+#include <isoflow/kernels/member/member.hpp>
 
 namespace isoflow::detail {
 

@@ -1,5 +1,5 @@
 // The solution's Taylor polynomial, from recurrences that are generated from the formulas
-// (src/formula/series.hpp). It wins where those are short, and it is its own interpolant.
+// (src/graph/series.hpp). It wins where those are short, and it is its own interpolant.
 //
 // Row j of k is the coefficient of s^(j+1), where s is time in units of the step before, so that
 // the coefficients stay in range whatever the units.

@@ -1,8 +1,8 @@
 // A SIMD lane per member, for CPUs. A lane that finishes is refilled at once.
 #pragma once
 
+#include <isoflow/kernels/loop/step_loop.hpp>
 #include <isoflow/kernels/simd/pack.hpp>
-#include <isoflow/kernels/step_loop.hpp>
 #include <isoflow/kernels/workers/output_pool.hpp>
 
 namespace isoflow::detail {

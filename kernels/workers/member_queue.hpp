@@ -1,7 +1,7 @@
 // A member at a time, for a GPU's thread or team, and for a CPU's scalar kernel.
 #pragma once
 
-#include <isoflow/kernels/step_loop.hpp>
+#include <isoflow/kernels/loop/step_loop.hpp>
 #include <new>
 
 namespace isoflow::detail {

@@ -3,7 +3,7 @@
 // pack.
 #pragma once
 
-#include <isoflow/kernels/inside_step.hpp>
+#include <isoflow/kernels/loop/inside_step.hpp>
 
 namespace isoflow::detail {
 

@@ -2,7 +2,7 @@
 // that a kernel compiles without it.
 #pragma once
 
-#include <isoflow/kernels/measure.hpp>
+#include <isoflow/kernels/workers/measure.hpp>
 #include <isoflow/kernels/workers/member_queue.hpp>
 
 #ifdef ISOFLOW_HAS_LANES

@@ -3,9 +3,9 @@
 
 #include <nlohmann/json.hpp>
 
+#include "backend/program.hpp"
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
-#include "compile/modules.hpp"
 #include "results/folder.hpp"
 #include "results/member_files.hpp"
 #include "support/machine.hpp"
@@ -55,7 +55,7 @@ std::int64_t to_two_digits(double count) {
 // What the logged events will take.
 struct LogSize {
   LogSize(const Experiment& experiment, std::int64_t chunk, const Context& context)
-      : events(experiment.system.logs_events() ? estimated_events(experiment, context) : 0) {
+      : events(experiment.problem.logs_events() ? estimated_events(experiment, context) : 0) {
     const double share = static_cast<double>(chunk) / static_cast<double>(experiment.ensemble.size);
     const double rows =
         share * events * sizeof(double) * (detail::event_header + experiment.variables());
@@ -96,7 +96,7 @@ void check_command(const RunOptions& options) {
   const auto line = [&](const char* label, const std::string& text) {
     lines.push_back({label, text});
   };
-  const SystemModel& system = experiment.system;
+  const Problem& system = experiment.problem;
   line("system",
        fmt::format("{}, with {}: {}", system.name, counted(experiment.variables(), "variable"),
                    abridged(system.description().variables)));

@@ -1,12 +1,12 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include "backend/device.hpp"
+#include "backend/process.hpp"
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
 #include "cli/handover.hpp"
 #include "cli/installation.hpp"
-#include "compile/process.hpp"
-#include "engine/device.hpp"
 #include "support/machine.hpp"
 
 namespace isoflow::host {

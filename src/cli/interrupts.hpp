@@ -1,6 +1,6 @@
 #pragma once
 
-#include <isoflow/kernels/cancellation.hpp>
+#include <isoflow/kernels/base/cancellation.hpp>
 
 namespace isoflow::host {
 

@@ -10,7 +10,7 @@ namespace {
 
 using Rows = std::vector<Names>;
 
-SystemModel default_system(const std::string& name) {
+Problem default_system(const std::string& name) {
   return read_built_in(Setting(Json(name), "system"));
 }
 
@@ -49,7 +49,7 @@ Rows projection_rows() {
 }
 
 void describe_system(const std::string& name) {
-  const SystemModel system = default_system(name);
+  const Problem system = default_system(name);
   const Description& description = system.description();
   Names parameters = description.parameters;
   parameters.insert(parameters.end(), description.start_parameters.begin(),

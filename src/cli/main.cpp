@@ -1,10 +1,10 @@
 #include <CLI/CLI.hpp>
 #include <csignal>
 
+#include "backend/device.hpp"
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
 #include "cli/mpi_job.hpp"
-#include "engine/device.hpp"
 
 namespace isoflow::host {
 namespace {

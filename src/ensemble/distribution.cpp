@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <array>
-#include <isoflow/kernels/scalar.hpp>
+#include <isoflow/kernels/base/scalar.hpp>
 #include <numeric>
 
 namespace isoflow::host {

@@ -1,11 +1,11 @@
 // A member's values as a pure function of its index, on the host or in a kernel.
 #pragma once
 
-#include <isoflow/kernels/job.hpp>
+#include <isoflow/kernels/abi/job.hpp>
 
 #include "ensemble/philox.hpp"
 #include "ensemble/sobol.hpp"
-#include "formula/tape.hpp"
+#include "graph/tape.hpp"
 
 namespace isoflow::host {
 

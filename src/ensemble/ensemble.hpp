@@ -1,11 +1,11 @@
 // The members of an experiment: how many there are, and how each one's values are made.
 #pragma once
 
-#include <isoflow/kernels/job.hpp>
+#include <isoflow/kernels/abi/job.hpp>
 
 #include "data/member_table.hpp"
 #include "ensemble/draw.hpp"
-#include "systems/system.hpp"
+#include "problem/problem.hpp"
 
 namespace isoflow::host {
 
@@ -60,7 +60,7 @@ struct Ensemble {
 };
 
 // Relative paths start at `folder`.
-Ensemble read_ensemble(const Setting& setting, const Setting& time, const SystemModel& system,
+Ensemble read_ensemble(const Setting& setting, const Setting& time, const Problem& system,
                        const fs::path& folder, GivenValues given);
 
 }  // namespace isoflow::host

@@ -3,7 +3,7 @@
 #pragma once
 
 #include <cstdint>
-#include <isoflow/kernels/macros.hpp>
+#include <isoflow/kernels/base/macros.hpp>
 
 namespace isoflow::host {
 

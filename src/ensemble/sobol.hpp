@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cstdint>
-#include <isoflow/kernels/math.hpp>
+#include <isoflow/kernels/base/math.hpp>
 #include <vector>
 
 namespace isoflow::host {

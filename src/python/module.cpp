@@ -1,9 +1,9 @@
 // isoflow._core: runs one experiment, and hands its arrays to Python without a copy.
 #include <nlohmann/json.hpp>
 
-#include "engine/device.hpp"
-#include "experiment/experiment.hpp"
+#include "backend/device.hpp"
 #include "python/supervisor.hpp"
+#include "solver/experiment.hpp"
 
 namespace isoflow::python {
 namespace {

@@ -1,10 +1,10 @@
 // _core.Plan: an experiment that is planned for values of certain names, and its solver. It writes
 // into arrays that Python has made.
-#include "engine/solver.hpp"
+#include "solver/solver.hpp"
 
 #include <nlohmann/json.hpp>
 
-#include "compile/modules.hpp"
+#include "backend/program.hpp"
 #include "python/supervisor.hpp"
 #include "results/summary.hpp"
 #include "results/warnings.hpp"
@@ -214,7 +214,7 @@ class Plan {
     method.totals = counts.totals;
     method.totals.resize(host::total_count);
     method.event_counts = counts.event_counts;
-    method.event_counts.resize(2 * experiment_.system.events.size());
+    method.event_counts.resize(2 * experiment_.problem.events.size());
     method.events.seen = counts.events;
     Json summary = host::run_summary(experiment_, static_cast<int>(counts.threads), 1);
     summary["members"] = summary["experiment"]["ensemble"]["size"] = counts.members;

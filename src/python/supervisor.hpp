@@ -35,7 +35,7 @@ class SharedDevice {
  public:
   static Device get() {
     SharedDevice& self = instance();
-    const std::lock_guard guard(self.mutex_);
+    const std::lock_guard lock(self.mutex_);
     if (!self.device_) {
       self.device_.emplace(0, host::launcher_local_rank());
       self.starter_ = getpid();
@@ -46,7 +46,7 @@ class SharedDevice {
   static void finalise() {
     SharedDevice& self = instance();
     if (self.starter_ != getpid()) return;  // a fork has none of its threads
-    const std::lock_guard guard(self.mutex_);
+    const std::lock_guard lock(self.mutex_);
     self.device_.reset();
   }
 
@@ -74,11 +74,11 @@ class Supervisor {
       Context context(SharedDevice::get(), installation_);
       context.cancellation = &cancellation_;
       context.log = [this](Severity severity, std::string_view text) {
-        const std::lock_guard guard(mutex_);
+        const std::lock_guard lock(mutex_);
         messages_.emplace_back(severity, text);
       };
       context.progress = [this](const Progress& now) {
-        const std::lock_guard guard(mutex_);
+        const std::lock_guard lock(mutex_);
         latest_ = now;
       };
       work(context);

@@ -11,7 +11,7 @@ const points = (xs, ys) => xs.map((x, i) => ({x, y: ys[i]}));
 const STATUSES = ['success', 'stopped', ...FAILURES];
 const FRACTION = "fraction of each member's span";
 const timeTitle = data.fractions ? FRACTION : 't';
-const traceTitle = data.own_spans ? FRACTION : 't';
+const timeTitle = data.own_spans ? FRACTION : 't';
 const isSweep = Boolean(data.grid) && !data.grid.drawn;
 const omission = data.omitted && data.omitted.count > 0 ?
   ` Not drawn: ${data.omitted.first.join(', ')}${data.omitted.count > data.omitted.first.length ? ` and ${whole(data.omitted.count - data.omitted.first.length)} more` : ''}; summary.json has them all.` : '';
@@ -126,12 +126,12 @@ function costs() {
 }
 
 function orbits() {
-  const traced = shown.filter((method) => method.trace && method.trace.orbits);
-  if (traced.length === 0) return;
-  const {orbits: [first], bodies, t} = traced[0].trace;
+  const sampled = shown.filter((method) => method.trace && method.trace.orbits);
+  if (sampled.length === 0) return;
+  const {orbits: [first], bodies, t} = sampled[0].trace;
   const names = Object.keys(first);
   const figures = section('Sample orbits', data.own_spans ? 'Over their whole spans, of which t is the fraction here.' : `From t = ${formatted(t[0])} to ${formatted(t[t.length - 1])}.`);
-  const draw = (x, y, paths) => traced.map((method) => plot(figure(figures, method.name), axis(x), axis(y),
+  const draw = (x, y, paths) => sampled.map((method) => plot(figure(figures, method.name), axis(x), axis(y),
     paths(method).map(([label, xs, ys], k) => line(label, bodies ? method.colour : PALETTE[k], points(xs, ys).filter((p) => p.x !== null && p.y !== null), {borderWidth: 1})), !bodies));
   if (bodies) {
     draw('x', 'y', ({trace}) => names.filter((_, k) => k % 2 === 0).map((name, k) => [`body ${k + 1}`, trace.orbits[0][name], trace.orbits[0][names[2 * k + 1]]]));
@@ -147,7 +147,7 @@ function fields() {
   const figures = section('The field', 'The first member in space and time. Colours span the range that it starts with; grey is past a failure.');
   for (const {name, field, trace} of methods) {
     const start = extent(field.u.slice(0, field.x.length));
-    heatMap(figure(figures, name), ['x', traceTitle, 'u'], field.x, trace.t, (i, j) => field.u[j * field.x.length + i], colourBar(...(start[1] > start[0] ? start : extent(field.u)), false));
+    heatMap(figure(figures, name), ['x', timeTitle, 'u'], field.x, trace.t, (i, j) => field.u[j * field.x.length + i], colourBar(...(start[1] > start[0] ? start : extent(field.u)), false));
   }
 }
 
@@ -233,7 +233,7 @@ function histograms() {
 function stepSizes() {
   const datasets = shown.filter((method) => method.trace).map(({name, colour, trace}) => line(name, colour, points(trace.t, trace.steps).filter(({y}) => y > 0)));
   if (datasets.every((dataset) => dataset.data.length === 0)) return;
-  plot(figure(section('Step sizes', 'Of the first of the sample orbits.'), 'step size'), axis(traceTitle), axis('step', true), datasets);
+  plot(figure(section('Step sizes', 'Of the first of the sample orbits.'), 'step size'), axis(timeTitle), axis('step', true), datasets);
 }
 
 function failures() {

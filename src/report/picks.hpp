@@ -1,7 +1,7 @@
 // Pictures made from the members that a run picked for them (engine/highlights.hpp).
 #pragma once
 
-#include "engine/engine.hpp"
+#include "solver/engine.hpp"
 
 namespace isoflow::host {
 

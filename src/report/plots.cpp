@@ -13,7 +13,7 @@ namespace isoflow::host {
 namespace {
 
 bool is_field(const Experiment& experiment) {
-  return experiment.system.description().field_spacing > 0;
+  return experiment.problem.description().field_spacing > 0;
 }
 
 Json curves_of(const Experiment& experiment, const Layout& layout,
@@ -37,7 +37,7 @@ Json curves_of(const Experiment& experiment, const Layout& layout,
     }
   };
   const std::size_t variables = experiment.variables();
-  const std::size_t invariants = experiment.system.probe.invariants();
+  const std::size_t invariants = experiment.problem.probe.invariants();
   if (experiment.has_reference()) add(quantities - 1, 1, true);
   add(variables, invariants, true);
   for (const int q : layout.timed_quantities) add(q, 1, false);
@@ -55,7 +55,7 @@ Time orbit_window(const Experiment& experiment, const Tally& tally, std::int64_t
   if (experiment.ensemble.own_spans) return {time.start, time.end, evenly_spaced(0, 1, points)};
   const double share = static_cast<double>(points) / 4 / std::max(fewest_steps, 1.0);
   // Where the user asks about the whole run, a little coarseness is the lesser evil.
-  const double end = share < (experiment.system.summaries.empty() ? 1 : 0.25)
+  const double end = share < (experiment.problem.summaries.empty() ? 1 : 0.25)
                          ? time.start + share * (time.end - time.start)
                          : time.end;
   return {time.start, end, evenly_spaced(time.start, end, points)};
@@ -64,7 +64,7 @@ Time orbit_window(const Experiment& experiment, const Tally& tally, std::int64_t
 // The variables to keep of a sample orbit: each body's x and y, or else the first few.
 std::vector<int> orbit_variables(const Experiment& experiment) {
   std::vector<int> kept;
-  const bool bodies = experiment.system.is_large;
+  const bool bodies = experiment.problem.is_large;
   for (int i = 0;
        i < std::min(bodies ? experiment.variables() / 2 : experiment.variables(), bodies ? 24 : 6);
        ++i) {
@@ -78,7 +78,7 @@ void add_orbits(Json& entry, const Experiment& experiment, const Layout& layout,
   const std::vector<int> kept = orbit_variables(experiment);
   Names labels;
   const std::vector<std::int64_t> chosen = picks.telling_members(
-      layout.shown_methods.size() > 3 || experiment.system.is_large ? 1 : 3, labels);
+      layout.shown_methods.size() > 3 || experiment.problem.is_large ? 1 : 3, labels);
   const auto members = static_cast<std::int64_t>(chosen.size());
   const auto points = std::clamp<std::size_t>(
       50'000 / (members * kept.size() * layout.shown_methods.size()), 200, 1200);
@@ -98,7 +98,7 @@ void add_orbits(Json& entry, const Experiment& experiment, const Layout& layout,
       {"steps", plotted(points, [&](std::size_t i) { return std::abs(sampled.step_sizes[i]); })},
       {"orbits", orbits},
       {"labels", labels},
-      {"bodies", experiment.system.is_large}};
+      {"bodies", experiment.problem.is_large}};
 }
 
 void add_field(Json& entry, const Experiment& experiment, int method, Engine& engine) {
@@ -110,7 +110,7 @@ void add_field(Json& entry, const Experiment& experiment, int method, Engine& en
                       ? evenly_spaced(0, 1, times)
                       : evenly_spaced(experiment.time.start, experiment.time.end, times)};
   const Orbits sampled = engine.orbits(method, {0}, time);
-  const double spacing = experiment.system.description().field_spacing;
+  const double spacing = experiment.problem.description().field_spacing;
   entry["field"] = {
       {"x", plotted(places.size(),
                     [&](std::size_t i) { return spacing * static_cast<double>(places[i]); })},
@@ -134,7 +134,7 @@ Json section_of(const Experiment& experiment, const Layout& layout, const EventS
   const auto column = [&](std::size_t c) {
     return plotted(rows.size(), [&](std::size_t i) { return sample.rows[rows[i] * width + c]; });
   };
-  Json section = {{"names", experiment.system.events},
+  Json section = {{"names", experiment.problem.events},
                   {"total", sample.seen},
                   {"member", Json::array()},
                   {"event", Json::array()}};
@@ -160,7 +160,7 @@ Json plot_frame(const Experiment& experiment, const Layout& layout, const Tally&
   const std::vector<std::size_t> rows = spread_over(times.size(), 250);
   Json plots = {{"format", results_format},
                 {"version", program_version()},
-                {"system", experiment.system.name},
+                {"system", experiment.problem.name},
                 {"t", plotted(rows.size(), [&](std::size_t i) { return times[rows[i]]; })},
                 {"methods", Json::array()}};
   plots["fractions"] = experiment.outputs_are_fractions;

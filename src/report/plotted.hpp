@@ -4,10 +4,10 @@
 
 #include <algorithm>
 #include <charconv>
-#include <isoflow/kernels/scalar.hpp>
+#include <isoflow/kernels/base/scalar.hpp>
 #include <nlohmann/json.hpp>
 
-#include "settings/json.hpp"
+#include "frontend/settings/json.hpp"
 
 namespace isoflow::host {
 

@@ -2,8 +2,8 @@
 // run, so that the page is small whatever the ensemble's size, and can be redrawn without the rest.
 #pragma once
 
-#include "engine/engine.hpp"
 #include "results/summary.hpp"
+#include "solver/engine.hpp"
 
 namespace isoflow::host {
 

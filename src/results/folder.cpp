@@ -7,7 +7,7 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
-#include "engine/device.hpp"
+#include "backend/device.hpp"
 #include "results/formats.hpp"
 #include "support/log.hpp"
 
@@ -112,8 +112,8 @@ Json run_identity(const Experiment& experiment) {
   }
   if (experiment.ensemble.file)
     identity["ensemble_file_checksum"] = experiment.ensemble.file->fingerprint;
-  if (!experiment.system.tables.empty())
-    identity["tables_checksum"] = fingerprint(bytes_of(*experiment.system.typed.graph.tables));
+  if (!experiment.problem.tables.empty())
+    identity["tables_checksum"] = fingerprint(bytes_of(*experiment.problem.typed.graph.tables));
   return identity;
 }
 
@@ -140,7 +140,8 @@ std::string lack_of_disk(const Experiment& experiment, const fs::path& path, dou
       "the results need {} of disk, and {} has {} free; save less (\"save\": [] keeps statistics "
       "only{}), or choose another folder with -o",
       bytes_text(bytes), existing.string(), bytes_text(available),
-      experiment.system.logs_events() ? R"(, and "log": false keeps an event out of the log)" : "");
+      experiment.problem.logs_events() ? R"(, and "log": false keeps an event out of the log)"
+                                       : "");
 }
 
 void check_disk_space(const Experiment& experiment, const fs::path& path, double bytes) {

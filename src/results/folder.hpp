@@ -4,8 +4,8 @@
 
 #include <isoflow/run.hpp>
 
-#include "experiment/experiment.hpp"
 #include "results/folder_lock.hpp"
+#include "solver/experiment.hpp"
 
 namespace isoflow::host {
 

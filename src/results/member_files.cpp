@@ -14,7 +14,7 @@ MemberFiles::MemberFiles(const Experiment& experiment, const Layout& layout, fs:
       layout_(layout),
       exact_quantiles_(layout.exact_quantiles),
       folder_(std::move(folder)),
-      event_files_(experiment.save.events && !experiment.system.events.empty()
+      event_files_(experiment.save.events && !experiment.problem.events.empty()
                        ? experiment.methods.size()
                        : 0) {
   const std::int64_t members = experiment.ensemble.size;
@@ -48,13 +48,13 @@ MemberFiles::MemberFiles(const Experiment& experiment, const Layout& layout, fs:
                            return bytes_of(chunk.methods[m].quantities);
                          }});
     }
-    if (experiment.save.events && experiment.system.extras.sensitivities > 0) {
-      add(name + "/sensitivities.npy", {variables, experiment.system.extras.sensitivities},
+    if (experiment.save.events && experiment.problem.extras.sensitivities > 0) {
+      add(name + "/sensitivities.npy", {variables, experiment.problem.extras.sensitivities},
           [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].sensitivities); });
     }
     if (experiment.save.observables) {
       add(name + "/observables.npy",
-          {experiment.rows() - 1, static_cast<std::int64_t>(experiment.system.observables.size())},
+          {experiment.rows() - 1, static_cast<std::int64_t>(experiment.problem.observables.size())},
           [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].observables); });
     }
     if (experiment.save.members) {
@@ -92,7 +92,7 @@ double MemberFiles::bytes() const {
 double MemberFiles::event_bytes(double events) const {
   if (event_files_ == 0) return 0;
   std::size_t shortest_name = SIZE_MAX;
-  for (const std::string& name : experiment_.system.events)
+  for (const std::string& name : experiment_.problem.events)
     shortest_name = std::min(shortest_name, name.size());
   // A timer's time may be short, but a state seldom is.
   constexpr double time = 8, number = 19;
@@ -132,7 +132,7 @@ fs::path MemberFiles::spool_path(std::size_t method, std::int64_t writer) const 
 
 std::string MemberFiles::events_header() const {
   return fmt::format("member,event,t,{}\n",
-                     fmt::join(experiment_.system.description().variables, ","));
+                     fmt::join(experiment_.problem.description().variables, ","));
 }
 
 void MemberFiles::create() const {
@@ -184,7 +184,7 @@ bool MemberFiles::cover(const Tally& tally) const {
 
 std::string MemberFiles::event_lines(const std::vector<double>& events) const {
   Names cells;
-  for (const std::string& name : experiment_.system.events) cells.push_back(csv_cell(name));
+  for (const std::string& name : experiment_.problem.events) cells.push_back(csv_cell(name));
   const int width = detail::event_header + experiment_.variables();
   fmt::memory_buffer lines;
   for (auto row = events.begin(); row != events.end(); row += width) {

@@ -7,7 +7,7 @@
 #include <nlohmann/json.hpp>
 #include <utility>
 
-#include "engine/device.hpp"
+#include "backend/device.hpp"
 #include "results/folder.hpp"
 #include "results/formats.hpp"
 
@@ -16,7 +16,7 @@ namespace {
 
 bool is_an_error(const Experiment& experiment, int quantity) {
   const int past_variables = quantity - experiment.variables();
-  return (past_variables >= 0 && past_variables < experiment.system.probe.invariants()) ||
+  return (past_variables >= 0 && past_variables < experiment.problem.probe.invariants()) ||
          (experiment.has_reference() &&
           quantity + 1 == static_cast<int>(experiment.quantities.size()));
 }
@@ -59,12 +59,12 @@ Json interval_of(double fraction, double members) {
 Json event_counts_of(const Experiment& experiment, const std::vector<std::int64_t>& counts,
                      double members) {
   Json all;
-  for (std::size_t i = 0; i < experiment.system.events.size(); ++i) {
+  for (std::size_t i = 0; i < experiment.problem.events.size(); ++i) {
     const double fraction = static_cast<double>(counts[2 * i + 1]) / members;
-    all[experiment.system.events[i]] = {{"count", counts[2 * i]},
-                                        {"members", counts[2 * i + 1]},
-                                        {"fraction", fraction},
-                                        {"interval", interval_of(fraction, members)}};
+    all[experiment.problem.events[i]] = {{"count", counts[2 * i]},
+                                         {"members", counts[2 * i + 1]},
+                                         {"fraction", fraction},
+                                         {"interval", interval_of(fraction, members)}};
   }
   return all;
 }
@@ -124,16 +124,16 @@ Json run_summary(const Experiment& experiment, int threads, int ranks) {
   summary.update({{"ranks", ranks},
                   {"threads", threads},
                   {"members", experiment.ensemble.size},
-                  {"variables", experiment.system.description().variables},
+                  {"variables", experiment.problem.description().variables},
                   {"parameters", Names(columns.begin() + experiment.variables(),
                                        columns.begin() + experiment.ensemble.own_columns)},
                   {"warnings", experiment.warnings},
                   {"methods", Json::array()}});
-  if (!experiment.system.observables.empty())
-    summary["observables"] = experiment.system.observables;
-  if (!experiment.system.summaries.empty()) summary["summaries"] = experiment.system.summaries;
-  if (!experiment.system.sensitivities.empty())
-    summary["sensitivities"] = experiment.system.sensitivities;
+  if (!experiment.problem.observables.empty())
+    summary["observables"] = experiment.problem.observables;
+  if (!experiment.problem.summaries.empty()) summary["summaries"] = experiment.problem.summaries;
+  if (!experiment.problem.sensitivities.empty())
+    summary["sensitivities"] = experiment.problem.sensitivities;
   return summary;
 }
 
@@ -167,7 +167,7 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Tall
   const std::vector<std::int64_t>& totals = tally.totals;
   const bool adaptive = spec.stepper->info.kind == detail::StepKind::adaptive;
   Json summary = {{"name", spec.name},
-                  {"series", spec.series},
+                  {"series", spec.family},
                   {"stepper", spec.stepper->info.name},
                   {adaptive ? "tolerance" : "step", adaptive ? spec.method.rtol : spec.method.step},
                   {"precision", spec.single_precision ? "single" : "double"},
@@ -181,8 +181,8 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Tall
                       {"evaluations", totals[total_evaluations]}};
   summary["fallbacks"] = totals[total_fallbacks];
   summary["dropped"] = totals[total_dropped];
-  if (!experiment.system.events.empty()) summary["events"] = tally.events.seen;
-  if (!experiment.system.events.empty() && whole.unpicked == 0)
+  if (!experiment.problem.events.empty()) summary["events"] = tally.events.seen;
+  if (!experiment.problem.events.empty() && whole.unpicked == 0)
     summary["event_counts"] =
         event_counts_of(experiment, tally.event_counts, static_cast<double>(whole.members()));
   summary["stiff"] = totals[total_stiff];
@@ -194,7 +194,7 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Tall
       outcome.moments.empty() ? 0 : experiment.rows() * experiment.quantities.size();
   Json invariants = Json::object();
   std::size_t column = experiment.variables();
-  for (const std::string& name : experiment.system.invariant_names()) {
+  for (const std::string& name : experiment.problem.invariant_names()) {
     Moments all;
     for (std::size_t at = column++; at < timed; at += experiment.quantities.size())
       all = merged(all, outcome.moments[at]);

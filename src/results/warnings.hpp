@@ -1,7 +1,7 @@
 // What went wrong in a finished run, from its summary.
 #pragma once
 
-#include "settings/json.hpp"
+#include "frontend/settings/json.hpp"
 
 namespace isoflow::host {
 

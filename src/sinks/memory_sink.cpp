@@ -2,7 +2,7 @@
 #include <isoflow/run.hpp>
 #include <nlohmann/json.hpp>
 
-#include "compile/modules.hpp"
+#include "backend/program.hpp"
 #include "report/report.hpp"
 #include "results/summary.hpp"
 #include "results/warnings.hpp"

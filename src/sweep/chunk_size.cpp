@@ -28,7 +28,7 @@ ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, const D
       power_of_two_within(std::min(affordable, 2 * static_cast<double>(members_) - 1), leaf_);
   // A large system's member has work for many lanes or threads by itself.
   const double saturating = static_cast<double>(device.saturating_members) /
-                            (experiment.system.is_large || experiment.system.is_looped() ? 8 : 1);
+                            (experiment.problem.is_large || experiment.problem.is_looped() ? 8 : 1);
   wanted_ = adapts_ ? std::min(largest_, power_of_two_within(saturating, leaf_)) : largest_;
 
   const double bytes = layout.bytes_per_member * static_cast<double>(std::min(largest_, members_));

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "engine/device.hpp"
-#include "engine/layout.hpp"
+#include "backend/device.hpp"
+#include "solver/layout.hpp"
 #include "sweep/tally.hpp"
 
 namespace isoflow::host {

@@ -1,8 +1,8 @@
 #include "sweep/event_forecast.hpp"
 
-#include <isoflow/kernels/clock.hpp>
+#include <isoflow/kernels/features/clock/clock.hpp>
 
-#include "compile/modules.hpp"
+#include "backend/program.hpp"
 #include "support/log.hpp"
 #include "sweep/trial_run.hpp"
 
@@ -32,7 +32,7 @@ double logged_ticks(const Experiment& experiment, const std::vector<double>& val
   const detail::TimerReader read{clock, 0, span.direction, span.start};
   // The timers are the last events.
   const FormulaEvent* event =
-      &experiment.system.typed.events[experiment.system.events.size() - ensemble.timers.size()];
+      &experiment.problem.typed.events[experiment.problem.events.size() - ensemble.timers.size()];
   double count = 0;
   for (const detail::Timer& timer : ensemble.timers) {
     if (event->actions.logged && event->condition == no_node)
@@ -57,7 +57,7 @@ double share_done(const Experiment& experiment, const std::vector<std::int64_t>&
 }  // namespace
 
 double scheduled_events(const Experiment& experiment) {
-  const std::vector<FormulaEvent>& events = experiment.system.typed.events;
+  const std::vector<FormulaEvent>& events = experiment.problem.typed.events;
   const auto stops = [](const FormulaEvent& event) { return event.actions.stop_after > 0; };
   if (experiment.ensemble.timers.empty() || std::any_of(events.begin(), events.end(), stops))
     return 0;
@@ -80,7 +80,7 @@ double estimated_events(const Experiment& experiment, const Context& context) {
   const Layout layout(sample);
   const Modules modules = obtain_modules(sample, context);
   const std::vector<std::int64_t> members = sample_of(
-      sample.ensemble.size, sample.system.is_large || sample.system.is_looped() ? 8 : 256);
+      sample.ensemble.size, sample.problem.is_large || sample.problem.is_looped() ? 8 : 256);
 
   std::int64_t& limit = spec.plan.settings.max_steps;
   const std::int64_t own_limit = std::exchange(limit, 1);
@@ -93,7 +93,7 @@ double estimated_events(const Experiment& experiment, const Context& context) {
            watch.seconds() < 0.3);
 
   double logged = 0;
-  for (const FormulaEvent& event : sample.system.typed.events) {
+  for (const FormulaEvent& event : sample.problem.typed.events) {
     if (event.actions.logged)
       logged += static_cast<double>(trial.event_counts[std::size_t{2} * event.actions.number]);
   }

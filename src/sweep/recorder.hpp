@@ -1,7 +1,7 @@
 // A sink's side of one run.
 #pragma once
 
-#include "engine/engine.hpp"
+#include "solver/engine.hpp"
 #include "sweep/tally.hpp"
 
 namespace isoflow::host {

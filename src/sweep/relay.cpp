@@ -50,7 +50,7 @@ Relay::Relay(const Parts& parts, Tally earlier)
       finished_(safe_.members()),
       resumed_at_(finished_) {}
 
-void Relay::guarded(const std::function<void()>& work) {
+void Relay::noting_failure(const std::function<void()>& work) {
   try {
     work();
   } catch (...) {
@@ -63,7 +63,7 @@ Tally Relay::run() {
                                                    : parts_.rows->spill_folder());
   for (Stretch node = claim(0); node.count > 0;) {
     std::int64_t finished = 0;
-    guarded([&] {
+    noting_failure([&] {
       Chunk chunk = integrate(node);
       finished = chunk.count;
       parts_.rows == nullptr ? send(std::move(chunk), node.count) : keep(chunk, node.count);
@@ -78,7 +78,7 @@ Tally Relay::run() {
 
 Stretch Relay::claim(std::int64_t finished) {
   serve();
-  guarded([&] {
+  noting_failure([&] {
     throw_if_cancelled(finished_ + finished < parts_.experiment.ensemble.size
                            ? parts_.context.cancellation
                            : nullptr);
@@ -94,7 +94,7 @@ Stretch Relay::claim(std::int64_t finished) {
 
 Stretch Relay::answer(const Claim& claim) {
   finished_ += claim.finished;
-  if (claim.finished > 0) guarded([&] { show_progress(); });
+  if (claim.finished > 0) noting_failure([&] { show_progress(); });
   halted_ = halted_ || claim.wanted == 0 || problem_;
   return halted_ ? Stretch{} : dealer_.deal(claim.wanted);
 }
@@ -164,7 +164,7 @@ void Relay::add(Tally& sum, Tally more) {
 
 void Relay::read(Ranks::Letter letter) {
   open_children_ -= letter.tag == last_tally_tag ? 1 : 0;
-  guarded([&] {
+  noting_failure([&] {
     if (!letter.bytes) throw std::bad_alloc();
     if (letter.tag == events_tag) {
       receive_events(letter.from, *letter.bytes);
@@ -196,7 +196,7 @@ void Relay::wait() {
 }
 
 void Relay::hand_on(bool is_last) {
-  guarded([&] {
+  noting_failure([&] {
     Tally written = std::exchange(unsynced_, {});
     if (written.done.empty()) return;
     parts_.rows->sync();
@@ -206,12 +206,12 @@ void Relay::hand_on(bool is_last) {
   if (parts_.ranks.leads()) {
     // A run that is complete is about to be concluded.
     if (is_whole_ && safe_.members() < parts_.experiment.ensemble.size)
-      guarded([&] { parts_.recorder->checkpoint(safe_); });
+      noting_failure([&] { parts_.recorder->checkpoint(safe_); });
     return;
   }
   std::string bytes;
   if (is_whole_ && !safe_.done.empty())
-    guarded([&] { bytes = serialised(std::exchange(safe_, {})); });
+    noting_failure([&] { bytes = serialised(std::exchange(safe_, {})); });
   if (is_last || !bytes.empty())
     parts_.ranks.send((parts_.ranks.rank() - 1) / children_per_rank,
                       is_last ? last_tally_tag : tally_tag, bytes);
@@ -223,7 +223,7 @@ void Relay::show_progress() {
   const double seconds = watch_.seconds();
   const auto by_default = [](const MethodSpec& spec) { return spec.has_default_stepper; };
   if (!mentioned_auto_ && seconds > long_run &&
-      experiment.system.description().field_spacing == 0 &&
+      experiment.problem.description().field_spacing == 0 &&
       std::all_of(experiment.methods.begin(), experiment.methods.end(), by_default)) {
     mentioned_auto_ = true;
     note(parts_.context,

@@ -45,7 +45,7 @@ class Relay {
     }
   };
 
-  void guarded(const std::function<void()>& work);
+  void noting_failure(const std::function<void()>& work);
   Stretch claim(std::int64_t finished);
   Stretch answer(const Claim& claim);
   Chunk integrate(const Stretch& node);

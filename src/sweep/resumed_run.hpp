@@ -1,6 +1,6 @@
 #pragma once
 
-#include "experiment/experiment.hpp"
+#include "solver/experiment.hpp"
 
 namespace isoflow::host {
 

@@ -4,7 +4,7 @@
 #include <isoflow/run.hpp>
 #include <nlohmann/json.hpp>
 
-#include "compile/modules.hpp"
+#include "backend/program.hpp"
 #include "support/archive.hpp"
 #include "support/log.hpp"
 #include "sweep/chunk_size.hpp"
@@ -113,7 +113,7 @@ Experiment Experiment::from_json(std::string_view text, Columns members,
 std::int64_t Experiment::size() const { return plan_->ensemble.size; }
 
 const std::vector<std::string>& Experiment::variables() const {
-  return plan_->system.description().variables;
+  return plan_->problem.description().variables;
 }
 
 std::unique_ptr<host::RowWriter> Sink::join(const host::Experiment& /*experiment*/,

@@ -2,8 +2,8 @@
 // this.
 #pragma once
 
-#include "engine/chunk.hpp"
-#include "engine/layout.hpp"
+#include "solver/chunk.hpp"
+#include "solver/layout.hpp"
 
 namespace isoflow::host {
 

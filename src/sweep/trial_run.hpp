@@ -1,7 +1,7 @@
 // Running a few of an experiment's members, to learn something of them all.
 #pragma once
 
-#include "experiment/experiment.hpp"
+#include "solver/experiment.hpp"
 
 namespace isoflow::host {
 

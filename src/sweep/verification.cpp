@@ -2,7 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "compile/modules.hpp"
+#include "backend/program.hpp"
 #include "sweep/trial_run.hpp"
 
 namespace isoflow::host {
@@ -26,14 +26,14 @@ std::vector<double> sizes_of(const Experiment& sample, const std::vector<double>
     if (!failed(results.records[at / sizes.size()].status))
       size = std::max({size, std::abs(initial[at]), std::abs(results.final[at])});
   }
-  if (sample.system.is_large)
+  if (sample.problem.is_large)
     sizes.assign(sizes.size(), *std::max_element(sizes.begin(), sizes.end()));
   return sizes;
 }
 
 MethodSpec tighter_than(const Experiment& sample, const Chunk& results) {
   MethodSpec spec;
-  spec.name = spec.series = "verification";
+  spec.name = spec.family = "verification";
   const bool stiff = std::any_of(sample.methods.begin(), sample.methods.end(),
                                  [](const MethodSpec& own) { return own.is_implicit(); });
   const double tight = stiff ? 1e-12 : 1e-14;
@@ -63,7 +63,7 @@ MethodSpec tighter_than(const Experiment& sample, const Chunk& results) {
 
 // By member and event.
 std::vector<std::vector<int>> event_counts(const Experiment& sample, const MethodChunk& results) {
-  std::vector counts(results.records.size(), std::vector<int>(sample.system.events.size()));
+  std::vector counts(results.records.size(), std::vector<int>(sample.problem.events.size()));
   results.events.for_each_block([&](const std::vector<double>& rows) {
     for (std::size_t at = 0; at < rows.size(); at += results.events.width())
       ++counts[static_cast<std::size_t>(rows[at])][static_cast<std::size_t>(rows[at + 1])];

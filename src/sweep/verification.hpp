@@ -3,7 +3,7 @@
 
 #include <isoflow/context.hpp>
 
-#include "experiment/experiment.hpp"
+#include "solver/experiment.hpp"
 
 namespace isoflow::host {
 

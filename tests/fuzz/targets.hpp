@@ -5,15 +5,15 @@
 #include <isoflow/method.hpp>
 #include <nlohmann/json.hpp>
 
+#include "codegen/emit.hpp"
+#include "codegen/emit_loops.hpp"
 #include "data/member_table.hpp"
 #include "ensemble/ensemble.hpp"
-#include "formula/derivative.hpp"
-#include "formula/emit.hpp"
-#include "formula/emit_loops.hpp"
-#include "formula/parser.hpp"
-#include "formula/series.hpp"
-#include "formula/tape.hpp"
-#include "settings/json.hpp"
+#include "frontend/formula/parser.hpp"
+#include "frontend/settings/json.hpp"
+#include "graph/derivative.hpp"
+#include "graph/series.hpp"
+#include "graph/tape.hpp"
 
 namespace isoflow::fuzz {
 
@@ -79,7 +79,7 @@ inline void experiment(std::string_view bytes) {
   if (document.dump().find("\"file\"") != std::string::npos ||
       root.require("ensemble").find("from"))
     return;
-  const host::SystemModel system = host::read_own_equations(root.require("system"));
+  const host::Problem system = host::read_own_equations(root.require("system"));
   host::read_ensemble(root.require("ensemble"), root.require("time"), system, ".", {}).values_of(0);
 }
 

@@ -4,13 +4,13 @@
 #include <isoflow/method.hpp>
 #include <random>
 
-#include "formula/dependencies.hpp"
-#include "formula/derivative.hpp"
-#include "formula/differences.hpp"
-#include "formula/emit.hpp"
-#include "formula/parser.hpp"
-#include "formula/series.hpp"
-#include "formula/tape.hpp"
+#include "codegen/emit.hpp"
+#include "frontend/formula/dependencies.hpp"
+#include "frontend/formula/parser.hpp"
+#include "graph/derivative.hpp"
+#include "graph/differences.hpp"
+#include "graph/series.hpp"
+#include "graph/tape.hpp"
 
 namespace isoflow::host {
 namespace {

@@ -3,8 +3,8 @@
 #include <nlohmann/json.hpp>
 #include <random>
 
-#include "formula/tape.hpp"
-#include "systems/system.hpp"
+#include "graph/tape.hpp"
+#include "problem/problem.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -12,8 +12,8 @@ namespace {
 TEST(BuiltInSystems, HaveFormulasThatEqualTheirCpp) {
   std::mt19937_64 random(2);
   for (const std::string& name : built_in_names()) {
-    const SystemModel system = read_built_in(Setting(Json(name), "system"));
-    const FormulaSystem formulas = system.formulas();
+    const Problem system = read_built_in(Setting(Json(name), "system"));
+    const Formulas formulas = system.formulas();
     std::vector<double> inputs(formulas.initial_input());
     for (double& input : inputs) input = std::uniform_real_distribution(0.2, 1.0)(random);
     const auto state_end = inputs.begin() + formulas.parameter_input(0);

@@ -4,7 +4,7 @@
 
 #include <isoflow/detail/teams.hpp>
 #include <isoflow/detail/threads.hpp>
-#include <isoflow/kernels/module.hpp>
+#include <isoflow/kernels/workers/module.hpp>
 
 namespace isoflow::detail {
 
@@ -30,7 +30,8 @@ void integrate_on_gpu(const Exec& exec, const System& system, const Job<Stored>&
     // Most of the registers of a kernel with outputs go to its interpolant.
     constexpr Needs lean =
         RecipeType::needs & ~(need::outputs | need::several | need::matrices | need::maps);
-    if constexpr (event_count<System> + switch_count<System> + extras_of<System>().tallies() == 0 &&
+    if constexpr (event_count<System> + switch_count<System> + extras_of<System>().accumulators() ==
+                      0 &&
                   !extras_of<System>().own_spans) {
       if (covers(lean, job.needs))
         return integrate_on_threads<Real, Recipe<typename RecipeType::Stepper, lean>>(exec, system,

@@ -3,7 +3,7 @@
 
 #include <cstdlib>
 #include <isoflow/detail/kokkos_compat.hpp>
-#include <isoflow/kernels/job.hpp>
+#include <isoflow/kernels/abi/job.hpp>
 #include <new>
 #include <vector>
 

@@ -6,7 +6,7 @@
 #pragma once
 
 #include <isoflow/detail/tasks.hpp>
-#include <isoflow/kernels/leaf_moments.hpp>
+#include <isoflow/kernels/workers/leaf_moments.hpp>
 
 namespace isoflow::detail {
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include <isoflow/detail/probe.hpp>
-#include <isoflow/kernels/job.hpp>
+#include <isoflow/kernels/abi/job.hpp>
 #include <isoflow/method.hpp>
 #include <isoflow/records.hpp>
 #include <optional>

@@ -4,7 +4,7 @@
 
 #include <functional>
 #include <isoflow/description.hpp>
-#include <isoflow/kernels/model.hpp>
+#include <isoflow/kernels/member/model.hpp>
 #include <isoflow/kernels/steppers/control.hpp>
 #include <isoflow/method.hpp>
 #include <memory>

@@ -44,11 +44,11 @@ inline std::size_t stack_left() {
 class SpareStack {
  public:
   explicit SpareStack(std::size_t bytes)
-      : size_((bytes / guard + 2) * guard),
+      : size_((bytes / moat + 2) * moat),
         start_(mmap(nullptr, size_, PROT_READ | PROT_WRITE,
                     MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_STACK, -1, 0)) {
     if (start_ == MAP_FAILED) throw std::bad_alloc();  // NOLINT(performance-no-int-to-ptr)
-    mprotect(start_, guard, PROT_NONE);
+    mprotect(start_, moat, PROT_NONE);
   }
   SpareStack(const SpareStack&) = delete;
   SpareStack& operator=(const SpareStack&) = delete;
@@ -65,14 +65,14 @@ class SpareStack {
     work_ = &work;
     entering() = this;
     const StackBounds before = std::exchange(
-        current_stack(), {reinterpret_cast<std::uintptr_t>(start_) + guard, size_ - guard});
+        current_stack(), {reinterpret_cast<std::uintptr_t>(start_) + moat, size_ - moat});
     swapcontext(&caller, &callee);
     current_stack() = before;
     if (problem_) std::rethrow_exception(problem_);
   }
 
  private:
-  static constexpr std::size_t guard = 1U << 20U;
+  static constexpr std::size_t moat = 1U << 20U;
 
   // makecontext cannot pass a pointer.
   static SpareStack*& entering() {

@@ -20,7 +20,7 @@ struct ThreadWorker {
 template <class M>
 struct Occupancy {
   static constexpr bool single = sizeof(typename M::Scalar) == 4;
-  static constexpr bool fits = M::System::variables <= 4 && M::watched == 0 && !M::tallies &&
+  static constexpr bool fits = M::System::variables <= 4 && M::watched == 0 && !M::accumulators &&
                                !M::own_spans && factor_size<typename M::System> == 0 &&
                                M::held <= 1 && M::Stepper::rows <= 16 &&
                                series_order<typename M::System> == 0;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <isoflow/description.hpp>
-#include <isoflow/kernels/scalar.hpp>
+#include <isoflow/kernels/base/scalar.hpp>
 
 namespace isoflow::systems {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <isoflow/kernels/shape.hpp>
+#include <isoflow/kernels/base/shape.hpp>
 #include <isoflow/math.hpp>
 #include <isoflow/method.hpp>
 

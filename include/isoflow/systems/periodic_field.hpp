@@ -1,7 +1,7 @@
 // What fields on a periodic grid share.
 #pragma once
 
-#include <isoflow/kernels/scalar.hpp>
+#include <isoflow/kernels/base/scalar.hpp>
 #include <isoflow/method.hpp>
 
 namespace isoflow::detail {

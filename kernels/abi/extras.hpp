@@ -1,0 +1,59 @@
+// What a generated system asks of its kernel besides its equations. A system in C++ has none of it.
+#pragma once
+
+#include <cstdint>
+#include <isoflow/kernels/base/macros.hpp>
+
+namespace isoflow::detail {
+
+struct Extras {
+  int variables = 0;
+  int counted = 0;  // events: those that are crossings, and then the timers
+  int timers = 0;
+  int peaks = 0;  // functions whose greatest value is wanted
+  int integrals = 0;
+  int indicators = 0;          // tangent vectors that are kept orthonormal
+  int sensitivities = 0;       // tangent vectors that are not
+  bool by_quadrature = false;  // the stepper cannot carry the integrals as variables
+  bool acts = false;           // some event sets variables
+  bool conditions = false;
+  bool megno = false;
+  bool fli = false;
+  bool transient = false;
+  bool own_spans = false;
+
+  // Hidden variables follow the visible ones, and are stepped with them: the integrals; MEGNO's
+  // clock τ, ∫τ dln|δ| and ∫Y dτ; and the tangent vectors.
+  ISOFLOW_FUNCTION constexpr int megno_at() const { return integrals; }
+  ISOFLOW_FUNCTION constexpr int tangents() const { return indicators + sensitivities; }
+  ISOFLOW_FUNCTION constexpr int tangent_at(int which) const {
+    return integrals + (megno ? 3 : 0) + which * variables;
+  }
+  ISOFLOW_FUNCTION constexpr int hidden() const {
+    return by_quadrature ? 0 : tangent_at(tangents());
+  }
+  ISOFLOW_FUNCTION constexpr int quadratures() const { return by_quadrature ? integrals : 0; }
+
+  // A member's row of accumulators starts with those, and goes on with these.
+  ISOFLOW_FUNCTION constexpr int count_at() const { return tangent_at(tangents()); }
+  ISOFLOW_FUNCTION constexpr int unresolved_at() const { return count_at() + counted; }
+  ISOFLOW_FUNCTION constexpr int first_at() const { return unresolved_at() + 1; }
+  ISOFLOW_FUNCTION constexpr int peak_at() const { return first_at() + counted; }
+  ISOFLOW_FUNCTION constexpr int peak_time_at() const { return peak_at() + peaks; }
+  ISOFLOW_FUNCTION constexpr int growth_at() const { return peak_time_at() + peaks; }
+  ISOFLOW_FUNCTION constexpr int fli_at() const { return growth_at() + indicators; }
+  ISOFLOW_FUNCTION constexpr int opened_at() const { return fli_at() + 1; }  // the transient's end
+  ISOFLOW_FUNCTION constexpr int accumulators() const {
+    return counted + peaks + integrals + tangents() > 0 ? opened_at() + 1 : 0;
+  }
+};
+
+// What happens at an event.
+struct EventActions {
+  int number;               // in the user's order
+  std::int64_t stop_after;  // 0: never
+  bool acts;
+  bool logged;
+};
+
+}  // namespace isoflow::detail

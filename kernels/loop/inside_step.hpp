@@ -1,0 +1,92 @@
+// What happens inside an accepted step, in order: the search for events and switches, quadratures,
+// outputs, and ending the step early.
+#pragma once
+
+#include <isoflow/kernels/features/events/search.hpp>
+#include <isoflow/kernels/features/outputs/outputs.hpp>
+
+namespace isoflow::detail {
+
+template <class M>
+constexpr int inside_vectors() {
+  return M::Stepper::interpolant_vectors + (M::searches ? 2 : 1);
+}
+
+// The lanes whose accepted step must be looked into.
+template <class M>
+ISOFLOW_FUNCTION typename M::Mask wants_a_look(const Member<M>& member, const Step<M>& step,
+                                               const typename M::Wide& t_new) {
+  if constexpr (M::interrupts + M::quadratures > 0) return step.active;
+  auto due = convert<typename M::Mask>(member.next_output_time <= t_new);
+  if constexpr (M::peaks > 0) due = due || member.suspect > typename M::Scalar(0);
+  return step.active && due;
+}
+
+// `step.active` marks the accepted lanes. Where an event or a switch ends the step early, y and
+// t_new become those of that moment.
+template <class M, class Job, class K>
+ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& member,
+                                       const Step<M>& step, K& k, Out<M> y,
+                                       typename M::Wide& t_new) {
+  using T = typename M::Scalar;
+  using Mask = MaskOf<T>;
+  using Stepper = typename M::Stepper;
+  const auto curve = Stepper::interpolant(model, step, k, y);
+  const Mask wanted = wants_a_look(member, step, t_new);
+  count_where(wanted, member.evaluations, Stepper::template interpolant_evaluations<M>);
+  using Search = EventSearch<M, decltype(curve), Job>;
+  Ending<M> ending;
+  const auto planned = t_new;  // NOLINT(performance-*): t_new changes in some kernels
+  if constexpr (M::watched > 0) {
+    const Mask searched = M::interrupts > 0 ? wanted : wanted && member.suspect > T(0);
+    if (any(searched)) ending = Search(model, job, member, step, curve, planned).run(searched);
+  }
+  const T theta = min(ending.stop, ending.cut);
+  if constexpr (M::interrupts > 0) t_new = time_within(member, theta, planned);
+  if constexpr (M::quadratures > 0) add_quadratures(model, member, step, curve, min(theta, T(1)));
+
+  // An output at the time of an action has the state after it, so it waits for the next step.
+  auto until = t_new;  // NOLINT(performance-*)
+  if constexpr (M::acts) {
+    auto waits = convert<typename M::WideMask>(ending.acts);
+    if constexpr (M::timers > 0) waits = waits || t_new >= member.stops.next;
+    const T doubt = select(ending.acts, T(64 * epsilon<T>()) * abs(step.h), T(0));  // of a root
+    until = select(waits,
+                   t_new - time_slack(t_new, member.start(job)) - convert<typename M::Wide>(doubt),
+                   t_new);
+  }
+  write_outputs(model, job, member, step, curve, y, until);
+
+  if constexpr (M::interrupts > 0) {
+    const Mask early = theta <= T(1);
+    if (any(early)) {
+      auto state = model.vector();
+      count_evaluations(member, early, curve.at(model, select(early, theta, T(0)), state));
+      const Mask stopped = ending.stop <= T(1) && !ending.acts;
+      if (any(stopped)) Search::project_at(model, job, member, step, theta, stopped, state);
+      model.copy_where(early, state, y);
+      Stepper::Control::cut_short(member, early && convert<Mask>(t_new < planned),
+                                  theta * abs(step.h));
+    }
+  }
+  if constexpr (M::may_stall) {
+    // At this pace the run would never end.
+    const T negligible =
+        member.span(job) * max(T(1e-9), T(8 * epsilon<T>())) + T(4) * shortest_step<T>(t_new);
+    const Mask brief = convert<T>(t_new - member.t) < negligible;
+    member.stalls = select(step.active && !brief, T(0),
+                           member.stalls + select(ending.switched || ending.acts, T(1), T(0)));
+  }
+  return ending;
+}
+
+struct LookAtOnce {
+  template <class M, class Job, class K>
+  ISOFLOW_FUNCTION Ending<M> operator()(const M& model, const Job& job, Member<M>& member,
+                                        const Step<M>& step, K& k, Out<M> y,
+                                        typename M::Wide& t_new) const {
+    return look_inside(model, job, member, step, k, y, t_new);
+  }
+};
+
+}  // namespace isoflow::detail

@@ -1,0 +1,133 @@
+// Reads the optional parts of a system. docs/cpp.md has the contract.
+#pragma once
+
+#include <isoflow/kernels/abi/extras.hpp>
+#include <isoflow/kernels/base/shape.hpp>
+#include <type_traits>
+
+namespace isoflow::detail {
+
+template <class Void, template <class> class Expression, class System>
+struct Detector : std::false_type {};
+template <template <class> class Expression, class System>
+struct Detector<std::void_t<Expression<System>>, Expression, System> : std::true_type {};
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names
+// constant_name<System>: the system's static member of that name, or zero.
+#define ISOFLOW_OPTIONAL_CONSTANT(constant_name, member)                               \
+  template <class System, class = void>                                                \
+  inline constexpr int constant_name = 0;                                              \
+  template <class System>                                                              \
+  inline constexpr int constant_name<System, std::enable_if_t<(System::member > 0)>> = \
+      System::member;
+
+// trait_name<System>: whether the system has a function template of that name.
+#define ISOFLOW_OPTIONAL_FUNCTION(trait_name, member) \
+  template <class System, class = void>               \
+  inline constexpr bool trait_name = false;           \
+  template <class System>                             \
+  inline constexpr bool                               \
+      trait_name<System, std::void_t<decltype(&System::template member<double>)>> = true;
+
+// NOLINTEND(bugprone-macro-parentheses)
+
+ISOFLOW_OPTIONAL_CONSTANT(is_large, large)
+ISOFLOW_OPTIONAL_CONSTANT(vectorises_components, vectorise_components)
+ISOFLOW_OPTIONAL_CONSTANT(is_separable, separable)
+ISOFLOW_OPTIONAL_CONSTANT(is_second_order, second_order)
+ISOFLOW_OPTIONAL_CONSTANT(fixed_parameters, parameters)
+ISOFLOW_OPTIONAL_CONSTANT(invariant_count, invariants)
+ISOFLOW_OPTIONAL_CONSTANT(event_count, events)
+ISOFLOW_OPTIONAL_CONSTANT(observable_count, observables)
+ISOFLOW_OPTIONAL_CONSTANT(work_vectors, work_vectors)
+ISOFLOW_OPTIONAL_CONSTANT(takes_wide_time, wide_time)
+ISOFLOW_OPTIONAL_CONSTANT(has_certain_invariants, certain_invariants)
+// Of generated systems; src/problem/switches.hpp explains them.
+ISOFLOW_OPTIONAL_CONSTANT(mode_count, modes)
+ISOFLOW_OPTIONAL_CONSTANT(switch_count, switches)
+ISOFLOW_OPTIONAL_CONSTANT(landmark_count, landmarks)
+ISOFLOW_OPTIONAL_CONSTANT(series_order, series_order)
+ISOFLOW_OPTIONAL_CONSTANT(series_width, series_width)
+ISOFLOW_OPTIONAL_CONSTANT(factor_size, factor_size)
+ISOFLOW_OPTIONAL_CONSTANT(stack_scalars, stack_scalars)
+ISOFLOW_OPTIONAL_CONSTANT(chosen_interleaving, interleaving)
+ISOFLOW_OPTIONAL_CONSTANT(has_half_rates, half_rates)
+ISOFLOW_OPTIONAL_CONSTANT(adds_hidden_rates, adds_hidden_rates)
+ISOFLOW_OPTIONAL_FUNCTION(has_event_cuts, event_cuts)
+ISOFLOW_OPTIONAL_FUNCTION(has_target, target)
+ISOFLOW_OPTIONAL_FUNCTION(has_map, map)
+ISOFLOW_OPTIONAL_FUNCTION(has_exact, exact)
+ISOFLOW_OPTIONAL_FUNCTION(has_step_density, step_density)
+#undef ISOFLOW_OPTIONAL_CONSTANT
+#undef ISOFLOW_OPTIONAL_FUNCTION
+
+template <class System>
+using SmallRhs = decltype(&System::template rhs<double>);
+template <class System>
+using LargeRhs = decltype(&System::template rhs<double, ArenaShape<SerialLoops>>);
+template <class System>
+using SmallGradient = decltype(&System::template gradient<double>);
+template <class System>
+using LargeGradient = decltype(&System::template gradient<double, ArenaShape<SerialLoops>>);
+template <class System>
+using LargeForce = decltype(&System::template force<double, ArenaShape<SerialLoops>>);
+template <class System>
+using MomentumTest = decltype(System::is_momentum(0));
+template <class System>
+using Describe = decltype(std::declval<const System&>().describe());
+template <class System>
+using DeclaredExtras = decltype(System::extras());
+template <class System>
+using ParameterCount = decltype(std::declval<const System&>().parameters);
+
+template <template <class> class Expression, class System>
+inline constexpr bool provides = Detector<void, Expression, System>::value;
+
+template <class System>
+inline constexpr bool has_rhs =
+    std::conditional_t<is_large<System> != 0, Detector<void, LargeRhs, System>,
+                       Detector<void, SmallRhs, System>>::value;
+template <class System>
+inline constexpr bool has_gradient =
+    std::conditional_t<is_large<System> != 0, Detector<void, LargeGradient, System>,
+                       Detector<void, SmallGradient, System>>::value;
+
+template <class System>
+ISOFLOW_FUNCTION constexpr Extras extras_of() {
+  if constexpr (provides<DeclaredExtras, System>) {
+    return System::extras();
+  } else {
+    return {};
+  }
+}
+
+template <class System>
+inline constexpr int hidden_count = extras_of<System>().hidden();
+
+// With the modes.
+template <class System>
+inline constexpr int stored_parameters = fixed_parameters<System> + mode_count<System>;
+
+template <class System>
+ISOFLOW_FUNCTION int parameter_count(const System& system) {
+  if constexpr (provides<ParameterCount, System>) {
+    return system.parameters + mode_count<System>;
+  } else {
+    return mode_count<System>;
+  }
+}
+
+template <class System>
+constexpr void check_system() {
+  static_assert(std::is_trivially_copyable_v<System>,
+                "isoflow: a system is copied to the device, so it must be trivially copyable");
+  static_assert(
+      has_rhs<System>,
+      "isoflow: a system needs `template <class T> void rhs(T t, const T* x, const T* p, "
+      "T* dx) const`; a large one takes `Team team` first, as `template <class T, class Team>`");
+  static_assert(invariant_count<System> <= 32, "isoflow: a system has at most 32 invariants");
+  static_assert(!is_large<System> || !has_map<System>,
+                "isoflow: large systems cannot have conjugating maps");
+}
+
+}  // namespace isoflow::detail

@@ -1,0 +1,144 @@
+#include "backend/kernel_cache.hpp"
+
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <thread>
+
+#include "backend/diagnosis.hpp"
+#include "support/log.hpp"
+#include "support/machine.hpp"
+
+namespace isoflow::host {
+namespace {
+
+bool is_sound(const fs::path& library) {
+  if (access(library.c_str(), R_OK) != 0) return false;
+  const std::string bytes = read_file(library);
+  const std::size_t size = bytes.size() - std::min(bytes.size(), fingerprint_length);
+  return bytes.substr(size) == fingerprint(std::string_view(bytes).substr(0, size));
+}
+
+// The first by name, so that all ranks take the same.
+fs::path stem_by_any_compiler(const fs::path& cache, const std::string& kernel) {
+  fs::path first;
+  std::error_code missing;
+  for (const fs::directory_entry& entry : fs::directory_iterator(cache, missing)) {
+    const fs::path& path = entry.path();
+    if (path.extension() == ".so" && path.filename().string().rfind(kernel, 0) == 0 &&
+        (first.empty() || path < first) && is_sound(path))
+      first = path;
+  }
+  return first.empty() ? cache / kernel : first.replace_extension();
+}
+
+}  // namespace
+
+fs::path cache_folder(const Context& context) {
+  if (!context.cache.empty()) return fs::absolute(context.cache);
+  const auto variable = [](const char* name) {
+    const char* value = std::getenv(name);
+    return fs::path(value == nullptr ? "" : value);
+  };
+  fs::path folder = variable("ISOFLOW_CACHE");
+  if (folder.empty() && !variable("XDG_CACHE_HOME").empty())
+    folder = variable("XDG_CACHE_HOME") / "isoflow";
+  if (folder.empty() && !variable("HOME").empty()) folder = variable("HOME") / ".cache/isoflow";
+  if (folder.empty())
+    throw std::runtime_error(
+        "compiled kernels need a cache folder, and HOME is not set; set ISOFLOW_CACHE");
+  return fs::absolute(folder);
+}
+
+CachedKernel::CachedKernel(const Toolchain& toolchain, const Context& context, std::string source,
+                           std::string description)
+    : toolchain_(toolchain),
+      cancellation_(context.cancellation),
+      source_(std::move(source)),
+      description_(std::move(description)) {
+  const fs::path cache = cache_folder(context);
+  const std::string kernel = fingerprint(toolchain.identity + source_);
+  stem_ = toolchain.obstacle.empty()
+              ? cache / (kernel + "-" + fingerprint(toolchain.compiler_identity).substr(0, 16))
+              : stem_by_any_compiler(cache, kernel);
+}
+
+bool CachedKernel::is_cached() const { return is_sound(with(".so")); }
+
+void CachedKernel::make(std::atomic<Stage>& stage) const {
+  if (!toolchain_.obstacle.empty()) throw std::runtime_error(toolchain_.obstacle);
+  const fs::path cache = stem_.parent_path();
+  try {
+    fs::create_directories(cache);
+    require_executable(cache);
+    File lock(with(".lock"), O_RDWR | O_CREAT);
+    File::Lock outcome{};
+    while ((outcome = lock.try_lock()) == File::Lock::busy) {
+      stage = Stage::waiting;
+      throw_if_cancelled(cancellation_);
+      std::this_thread::sleep_for(std::chrono::milliseconds(20));
+    }
+    if (is_cached()) return;
+    stage = Stage::compiling;
+    compile(outcome == File::Lock::held);
+  } catch (const std::system_error& error) {
+    throw std::runtime_error(fmt::format(
+        "cannot write compiled kernels to {}: {}; set ISOFLOW_CACHE to a folder that can take them",
+        cache.string(), error.code().message()));
+  }
+}
+
+void CachedKernel::compile(bool is_alone_on_machine) const {
+  // The lock may not reach other machines, so only this one's leavings are known to be dead.
+  const fs::path work = with(".work-" + machine_identity().substr(0, 16));
+  std::error_code ignored;
+  if (is_alone_on_machine) fs::remove_all(work, ignored);
+  const fs::path folder = work / random_name();
+  fs::create_directories(folder);
+  File(folder / "kernel.cpp", O_WRONLY | O_CREAT).write_at(0, source_);
+  File(folder / "log", O_WRONLY | O_CREAT).close();
+
+  Names command = toolchain_.compile;
+  command.insert(command.end(), {"kernel.cpp", "-o", "kernel.so"});
+  command.insert(command.end(), toolchain_.link.begin(), toolchain_.link.end());
+  ProcessOutcome outcome{};
+  try {
+    outcome = run_process(command, folder, folder / "log", cancellation_);
+  } catch (const std::system_error& error) {
+    throw std::runtime_error(error.what());  // which is not the cache's fault
+  }
+  if (!outcome.succeeded) {
+    throw std::runtime_error(fmt::format(
+        "compiling the {} failed: {}\nThe source and the compiler's log are in {}", description_,
+        why_compiling_failed(outcome, read_file(folder / "log", 1U << 20U), folder),
+        folder.string()));
+  }
+  fs::rename(folder / "kernel.cpp", with(".cpp"));
+  publish(folder / "kernel.so");
+  fs::remove_all(is_alone_on_machine ? work : folder, ignored);
+}
+
+void CachedKernel::publish(const fs::path& library) const {
+  File file(library, O_WRONLY);
+  file.write_at(file.size(), fingerprint(read_file(library)));
+  file.close();
+  // A sound one is never replaced, since on NFS that would end the runs that have it loaded.
+  if (link(library.c_str(), with(".so").c_str()) != 0 && !is_cached())
+    fs::rename(library, with(".so"));
+}
+
+const detail::KernelModule* CachedKernel::load() const {
+  void* library = dlopen(with(".so").c_str(), RTLD_NOW | RTLD_LOCAL);
+  void* entry = library == nullptr ? nullptr : dlsym(library, "isoflow_module");
+  if (entry != nullptr) return reinterpret_cast<const detail::KernelModule* (*)()>(entry)();
+  const std::string cause = dlerror();
+  require_executable(stem_.parent_path());
+  throw std::runtime_error(fmt::format(
+      "cannot load the {}: {}. It may need the libraries of the machine that compiled it, or the "
+      "system may forbid code in that folder; set ISOFLOW_CACHE to another",
+      description_, cause));
+}
+
+}  // namespace isoflow::host

@@ -1,0 +1,44 @@
+// An entry is <kernel>-<compiler>.so, named by two fingerprints, and ends with its own checksum. It
+// is built in a folder of its own and then given its name, so runs on many machines can share the
+// cache, and a killed one leaves nothing wrong. The lock only saves them from compiling it twice.
+#pragma once
+
+#include <atomic>
+
+#include "backend/device.hpp"
+#include "backend/toolchain.hpp"
+
+namespace isoflow::host {
+
+fs::path cache_folder(const Context& context);
+
+class CachedKernel {
+ public:
+  enum class Stage { idle, waiting, compiling };
+
+  // With no compiler, it stands for the kernel that any compiler has left in the cache.
+  CachedKernel(const Toolchain& toolchain, const Context& context, std::string source,
+               std::string description);
+
+  const std::string& description() const { return description_; }
+  bool is_cached() const;
+
+  // Unless another run has meanwhile. `stage` is for another thread to report.
+  void make(std::atomic<Stage>& stage) const;
+
+  // Never unloaded: Kokkos and OpenMP may keep pointers into it.
+  const detail::KernelModule* load() const;
+
+ private:
+  fs::path with(const std::string& suffix) const { return stem_.string() + suffix; }
+  void compile(bool is_alone_on_machine) const;
+  void publish(const fs::path& library) const;
+
+  const Toolchain& toolchain_;
+  const Cancellation* cancellation_;
+  std::string source_;
+  std::string description_;
+  fs::path stem_;
+};
+
+}  // namespace isoflow::host

@@ -1,0 +1,119 @@
+#include "codegen/function_writer.hpp"
+
+#include <fmt/format.h>
+
+namespace isoflow::host {
+namespace {
+
+// The result, if there is one, comes last, with a target of −1.
+Nodes roots_of(const Case& entry, std::vector<int>& targets) {
+  Nodes roots;
+  for (std::size_t i = 0; i < entry.outputs.size(); ++i) {
+    if (entry.outputs[i] != no_node)
+      roots.push_back(entry.outputs[i]), targets.push_back(static_cast<int>(i));
+  }
+  if (entry.result != no_node) roots.push_back(entry.result), targets.push_back(-1);
+  return roots;
+}
+
+}  // namespace
+
+void FunctionWriter::constant(const char* name, std::size_t value) {
+  text += fmt::format("  static constexpr int {} = {};\n", name, value);
+}
+
+Place FunctionWriter::place_of(int input) const {
+  if (input >= system_.mode_input(0))
+    return {"p", system_.parameters + input - system_.mode_input(0)};
+  if (input == Formulas::time_input) return {"t", -1};
+  if (input < system_.parameter_input(0)) return {"x", input - Formulas::state_input(0)};
+  if (input < system_.initial_input()) return {"p", input - system_.parameter_input(0)};
+  return input == system_.initial_input() ? Place{"initial", -1}
+                                          : Place{"y", input - system_.image_input(0)};
+}
+
+void FunctionWriter::function(const std::string& signature, const std::vector<Case>& cases) {
+  constexpr std::size_t most_written_out = 200;
+  Nodes roots;
+  std::vector<int> targets;
+  for (const Case& entry : cases) {
+    for (const NodeId root : roots_of(entry, targets)) roots.push_back(root);
+  }
+  if (loops_ && system_.graph.reachable(roots).size() > most_written_out)
+    return looped_function(signature, cases, false);
+  plain_function(
+      signature, cases, system_.graph, [&](int input) { return place_of(input).text(); },
+      system_.variables);
+}
+
+void FunctionWriter::shared_function(const std::string& signature, const std::vector<Case>& cases) {
+  if (!loops_)
+    return plain_function(
+        signature, cases, system_.graph, [&](int input) { return place_of(input).text(); },
+        system_.variables, true);
+  looped_function(std::string(signature).insert(signature.find('(') + 1, "Team team, "), cases,
+                  true);
+}
+
+void FunctionWriter::plain_function(const std::string& signature, const std::vector<Case>& cases,
+                                    Graph& graph, const std::function<std::string(int)>& input_name,
+                                    int state_inputs, bool is_apart) {
+  // Longer ones are called, since a dozen inlined copies would take minutes to compile.
+  constexpr int most_inlined = 150;
+  std::vector<std::string> bodies;
+  int cost = 0;
+  for (const Case& entry : cases) {
+    std::vector<int> targets;
+    const EmittedCode code = emit_code(graph, roots_of(entry, targets), input_name, state_inputs);
+    cost += code.cost;
+    std::string& body = bodies.emplace_back();
+    std::size_t written = 0;
+    const auto write_up_to = [&](std::size_t end) {
+      if (end > written) body.append(code.statements, written, end - written), written = end;
+    };
+    for (std::size_t i = 0; i < targets.size(); ++i) {
+      write_up_to(is_apart ? code.known_at[i] : code.statements.size());
+      if (targets[i] >= 0) body += fmt::format("    out[{}] = {};\n", targets[i], code.results[i]);
+    }
+    write_up_to(code.statements.size());
+    body += fmt::format("    return {};\n", entry.result == no_node ? "" : code.results.back());
+  }
+  define("class T", signature, bodies, cost > most_inlined);
+}
+
+void FunctionWriter::looped_function(const std::string& signature, const std::vector<Case>& cases,
+                                     bool takes_team) {
+  std::vector<std::string> bodies;
+  for (const Case& entry : cases) {
+    std::vector<int> targets;
+    const Nodes roots = roots_of(entry, targets);
+    // Without a team the scratch is on the stack, which a GPU has little of.
+    const EmittedLoops code = emit_loops(
+        system_.graph, roots, targets, [&](int input) { return place_of(input); },
+        takes_team ? 4 : 200);
+    int& most = takes_team ? scratch : stack_scratch;
+    most = std::max(most, code.scratch);
+    bodies.push_back(fmt::format(
+        fmt::runtime(
+            takes_team
+                ? "    T* const w = team.template block<T, 1>({})[0];\n{}    return {};\n"
+                : "    const isoflow::detail::SerialLoops team;\n    T w[{}];\n{}    return {};\n"),
+        code.scratch, code.statements, entry.result == no_node ? "" : "w[0]"));
+  }
+  define(takes_team ? "class T, class Team" : "class T", signature, bodies, true);
+}
+
+void FunctionWriter::define(const char* parameters, const std::string& signature,
+                            const std::vector<std::string>& bodies, bool is_long) {
+  text += fmt::format(
+      "  template <{}>\n  {} {} const {{\n   using namespace isoflow::math;\n   using W = "
+      "Time<T>;\n",
+      parameters, is_long ? "ISOFLOW_OUTLINED" : "ISOFLOW_FUNCTION", signature);
+  for (std::size_t i = 0; i < bodies.size(); ++i)
+    text +=
+        fmt::format("   {}{{\n{}   }}\n",
+                    i + 1 < bodies.size() ? fmt::format("if (which == {}) ", i) : "", bodies[i]);
+  text += "  }\n";
+}
+
+}  // namespace isoflow::host

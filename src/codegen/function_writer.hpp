@@ -1,0 +1,46 @@
+// The text of a generated struct's members.
+#pragma once
+
+#include "codegen/emit_loops.hpp"
+#include "problem/formulas.hpp"
+
+namespace isoflow::host {
+
+// What a function returns and what it writes to `out`, for one value of `which`.
+struct Case {
+  NodeId result;
+  Nodes outputs;
+};
+
+class FunctionWriter {
+ public:
+  // With `loops`, alike expressions become loops.
+  FunctionWriter(Formulas& system, bool loops) : system_(system), loops_(loops) {}
+
+  std::string text;
+  int scratch = 0;        // scalars that a function takes from the arena, at most
+  int stack_scratch = 0;  // and from the stack
+
+  void constant(const char* name, std::size_t value);
+  // One thread runs it, or each by itself.
+  void function(const std::string& signature, const std::vector<Case>& cases);
+  // A large system's takes a team. `out` must lie apart from what it reads.
+  void shared_function(const std::string& signature, const std::vector<Case>& cases);
+  // Written out, from any graph. If `out` is apart from the inputs, results go there at once.
+  void plain_function(const std::string& signature, const std::vector<Case>& cases, Graph& graph,
+                      const std::function<std::string(int)>& input_name, int state_inputs,
+                      bool is_apart = false);
+
+  Place place_of(int input) const;
+
+ private:
+  void looped_function(const std::string& signature, const std::vector<Case>& cases,
+                       bool takes_team);
+  void define(const char* parameters, const std::string& signature,
+              const std::vector<std::string>& bodies, bool is_long);
+
+  Formulas& system_;
+  bool loops_;
+};
+
+}  // namespace isoflow::host

@@ -1,0 +1,274 @@
+#include <fmt/format.h>
+
+#include <isoflow/kernels/steppers/rodas5p.hpp>
+#include <isoflow/kernels/steppers/taylor.hpp>
+#include <isoflow/steppers.hpp>
+#include <nlohmann/json.hpp>
+
+#include "graph/elimination.hpp"
+#include "problem/extended.hpp"
+#include "solver/stepper_choice.hpp"
+
+namespace isoflow::host {
+namespace {
+
+constexpr bool builds_for_gpu = ISOFLOW_BUILDS_FOR_GPU;
+
+template <class Stepper>
+StepperEntry entry_for() {
+  // suzuki8_adaptive is isoflow::detail::Suzuki8Adaptive.
+  std::string type = "isoflow::detail::";
+  for (const char* c = Stepper::name; *c != 0; ++c) {
+    if (*c != '_')
+      type += c == Stepper::name || c[-1] == '_' ? static_cast<char>(std::toupper(*c)) : *c;
+  }
+  return {detail::stepper_info<Stepper>(), type};
+}
+
+void reject_keys(const Setting& setting, const Names& keys, const std::string& reason) {
+  for (const std::string& key : keys) {
+    if (const auto found = setting.find(key)) found->reject(reason);
+  }
+}
+
+Projection read_projection(const Setting& setting, const Problem& system) {
+  using Kind = ProjectionKind;
+  if (!setting.is_text() && !setting.is_object())
+    setting.reject(R"(must be a name such as "none" or "auto", or an object with a "kind")");
+  if (!setting.is_text())
+    setting.allow_only({"kind", "invariants", "order", "iterations", "metric", "guard", "cycle",
+                        "weights", "generator", "centre", "degree"});
+  Projection projection;
+  projection.kind = static_cast<Kind>((setting.is_text() ? setting : setting.require("kind"))
+                                          .one_of(projection_names(), "projection"));
+  const std::string misplaced =
+      fmt::format("has no meaning for the kind {}",
+                  in_quotes(projection_names()[static_cast<int>(projection.kind)]));
+  if (projection.kind == Kind::automatic || projection.kind == Kind::none)
+    reject_keys(setting, {"invariants", "order", "iterations", "metric"}, misplaced);
+  if (projection.kind != Kind::alternating) reject_keys(setting, {"cycle"}, misplaced);
+  if (projection.kind != Kind::conjugate) reject_keys(setting, {"guard"}, misplaced);
+  if (projection.kind != Kind::conjugate && projection.kind != Kind::linear)
+    reject_keys(setting, {"weights", "generator", "centre", "degree"}, misplaced);
+
+  if (const auto invariants = setting.find("invariants")) {
+    if (invariants->items().empty())
+      invariants->reject("must name an invariant; for no projection write \"none\"");
+    for (const Setting& item : invariants->items())
+      projection.invariants.push_back(item.one_of(system.invariant_names(), "invariant"));
+  }
+  if (const auto order = setting.find("order"))
+    projection.order = static_cast<int>(order->whole_number(1, 4));
+  if (const auto iterations = setting.find("iterations"))
+    projection.iterations = static_cast<int>(iterations->whole_number(1, 1000));
+  if (const auto metric = setting.find("metric"))
+    projection.metric =
+        metric->one_of({"euclidean", "scaled"}, "metric") == 0 ? Metric::euclidean : Metric::scaled;
+  if (const auto guard = setting.find("guard")) projection.guard = guard->boolean();
+  if (setting.find("weights") || setting.find("generator") || setting.find("centre") ||
+      setting.find("degree")) {
+    projection.symmetries = {read_symmetry(setting, system.description().variables)};
+  }
+  if (const auto cycle = setting.find("cycle")) {
+    reject_keys(setting, {"invariants", "order", "iterations", "metric"},
+                "belongs in the cycle's entries");
+    if (cycle->items().empty()) cycle->reject("must hold at least one projection");
+    for (const Setting& item : cycle->items())
+      projection.cycle.push_back(read_projection(item, system));
+  }
+  return projection;
+}
+
+// The values of a key that takes one number or a list of them.
+std::vector<double> read_levels(const Setting& setting) {
+  std::vector<double> values;
+  for (const Setting& item : setting.is_list() ? setting.items() : std::vector{setting})
+    values.push_back(item.positive_number());
+  if (values.empty() || values.size() > max_methods)
+    setting.reject(fmt::format("must hold from 1 to {} numbers", max_methods));
+  return values;
+}
+
+void read_step_limits(const Setting& setting, Method& method) {
+  if (const auto first = setting.find("first_step")) method.first_step = first->positive_number();
+  if (const auto longest = setting.find("max_step")) method.max_step = longest->positive_number();
+  if (const auto most = setting.find("max_steps"))
+    method.max_steps = most->whole_number(1, INT64_MAX);
+}
+
+Method with_tolerance(Method method, double tolerance, const Setting& setting,
+                      const Names& variables) {
+  const auto rtol = setting.find("rtol");
+  const auto atol = setting.find("atol");
+  method.rtol = rtol ? rtol->positive_number() : tolerance;
+  method.atol = {tolerance};
+  if (atol)
+    method.atol = atol->is_list() || atol->is_object()
+                      ? read_per_variable(*atol, variables, tolerance)
+                      : std::vector{atol->number()};
+  return method;
+}
+
+void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment) try {
+  const detail::StepperInfo& info = spec.stepper->info;
+  const Problem& system = experiment.problem;
+  if ((info.splits || info.second_order) && system.extras.tangents() > 0)
+    throw detail::SettingError(
+        "stepper", fmt::format("{} cannot carry the tangent equations of indicators and "
+                               "sensitivities; use auto, or gauss6 for a symplectic map",
+                               info.name));
+  replan(experiment, spec);
+  if (!spec.is_implicit()) return;
+  setting.require("stepper").blaming([&] {
+    ExtendedSystem all(system, system.extras, true);
+    eliminate(all.system.graph, all.system.rhs, all.system.graph.input(all.system.initial_input()),
+              all.blocks());
+  });
+} catch (const detail::SettingError& error) {
+  if (error.setting().rfind("system.", 0) == 0) throw;
+  const std::string key =
+      error.setting() == "rtol" && !setting.find("rtol") ? "tolerance" : error.setting();
+  throw InputError(fmt::format("{}.{}: {}", setting.path(), key, error.problem()));
+}
+
+}  // namespace
+
+const std::vector<StepperEntry>& steppers() {
+  static const auto all = std::apply(
+      [](auto usual, auto... others) {
+        // Taylor and Rodas need formulas, so the C++ interface does not list them.
+        return std::vector{entry_for<decltype(usual)>(),
+                           entry_for<detail::Taylor<highest_series_order>>(),
+                           entry_for<detail::Rodas5p>(), entry_for<decltype(others)>()...};
+      },
+      detail::AllSteppers{});
+  return all;
+}
+
+Names stepper_names() {
+  Names names;
+  for (const StepperEntry& entry : steppers()) names.emplace_back(entry.info.name);
+  return names;
+}
+
+const StepperEntry& stepper_named(const std::string& name) {
+  return steppers().at(index_of(stepper_names(), name));
+}
+
+std::string MethodSpec::stepper_text() const {
+  return stepper->info.name + (series_order > 0 ? fmt::format(" of order {}", series_order) : "");
+}
+
+const Names& projection_names() {
+  static const Names names = {"auto",      "none",        "linear", "conjugate",
+                              "nonlinear", "alternating", "newton"};
+  return names;
+}
+
+void impose_stepper(const Experiment& experiment, const std::string& name, int series_order,
+                    MethodSpec& spec) {
+  spec.stepper = &stepper_named(name);
+  spec.series_order = series_order;
+  replan(experiment, spec);
+}
+
+detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec, const Time& time,
+                            bool fractions) {
+  const detail::Extras& extras = experiment.problem.extras;
+  detail::MethodPlan plan =
+      detail::plan_method(experiment.survey, spec.stepper->info, spec.single_precision,
+                          extras.own_spans ? Time{time.start, time.end} : time, spec.method);
+  if (extras.own_spans) {
+    plan.outputs = time.outputs;
+    plan.outputs.push_back(detail::infinity);
+    plan.schedule.count = static_cast<int>(time.outputs.size());
+    plan.schedule.direction = time.outputs.back() < time.outputs.front() ? -1 : 1;
+    plan.schedule.fractions = fractions;
+    plan.needs |= detail::need::outputs;
+  }
+  // An indicator's tangent is near 1 in length. An integral starts at 0, so it needs some atol.
+  const std::vector<double> visible = plan.atol;
+  const double rtol = plan.settings.rtol.wide;
+  plan.atol.insert(plan.atol.end(), extras.integrals,
+                   std::max(*std::min_element(visible.begin(), visible.end()), 1e-20 * rtol));
+  plan.atol.resize(visible.size() + extras.tangent_at(extras.indicators), rtol);
+  for (int i = 0; i < extras.sensitivities; ++i)
+    plan.atol.insert(plan.atol.end(), visible.begin(), visible.end());
+  return plan;
+}
+
+void replan(const Experiment& experiment, MethodSpec& spec) {
+  spec.plan = plan_for(experiment, spec, experiment.time, experiment.outputs_are_fractions);
+}
+
+std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,
+                                     const Experiment& experiment, Json& resolved) {
+  setting.allow_only({"name", "stepper", "order", "tolerance", "rtol", "atol", "step", "first_step",
+                      "max_step", "max_steps", "precision", "projection"});
+  MethodSpec common;
+  common.family = name;
+  const auto stepper = setting.find("stepper");
+  common.has_default_stepper = !stepper;
+  Names choices = stepper_names();
+  choices.emplace_back("auto");
+  const std::string& choice = choices[stepper ? stepper->one_of(choices, "stepper") : 0];
+  common.stepper = choice == "auto" ? &steppers().front() : &stepper_named(choice);
+  const detail::StepperInfo& info = common.stepper->info;
+  if (!info.needs_series)
+    reject_keys(setting, {"order"}, "has a meaning only for the stepper taylor");
+  if (const auto order = setting.find("order"))
+    common.series_order =
+        static_cast<int>(order->whole_number(lowest_series_order, highest_series_order));
+  if (const auto precision = setting.find("precision"))
+    common.single_precision = precision->one_of({"double", "single"}, "precision") == 1;
+  if (const auto projection = setting.find("projection"))
+    common.method.projection = read_projection(*projection, experiment.problem);
+  // Symmetries are sought around the starts.
+  if (experiment.ensemble.given == GivenValues::Role::pending)
+    common.method.projection = {ProjectionKind::none};
+
+  const bool adaptive = info.kind == detail::StepKind::adaptive;
+  if (adaptive) {
+    reject_keys(setting, {"step"},
+                fmt::format("has no meaning for {}, which chooses its own steps; set tolerance, or "
+                            "choose a fixed-step stepper such as rk4",
+                            choice));
+  } else {
+    reject_keys(
+        setting, {"tolerance", "rtol", "atol", "first_step", "max_step"},
+        fmt::format("has no meaning for {}, which has no error control; set step", info.name));
+  }
+  read_step_limits(setting, common.method);
+  const char* level_key = adaptive ? "tolerance" : "step";
+  const std::optional<Setting> levels =
+      adaptive
+          ? setting.find(level_key)
+          : setting.require(
+                level_key,
+                fmt::format("{} has no error control, so give the length of its steps", info.name));
+  const std::vector<double> values = levels ? read_levels(*levels) : std::vector{Method{}.rtol};
+  const bool is_family = levels && levels->is_list();
+
+  std::vector<MethodSpec> specs;
+  for (const double value : values) {
+    MethodSpec& spec = specs.emplace_back(common);
+    spec.name = is_family ? fmt::format("{}_{}", name, value) : name;
+    if (adaptive)
+      spec.method =
+          with_tolerance(spec.method, value, setting, experiment.problem.description().variables);
+    spec.method.step = adaptive ? 0 : value;
+    if (choice == "auto") choose_stepper(experiment, builds_for_gpu, spec);
+    if (info.needs_series) stepper->blaming([&] { plan_taylor(experiment.problem, spec); });
+    plan(spec, setting, experiment);
+  }
+  resolved = {{"name", name},
+              {"stepper", choice},
+              {level_key, nullptr},
+              {"precision", "double"},
+              {"projection", "auto"}};
+  resolved.update(setting.json());
+  resolved[level_key] = is_family ? Json(values) : Json(values[0]);
+  return specs;
+}
+
+}  // namespace isoflow::host

@@ -1,0 +1,109 @@
+// Reads `events`.
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "frontend/system/formula_reader.hpp"
+
+namespace isoflow::host {
+namespace {
+
+constexpr std::size_t max_own_events = 32;
+
+void read_crossing(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
+  for (const char* key : {"from", "until"}) {
+    if (const auto misplaced = entry.find(key))
+      misplaced->reject(
+          "belongs with every; to limit this event in time, write \"only_if\": \"t > 5\"");
+  }
+  if (const auto direction = entry.find("direction"))
+    event.direction =
+        static_cast<int>(direction->whole_number(-1, 1, "1 is rising, -1 falling and 0 either"));
+  const Setting when = entry.is_object() ? entry.require("when", "or give at, or every") : entry;
+  event.when = reader.parse(when);
+  const Graph& graph = reader.graph;
+  const Node& node = graph[event.when];
+  if (node.op == Op::select && graph.is_constant(node.args[1], 1) &&
+      graph.is_constant(node.args[2], 0)) {
+    when.reject(
+        "is a comparison, but an event is where a formula crosses zero: for x > 1 write \"x - 1\" "
+        "with direction 1");
+  }
+}
+
+void read_timer(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
+  const Graph& graph = reader.graph;
+  const auto time_in = [&](const Setting& formula) {
+    const NodeId node = reader.parse(formula);
+    reader.forbid_inputs(formula, node, 0, reader.system.parameter_input(0),
+                         "may use parameters, but not t or the variables");
+    for (const NodeId id : graph.reachable({node})) {
+      if (is_lookup(graph[id].op)) formula.reject("may not use a table");
+    }
+    if (graph.is_constant(node) && !std::isfinite(graph[node].value))
+      formula.reject("must be finite");
+    return node;
+  };
+  if (const auto direction = entry.find("direction"))
+    direction->reject("has a meaning only with when");
+  if (const auto at = entry.find("at")) {
+    for (const char* key : {"from", "until"}) {
+      if (const auto misplaced = entry.find(key))
+        misplaced->reject("has a meaning only with every");
+    }
+    for (const Setting& item : at->is_list() ? at->items() : std::vector{*at})
+      event.at.push_back(time_in(item));
+    if (event.at.empty()) at->reject("must hold at least one time");
+    return;
+  }
+  const Setting every = entry.require("every");
+  event.every = time_in(every);
+  if (graph.is_constant(event.every) && graph[event.every].value <= 0)
+    every.reject("must be positive");
+  if (const auto from = entry.find("from")) event.from = time_in(*from);
+  if (const auto until = entry.find("until")) event.until = time_in(*until);
+}
+
+void read_deeds(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
+  if (const auto stop = entry.find("stop"))
+    event.actions.stop_after =
+        stop->json().is_boolean()
+            ? std::int64_t{stop->boolean()}
+            : stop->whole_number(1, 1'000'000'000'000'000,
+                                 "the coming that ends the member; or true or false");
+  if (const auto log = entry.find("log")) event.actions.logged = log->boolean();
+  if (const auto condition = entry.find("only_if")) event.condition = reader.parse(*condition);
+  if (const auto set = entry.find("set"); set && !set->entries().empty()) {
+    event.set = reader.parse_by_variable(*set, reader.scope);
+    event.actions.acts = true;
+  }
+}
+
+}  // namespace
+
+void read_events(FormulaReader& reader) {
+  std::vector<FormulaEvent>& events = reader.system.events;
+  detail::Extras& extras = reader.model.extras;
+  for (const auto& [name, entry] : reader.entries_of("events", max_own_events)) {
+    if (entry.is_object())
+      entry.allow_only(
+          {"when", "at", "every", "from", "until", "direction", "only_if", "set", "stop", "log"});
+    FormulaEvent event;
+    event.actions = {extras.counted++, 0, false, true};
+    const int timers = (entry.find("at") ? 1 : 0) + (entry.find("every") ? 1 : 0);
+    if (timers + (entry.find("when") ? 1 : 0) > 1)
+      entry.fail("give only one of when, at and every");
+    (timers > 0 ? read_timer : read_crossing)(reader, entry, event);
+    read_deeds(reader, entry, event);
+    extras.timers += timers;
+    extras.acts = extras.acts || event.actions.acts;
+    extras.conditions = extras.conditions || event.condition != no_node;
+    reader.model.events.push_back(FormulaReader::label(name, entry));
+    events.push_back(std::move(event));
+  }
+  std::stable_partition(events.begin(), events.end(),
+                        [](const FormulaEvent& event) { return event.when != no_node; });
+}
+
+}  // namespace isoflow::host

@@ -1,0 +1,52 @@
+// What the readers of a system's keys share: the names so far, and the graph that formulas go into.
+#pragma once
+
+#include <set>
+
+#include "frontend/formula/parser.hpp"
+#include "frontend/settings/indexed.hpp"
+#include "problem/problem.hpp"
+
+namespace isoflow::host {
+
+using Entries = std::vector<std::pair<std::string, Setting>>;
+
+struct FormulaReader {
+  FormulaReader(const Setting& of, Problem& into)
+      : setting(of), model(into), system(into.typed), graph(system.graph) {}
+
+  const Setting& setting;
+  Problem& model;
+  Formulas& system;
+  Graph& graph;
+  Scope scope;
+
+  Description& description() { return model.probe.description; }
+  Entries entries_of(const char* key, std::size_t most) const;
+
+  NodeId parse(const Setting& formula, const Scope& names);
+  NodeId parse(const Setting& formula) { return parse(formula, scope); }
+  Nodes parse(const Assignment& assignment, const Scope& names);
+  // A formula for each variable that the object names, and no_node for the others.
+  Nodes parse_by_variable(const Setting& object, const Scope& names);
+  void forbid_inputs(const Setting& formula, NodeId node, int first, int count,
+                     const char* rule) const;
+
+  // A name that formulas use.
+  void claim(const std::string& name, const Setting& where);
+  // Later formulas may use an invariant or an observable by name, unless that is taken.
+  void offer(const std::string& name, NodeId node);
+  // A name that only results show.
+  static std::string label(const std::string& name, const Setting& where);
+
+ private:
+  std::set<std::string> claimed_;
+};
+
+void read_tables(FormulaReader& reader, const fs::path& folder);
+void read_definitions(FormulaReader& reader);
+void read_events(FormulaReader& reader);
+// And the indicators and sensitivities.
+void read_summaries(FormulaReader& reader);
+
+}  // namespace isoflow::host

@@ -1,0 +1,25 @@
+// Gaussian elimination of W = shift·I − J for a system's exact Jacobian J, written out for its
+// sparsity. Pivots are diagonal, in Markowitz's order.
+#pragma once
+
+#include "graph/graph.hpp"
+
+namespace isoflow::host {
+
+inline constexpr int max_elimination_operations = 40'000;
+
+struct Elimination {
+  Nodes stored;  // ∂f/∂t, and then all that the formulas below read as inputs from 3·n on
+
+  // Inputs [0, n) are the right-hand side b, [n, 2n) a solution k, and [2n, 3n) a slack s.
+  Graph graph;
+  Nodes solution;  // W⁻¹b
+  Nodes defects;   // (b − Wk)/(|W|·s), for the first block
+};
+
+// Input 0 is the time, and the variables follow it. `blocks` are ranges of variables, each of which
+// depends only on itself and on earlier ones. Those as large as the first have its diagonal block.
+Elimination eliminate(Graph& graph, const Nodes& rhs, NodeId shift,
+                      const std::vector<std::pair<int, int>>& blocks);
+
+}  // namespace isoflow::host

@@ -1,0 +1,65 @@
+// Taylor recurrences for x′ = f(t, x).
+//
+// A node's coefficient of order 0 is its value. Each higher one, of order k, is a linear
+// combination of other coefficients of order k and of convolutions over the orders 1 to k − 1. The
+// factors of those combinations are the same for every k, so they are nodes of the graph, computed
+// once a step.
+#pragma once
+
+#include "graph/graph.hpp"
+
+namespace isoflow::host {
+
+struct SeriesTerm {
+  NodeId factor;
+  int series;
+
+  bool operator<(const SeriesTerm& other) const {
+    return std::tie(series, factor) < std::tie(other.series, other.factor);
+  }
+};
+
+using SeriesSum = std::vector<SeriesTerm>;
+
+struct Series {
+  static constexpr int endless = 1000;
+  enum class Kind {
+    state,
+    time,
+    sum,      // of `terms`
+    choice,   // a where `condition` holds, and else b; −1 is zero
+    slope,    // k·aₖ
+    product,  // Σ aⱼ·bₖ₋ⱼ
+    square,   // ½ Σ aⱼ·aₖ₋ⱼ
+    chain,    // Σ aⱼ·bₖ₋ⱼ/k, where a is a slope
+  };
+
+  Kind kind;
+  int degree = endless;  // beyond which it is zero
+  int a = -1;
+  int b = -1;
+  SeriesSum terms = {};
+  NodeId condition = no_node;
+
+  bool convolves() const { return kind >= Kind::product; }
+};
+
+struct SeriesPlan {
+  // The variables come first. At one order, each needs only those before it, and convolutions.
+  std::vector<Series> series;
+  std::vector<SeriesSum> rates;
+  Nodes rhs;
+
+  // Where each series is kept for later orders, or −1; and how many are.
+  std::vector<int> columns() const;
+  int width() const;
+  // Multiplications and additions for a polynomial of that order, a fused pair counting as one.
+  double operations(int order) const;
+  // Whether, written out, they fit a CPU's cache of decoded instructions. If not, loops are faster.
+  bool is_short(int order) const { return operations(order) <= 650; }
+};
+
+// Input 0 is the time, and the variables follow it.
+SeriesPlan plan_series(Graph& graph, const Nodes& rhs, bool single_precision);
+
+}  // namespace isoflow::host

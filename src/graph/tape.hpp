@@ -1,0 +1,50 @@
+// Formulas as instructions for a small interpreter, which runs on the host or in a kernel. It
+// serves wherever speed does not: drawing members and examining a system.
+#pragma once
+
+#include <isoflow/kernels/features/tables/tables.hpp>
+
+#include "graph/graph.hpp"
+
+namespace isoflow::host {
+
+struct Instruction {
+  Op op;
+  int target;   // a slot
+  int args[3];  // slots
+  double value;
+};
+
+struct Tape {
+  std::vector<Instruction> instructions;
+  std::vector<int> results;  // the slot of each root
+  int slots = 0;
+  std::shared_ptr<const std::vector<double>> tables;
+};
+
+Tape make_tape(const Graph& graph, const std::vector<NodeId>& roots);
+
+// slots(i) is a reference to slot i.
+template <class Input, class Slots>
+ISOFLOW_FUNCTION void run_tape(const Instruction* first, const Instruction* last, Input input,
+                               Slots slots, const double* tables = nullptr) {
+  for (const Instruction* at = first; at != last; ++at) {
+    if (at->op == Op::constant) {
+      slots(at->target) = at->value;
+    } else if (at->op == Op::input) {
+      slots(at->target) = input(static_cast<int>(at->value));
+    } else if (at->op == Op::locate || at->op == Op::entry) {
+      const auto slot = static_cast<int>(at->value);
+      slots(at->target) = detail::look_up(tables, slot / 8, at->op == Op::locate ? -1 : slot % 8,
+                                          slots(at->args[0]));
+    } else {
+      slots(at->target) =
+          apply(at->op, slots(at->args[0]),
+                at->op == Op::small_power ? at->value : slots(at->args[1]), slots(at->args[2]));
+    }
+  }
+}
+
+std::vector<double> evaluate(const Tape& tape, const std::vector<double>& inputs);
+
+}  // namespace isoflow::host

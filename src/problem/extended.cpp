@@ -1,0 +1,145 @@
+#include "problem/extended.hpp"
+
+#include "graph/derivative.hpp"
+
+namespace isoflow::host {
+
+ExtendedSystem::ExtendedSystem(const Problem& model, const detail::Extras& layout, bool wants_rates)
+    : extras(layout), system(model.typed) {
+  const bool has_bounces = extras.acts && extras.counted > extras.timers;
+  if (model.is_built_in() && (wants_rates || has_bounces || extras.peaks + extras.tangents() > 0)) {
+    if (model.is_large && !wants_rates) system.graph.limit = max_looped_nodes;
+    system.rhs = model.tracer->rhs(system);
+  }
+  if (extras.hidden() > 0) make_room();
+  switches = freeze_switches(system).value_or(Switches{});
+  if (extras.hidden() > 0) add_hidden_rates();
+}
+
+// The inputs after the state move up.
+void ExtendedSystem::make_room() {
+  Graph& g = system.graph;
+  const int first = system.parameter_input(0);
+  const std::vector<NodeId*> places = system.kernel_roots();
+  Nodes roots;
+  for (const NodeId* place : places) roots.push_back(*place);
+  roots = g.rewritten(roots, [&](NodeId now, NodeId was) {
+    const Node node = g[was];
+    return node.op == Op::input && node.value >= first
+               ? g.input(static_cast<int>(node.value) + extras.hidden())
+               : now;
+  });
+  for (std::size_t i = 0; i < places.size(); ++i) *places[i] = roots[i];
+  for (int& input : system.sensitivities) input += input >= first ? extras.hidden() : 0;
+  system.variables += extras.hidden();
+}
+
+Nodes ExtendedSystem::along_tangent(int which, const Nodes& functions, NodeId of_time) {
+  Graph& g = system.graph;
+  const int varied =
+      which < extras.indicators ? -1 : system.sensitivities[which - extras.indicators];
+  return tangents_of(g, functions, [&](int input) {
+    if (input == Formulas::time_input) return of_time;
+    return input <= extras.variables ? hidden(extras.tangent_at(which) + input - 1)
+                                     : g.constant(input == varied ? 1 : 0);
+  });
+}
+
+void ExtendedSystem::add_hidden_rates() {
+  Graph& g = system.graph;
+  const Nodes visible = system.rhs;
+  const int n = extras.variables;
+  system.rhs.resize(system.variables, no_node);
+  NodeId* rates = &system.rhs[n];
+  std::copy(system.integrands.begin(), system.integrands.end(), rates);
+  for (int which = 0; which < extras.tangents(); ++which) {
+    const Nodes tangent = along_tangent(which, visible, g.constant(0));
+    std::copy(tangent.begin(), tangent.end(), rates + extras.tangent_at(which));
+  }
+  if (!extras.megno) return;
+  Nodes products, squares{g.constant(1e-30)};
+  for (int i = extras.tangent_at(0); i < extras.tangent_at(1); ++i) {
+    products.push_back(g.make(Op::multiply, hidden(i), rates[i]));
+    squares.push_back(g.power(hidden(i), 2));
+  }
+  const int at = extras.megno_at();
+  const NodeId stretching = g.make(Op::divide, g.total(products), g.total(squares));
+  rates[at] = g.constant(1);
+  rates[at + 1] = g.make(Op::multiply, hidden(at), stretching);
+  rates[at + 2] = g.scaled(2, g.make(Op::divide, hidden(at + 1), hidden(at)));
+}
+
+Nodes ExtendedSystem::rates_of(const Nodes& functions) {
+  Graph& g = system.graph;
+  return tangents_of(g, functions, [&](int input) {
+    return input > 0 && input <= extras.variables ? system.rhs[input - 1]
+                                                  : g.constant(input == 0 ? 1 : 0);
+  });
+}
+
+NodeId ExtendedSystem::timer_delay(const FormulaEvent& event, int tangent) {
+  Graph& g = system.graph;
+  const NodeId zero = g.constant(0), t = g.input(Formulas::time_input);
+  const auto change = [&](NodeId time) { return along_tangent(tangent, {time}, zero)[0]; };
+  if (event.every != no_node) {
+    // Without `from` the periods count from the start, and a sensitivity by `every` is refused.
+    const NodeId from = event.from == no_node ? t : event.from;
+    const NodeId periods = g.make(Op::divide, g.make(Op::subtract, t, from), event.every);
+    return change(event.every) == zero
+               ? change(from)
+               : g.make(Op::add, change(from), g.make(Op::multiply, periods, change(event.every)));
+  }
+  NodeId delay = zero;
+  for (const NodeId time : event.at) {
+    const NodeId gap = g.make(Op::abs, g.make(Op::subtract, time, t));
+    if (change(time) != zero)
+      delay = g.make(Op::select, g.make(Op::less_equal, gap, g.scaled(1e-6, g.make(Op::abs, t))),
+                     change(time), delay);
+  }
+  return delay;
+}
+
+Nodes ExtendedSystem::delays_of(std::size_t cause) {
+  Graph& g = system.graph;
+  const std::size_t events = system.events.size();
+  const NodeId surface =
+      cause < events ? system.events[cause].when : switches.surfaces[cause - events];
+  Nodes delays;
+  for (int which = 0; which < extras.tangents(); ++which) {
+    if (surface == no_node) {
+      delays.push_back(timer_delay(system.events[cause], which));
+      continue;
+    }
+    const NodeId shift = along_tangent(which, {surface}, g.constant(0))[0];
+    delays.push_back(g.is_constant(shift, 0)
+                         ? shift
+                         : g.scaled(-1, g.make(Op::divide, shift, rates_of({surface})[0])));
+  }
+  return delays;
+}
+
+Nodes ExtendedSystem::action_of(const FormulaEvent& event) {
+  Nodes values = event.set;
+  if (values.empty()) return values;
+  values.resize(system.variables, no_node);
+  for (int which = 0; which < extras.tangents(); ++which) {
+    const Nodes tangent =
+        along_tangent(which, event.set, system.graph.input(system.image_input(which)));
+    for (int i = 0; i < extras.variables; ++i) {
+      if (event.set[i] != no_node)
+        values[extras.variables + extras.tangent_at(which) + i] = tangent[i];
+    }
+  }
+  return values;
+}
+
+std::vector<std::pair<int, int>> ExtendedSystem::blocks() const {
+  const int n = extras.variables;
+  std::vector<std::pair<int, int>> blocks{{0, n}};
+  for (int which = 0; which < extras.tangents(); ++which)
+    blocks.emplace_back(n + extras.tangent_at(which), n);
+  for (int i = 0; i < extras.tangent_at(0); ++i) blocks.emplace_back(n + i, 1);
+  return blocks;
+}
+
+}  // namespace isoflow::host

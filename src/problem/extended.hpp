@@ -1,0 +1,37 @@
+// A system's formulas as its kernel computes them: with hidden variables (kernels/abi/extras.hpp)
+// after the visible ones, and with its switches frozen.
+#pragma once
+
+#include "problem/problem.hpp"
+#include "problem/switches.hpp"
+
+namespace isoflow::host {
+
+class ExtendedSystem {
+ public:
+  // A built-in system's rates are left out, unless the caller `wants_rates` or something here needs
+  // them.
+  ExtendedSystem(const Problem& model, const detail::Extras& layout, bool wants_rates);
+
+  detail::Extras extras;
+  Formulas system;
+  Switches switches;
+
+  // How fast each changes along the flow.
+  Nodes rates_of(const Nodes& functions);
+  // How much later an event comes along each tangent. `cause` numbers the events, then the margins.
+  Nodes delays_of(std::size_t cause);
+  // Every variable's new value or no_node, where the delays are the mapped coordinates.
+  Nodes action_of(const FormulaEvent& event);
+  // Of variables, as eliminate() takes them.
+  std::vector<std::pair<int, int>> blocks() const;
+
+ private:
+  NodeId hidden(int i) { return system.graph.input(Formulas::state_input(extras.variables + i)); }
+  Nodes along_tangent(int which, const Nodes& functions, NodeId of_time);
+  void make_room();
+  void add_hidden_rates();
+  NodeId timer_delay(const FormulaEvent& event, int tangent);
+};
+
+}  // namespace isoflow::host

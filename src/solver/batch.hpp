@@ -1,0 +1,53 @@
+// Which members to solve, and where their results go.
+#pragma once
+
+#include "solver/chunk.hpp"
+
+namespace isoflow::host {
+
+// A stride of 0 gives all rows one value.
+struct StridedColumn {
+  const double* data;
+  std::int64_t stride;
+};
+
+struct Batch {
+  std::int64_t first = 0;  // the number of the first member, which with the seed decides its draws
+  std::int64_t count = 0;
+  std::uint64_t seed = 0;
+  const std::int64_t* listed = nullptr;  // the members' numbers, in place of those from `first` on
+  // In place of the ensemble's table of members, in the order of its columns.
+  const StridedColumn* given = nullptr;
+};
+
+// In the host's memory, a row to a member, laid out as the result files are. Null if not wanted.
+struct MemberRows {
+  double* final = nullptr;
+  MemberRecord* records = nullptr;
+  double* trajectories = nullptr;
+  double* quantities = nullptr;
+  double* sensitivities = nullptr;
+  double* observables = nullptr;
+};
+
+// The numbers in one member's row of each result; 0 where the experiment does not save it.
+struct RowWidths {
+  explicit RowWidths(const Experiment& experiment) {
+    const Saved& save = experiment.save;
+    const std::int64_t variables = experiment.variables(), outputs = experiment.rows() - 1;
+    const auto count_of = [](const auto& list) { return static_cast<std::int64_t>(list.size()); };
+    initial = save.initial ? variables : 0;
+    parameters = save.initial ? experiment.ensemble.own_columns - variables : 0;
+    final = save.final ? variables : 0;
+    records = save.members ? 1 : 0;
+    trajectories = save.trajectories ? outputs * variables : 0;
+    quantities = save.quantities ? count_of(experiment.saved_quantities()) : 0;
+    sensitivities = save.events ? variables * experiment.problem.extras.sensitivities : 0;
+    observables = save.observables ? outputs * count_of(experiment.problem.observables) : 0;
+  }
+
+  std::int64_t initial, parameters, final, records, trajectories, quantities, sensitivities,
+      observables;
+};
+
+}  // namespace isoflow::host

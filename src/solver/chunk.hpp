@@ -1,0 +1,70 @@
+// What comes back from the device for one stretch of members. Tables have a row per member.
+#pragma once
+
+#include <isoflow/method.hpp>
+#include <isoflow/records.hpp>
+#include <vector>
+
+#include "ensemble/distribution.hpp"
+#include "solver/event_store.hpp"
+
+namespace isoflow::host {
+
+// Sums over members: one for each status, and then these.
+enum Total : int {
+  total_accepted = status_count,
+  total_rejected,
+  total_evaluations,
+  total_fallbacks,
+  total_dropped,
+  total_slots,
+  total_unresolved,
+  total_undefined,
+  total_released,  // one for each invariant
+  total_stiff = total_released + detail::max_invariants,
+  total_count
+};
+
+inline void add_counts(std::vector<std::int64_t>& sums, const std::vector<std::int64_t>& more) {
+  sums.resize(std::max(sums.size(), more.size()));
+  for (std::size_t i = 0; i < more.size(); ++i) sums[i] += more[i];
+}
+
+struct MethodChunk {
+  double seconds = 0;
+  std::vector<std::int64_t> totals;
+  std::vector<std::int64_t>
+      event_counts;              // for each event, its comings and the members that had one
+  std::vector<Moments> moments;  // rows × quantities, and then those that are only final
+  std::vector<double> final;     // these six only if saved
+  std::vector<MemberRecord> records;
+  std::vector<double> trajectories;
+  std::vector<double> quantities;
+  std::vector<double> sensitivities;
+  std::vector<double> observables;
+  std::vector<double> values;    // quantities × members, if quantiles are exact
+  std::vector<Sketch> sketches;  // otherwise
+  std::vector<double> picked;    // the report's members × Highlights::cells()
+  EventStore events;             // not among the fields: it travels in blocks
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(seconds, totals, event_counts, moments, final, records, trajectories, quantities,
+            sensitivities, observables, values, sketches, picked);
+  }
+};
+
+struct Chunk {
+  std::int64_t first = 0;
+  std::int64_t count = 0;
+  std::vector<double> initial;
+  std::vector<double> parameters;
+  std::vector<MethodChunk> methods;
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(first, count, initial, parameters, methods);
+  }
+};
+
+}  // namespace isoflow::host

@@ -1,0 +1,194 @@
+// The small kernels around an integration that do not depend on the system.
+#pragma once
+
+#include "ensemble/draw.hpp"
+#include "solver/chunk.hpp"
+#include "solver/pool_space.hpp"
+
+namespace isoflow::host {
+
+using detail::Table;
+
+struct DrawMembers {
+  DrawProgram program;
+  std::int64_t first;
+  const std::int64_t* listed;  // members, in place of those from `first` on
+  Table<double> values;
+  Table<double> scratch;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t row) const {
+    draw_member(program, listed == nullptr ? first + row : listed[row], values, scratch, row);
+  }
+};
+
+// From rows, as an integration writes them, into columns. Neighbouring tasks write neighbouring
+// members.
+template <class Real>
+struct SpreadRows {
+  static constexpr int columns_per_task = 64;
+  detail::Rows rows;
+  std::int64_t members;
+  Table<double> table;
+
+  std::int64_t tasks() const {
+    return members * ((rows.length + columns_per_task - 1) / columns_per_task);
+  }
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
+    const std::int64_t group = task < members ? 0 : task / members;
+    const std::int64_t member = task - group * members;
+    const std::int64_t first = group * columns_per_task;
+    const auto count =
+        static_cast<int>(math::min<std::int64_t>(columns_per_task, rows.length - first));
+    const Real* source = rows.of<Real>(member) + first;
+    double* target = &table(member, first);
+    for (int i = 0; i < count; ++i, target += table.column_stride) *target = source[i];
+  }
+};
+
+// The last row of samples is the final state, of those members that did not fail.
+struct SampleFinalStates {
+  const MemberRecord* records;
+  Table<const double> final;
+  int variables;
+  Table<double> last_row;
+  double* final_times;
+  double* statuses;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t member) const {
+    const bool lost = failed(records[member].status);
+    final_times[member] = records[member].t;
+    statuses[member] = static_cast<double>(records[member].status);
+    for (int i = 0; i < variables; ++i)
+      last_row(member, i) = lost ? detail::not_a_number : final(member, i);
+  }
+};
+
+// An array reduction. Whole numbers add exactly in any order. Joining the tasks' sums costs a GPU
+// far more than a member does, so each task takes many.
+struct AddTotals {
+  using value_type = std::int64_t[];
+  const MemberRecord* records;
+  std::int64_t members;
+  std::int64_t tasks;
+  unsigned value_count = total_slots;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task, value_type sums) const {
+    for (std::int64_t member = task * members / tasks; member < (task + 1) * members / tasks;
+         ++member) {
+      const MemberRecord& record = records[member];
+      ++sums[static_cast<int>(record.status)];
+      sums[total_accepted] += record.accepted;
+      sums[total_rejected] += record.rejected;
+      sums[total_evaluations] += record.evaluations;
+      sums[total_fallbacks] += record.fallbacks;
+      sums[total_dropped] += record.dropped;
+    }
+  }
+};
+
+template <class Exec>
+void add_totals(const Exec& exec, const MemberRecord* records, std::int64_t members,
+                std::int64_t* sums) {
+  const std::int64_t tasks = (members + 63) / 64;
+  Kokkos::parallel_reduce(
+      "isoflow::totals", Kokkos::RangePolicy<Exec, Kokkos::IndexType<std::int64_t>>(exec, 0, tasks),
+      AddTotals{records, members, tasks},
+      Kokkos::View<std::int64_t*, Kokkos::HostSpace, Kokkos::MemoryUnmanaged>(sums, total_slots));
+  detail::finish_launch("isoflow::totals", exec);
+}
+
+inline void add_totals(const detail::PoolSpace& /*exec*/, const MemberRecord* records,
+                       std::int64_t members, std::int64_t* sums) {
+  AddTotals{records, members, 1}(0, sums);
+}
+
+// The mean absolute difference from the reference, for each member and row.
+struct MeasureErrors {
+  Table<const double> states;
+  Table<const double> reference;
+  int variables;
+  std::int64_t members;
+  Table<double> errors;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
+    const std::int64_t member = task % members;
+    const std::int64_t row = task / members;
+    double sum = 0;
+    for (std::int64_t column = row * variables; column < (row + 1) * variables; ++column)
+      sum += math::abs(states(member, column) - reference(member, column));
+    errors(member, row) = sum / variables;
+  }
+};
+
+// From columns into the rows of the result files. It takes `taken` of each `period` columns. A task
+// writes one entry on a GPU, so that stores are coalesced, and a whole row on a CPU.
+struct GatherRows {
+  Table<const double> table;
+  std::int64_t columns;
+  std::int64_t taken;
+  std::int64_t period;
+  bool whole_rows;
+  double* rows;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
+    if (whole_rows) {
+      double* target = rows + task * columns;
+      for (std::int64_t done = 0, first = 0; done < columns; done += taken, first += period) {
+        for (std::int64_t i = 0; i < taken; ++i) *target++ = table(task, first + i);
+      }
+    } else {
+      const std::int64_t column = task % columns;
+      rows[task] = table(task / columns,
+                         taken == period ? column : column / taken * period + column % taken);
+    }
+  }
+};
+
+// Summaries and indicators, from the accumulators. The inputs are as in Formulas.
+struct EvaluateSummaries {
+  const Instruction* instructions;
+  int instruction_count;
+  const int* result_slots;
+  int results;
+  const double* tables;
+  const MemberRecord* records;
+  Table<const double> final, values, accumulators;
+  int variables;
+  int first_accumulator;
+  Table<double> scratch, summaries;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t member) const {
+    const auto input = [&](int i) {
+      if (i >= first_accumulator) return accumulators(member, i - first_accumulator);
+      return i == 0           ? records[member].t
+             : i <= variables ? final(member, i - 1)
+                              : values(member, i - 1);
+    };
+    run_tape(
+        instructions, instructions + instruction_count, input,
+        [&](int slot) -> double& { return scratch(member, slot); }, tables);
+    for (int i = 0; i < results; ++i)
+      summaries(member, i) =
+          failed(records[member].status) ? detail::not_a_number : scratch(member, result_slots[i]);
+  }
+};
+
+struct Column {
+  const double* data;
+};
+
+// Rows of some members' entries in some columns.
+struct PickCells {
+  const Column* columns;
+  std::int64_t width;
+  const std::int64_t* members;  // or null, for all
+  double* rows;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
+    rows[task] =
+        columns[task % width].data[members == nullptr ? task / width : members[task / width]];
+  }
+};
+
+}  // namespace isoflow::host

@@ -1,0 +1,165 @@
+#include "solver/solver.hpp"
+
+#include "solver/device_solver.hpp"
+
+namespace isoflow::host {
+namespace {
+
+constexpr std::int64_t members_in_a_pack = 8;  // about; so many cost little more than one
+
+double packs_in(std::int64_t members) {
+  return static_cast<double>(std::max(members, members_in_a_pack)) / members_in_a_pack;
+}
+
+}  // namespace
+
+class Solver::State {
+ public:
+  State(const Experiment& experiment, Modules modules)
+      : experiment_(experiment),
+        widths_(experiment),
+        largest_chunk_(std::max<std::int64_t>(
+            std::llround(16e6 / Layout(experiment).bytes_per_member), 4 * members_in_a_pack)),
+        logs_(experiment.save.events && experiment.problem.logs_events()),
+        no_events_(EventStore::for_chunk(experiment, {}).front()),
+        pool_(detail::PoolSpace::alone(arena_)),
+        solver_(detail::PoolSpace(pool_), pool_, experiment, std::move(modules)) {}
+
+  MethodChunk outcome;
+
+  int threads() const { return static_cast<int>(pool_.size); }
+
+  bool solve_if_brief(const Batch& batch, const SolverRows& rows, int threads) {
+    // Waking other threads takes about 0.1 ms, and nobody minds waiting 20 ms for Ctrl-C.
+    const double patience = threads == 1 || batch.count <= members_in_a_pack ? 20e-3 : 0.3e-3;
+    const double packs = packs_in(batch.count);
+    if (!(seconds_a_pack_ * packs < patience) || batch.count > largest_chunk_) return false;
+    const double steps = std::clamp(20e-3 / (seconds_a_step_ * packs), 16.0, 1e6);
+    const std::int64_t limit = std::min(std::llround(steps), static_cast<long long>(max_steps()));
+    pool_ = detail::PoolSpace::alone(arena_);
+    solver_.cancellation = nullptr;
+    solver_.limit_steps(0, limit);
+    outcome.events = no_events_;
+    solve_chunk(batch, rows, outcome);
+    learn_pace(batch.count);
+    // The limit changes nothing for a member that does not meet it.
+    return limit == max_steps() || outcome.totals[static_cast<int>(Status::max_steps)] == 0;
+  }
+
+  void solve(const Batch& batch, const SolverRows& rows, const Context& context) {
+    solver_.cancellation = context.cancellation;
+    solver_.limit_steps(0, max_steps());
+    outcome = {};
+    outcome.totals.resize(total_count);
+    outcome.event_counts.resize(2 * experiment_.problem.events.size());
+    outcome.events = no_events_;
+    const Stopwatch watch;
+    // Chunks grow while they are quick, so that progress shows.
+    for (std::int64_t done = 0, each = 128; done < batch.count;) {
+      const Stopwatch chunk_watch;
+      on_pool(context, batch.count, [&] {
+        Batch part = batch;
+        part.first += done;
+        part.count = std::min(std::min(each, largest_chunk_) * pool_.size, batch.count - done);
+        add_chunk(part, rows_from(rows, done));
+        done += part.count;
+      });
+      if (chunk_watch.seconds() < 0.25) each = std::min(4 * each, largest_chunk_);
+      if (context.progress)
+        context.progress({Progress::Stage::integrating, done, batch.count, watch.seconds(),
+                          static_cast<double>(done) / watch.seconds()});
+    }
+    outcome.events.finish();
+    if (batch.count > 0) learn_pace(batch.count);
+  }
+
+ private:
+  std::int64_t max_steps() const { return experiment_.methods[0].plan.settings.max_steps; }
+
+  template <class Work>
+  void on_pool(const Context& context, std::int64_t members, Work work) {
+    pool_ = detail::PoolSpace::alone(arena_);
+    if (context.threads == 1 || members == 1) return work();
+    context.device.execute([&] {
+      const Kokkos::DefaultHostExecutionSpace host;
+      pool_ = detail::pool_of(host);
+      if (context.threads > 0) pool_.size = std::min<std::int64_t>(pool_.size, context.threads);
+      KokkosSession::unpin_threads_if_fewer(static_cast<int>(pool_.size));
+      work();
+    });
+  }
+
+  void solve_chunk(const Batch& batch, const SolverRows& rows, MethodChunk& result) {
+    solver_.draw(batch, rows.initial, rows.parameters);
+    solver_.solve(0, rows.of_method, logs_, result);
+  }
+
+  void add_chunk(const Batch& batch, const SolverRows& rows) {
+    MethodChunk part;
+    part.events = no_events_;
+    solve_chunk(batch, rows, part);
+    outcome.seconds += part.seconds;
+    add_counts(outcome.totals, part.totals);
+    add_counts(outcome.event_counts, part.event_counts);
+    part.events.for_each_logged_block([&](const std::vector<double>& block) {
+      outcome.events.add(block.data(), block.size() / part.events.width(), 0);
+    });
+  }
+
+  SolverRows rows_from(const SolverRows& rows, std::int64_t member) const {
+    const auto from = [&](auto* start, std::int64_t width) {
+      return start == nullptr ? start : start + member * width;
+    };
+    const MemberRows& own = rows.of_method;
+    return {from(rows.initial, widths_.initial),
+            from(rows.parameters, widths_.parameters),
+            {from(own.final, widths_.final), from(own.records, 1),
+             from(own.trajectories, widths_.trajectories), from(own.quantities, widths_.quantities),
+             from(own.sensitivities, widths_.sensitivities),
+             from(own.observables, widths_.observables)}};
+  }
+
+  // As it would be on one thread.
+  void learn_pace(std::int64_t members) {
+    const double attempts =
+        static_cast<double>(outcome.totals[total_accepted] + outcome.totals[total_rejected]);
+    const double threads = std::min(static_cast<double>(pool_.size), packs_in(members));
+    seconds_a_pack_ = outcome.seconds * threads / packs_in(members);
+    seconds_a_step_ = seconds_a_pack_ / std::max(attempts / static_cast<double>(members), 1.0);
+  }
+
+  const Experiment& experiment_;
+  RowWidths widths_;
+  std::int64_t largest_chunk_;  // for each thread
+  bool logs_;
+  EventStore no_events_;
+  std::vector<char> arena_;
+  detail::WorkerPool pool_;
+  DeviceSolver<detail::PoolSpace> solver_;
+  double seconds_a_pack_ = detail::infinity;
+  double seconds_a_step_ = detail::infinity;
+};
+
+Solver::Solver(const Experiment& experiment, Modules modules)
+    : state_(std::make_unique<State>(experiment, std::move(modules))) {
+  if (build_facts().gpu)
+    throw std::logic_error("a GPU's kernels cannot write to the host's memory");
+}
+
+Solver::~Solver() = default;
+
+const MethodChunk& Solver::outcome() const { return state_->outcome; }
+
+EventStore Solver::take_events() { return std::exchange(state_->outcome.events, {}); }
+
+int Solver::threads() const { return state_->threads(); }
+
+bool Solver::solve_if_brief(const Batch& batch, const SolverRows& rows, int threads) {
+  return batch.count > 0 && state_->solve_if_brief(batch, rows, threads);
+}
+
+void Solver::solve(const Batch& batch, const SolverRows& rows, const Context& context) {
+  state_->solve(batch, rows, context);
+}
+
+}  // namespace isoflow::host

@@ -1,0 +1,171 @@
+#include "solver/stepper_choice.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "codegen/emit_series.hpp"
+#include "graph/exponentials.hpp"
+#include "problem/extended.hpp"
+#include "problem/switches.hpp"
+
+namespace isoflow::host {
+namespace {
+
+// Of coefficients, which for a pack of members then fill half of the usual stack.
+constexpr int most_series_scalars = 60'000;
+constexpr int most_variables_for_series = 64;
+constexpr int series_orders[] = {8, 12, 16, 20};
+
+// A stepper's price, in operations. Its attempts go as scale·10^(digits·exponent) at equal error;
+// both were fitted on twenty systems.
+struct Candidate {
+  const char* name;
+  int order;  // of a series
+  double scale;
+  double exponent;
+  double attempt;
+  double interpolant;  // to make, for events
+  double sample;       // one look into a step that has it
+  double output;
+  double live;                      // scalars that it holds at once
+  bool shares_interpolant = false;  // among a step's outputs
+};
+
+class Estimate {
+ public:
+  Estimate(const Problem& system, const MethodSpec& spec, bool wants_series)
+      : n_(system.probe.variables() + system.extras.hidden()),
+        digits_(std::max(-std::log10(spec.method.rtol), 1.0)),
+        overhead_(system.probe.invariants() > 0 ? 240 : 60) {
+    // Tracing a large built-in system would take long, and tell nothing new.
+    if ((system.is_large || system.is_looped()) && !wants_series) return;
+    Formulas formulas = system.extras.hidden() > 0
+                            ? ExtendedSystem(system, system.extras, true).system
+                            : system.formulas();
+    const Nodes rates = share_exponentials(formulas.graph, formulas.rhs, spec.single_precision);
+    rhs_ = emit_code(formulas.graph, rates, [](int /*input*/) { return std::string(); }).cost;
+    if (wants_series) series_ = plan_series(formulas.graph, rates, spec.single_precision);
+  }
+
+  double rhs() const { return rhs_; }
+
+  Candidate dop853() const {
+    const double stage = rhs_ + 7 * n_;
+    return {"dop853", 0,         1,       0.112, 12 * stage + overhead_, 3 * stage + 50 * n_,
+            7 * n_,   8 * stage, 12 * n_, true};
+  }
+
+  Candidate verner9() const {
+    const double step = 16 * (rhs_ + 7 * n_);
+    return {"verner9",          0,       0.98, 0.089,  step + overhead_,
+            3 * step + 90 * n_, 20 * n_, step, 13 * n_};
+  }
+
+  Candidate rkn8() const {
+    const double step = 9 * (rhs_ + 3.5 * n_);
+    return {"rkn8", 0, 0.7, 0.112, step + overhead_, 3 * step + 90 * n_, 20 * n_, step, 7 * n_};
+  }
+
+  Candidate rkn12() const {
+    const double step = 17 * (rhs_ + 4 * n_);
+    return {"rkn12", 0, 0.82, 0.065, step + overhead_, 5 * step + 180 * n_, 28 * n_, step, 11 * n_};
+  }
+
+  Candidate taylor(int order) const {
+    const double live = order * series_.width();
+    // Of the first-level cache, and of the registers.
+    const double crowding = live > 500 ? 1.35 : series_.width() <= 3 ? 0.8 : 1;
+    const double attempt =
+        crowding * series_.operations(order) + 2.3 * rhs_ + 2.4 * order * n_ + overhead_ + 40;
+    return {"taylor", order, 1.3, 1.0 / order, attempt, 0, order * n_, order * n_, live + 3 * n_};
+  }
+
+  // For a run in which dop853 would make a few hundred attempts.
+  double price(const Candidate& c, bool searches, double outputs) const {
+    const double attempts = 300 * c.scale * std::pow(10, digits_ * (c.exponent - 0.112));
+    if (searches)
+      return attempts * (c.attempt + c.interpolant + 8 * c.sample + 200) + outputs * c.sample;
+    return attempts * c.attempt + (c.shares_interpolant
+                                       ? std::min(outputs, attempts) * c.output + outputs * c.sample
+                                       : outputs * c.output);
+  }
+
+ private:
+  double n_;
+  double digits_;
+  double overhead_;
+  double rhs_ = 20 * n_;
+  SeriesPlan series_;
+};
+
+bool searches_steps(const Problem& system) {
+  if (system.extras.counted > system.extras.timers || system.extras.peaks > 0) return true;
+  Formulas copy = system.typed;
+  const std::optional<Switches> switches = freeze_switches(copy);
+  return switches && !switches->margins.empty();
+}
+
+}  // namespace
+
+void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec) {
+  const Problem& system = experiment.problem;
+  if (system.description().field_spacing > 0) {
+    spec.stepper = &stepper_named("dop853");
+    spec.reason = "a field's steps are bounded by stability, so a higher order gains nothing";
+    return;
+  }
+  const bool expands = !system.is_large &&
+                       experiment.variables() + system.extras.hidden() <= most_variables_for_series;
+  const Estimate estimate(system, spec, expands);
+  std::vector<Candidate> candidates = {estimate.dop853(), estimate.verner9()};
+  const bool second_order = system.probe.not_second_order.empty() && system.extras.hidden() == 0;
+  if (second_order) candidates.insert(candidates.end(), {estimate.rkn8(), estimate.rkn12()});
+  for (const int order : series_orders) {
+    if (expands) candidates.push_back(estimate.taylor(order));
+  }
+
+  const bool searches = searches_steps(system);
+  // The usual hundred are left out, so that they do not change the choice, and with it the steps.
+  const double outputs = std::max(static_cast<double>(experiment.time.outputs.size()) - 128, 0.0);
+  const Candidate usual = candidates.front();
+  // A GPU's thread has 255 registers, of which the loop takes some 50, and a double takes two.
+  const double most_live =
+      for_gpu ? std::max(spec.single_precision ? 200.0 : 100.0, estimate.verner9().live)
+              : most_series_scalars;
+  Candidate best = usual;
+  const auto price = [&](const Candidate& c) { return estimate.price(c, searches, outputs); };
+  for (const Candidate& candidate : candidates) {
+    // In a near tie dop853 is the safer, since it is stable for the longest steps for its price.
+    if (candidate.live <= most_live &&
+        price(candidate) < std::min(price(best), 0.95 * price(usual)))
+      best = candidate;
+  }
+  spec.stepper = &stepper_named(best.name);
+  spec.series_order = best.order;
+  spec.reason = fmt::format(
+      "{}equations of about {:.0f} operations{}{}{}: {}", second_order ? "second-order " : "",
+      estimate.rhs(), searches ? ", with events or switches" : "",
+      outputs > 0 ? ", with many outputs" : "", for_gpu ? ", in a GPU's registers" : "",
+      price(best) < price(usual)
+          ? fmt::format("an estimated {:.1f} times as fast as dop853", price(usual) / price(best))
+          : "no other is expected to be faster");
+}
+
+void plan_taylor(const Problem& system, MethodSpec& spec) {
+  const Estimate estimate(system, spec, true);
+  if (spec.series_order == 0) {
+    spec.series_order =
+        *std::min_element(std::begin(series_orders), std::end(series_orders), [&](int a, int b) {
+          return estimate.price(estimate.taylor(a), false, 0) <
+                 estimate.price(estimate.taylor(b), false, 0);
+        });
+  }
+  if (const double live = estimate.taylor(spec.series_order).live; live > most_series_scalars) {
+    throw InputError(fmt::format(
+        "these equations' series have {:.0f} coefficients, and the limit is {}; use auto", live,
+        most_series_scalars));
+  }
+}
+
+}  // namespace isoflow::host

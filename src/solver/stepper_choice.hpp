@@ -1,0 +1,17 @@
+// The rule behind `"stepper": "auto"`, and Taylor's order. docs/methods.md explains both.
+#pragma once
+
+#include "solver/experiment.hpp"
+
+namespace isoflow::host {
+
+inline constexpr int lowest_series_order = 3;
+inline constexpr int highest_series_order = 30;
+
+// Sets the method's stepper, order and reason, from its tolerance and precision.
+void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec);
+
+// Sets the order, unless it is given. Throws if the series would not fit a thread's stack.
+void plan_taylor(const Problem& system, MethodSpec& spec);
+
+}  // namespace isoflow::host
