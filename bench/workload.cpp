@@ -2,9 +2,9 @@
 
 #include <nlohmann/json.hpp>
 
-#include "backend/program.hpp"
 #include "cli/console.hpp"
 #include "cli/installation.hpp"
+#include "solver/engine.hpp"
 #include "timing.hpp"
 
 namespace isoflow::bench {
@@ -25,7 +25,7 @@ struct Prepared {
   explicit Prepared(const Json& document)
       : experiment(host::read_experiment(document, ".")),
         layout(experiment),
-        engine(experiment, layout, host::obtain_modules(experiment, context), context) {}
+        engine(experiment, layout, host::programs_for(experiment, context), context) {}
 };
 
 }  // namespace

@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "solver/experiment.hpp"
+#include "frontend/experiment/experiment_reader.hpp"
 
 namespace isoflow::bench {
 

@@ -74,7 +74,15 @@ isoflow_add_example_test(anharmonic_oscillator "back at x = 1.00000000")
 isoflow_add_example_test(schrodinger_soliton "0 warnings.*amplitude 1.00, phase 1.00")
 isoflow_add_example_test(projection_convergence "27 of 27 slopes")
 
+isoflow_add_example_test(dosing "clearance 0.20: peak 81.846")
 isoflow_add_test(in_memory in_memory)
+
+add_executable(solver_test library/solver_test.cpp)
+target_link_libraries(solver_test PRIVATE isoflow::run GTest::gtest)
+set_target_properties(solver_test PROPERTIES ENABLE_EXPORTS ON)
+isoflow_warnings(solver_test)
+isoflow_compile_quickly(solver_test)
+isoflow_add_test(solver solver_test)
 
 add_library(plugin MODULE library/plugin.cpp)
 target_link_libraries(plugin PRIVATE isoflow::run)
@@ -109,8 +117,9 @@ endif()
 
 # Those that scripts/check-cuda can afford behind an interpreter or a sanitizer.
 if(Kokkos_ENABLE_CUDA)
-  add_custom_target(short-cuda-tests DEPENDS launchers_test anharmonic_oscillator in_memory loader)
+  add_custom_target(short-cuda-tests DEPENDS launchers_test anharmonic_oscillator in_memory loader solver_test)
+  isoflow_add_test(solver_on_gpu solver_test --gtest_filter=Solver.Draws*:Solver.Refuses*)
   isoflow_add_test(teams launchers_test --gtest_filter=Teams.*)
   isoflow_add_test(threads launchers_test --gtest_filter=-Teams.*:EventLog.*:CamassaHolm.*:Fields.*:LargeSystems.*:Nbody.*)
-  set_tests_properties(teams threads anharmonic_oscillator in_memory library PROPERTIES LABELS short)
+  set_tests_properties(teams threads anharmonic_oscillator in_memory library solver_on_gpu PROPERTIES LABELS short)
 endif()

@@ -17,8 +17,8 @@ template <class M>
 ISOFLOW_FUNCTION typename M::Mask wants_a_look(const Member<M>& member, const Step<M>& step,
                                                const typename M::Wide& t_new) {
   if constexpr (M::interrupts + M::quadratures > 0) return step.active;
-  auto due = convert<typename M::Mask>(member.next_output_time <= t_new);
-  if constexpr (M::peaks > 0) due = due || member.suspect > typename M::Scalar(0);
+  auto due = convert<typename M::Mask>(member.outputs->next_time <= t_new);
+  if constexpr (M::peaks > 0) due = due || *member.summaries.suspect > typename M::Scalar(0);
   return step.active && due;
 }
 
@@ -33,12 +33,12 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
   using Stepper = typename M::Stepper;
   const auto curve = Stepper::interpolant(model, step, k, y);
   const Mask wanted = wants_a_look(member, step, t_new);
-  count_where(wanted, member.evaluations, Stepper::template interpolant_evaluations<M>);
+  count_where(wanted, *member.evaluations, Stepper::template interpolant_evaluations<M>);
   using Search = EventSearch<M, decltype(curve), Job>;
   Ending<M> ending;
   const auto planned = t_new;  // NOLINT(performance-*): t_new changes in some kernels
   if constexpr (M::watched > 0) {
-    const Mask searched = M::interrupts > 0 ? wanted : wanted && member.suspect > T(0);
+    const Mask searched = M::interrupts > 0 ? wanted : wanted && *member.summaries.suspect > T(0);
     if (any(searched)) ending = Search(model, job, member, step, curve, planned).run(searched);
   }
   const T theta = min(ending.stop, ending.cut);
@@ -49,7 +49,7 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
   auto until = t_new;  // NOLINT(performance-*)
   if constexpr (M::acts) {
     auto waits = convert<typename M::WideMask>(ending.acts);
-    if constexpr (M::timers > 0) waits = waits || t_new >= member.stops.next;
+    if constexpr (M::timers > 0) waits = waits || t_new >= member.clock.stops->next;
     const T doubt = select(ending.acts, T(64 * epsilon<T>()) * abs(step.h), T(0));  // of a root
     until = select(waits,
                    t_new - time_slack(t_new, member.start(job)) - convert<typename M::Wide>(doubt),
@@ -74,8 +74,9 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
     const T negligible =
         member.span(job) * max(T(1e-9), T(8 * epsilon<T>())) + T(4) * shortest_step<T>(t_new);
     const Mask brief = convert<T>(t_new - member.t) < negligible;
-    member.stalls = select(step.active && !brief, T(0),
-                           member.stalls + select(ending.switched || ending.acts, T(1), T(0)));
+    *member.events.stalls =
+        select(step.active && !brief, T(0),
+               *member.events.stalls + select(ending.switched || ending.acts, T(1), T(0)));
   }
   return ending;
 }

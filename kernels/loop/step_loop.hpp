@@ -3,6 +3,7 @@
 #pragma once
 
 #include <isoflow/kernels/features/events/actions.hpp>
+#include <isoflow/kernels/features/landmarks/landmarks.hpp>
 #include <isoflow/kernels/features/stiffness/stiffness.hpp>
 #include <isoflow/kernels/loop/inside_step.hpp>
 #include <isoflow/kernels/steppers/control.hpp>
@@ -48,10 +49,11 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int
 
   member.t = member.start(job);
   const auto t = member.time(job);
-  member.accepted = member.attempts = member.evaluations = member.fallbacks = member.dropped = 0;
-  if constexpr (M::accumulators) clear_accumulators(model, job, member, wanted);
+  member.accepted = member.attempts = *member.evaluations = 0;
+  if constexpr (M::accumulates) start_summaries(model, job, member, wanted);
+  if constexpr (M::indicators > 0) clear_fields(member.tangents);
   model.set_modes(t, member.x, wanted, member.p);
-  if constexpr (M::accumulators && (M::hidden > 0 || !M::timed))
+  if constexpr (M::accumulates && (M::hidden > 0 || !M::timed))
     begin_summaries<false>(model, job, member, wanted);
   model.rhs(t, member.x, member.f);
   poison += model.sum(
@@ -60,7 +62,7 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int
   const auto valid = wanted && poison == T(0);
 
   anchor_invariants<false>(model.visible(), job.projection, t, member, wanted);
-  if constexpr (M::interrupts > 0) start_events(model, t, member);
+  if constexpr (M::interrupts + M::counted > 0) start_events(model, t, member);
   for (int row = 0; row < M::Stepper::kept_rows; ++row)
     model.for_each([&](int i) { member.kept[row][i] = T(0); });
   Halts<typename M::Mask> halts;
@@ -107,8 +109,8 @@ class Attempt {
     [[maybe_unused]] const auto control = member.control;
     [[maybe_unused]] Mask shortened(false);
     if constexpr (M::timed) {
-      shortened = convert<Mask>(member.stops.next < t_new);
-      t_new = min(t_new, member.stops.next);
+      shortened = convert<Mask>(member.clock.stops->next < t_new);
+      t_new = min(t_new, member.clock.stops->next);
     }
     const T length = convert<T>(t_new - member.t);
     const Mask moving = convert<Mask>(member.running()) && length > T(0);
@@ -118,7 +120,7 @@ class Attempt {
     if constexpr (landmark_count<typename M::System> != 0 && Control::kind == StepKind::adaptive)
       trial.squared_error +=
           select(leaps_a_landmark(model, member.span(job), step, y), T(1e12), T(0));
-    if constexpr (Stepper::iterates) member.evaluations += convert<CountOf<T>>(trial.evaluations);
+    if constexpr (Stepper::iterates) *member.evaluations += convert<CountOf<T>>(trial.evaluations);
     step.active = moving && trial.squared_error < T(1) && trial.converged;
     const Mishaps<Mask> mishaps =
         project_step(model, job.projection, member, step, trial.squared_error, y);
@@ -129,9 +131,9 @@ class Attempt {
                        !moving;
 
     if constexpr (M::peaks > 0)
-      member.suspect = select(may_peak(model, member, step, k, y), T(1), T(0));
+      *member.summaries.suspect = select(may_peak(model, member, step, k, y), T(1), T(0));
     Ending<M> ending;
-    if constexpr (Member<M>::looks_inside) {
+    if constexpr (M::looks_inside) {
       if (any(wants_a_look(member, step, t_new)))
         ending = inside(model, job, member, step, k, y, t_new);
     }
@@ -140,7 +142,7 @@ class Attempt {
     count_projection(job.projection, member, step.active, mishaps);
     // A step that was shortened to land on a time says nothing of how long the next may be.
     if constexpr (M::timed) {
-      control.for_each_field(member.control, [&](const auto& before, auto& now) {
+      for_each_field(control, member.control, [&](const auto& before, auto& now) {
         now = select(mask_for<std::decay_t<decltype(now)>>(shortened && step.active), before, now);
       });
     }
@@ -161,21 +163,6 @@ class Attempt {
     for (int row = 0; row < Stepper::kept_rows; ++row)
       model.copy(member.kept[row], k[first_kept + row]);
     Stepper::prepare(model, job, member, k);
-  }
-
-  // An error estimate cannot see a bump that lies between two stages.
-  ISOFLOW_FUNCTION static Mask leaps_a_landmark(const M& model, const T& span, const Step<M>& step,
-                                                const T* y) {
-    Array<T, landmark_count<typename M::System>> before, after;
-    model.call([&](auto... /*team*/) {
-      model.system->landmark_values(step.t, step.x, model.p, before.data);
-      model.system->landmark_values(step.t_end, y, model.p, after.data);
-    });
-    Mask leaps(false);
-    for (int j = 0; j < landmark_count<typename M::System>; ++j)
-      leaps = leaps || (before[j] * after[j] < T(0) && abs(before[j] - after[j]) > T(2));
-    // One that jumps would be leapt by any step.
-    return leaps && abs(step.h) > T(1e-10) * span + T(64) * shortest_step<T>(convert<Wide>(step.t));
   }
 
   // Takes f at the projected state. Returns zero, or NaN where either is not finite.
@@ -221,7 +208,8 @@ class Attempt {
     }
     if constexpr (M::indicators > 0) renormalise(model, member, accepted);
     if constexpr (M::timed) {
-      const Mask there = accepted && !halts.stopped && convert<Mask>(member.t >= member.stops.next);
+      const Mask there =
+          accepted && !halts.stopped && convert<Mask>(member.t >= member.clock.stops->next);
       if (any(there)) reach_stop(model, job, member, there, halts);
     }
     return halts;
@@ -233,7 +221,7 @@ class Attempt {
                                             const Mask& broken, const Mask& converged) {
     const WideMask arrived = member.t >= member.end(job);
     const Mask chatters =
-        M::may_stall ? halts.fell_through || member.stalls > T(most_stalls) : Mask(false);
+        M::may_stall ? halts.fell_through || *member.events.stalls > T(most_stalls) : Mask(false);
     WideMask exhausted = member.attempts >= job.settings.max_steps;
     if constexpr (watches_stiffness<M>) {
       const WideMask due = is_due_for_check(member.attempts) && member.running();
@@ -280,32 +268,26 @@ ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Membe
   model.visible().for_each(
       [&](int i) { job.final(index, i) = static_cast<Stored>(lane(member.x[i], at)); });
   finish_outputs(model, job, member, at, status);
-  if constexpr (M::accumulators) store_accumulators(model, job, member, at);
+  if constexpr (M::accumulates) store_summaries(model, job, member, at);
+  if constexpr (M::indicators > 0) store_indicators(model, job, member, at);
+  if constexpr (M::interrupts + M::counted > 0) store_events(model, job, member, at);
 
   const std::int64_t accepted = whole(member.accepted, at);
   const std::int64_t attempts = whole(member.attempts, at);
   const bool repeats_last_stage = Stepper::first_same_as_last && job.projection.stages > 0;
   std::int64_t evaluations = 1 + Stepper::Control::start_evaluations(job.settings) +
                              attempts * Stepper::evaluations + (repeats_last_stage ? accepted : 0);
-  if constexpr (Member<M>::looks_inside || Stepper::iterates)
-    evaluations += whole(member.evaluations, at);
+  if constexpr (M::looks_inside || Stepper::iterates) evaluations += whole(*member.evaluations, at);
   model.once([&] {
     if ((M::guarded || M::audited) && status != Status::invalid_start)
       count_released(job, member, at);
-    if constexpr (M::interrupts > 0) {
-      const std::int64_t diagnostics = whole(member.diagnostics, at);
-      if ((diagnostics & diagnostic::unresolved) != 0)
-        add_atomically(job.counters->diagnostics.unresolved, 1);
-      if ((diagnostics & diagnostic::undefined) != 0)
-        add_atomically(job.counters->diagnostics.undefined, 1);
-    }
     job.records[index] = {status,
                           lane(member.template direction<typename M::Scalar>(job), at) < 0 ? -t : t,
                           accepted,
                           attempts - accepted,
                           evaluations,
-                          Member<M>::scales ? whole(member.fallbacks, at) : 0,
-                          M::held > 0 ? whole(member.dropped, at) : 0};
+                          M::scales ? whole(*member.projection.fallbacks, at) : 0,
+                          M::held > 0 ? whole(*member.projection.dropped, at) : 0};
   });
 }
 

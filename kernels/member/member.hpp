@@ -10,99 +10,88 @@ namespace isoflow::detail {
 inline constexpr int running_status = -1;
 inline constexpr int vacant_status = status_count;
 
-// The invariants' values at the start of the run, which projections aim at.
-template <class T, int Count>
-struct Anchors {
-  Array<T, Count> initial;
-  Array<T, Count> inverse;  // 1/initial, or NaN where that is too near zero to scale towards
-};
-
-// A field that the kernel does not need is never read, so it takes no register.
 template <class M>
-struct Member {
-  using T = typename M::Scalar;
-  using Wide = typename M::Wide;
-  using Count = CountOf<T>;
-  using Index = IndexOf<T>;
-  using Stepper = typename M::Stepper;
+struct MemberVectors {
   using Vector = decltype(std::declval<M&>().vector());
-  static constexpr int vectors = 3 + Stepper::kept_rows;
-  static constexpr bool looks_inside = M::searches || M::needs(need::outputs);
-  static constexpr int origin_count = M::acts ? M::invariants : 0;
-  static constexpr bool scales = M::held > 0 && M::needs(need::scaling);
-  static constexpr bool cycles = M::held > 0 && M::needs(need::several);
-
   Vector x;
-  Vector f;     // the right-hand side at x
-  Vector pace;  // each variable's unit in the scaled metric
-  decltype(std::declval<M&>().template vectors<Stepper::kept_rows>()) kept;
+  Vector f;  // the right-hand side at x
+  decltype(std::declval<M&>().template vectors<M::Stepper::kept_rows>()) kept;
   decltype(std::declval<M&>().parameter_vector()) p;
-  Anchors<T, M::held> anchors;
-  Array<T, M::watched> event_values;
-  T stalls;       // switches or actions in a row that took no time to speak of
-  T diagnostics;  // a sum of distinct values from `diagnostic`
-  typename Stepper::Control::template State<T> control;
-  T turn;  // the place in a cycle of projections
 
-  Count index;
-  Index status;
-  Wide t;
-  Count accepted;
-  Count attempts;
-  Count evaluations;  // beyond the stepper's fixed number per attempt
-  Count fallbacks;
-  Index dropped;  // a Count would make the lean GPU kernels spill
-  Index next_output;
-  Wide next_output_time;
-
-  struct {
-    Wide direction, start, end;
-  } own;
-  struct {
-    Wide next;     // the time that a step must land on
-    Wide passed;   // timers have been dealt with up to here
-    Wide settled;  // the end of the transient
-  } stops;
-  Array<T, origin_count> origins;  // the invariants' starting values, since an event last acted
-  Array<Count, M::counted> counts;
-  Array<T, M::peaks> peaks;
-  Array<Wide, M::peaks> peak_times;
-  T suspect;  // 1 if the step in hand may hold a peak
-  Array<Wide, M::quadratures> quadratures;
-  Array<Wide, M::indicators> growth;  // the logarithm of all that a tangent has been divided by
-  T fli;
-
-  // Takes its vectors from `model`, and initialises nothing.
-  ISOFLOW_FUNCTION explicit Member(M& model)
+  ISOFLOW_FUNCTION explicit MemberVectors(M& model)
       : x(model.vector()),
         f(model.vector()),
-        pace(model.vector()),
-        kept(model.template vectors<Stepper::kept_rows>()),
+        kept(model.template vectors<M::Stepper::kept_rows>()),
         p(model.parameter_vector()) {}
+};
+
+template <class M>
+struct Position {
+  static constexpr int fields = 2;
+  CountOf<typename M::Scalar> index;
+  typename M::Wide t;
+};
+
+// What writing an output does not read.
+template <class M>
+struct StepHistory {
+  using Count = CountOf<typename M::Scalar>;
+
+  static constexpr int fields = 5;
+  typename M::Stepper::Control::template State<typename M::Scalar> control;
+  IndexOf<typename M::Scalar> status;
+  Count accepted;
+  Count attempts;
+  // Beyond the stepper's fixed number per attempt.
+  IfUsed<M::looks_inside || M::Stepper::iterates, Count> evaluations;
+};
+
+template <class M>
+struct MemberFields : MemberVectors<M>, Position<M>, StepHistory<M>, FeatureStates<M> {
+  ISOFLOW_FUNCTION explicit MemberFields(M& model)
+      : MemberVectors<M>(model), FeatureStates<M>(model) {}
+};
+
+template <class M>
+struct Member : MemberFields<M> {
+  using T = typename M::Scalar;
+  using Wide = typename M::Wide;
+  static constexpr int vectors = 2 + M::Stepper::kept_rows + FeatureStates<M>::feature_vectors;
+
+  // Takes its vectors from `model`, and initialises nothing.
+  ISOFLOW_FUNCTION explicit Member(M& model) : MemberFields<M>(model) {
+    static_assert(sizeof(Member) == sizeof(MemberFields<M>) &&
+                      (ScalarTraits<T>::width == 1 || M::in_arena ||
+                       sizeof(Member) == sizeof(MemberVectors<M>) + sizeof(Position<M>) +
+                                             sizeof(StepHistory<M>) + sizeof(FeatureStates<M>)),
+                  "a field here would not be saved; put it in its feature's state");
+  }
 
   // Makes it vacant, with numbers that idle lanes can compute on.
   ISOFLOW_FUNCTION void clear(const M& model) {
     for_each_field(model, *this, *this, [](const auto& /*same*/, auto& field) { field = 0; });
-    status = vacant_status;
+    this->status = vacant_status;
   }
 
-  ISOFLOW_FUNCTION auto running() const { return status < Index(0); }
+  ISOFLOW_FUNCTION auto running() const { return this->status < IndexOf<T>(0); }
 
   template <class X, class Job>
   ISOFLOW_FUNCTION X direction(const Job& job) const {
-    return M::own_spans ? convert<X>(own.direction) : job.schedule.direction.template as<X>();
+    return M::own_spans ? convert<X>(this->clock.own->direction)
+                        : job.schedule.direction.template as<X>();
   }
   template <class Job>
   ISOFLOW_FUNCTION Wide start(const Job& job) const {
-    return M::own_spans ? own.start : Wide(job.schedule.start);
+    return M::own_spans ? this->clock.own->start : Wide(job.schedule.start);
   }
   template <class Job>
   ISOFLOW_FUNCTION Wide end(const Job& job) const {
-    return M::own_spans ? own.end : Wide(job.schedule.end);
+    return M::own_spans ? this->clock.own->end : Wide(job.schedule.end);
   }
   template <class Job>
   ISOFLOW_FUNCTION T span(const Job& job) const {
-    return M::own_spans ? convert<T>(own.end - own.start) : job.schedule.span.template as<T>();
+    return M::own_spans ? convert<T>(this->clock.own->end - this->clock.own->start)
+                        : job.schedule.span.template as<T>();
   }
 
   // The system's time at the loop's.
@@ -112,12 +101,13 @@ struct Member {
   }
   template <class Job>
   ISOFLOW_FUNCTION typename M::Time time(const Job& job) const {
-    return time(job, t);
+    return time(job, this->t);
   }
 
   // Whether the transient is over.
   ISOFLOW_FUNCTION typename M::Mask is_counting() const {
-    return M::transient ? convert<typename M::Mask>(t >= stops.settled) : typename M::Mask(true);
+    return M::transient ? convert<typename M::Mask>(this->t >= this->clock.stops->settled)
+                        : typename M::Mask(true);
   }
 
   // These call visit(a's, b's). The first has what a team shares, and the second what each of its
@@ -125,65 +115,29 @@ struct Member {
   template <bool OutputsOnly = false, class Visit>
   ISOFLOW_FUNCTION static void for_each_component(const M& model, const Member& a, Member& b,
                                                   Visit visit) {
-    model.for_each([&](int i) {
-      visit(a.x[i], b.x[i]);
-      if constexpr (M::paced) visit(a.pace[i], b.pace[i]);
-      if constexpr (!OutputsOnly) {
-        visit(a.f[i], b.f[i]);
-        for (int row = 0; row < Stepper::kept_rows; ++row) visit(a.kept[row][i], b.kept[row][i]);
-      }
+    const auto& [state, rates, rows, constants] = static_cast<const MemberVectors<M>&>(a);
+    const auto vector = [&](const T* from, T* to) {
+      model.for_each([&](int i) { visit(from[i], to[i]); });
+    };
+    vector(state, b.x);
+    if constexpr (!OutputsOnly) {
+      vector(rates, b.f);
+      for (int row = 0; row < M::Stepper::kept_rows; ++row) vector(rows[row], b.kept[row]);
+    }
+    const T* parameters = constants;
+    model.for_each_parameter([&](int i) { visit(parameters[i], b.p[i]); });
+    detail::for_each_field<FeatureStates<M>>(a, b, [&](const auto& from, auto& to) {
+      if constexpr (is_row<std::decay_t<decltype(from)>>) vector(from, to);
     });
-    model.for_each_parameter([&](int i) { visit(a.p[i], b.p[i]); });
-  }
-
-  template <class Visit>
-  ISOFLOW_FUNCTION static void for_each_accumulator(const Member& a, Member& b, Visit visit) {
-    FixedShape<M::counted>{}.for_each([&](int j) { visit(a.counts[j], b.counts[j]); });
-    FixedShape<M::peaks>{}.for_each([&](int j) {
-      visit(a.peaks[j], b.peaks[j]);
-      visit(a.peak_times[j], b.peak_times[j]);
-    });
-    if constexpr (M::peaks > 0) visit(a.suspect, b.suspect);
-    FixedShape<M::quadratures>{}.for_each(
-        [&](int j) { visit(a.quadratures[j], b.quadratures[j]); });
-    FixedShape<M::indicators>{}.for_each([&](int j) { visit(a.growth[j], b.growth[j]); });
-    if constexpr (M::extras().fli) visit(a.fli, b.fli);
   }
 
   template <bool OutputsOnly = false, class Visit>
   ISOFLOW_FUNCTION static void for_each_scalar(const Member& a, Member& b, Visit visit) {
-    FixedShape<M::held>{}.for_each([&](int j) {
-      visit(a.anchors.initial[j], b.anchors.initial[j]);
-      if constexpr (scales) visit(a.anchors.inverse[j], b.anchors.inverse[j]);
+    detail::for_each_field<Position<M>>(a, b, visit);
+    if constexpr (!OutputsOnly) detail::for_each_field<StepHistory<M>>(a, b, visit);
+    detail::for_each_field<FeatureStates<M>>(a, b, [&](const auto& from, auto& to) {
+      if constexpr (!is_row<std::decay_t<decltype(from)>>) visit(from, to);
     });
-    if constexpr (cycles) visit(a.turn, b.turn);
-    visit(a.index, b.index);
-    visit(a.t, b.t);
-    if constexpr (M::own_spans)
-      visit(a.own.direction, b.own.direction), visit(a.own.start, b.own.start),
-          visit(a.own.end, b.own.end);
-    if constexpr (M::timed)
-      visit(a.stops.next, b.stops.next), visit(a.stops.passed, b.stops.passed),
-          visit(a.stops.settled, b.stops.settled);
-    FixedShape<origin_count>{}.for_each([&](int j) { visit(a.origins[j], b.origins[j]); });
-    if constexpr (M::accumulators) for_each_accumulator(a, b, visit);
-    if constexpr (looks_inside) {
-      visit(a.next_output, b.next_output);
-      visit(a.next_output_time, b.next_output_time);
-    }
-    if constexpr (!OutputsOnly) {
-      if constexpr (M::may_stall) visit(a.stalls, b.stalls);
-      if constexpr (M::interrupts > 0) visit(a.diagnostics, b.diagnostics);
-      FixedShape<M::interrupts>{}.for_each(
-          [&](int j) { visit(a.event_values[j], b.event_values[j]); });
-      a.control.for_each_field(b.control, visit);
-      visit(a.status, b.status);
-      visit(a.accepted, b.accepted);
-      visit(a.attempts, b.attempts);
-      if constexpr (looks_inside || Stepper::iterates) visit(a.evaluations, b.evaluations);
-      if constexpr (scales) visit(a.fallbacks, b.fallbacks);
-      if constexpr (M::held > 0) visit(a.dropped, b.dropped);
-    }
   }
 
   template <bool OutputsOnly = false, class Visit>
@@ -193,20 +147,6 @@ struct Member {
     for_each_scalar<OutputsOnly>(a, b, visit);
   }
 };
-
-namespace diagnostic {
-inline constexpr int unresolved = 1;
-inline constexpr int undefined = 2;
-}  // namespace diagnostic
-
-// Lanes have no integer operations, so the two flags are added and not or-ed.
-template <class M>
-ISOFLOW_FUNCTION void add_diagnostic(Member<M>& member, const typename M::Mask& lanes, int kind) {
-  using T = typename M::Scalar;
-  const auto is_new = member.diagnostics != T(kind) &&
-                      member.diagnostics != T(diagnostic::unresolved + diagnostic::undefined);
-  member.diagnostics += select(lanes && is_new, T(kind), T(0));
-}
 
 // The counter's next value, drawn once for all of a team's threads.
 template <class M>
@@ -222,6 +162,19 @@ ISOFLOW_FUNCTION Index status_code(Status status) {
 template <class Count>
 ISOFLOW_FUNCTION std::int64_t whole(const Count& counter, int at) {
   return static_cast<std::int64_t>(lane(counter, at));
+}
+
+// Writes the values on lane `at` to the member's row of accumulators, from that column on.
+template <class M, class Job, class Value, int Count>
+ISOFLOW_FUNCTION void store_accumulators(const M& model, const Job& job, const Member<M>& member,
+                                         int at, int column, const Array<Value, Count>& values) {
+  if constexpr (Count > 0) {
+    model.once([&] {
+      for (int j = 0; j < Count; ++j)
+        job.accumulators(whole(member.index, at), column + j) =
+            static_cast<double>(lane(values[j], at));
+    });
+  }
 }
 
 template <class Count, class Mask>

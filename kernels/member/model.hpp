@@ -1,9 +1,8 @@
 // A system bound to a shape, a scalar and one member's parameters: all that numerics see of it.
 #pragma once
 
-#include <isoflow/kernels/abi/needs.hpp>
 #include <isoflow/kernels/base/dual.hpp>
-#include <isoflow/kernels/member/system_traits.hpp>
+#include <isoflow/kernels/features/all.hpp>
 
 namespace isoflow::detail {
 
@@ -17,8 +16,13 @@ struct Row {
   // NOLINTEND(google-explicit-constructor)
 };
 
+template <class Field>
+inline constexpr bool is_row = false;
+template <class T, class Block>
+inline constexpr bool is_row<Row<T, Block>> = true;
+
 template <class SystemType, class Shape, class T, class RecipeType = NoStepping>
-struct Model : Shape {
+struct Model : Shape, FeatureFacts<SystemType, RecipeType> {
   using System = SystemType;
   using Stepper = typename RecipeType::Stepper;
   using Scalar = T;
@@ -27,39 +31,11 @@ struct Model : Shape {
   using WideMask = MaskOf<Wide>;
   using Time = std::conditional_t<takes_wide_time<System> != 0, Wide, T>;  // as the system takes it
   static constexpr bool large = is_large<System>;
-  static constexpr int invariants = invariant_count<System>;
-  static constexpr int events = event_count<System>;
-  static constexpr int switches = switch_count<System>;
-  ISOFLOW_FUNCTION static constexpr Extras extras() { return extras_of<System>(); }
   static constexpr int hidden = std::is_void_v<Stepper> ? 0 : hidden_count<System>;
-  static constexpr int counted = extras_of<System>().counted;
-  static constexpr int timers = extras_of<System>().timers;
-  static constexpr int peaks = extras_of<System>().peaks;
-  static constexpr int quadratures = extras_of<System>().quadratures();
-  static constexpr int indicators = extras_of<System>().indicators;
-  static constexpr int tangents = extras_of<System>().tangents();
-  static constexpr bool acts = extras_of<System>().acts;
-  static constexpr bool transient = extras_of<System>().transient;
-  static constexpr bool own_spans = extras_of<System>().own_spans;
-  static constexpr bool accumulators = extras_of<System>().accumulators() > 0;
-  static constexpr bool timed = timers > 0 || transient;  // steps must land on certain times
-  static constexpr bool logs = !std::is_void_v<Stepper> && events + timers > 0;
-  static constexpr int interrupts = events + switches;
-  static constexpr bool may_stall = switches > 0 || (acts && events > 0);
-  static constexpr int watched = interrupts + peaks;  // event_values ends with the peaks' slopes
-  static constexpr bool searches = watched + quadratures > 0;
-
+  ISOFLOW_FUNCTION static constexpr Extras extras() { return extras_of<System>(); }
   ISOFLOW_FUNCTION static constexpr bool needs(Needs part) {
     return (RecipeType::needs & part) != 0;
   }
-  // How many invariants the kernel can hold.
-  static constexpr int held = invariants == 0 || !needs(need::projection) ? 0
-                              : needs(need::several)                      ? invariants
-                                                                          : 1;
-  static constexpr bool paced = held > 0 && needs(need::pace);
-
-  static constexpr bool guarded = held > 0 && needs(need::guard);
-  static constexpr bool audited = held > 0 && needs(need::audit) && !has_certain_invariants<System>;
 
   const System* system;
   const T* p;
@@ -73,7 +49,7 @@ struct Model : Shape {
       seen.components = system->variables;
       return seen;
     } else {
-      return Model<System, FixedShape<System::variables>, T, RecipeType>{{}, system, p};
+      return Model<System, FixedShape<System::variables>, T, RecipeType>{{}, {}, system, p};
     }
   }
 
@@ -335,10 +311,10 @@ ISOFLOW_FUNCTION auto serial_model(const System& system, [[maybe_unused]] char* 
   if constexpr (is_large<System>) {
     using Shape = ArenaShape<Loops>;
     return Model<System, Shape, T, RecipeType>{
-        Shape{{}, system.variables + hidden, arena, arena + bytes}, &system, nullptr};
+        Shape{{}, system.variables + hidden, arena, arena + bytes}, {}, &system, nullptr};
   } else {
     return Model<System, FixedShape<System::variables + hidden>, T, RecipeType>{
-        {}, &system, nullptr};
+        {}, {}, &system, nullptr};
   }
 }
 

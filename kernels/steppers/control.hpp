@@ -36,14 +36,9 @@ struct ErrorControl {
 
   template <class T>
   struct State {
+    static constexpr int fields = 2;
     T length;  // of the next attempt
     T growth;  // the most that the one after may grow by
-
-    template <class Visit>
-    ISOFLOW_FUNCTION void for_each_field(State& other, Visit visit) const {
-      visit(length, other.length);
-      visit(growth, other.growth);
-    }
   };
 
   ISOFLOW_FUNCTION static int start_evaluations(const StepSettings& settings) {
@@ -152,12 +147,8 @@ template <template <class> class NumberOf>
 struct OneNumberControl {
   template <class T>
   struct State {
+    static constexpr int fields = 1;
     NumberOf<T> value;
-
-    template <class Visit>
-    ISOFLOW_FUNCTION void for_each_field(State& other, Visit visit) const {
-      visit(value, other.value);
-    }
   };
 
   ISOFLOW_FUNCTION static int start_evaluations(const StepSettings& /*settings*/) { return 0; }

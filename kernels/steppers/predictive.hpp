@@ -11,16 +11,10 @@ template <int ErrorOrder>
 struct PredictiveControl : ErrorControl<ErrorOrder> {
   template <class T>
   struct State {
+    static constexpr int fields = 3;
     T length;  // of the next attempt
     T growth;  // the most that the one after may grow by
     T ideal;   // the length that the last accepted step should have had
-
-    template <class Visit>
-    ISOFLOW_FUNCTION void for_each_field(State& other, Visit visit) const {
-      visit(length, other.length);
-      visit(growth, other.growth);
-      visit(ideal, other.ideal);
-    }
   };
 
   template <class M, class Job>

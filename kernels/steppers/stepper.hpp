@@ -56,7 +56,7 @@ template <class M>
 ISOFLOW_FUNCTION void count_evaluations(Member<M>& member, const typename M::Mask& wanted,
                                         const typename M::Scalar& evaluations) {
   using T = typename M::Scalar;
-  member.evaluations += convert<CountOf<T>>(select(wanted, evaluations, T(0)));
+  *member.evaluations += convert<CountOf<T>>(select(wanted, evaluations, T(0)));
 }
 
 // For an interpolant that takes none.

@@ -33,14 +33,9 @@ struct SeriesControl {
 
   template <class T>
   struct State {
+    static constexpr int fields = 2;
     T unit;    // of time, in the next series
     T growth;  // the longest next step, in that unit
-
-    template <class Visit>
-    ISOFLOW_FUNCTION void for_each_field(State& other, Visit visit) const {
-      visit(unit, other.unit);
-      visit(growth, other.growth);
-    }
   };
 
   ISOFLOW_FUNCTION static int start_evaluations(const StepSettings& /*settings*/) { return 0; }

@@ -2,31 +2,10 @@
 // and exact solutions. Always in double, and apart from the step loop, where lanes would be idle.
 #pragma once
 
-#include <isoflow/kernels/abi/job.hpp>
+#include <isoflow/kernels/abi/module.hpp>
 #include <isoflow/kernels/member/model.hpp>
 
 namespace isoflow::detail {
-
-// All tables have the member index varying fastest.
-struct MeasureJob {
-  enum class Task { anchors, quantities, exact };
-  Task task = Task::anchors;
-  std::int64_t members = 0;
-  int rows = 0;  // the outputs, and then the final state
-  double start = 0;
-  const double* times = nullptr;        // of each row
-  const double* final_times = nullptr;  // per member, in place of the last row's; may be null
-  Table<const double> initial;
-  Table<const double> parameters;
-  Table<double> anchors;  // the invariants' initial values
-  Table<double> states;   // column = row·variables + variable; written by Task::exact
-  Table<double> derived;  // column = row·(invariants + observables) + quantity
-  const Cancellation* cancellation = nullptr;
-  Table<const double> spans = {};    // each member's own start and end, if it has them
-  bool fractions = false;            // `times` are fractions of those
-  Table<const double> origins = {};  // as Job's, in place of the anchors
-  const double* tables = nullptr;
-};
 
 template <class System>
 inline constexpr bool is_measurable =

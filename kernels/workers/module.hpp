@@ -1,17 +1,10 @@
-// The kernels for one system, recipe and precision behind plain function pointers. The library
-// links some modules in and compiles the others when they are first needed.
+// A CPU's KernelModule.
 #pragma once
 
 #include <isoflow/kernels/features/tables/tables.hpp>
 #include <isoflow/kernels/workers/worker_pool.hpp>
 
 namespace isoflow::detail {
-
-// `system` points at an object of the module's system type. A GPU's module has no use for the pool.
-struct KernelModule {
-  void (*integrate)(const WorkerPool& pool, const void* system, const Job<double>& job);
-  void (*measure)(const WorkerPool& pool, const void* system, const MeasureJob& job);
-};
 
 template <class System>
 using TableData = decltype(System::tables);

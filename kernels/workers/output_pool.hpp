@@ -65,17 +65,17 @@ class OutputPool<M, true> {
         model.for_each([&](int i) { copy(k[row][i], k_[row][i]); });
     });
     const auto list = outputs_of(job, member, at);
-    std::int64_t next = whole(member.next_output, at);
+    std::int64_t next = whole(member.outputs->next, at);
     std::int64_t inside = 0;
     for (; list.due(next) <= lane(t_new, at); ++next)
       inside += list.due(next) < lane(t_new, at) ? 1 : 0;
     // What interpolating will take. Without dense output, that is a step for each output inside.
     constexpr int fixed = Stepper::template interpolant_evaluations<M>;
-    set_lane(member.evaluations, at,
-             whole(member.evaluations, at) +
+    set_lane(*member.evaluations, at,
+             whole(*member.evaluations, at) +
                  (fixed > 0 || M::searches ? fixed : inside * (Stepper::evaluations - 1)));
-    set_lane(member.next_output, at, next);
-    set_lane(member.next_output_time, at, list.due(next));
+    set_lane(member.outputs->next, at, next);
+    set_lane(member.outputs->next_time, at, list.due(next));
     if (count_ == T::width) flush(model, job);
   }
 

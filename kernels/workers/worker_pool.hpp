@@ -11,21 +11,6 @@
 
 namespace isoflow::detail {
 
-// In bytes.
-struct WorkerMemory {
-  std::size_t arena;
-  std::size_t stack;
-};
-
-struct WorkerPool {
-  // An arena starts on a cache line.
-  using Work = void (*)(const void* task, char* arena, std::int64_t worker);
-  std::int64_t size;
-  void (*run)(const void* executor, std::int64_t workers, WorkerMemory memory, Work work,
-              const void* task);
-  const void* executor;
-};
-
 // The tails of a wave underflow, and x86 is very slow on subnormal numbers. So while a field is
 // integrated, results that small are zero.
 template <bool Wanted>

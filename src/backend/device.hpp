@@ -26,6 +26,9 @@ BuildFacts build_facts();
 // Not a macro, because Kokkos's compiler launcher drops the quotes from a definition.
 const char* program_version();
 
+// A fingerprint of the code that writes kernels, so that no other version's are taken from a cache.
+const char* generator_identity();
+
 // Why this build cannot use that GPU here, and what to do; empty if it can. Safe without a driver.
 std::string gpu_obstacle(int gpu);
 

@@ -52,14 +52,13 @@ fs::path cache_folder(const Context& context) {
   return fs::absolute(folder);
 }
 
-CachedKernel::CachedKernel(const Toolchain& toolchain, const Context& context, std::string source,
-                           std::string description)
+CachedKernel::CachedKernel(const Toolchain& toolchain, const Context& context,
+                           const std::string& key, std::string description)
     : toolchain_(toolchain),
       cancellation_(context.cancellation),
-      source_(std::move(source)),
       description_(std::move(description)) {
   const fs::path cache = cache_folder(context);
-  const std::string kernel = fingerprint(toolchain.identity + source_);
+  const std::string kernel = fingerprint(toolchain.identity + generator_identity() + key);
   stem_ = toolchain.obstacle.empty()
               ? cache / (kernel + "-" + fingerprint(toolchain.compiler_identity).substr(0, 16))
               : stem_by_any_compiler(cache, kernel);
@@ -67,7 +66,7 @@ CachedKernel::CachedKernel(const Toolchain& toolchain, const Context& context, s
 
 bool CachedKernel::is_cached() const { return is_sound(with(".so")); }
 
-void CachedKernel::make(std::atomic<Stage>& stage) const {
+void CachedKernel::make(const std::string& source, std::atomic<Stage>& stage) const {
   if (!toolchain_.obstacle.empty()) throw std::runtime_error(toolchain_.obstacle);
   const fs::path cache = stem_.parent_path();
   try {
@@ -82,7 +81,7 @@ void CachedKernel::make(std::atomic<Stage>& stage) const {
     }
     if (is_cached()) return;
     stage = Stage::compiling;
-    compile(outcome == File::Lock::held);
+    compile(source, outcome == File::Lock::held);
   } catch (const std::system_error& error) {
     throw std::runtime_error(fmt::format(
         "cannot write compiled kernels to {}: {}; set ISOFLOW_CACHE to a folder that can take them",
@@ -90,14 +89,14 @@ void CachedKernel::make(std::atomic<Stage>& stage) const {
   }
 }
 
-void CachedKernel::compile(bool is_alone_on_machine) const {
+void CachedKernel::compile(const std::string& source, bool is_alone_on_machine) const {
   // The lock may not reach other machines, so only this one's leavings are known to be dead.
   const fs::path work = with(".work-" + machine_identity().substr(0, 16));
   std::error_code ignored;
   if (is_alone_on_machine) fs::remove_all(work, ignored);
   const fs::path folder = work / random_name();
   fs::create_directories(folder);
-  File(folder / "kernel.cpp", O_WRONLY | O_CREAT).write_at(0, source_);
+  File(folder / "kernel.cpp", O_WRONLY | O_CREAT).write_at(0, source);
   File(folder / "log", O_WRONLY | O_CREAT).close();
 
   Names command = toolchain_.compile;

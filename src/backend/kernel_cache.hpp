@@ -16,27 +16,27 @@ class CachedKernel {
  public:
   enum class Stage { idle, waiting, compiling };
 
-  // With no compiler, it stands for the kernel that any compiler has left in the cache.
-  CachedKernel(const Toolchain& toolchain, const Context& context, std::string source,
+  // `key` is its KernelSpec's fingerprint. With no compiler, it stands for the kernel that any
+  // compiler has left in the cache.
+  CachedKernel(const Toolchain& toolchain, const Context& context, const std::string& key,
                std::string description);
 
   const std::string& description() const { return description_; }
   bool is_cached() const;
 
   // Unless another run has meanwhile. `stage` is for another thread to report.
-  void make(std::atomic<Stage>& stage) const;
+  void make(const std::string& source, std::atomic<Stage>& stage) const;
 
   // Never unloaded: Kokkos and OpenMP may keep pointers into it.
   const detail::KernelModule* load() const;
 
  private:
   fs::path with(const std::string& suffix) const { return stem_.string() + suffix; }
-  void compile(bool is_alone_on_machine) const;
+  void compile(const std::string& source, bool is_alone_on_machine) const;
   void publish(const fs::path& library) const;
 
   const Toolchain& toolchain_;
   const Cancellation* cancellation_;
-  std::string source_;
   std::string description_;
   fs::path stem_;
 };

@@ -6,6 +6,7 @@
 #include <future>
 #include <isoflow/detail/stack.hpp>
 #include <mutex>
+#include <optional>
 
 #include "backend/kernel_cache.hpp"
 #include "codegen/kernel_source.hpp"
@@ -14,24 +15,11 @@
 namespace isoflow::host {
 namespace {
 
-// A CPU's kernel takes no header of Kokkos, and only its own stepper's.
-std::string module_source(const Problem& system, const std::string& arguments,
-                          const MethodSpec& method) {
-  const bool gpu = build_facts().gpu;
-  return fmt::format(
-      "#define ISOFLOW_STANDALONE_KERNEL\n#include <isoflow/{}>\n#include "
-      "<isoflow/kernels/steppers/{}>\n{}\n{}\n"
-      "extern \"C\" const isoflow::detail::KernelModule* isoflow_module() {{\n"
-      "  return &isoflow::detail::{}<{}>::module;\n}}\n",
-      gpu ? "detail/launch.hpp" : "kernels/workers/module.hpp", method.stepper->info.header,
-      system.is_built_in() ? "#include <isoflow/systems.hpp>\n" : "",
-      generate_struct(system, method), gpu ? "GpuModule" : "CpuModule", arguments);
-}
-
 // One kernel that is being made, and what has been said of it.
 struct Compilation {
   using Stage = CachedKernel::Stage;
   const CachedKernel* kernel = nullptr;
+  std::string source;
   std::atomic<Stage> stage{Stage::idle};
   bool is_announced = false;
 
@@ -57,28 +45,41 @@ struct Compilation {
 const detail::KernelModule* remembered(const std::string& place,
                                        const detail::KernelModule* loaded = nullptr) {
   static std::mutex mutex;
-  static std::map<std::string, const detail::KernelModule*> modules;
+  static std::map<std::string, const detail::KernelModule*> programs;
   const std::lock_guard lock(mutex);
-  return loaded == nullptr ? modules[place] : modules[place] = loaded;
+  return loaded == nullptr ? programs[place] : programs[place] = loaded;
 }
 
 class KernelSet {
  public:
-  KernelSet(const Experiment& experiment, const Context& context) : context_(context) {
-    for (std::size_t i = 0; i < experiment.integrations(); ++i)
-      add(experiment.problem, experiment.integration(i));
+  explicit KernelSet(const Context& context) : context_(context) {}
+
+  void add(KernelSpec spec, const std::string& system_name) {
+    const KernelMethod method = spec.method;
+    const std::string& key = keys_.emplace_back(fingerprint_of(spec));
+    const detail::KernelModule*& module = modules_.emplace_back();
+    module = precompiled_module(spec.types(), method.needs);
+    if (module == nullptr) module = remembered(place_of(key));
+    if (module != nullptr || wanted_.count(key) > 0) return;
+    if (!toolchain_) toolchain_ = load_toolchain(context_.installation);
+    const std::string description =
+        fmt::format("{}{} kernel for {}", method.single_precision ? "single-precision " : "",
+                    method.stepper->info.name, system_name);
+    wanted_.emplace(key, Wanted{std::move(spec), {*toolchain_, context_, key, description}});
   }
 
   void compile() const {
     std::deque<Compilation> missing;
-    for (const auto& [key, kernel] : cached_) {
-      if (!kernel.is_cached()) missing.emplace_back().kernel = &kernel;
+    for (const auto& [key, wanted] : wanted_) {
+      if (wanted.kernel.is_cached()) continue;
+      missing.emplace_back().kernel = &wanted.kernel;
+      missing.back().source = kernel_source(wanted.spec);
     }
     std::atomic<std::size_t> next{0};
     std::atomic<std::int64_t> done{0};
     const auto work = [&] {
       for (std::size_t i = next++; i < missing.size(); i = next++, ++done) {
-        missing[i].kernel->make(missing[i].stage);
+        missing[i].kernel->make(missing[i].source, missing[i].stage);
         missing[i].stage = Compilation::Stage::idle;
       }
     };
@@ -104,56 +105,44 @@ class KernelSet {
     }
   }
 
-  Modules load() const {
-    Modules modules = linked_;
-    for (std::size_t i = 0; i < modules.size(); ++i) {
-      if (modules[i] == nullptr)
-        modules[i] = remembered(places_.at(keys_[i]), cached_.at(keys_[i]).load());
-    }
-    return modules;
+  const detail::KernelModule& load(std::size_t i) const {
+    return modules_[i] != nullptr
+               ? *modules_[i]
+               : *remembered(place_of(keys_[i]), wanted_.at(keys_[i]).kernel.load());
   }
 
  private:
-  void add(const Problem& system, const MethodSpec& method) {
-    const bool expands = method.series_order > 0;
-    const std::string types =
-        fmt::format("{}, {}{}, {}", needs_own_struct(system, method) ? "OwnSystem" : system.type,
-                    method.stepper->type, expands ? fmt::format("<{}>", method.series_order) : "",
-                    method.single_precision ? "float" : "double");
-    // The report's sample orbits have outputs, whatever the run has.
-    const detail::Needs needs = method.plan.needs | detail::need::outputs;
-    const std::string& key = keys_.emplace_back(fmt::format("{}, {}", types, needs));
-    if (linked_.emplace_back(precompiled_module(types, needs)) != nullptr || cached_.count(key) > 0)
-      return;
-    std::string source = module_source(system, key, method);
-    places_[key] = fmt::format("{}\n{}\n{}", context_.installation.string(),
-                               cache_folder(context_).string(), fingerprint(source));
-    if ((linked_.back() = remembered(places_[key])) != nullptr) return;
-    if (!toolchain_) toolchain_ = load_toolchain(context_.installation);
-    cached_.try_emplace(
-        key, *toolchain_, context_, std::move(source),
-        fmt::format("{}{} kernel for {}", method.single_precision ? "single-precision " : "",
-                    method.stepper->info.name, system.name));
+  struct Wanted {
+    KernelSpec spec;
+    CachedKernel kernel;
+  };
+
+  std::string place_of(const std::string& key) const {
+    return fmt::format("{}\n{}\n{}", context_.installation.string(),
+                       cache_folder(context_).string(), key);
   }
 
   const Context& context_;
   std::optional<Toolchain> toolchain_;
   Names keys_;
-  Modules linked_;  // null where it must come from the cache
-  std::map<std::string, CachedKernel> cached_;
-  std::map<std::string, std::string> places_;  // among those remembered
+  std::vector<const detail::KernelModule*> modules_;  // null where it must come from the cache
+  std::map<std::string, Wanted> wanted_;
 };
 
 }  // namespace
 
-Modules obtain_modules(const Experiment& experiment, const Context& context) {
-  Modules modules;
+Programs compile_programs(const Problem& problem, const std::vector<KernelMethod>& methods,
+                          const Context& context) {
+  Programs programs;
   detail::call_with_stack(detail::ordinary_stack, [&] {
-    const KernelSet kernels(experiment, context);
+    KernelSet kernels(context);
+    for (const KernelMethod& method : methods)
+      kernels.add({problem, method, build_facts().gpu}, problem.name);
     kernels.compile();
-    modules = kernels.load();
+    for (std::size_t i = 0; i < methods.size(); ++i)
+      programs.emplace_back(kernels.load(i), problem);
   });
-  return modules;
+  return programs;
 }
 
 }  // namespace isoflow::host

@@ -3,11 +3,11 @@
 
 #include <nlohmann/json.hpp>
 
-#include "backend/program.hpp"
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
 #include "results/folder.hpp"
 #include "results/member_files.hpp"
+#include "solver/engine.hpp"
 #include "support/machine.hpp"
 #include "sweep/chunk_size.hpp"
 #include "sweep/event_forecast.hpp"
@@ -143,7 +143,7 @@ void check_command(const RunOptions& options) {
   if (const auto lack = lack_of_disk(experiment, options.results_folder(), disk + smallest_spill);
       !lack.empty())
     print_message(Severity::warning, "by this estimate of the events, " + lack);
-  obtain_modules(experiment, context);
+  programs_for(experiment, context);
   context.progress({Progress::Stage::integrating, 0, 0, 0, 0});
 }
 

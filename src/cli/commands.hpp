@@ -3,7 +3,7 @@
 
 #include <isoflow/run.hpp>
 
-#include "solver/experiment.hpp"
+#include "frontend/experiment/experiment_reader.hpp"
 
 namespace isoflow::host {
 

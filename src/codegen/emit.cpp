@@ -42,7 +42,7 @@ bool is_bounded(Op op) {
 }
 
 // The nodes to compute in the time's precision.
-std::set<NodeId> wide_nodes(const Graph& graph, const Nodes& order, int state_inputs) {
+std::set<NodeId> wide_nodes(const Graph& graph, const Nodes& order) {
   std::set<NodeId> wide, large, of_state;
   const auto any_in = [](const Node& node, const std::set<NodeId>& set) {
     return std::any_of(node.args.begin(), node.args.end(),
@@ -50,11 +50,9 @@ std::set<NodeId> wide_nodes(const Graph& graph, const Nodes& order, int state_in
   };
   for (const NodeId id : order) {
     const Node& node = graph[id];
-    const bool is_input = node.op == Op::input;
-    if (any_in(node, of_state) || (is_input && node.value > 0 && node.value <= state_inputs))
-      of_state.insert(id);
+    if (any_in(node, of_state) || node.is_input(InputKind::state)) of_state.insert(id);
     // A product with the state has no more digits than that.
-    if (!(is_input && node.value == 0) &&
+    if (!node.is_input(InputKind::time) &&
         (!any_in(node, large) || (node.op == Op::multiply && of_state.count(id) > 0)))
       continue;
     wide.insert(id);
@@ -93,7 +91,7 @@ Nodes depth_first(const Graph& graph, const Nodes& roots) {
 
 class Emitter {
  public:
-  Emitter(const Graph& graph, const Nodes& order, const std::function<std::string(int)>& input_name,
+  Emitter(const Graph& graph, const Nodes& order, const InputNames& input_name,
           std::set<NodeId> wide)
       : graph_(graph), input_name_(input_name), wide_(std::move(wide)) {
     for (const NodeId id : order) by_argument_[{graph[id].op, graph[id].args[0]}] = id;
@@ -134,7 +132,7 @@ class Emitter {
     }
     std::string value;
     if (node.op == Op::input) {
-      value = input_name_(static_cast<int>(node.value));
+      value = input_name_(node.input());
     } else if (is_lookup(node.op)) {
       const auto slot = static_cast<int>(node.value);
       value = fmt::format("isoflow::detail::look_up(tables, {}, {}, {})", slot / 8,
@@ -153,7 +151,7 @@ class Emitter {
   }
 
   const Graph& graph_;
-  const std::function<std::string(int)>& input_name_;
+  const InputNames& input_name_;
   std::set<NodeId> wide_;
   std::map<std::pair<Op, NodeId>, NodeId> by_argument_;
   std::map<NodeId, std::string> name_;
@@ -191,11 +189,10 @@ int cost_of(Op op) {
 }
 
 EmittedCode emit_code(Graph& graph, const std::vector<NodeId>& roots,
-                      const std::function<std::string(int)>& input_name, int state_inputs) {
+                      const InputNames& input_name) {
   const Nodes lowered = graph.lowered(roots);
   const Nodes order = depth_first(graph, lowered);
-  Emitter emitter(graph, order, input_name,
-                  state_inputs > 0 ? wide_nodes(graph, order, state_inputs) : std::set<NodeId>{});
+  Emitter emitter(graph, order, input_name, wide_nodes(graph, order));
   for (const NodeId root : lowered) {
     emitter.code.results.push_back(emitter.as("T", root));
     emitter.code.known_at.push_back(emitter.known_at[root]);

@@ -19,10 +19,10 @@ std::string literal(double value);
 // Roughly, in instructions.
 int cost_of(Op op);
 
-// With `state_inputs`, input 0 is the time, of a type W that may be wider than T, and so many
-// inputs after it are the state. What is computed from the time then stays wide for as long as it
-// may be large.
-EmittedCode emit_code(Graph& graph, const std::vector<NodeId>& roots,
-                      const std::function<std::string(int)>& input_name, int state_inputs = 0);
+using InputNames = std::function<std::string(Input)>;
+
+// The time has a type W that may be wider than T. What is computed from it stays wide for as long
+// as it may be large.
+EmittedCode emit_code(Graph& graph, const std::vector<NodeId>& roots, const InputNames& input_name);
 
 }  // namespace isoflow::host

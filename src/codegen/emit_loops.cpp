@@ -14,11 +14,12 @@ namespace {
 class Body {
  public:
   NodeId operand(const std::string& text, bool is_state) {
-    if (text == "t") return graph_.input(0);
-    const auto [place, is_new] =
-        inputs_.try_emplace(text, static_cast<int>(inputs_.size()) + (is_state ? 1 : 1 + states));
-    if (is_new) names_[place->second] = text;
-    return graph_.input(place->second);
+    const auto [place, is_new] = numbers_.try_emplace(text, static_cast<int>(names_.size()));
+    if (is_new) names_.push_back(text);
+    return graph_.input(text == "t" ? InputKind::time
+                        : is_state  ? InputKind::state
+                                    : InputKind::parameter,
+                        place->second);
   }
   NodeId constant(double value) { return graph_.constant(value); }
 
@@ -34,15 +35,13 @@ class Body {
   }
 
   EmittedCode emit(const Nodes& roots) {
-    return emit_code(
-        graph_, roots, [&](int input) { return input == 0 ? "t" : names_.at(input); }, states);
+    return emit_code(graph_, roots, [&](Input input) { return names_[input.index]; });
   }
 
  private:
-  static constexpr int states = 1 << 24;
   Graph graph_;
-  std::map<std::string, int> inputs_;
-  std::map<int, std::string> names_;
+  std::map<std::string, int> numbers_;
+  std::vector<std::string> names_;
 };
 
 class LoopWriter {
@@ -52,7 +51,7 @@ class LoopWriter {
 
  public:
   LoopWriter(const Graph& graph, const std::vector<LoopGroup>& groups,
-             const std::vector<int>& targets, const std::function<Place(int)>& place_of)
+             const std::vector<int>& targets, const std::function<Place(Input)>& place_of)
       : graph_(graph), targets_(targets), place_of_(place_of) {
     result.scratch = 1;
     for (const LoopGroup& group : groups) {
@@ -77,7 +76,7 @@ class LoopWriter {
 
   Place source_of(NodeId leaf) const {
     if (graph_.is_constant(leaf)) return {"", 0};
-    return graph_[leaf].op == Op::input ? place_of_(static_cast<int>(graph_[leaf].value))
+    return graph_[leaf].op == Op::input ? place_of_(graph_[leaf].input())
                                         : Place{"w", slots_.at(leaf)};
   }
 
@@ -231,7 +230,7 @@ class LoopWriter {
 
   const Graph& graph_;
   const std::vector<int>& targets_;
-  const std::function<Place(int)>& place_of_;
+  const std::function<Place(Input)>& place_of_;
   NodeMap<int> slots_;
   std::string tables_;
   std::map<std::string, std::size_t> known_tables_;
@@ -243,8 +242,8 @@ class LoopWriter {
 }  // namespace
 
 EmittedLoops emit_loops(Graph& graph, const Nodes& roots, const std::vector<int>& targets,
-                        const std::function<Place(int)>& place_of, int worth_storing) {
-  const auto kind_of = [&](int input) { return static_cast<int>(place_of(input).array[0]); };
+                        const std::function<Place(Input)>& place_of, int worth_storing) {
+  const auto kind_of = [&](Input input) { return static_cast<int>(place_of(input).array[0]); };
   return LoopWriter(graph, plan_loops(graph, graph.lowered(roots), kind_of, worth_storing), targets,
                     place_of)
       .result;

@@ -22,6 +22,6 @@ struct EmittedLoops {
 
 // Root i goes to out[targets[i]]. The last may have a target of −1, and then goes to w[0].
 EmittedLoops emit_loops(Graph& graph, const Nodes& roots, const std::vector<int>& targets,
-                        const std::function<Place(int input)>& place_of, int worth_storing);
+                        const std::function<Place(Input)>& place_of, int worth_storing);
 
 }  // namespace isoflow::host

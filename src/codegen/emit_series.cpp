@@ -177,7 +177,7 @@ class SeriesWriter {
 }  // namespace
 
 SeriesValues emit_series_values(Graph& graph, const SeriesPlan& plan,
-                                const std::function<std::string(int)>& input_name) {
+                                const InputNames& input_name) {
   Nodes roots = plan.rhs;
   const auto add_factors = [&](const SeriesSum& sum) {
     for (const SeriesTerm& term : sum) roots.push_back(term.factor);
@@ -187,7 +187,7 @@ SeriesValues emit_series_values(Graph& graph, const SeriesPlan& plan,
     add_factors(series.terms);
     if (series.condition != no_node) roots.push_back(series.condition);
   }
-  const EmittedCode code = emit_code(graph, roots, input_name, static_cast<int>(plan.rhs.size()));
+  const EmittedCode code = emit_code(graph, roots, input_name);
   SeriesValues values{code.statements + "    using R = isoflow::detail::RealOf<T>;\n", {}};
   for (std::size_t i = 0; i < roots.size(); ++i) {
     if (i < plan.rhs.size()) {
@@ -202,7 +202,7 @@ SeriesValues emit_series_values(Graph& graph, const SeriesPlan& plan,
 }
 
 std::string emit_series(Graph& graph, const SeriesPlan& plan, int order,
-                        const std::function<std::string(int)>& input_name) {
+                        const InputNames& input_name) {
   const SeriesValues values = emit_series_values(graph, plan, input_name);
   return values.statements + SeriesWriter(graph, plan, order).write(values);
 }

@@ -13,12 +13,11 @@ struct SeriesValues {
   std::map<NodeId, std::string> of;
 };
 
-SeriesValues emit_series_values(Graph& graph, const SeriesPlan& plan,
-                                const std::function<std::string(int)>& input_name);
+SeriesValues emit_series_values(Graph& graph, const SeriesPlan& plan, const InputNames& input_name);
 
 // Statements that read `unit`, the unit of time, and fill k[j] with the coefficients of order j + 1
 // of the series that are kept.
 std::string emit_series(Graph& graph, const SeriesPlan& plan, int order,
-                        const std::function<std::string(int)>& input_name);
+                        const InputNames& input_name);
 
 }  // namespace isoflow::host

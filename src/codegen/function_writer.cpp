@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <stdexcept>
+
 namespace isoflow::host {
 namespace {
 
@@ -18,18 +20,47 @@ Nodes roots_of(const Case& entry, std::vector<int>& targets) {
 
 }  // namespace
 
+std::string signature_of(const char* name) {
+  return fmt::format("void {}(Time<T> t, const T* x, const T* p, T* out)", name);
+}
+
 void FunctionWriter::constant(const char* name, std::size_t value) {
   text += fmt::format("  static constexpr int {} = {};\n", name, value);
 }
 
-Place FunctionWriter::place_of(int input) const {
-  if (input >= system_.mode_input(0))
-    return {"p", system_.parameters + input - system_.mode_input(0)};
-  if (input == Formulas::time_input) return {"t", -1};
-  if (input < system_.parameter_input(0)) return {"x", input - Formulas::state_input(0)};
-  if (input < system_.initial_input()) return {"p", input - system_.parameter_input(0)};
-  return input == system_.initial_input() ? Place{"initial", -1}
-                                          : Place{"y", input - system_.image_input(0)};
+Place FunctionWriter::place_of(Input input) const {
+  switch (input.kind) {
+    case InputKind::time: return {"t", -1};
+    case InputKind::state: return {"x", input.index};
+    case InputKind::parameter: return {"p", input.index};
+    case InputKind::mode: return {"p", system_.parameters + input.index};
+    case InputKind::origin: return {"initial", -1};
+    case InputKind::image: return {"y", input.index};
+    case InputKind::delay: return {"delays", input.index};
+    case InputKind::shift: return {"shift", -1};
+    case InputKind::factor: return {"w", input.index};
+    case InputKind::right_side: return {"out", input.index};
+    case InputKind::solution: return {"k", input.index};
+    case InputKind::slack: return {"s", input.index};
+    case InputKind::accumulator:
+    case InputKind::column: break;
+  }
+  throw std::logic_error("a kernel has no such input");
+}
+
+InputNames FunctionWriter::input_names() const {
+  return [this](Input input) { return place_of(input).text(); };
+}
+
+void FunctionWriter::function_if_any(const char* name, const Nodes& outputs) {
+  if (!outputs.empty()) function(signature_of(name), {{no_node, outputs}});
+}
+
+void FunctionWriter::list(const char* declaration, const std::vector<std::string>& values) {
+  text += fmt::format("  ISOFLOW_FUNCTION static constexpr {}(int which) {{\n", declaration);
+  for (std::size_t i = 0; i < values.size(); ++i)
+    text += fmt::format("    if (which == {}) return {};\n", i, values[i]);
+  text += "    return {};\n  }\n";
 }
 
 void FunctionWriter::function(const std::string& signature, const std::vector<Case>& cases) {
@@ -41,30 +72,24 @@ void FunctionWriter::function(const std::string& signature, const std::vector<Ca
   }
   if (loops_ && system_.graph.reachable(roots).size() > most_written_out)
     return looped_function(signature, cases, false);
-  plain_function(
-      signature, cases, system_.graph, [&](int input) { return place_of(input).text(); },
-      system_.variables);
+  plain_function(signature, cases, system_.graph);
 }
 
 void FunctionWriter::shared_function(const std::string& signature, const std::vector<Case>& cases) {
-  if (!loops_)
-    return plain_function(
-        signature, cases, system_.graph, [&](int input) { return place_of(input).text(); },
-        system_.variables, true);
+  if (!loops_) return plain_function(signature, cases, system_.graph, true);
   looped_function(std::string(signature).insert(signature.find('(') + 1, "Team team, "), cases,
                   true);
 }
 
 void FunctionWriter::plain_function(const std::string& signature, const std::vector<Case>& cases,
-                                    Graph& graph, const std::function<std::string(int)>& input_name,
-                                    int state_inputs, bool is_apart) {
+                                    Graph& graph, bool is_apart) {
   // Longer ones are called, since a dozen inlined copies would take minutes to compile.
   constexpr int most_inlined = 150;
   std::vector<std::string> bodies;
   int cost = 0;
   for (const Case& entry : cases) {
     std::vector<int> targets;
-    const EmittedCode code = emit_code(graph, roots_of(entry, targets), input_name, state_inputs);
+    const EmittedCode code = emit_code(graph, roots_of(entry, targets), input_names());
     cost += code.cost;
     std::string& body = bodies.emplace_back();
     std::size_t written = 0;
@@ -89,7 +114,7 @@ void FunctionWriter::looped_function(const std::string& signature, const std::ve
     const Nodes roots = roots_of(entry, targets);
     // Without a team the scratch is on the stack, which a GPU has little of.
     const EmittedLoops code = emit_loops(
-        system_.graph, roots, targets, [&](int input) { return place_of(input); },
+        system_.graph, roots, targets, [&](Input input) { return place_of(input); },
         takes_team ? 4 : 200);
     int& most = takes_team ? scratch : stack_scratch;
     most = std::max(most, code.scratch);

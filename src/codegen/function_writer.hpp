@@ -12,6 +12,9 @@ struct Case {
   Nodes outputs;
 };
 
+// Of a function that writes values at a point.
+std::string signature_of(const char* name);
+
 class FunctionWriter {
  public:
   // With `loops`, alike expressions become loops.
@@ -24,16 +27,19 @@ class FunctionWriter {
   void constant(const char* name, std::size_t value);
   // One thread runs it, or each by itself.
   void function(const std::string& signature, const std::vector<Case>& cases);
+  void function_if_any(const char* name, const Nodes& outputs);
+  // A function of `which` that returns one of the values.
+  void list(const char* declaration, const std::vector<std::string>& values);
   // A large system's takes a team. `out` must lie apart from what it reads.
   void shared_function(const std::string& signature, const std::vector<Case>& cases);
   // Written out, from any graph. If `out` is apart from the inputs, results go there at once.
   void plain_function(const std::string& signature, const std::vector<Case>& cases, Graph& graph,
-                      const std::function<std::string(int)>& input_name, int state_inputs,
                       bool is_apart = false);
 
-  Place place_of(int input) const;
+  InputNames input_names() const;
 
  private:
+  Place place_of(Input input) const;
   void looped_function(const std::string& signature, const std::vector<Case>& cases,
                        bool takes_team);
   void define(const char* parameters, const std::string& signature,

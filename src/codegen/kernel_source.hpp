@@ -1,13 +1,10 @@
 #pragma once
 
-#include "solver/experiment.hpp"
+#include "codegen/kernel_spec.hpp"
 
 namespace isoflow::host {
 
-bool needs_own_struct(const Problem& system, const MethodSpec& method);
-
-// The C++ of `struct OwnSystem`, with what the method needs of it. For a built-in system it extends
-// that one's struct, and is empty if there is nothing to add.
-std::string generate_struct(const Problem& system, const MethodSpec& method);
+// A translation unit whose function isoflow_module() returns the kernel's detail::KernelModule.
+std::string kernel_source(const KernelSpec& spec);
 
 }  // namespace isoflow::host

@@ -37,7 +37,7 @@ class LoopPlanner {
   };
 
  public:
-  LoopPlanner(const Graph& graph, const Nodes& roots, const std::function<int(int)>& kind_of,
+  LoopPlanner(const Graph& graph, const Nodes& roots, const std::function<int(Input)>& kind_of,
               int worth_storing)
       : graph_(graph), kind_of_(kind_of), order_(graph.reachable(roots)), facts_(graph.size()) {
     for (const NodeId root : roots) ++facts_[root].uses;
@@ -136,7 +136,7 @@ class LoopPlanner {
     const Node& node = graph_[id];
     std::uint64_t& shape = facts_[id].shape;
     shape = mixed(1, facts_[id].stored      ? 1000
-                     : node.op == Op::input ? 2000 + kind_of_(static_cast<int>(node.value))
+                     : node.op == Op::input ? 2000 + kind_of_(node.input())
                                             : static_cast<int>(node.op));
     if (facts_[id].stored) return;
     for (const NodeId argument : ordered_arguments(node)) {
@@ -156,8 +156,10 @@ class LoopPlanner {
         found.leaves.push_back(id);
         found.level = std::max(found.level, facts_[id].level);
         // As a double, the shape still tells the kinds of leaf apart.
-        step = {
-            Op::input, {no_node, no_node, no_node}, static_cast<double>(facts_[id].shape >> 12U)};
+        step = {Op::input,
+                {},
+                {no_node, no_node, no_node},
+                static_cast<double>(facts_[id].shape >> 12U)};
       } else {
         step.args = ordered_arguments(step);
         for (NodeId& argument : step.args) argument = self(self, argument);
@@ -216,7 +218,7 @@ class LoopPlanner {
   }
 
   const Graph& graph_;
-  const std::function<int(int)>& kind_of_;
+  const std::function<int(Input)>& kind_of_;
   Nodes order_;
   std::vector<Facts> facts_;
   int owners_ = 0;
@@ -228,7 +230,7 @@ class LoopPlanner {
 }  // namespace
 
 std::vector<LoopGroup> plan_loops(const Graph& graph, const Nodes& roots,
-                                  const std::function<int(int)>& kind_of, int worth_storing) {
+                                  const std::function<int(Input)>& kind_of, int worth_storing) {
   return std::move(LoopPlanner(graph, roots, kind_of, worth_storing).groups);
 }
 

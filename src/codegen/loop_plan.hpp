@@ -27,6 +27,6 @@ struct LoopGroup {
 // The graph is lowered. Inputs of one `kind_of` lie in one array. What several results share is
 // stored if it costs `worth_storing` or more, and otherwise computed again.
 std::vector<LoopGroup> plan_loops(const Graph& graph, const Nodes& roots,
-                                  const std::function<int(int input)>& kind_of, int worth_storing);
+                                  const std::function<int(Input)>& kind_of, int worth_storing);
 
 }  // namespace isoflow::host

@@ -109,7 +109,7 @@ class SeriesUnroller {
 }  // namespace
 
 std::string unroll_series(Graph& graph, const SeriesPlan& plan, int order,
-                          const std::function<std::string(int)>& input_name) {
+                          const InputNames& input_name) {
   const SeriesValues values = emit_series_values(graph, plan, input_name);
   return values.statements + SeriesUnroller(graph, plan, values).write(order);
 }

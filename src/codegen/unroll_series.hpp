@@ -8,6 +8,6 @@ namespace isoflow::host {
 
 // As emit_series, but only the variables' coefficients go to k.
 std::string unroll_series(Graph& graph, const SeriesPlan& plan, int order,
-                          const std::function<std::string(int)>& input_name);
+                          const InputNames& input_name);
 
 }  // namespace isoflow::host

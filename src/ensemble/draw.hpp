@@ -106,7 +106,8 @@ ISOFLOW_FUNCTION void draw_member(const DrawProgram& program, std::int64_t membe
     if (rule->kind == ValueRule::Kind::formula) {
       const Instruction* first = program.instructions + rule->offset;
       run_tape(
-          first, first + rule->count, [&](int column) { return values(row, column); }, slots);
+          first, first + rule->count,
+          [&](InputKind /*kind*/, int column) { return values(row, column); }, slots);
       values(row, rule->column) = slots(rule->result);
     } else if (rule->kind != ValueRule::Kind::file) {
       values(row, rule->column) = drawn_value(program, *rule, member);

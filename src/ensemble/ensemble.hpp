@@ -1,11 +1,12 @@
 // The members of an experiment: how many there are, and how each one's values are made.
 #pragma once
 
+#include <isoflow/detail/probe.hpp>
 #include <isoflow/kernels/abi/job.hpp>
+#include <optional>
 
 #include "data/member_table.hpp"
 #include "ensemble/draw.hpp"
-#include "problem/problem.hpp"
 
 namespace isoflow::host {
 
@@ -58,9 +59,5 @@ struct Ensemble {
   std::vector<std::vector<double>> sample_values() const;
   std::vector<detail::Point> sample_starts() const;
 };
-
-// Relative paths start at `folder`.
-Ensemble read_ensemble(const Setting& setting, const Setting& time, const Problem& system,
-                       const fs::path& folder, GivenValues given);
 
 }  // namespace isoflow::host

@@ -26,10 +26,10 @@ bool can_overflow(Op op) {
 
 class Differentiator {
  public:
-  Differentiator(Graph& graph, NodeId root, int count) : graph_(graph) {
+  Differentiator(Graph& graph, NodeId root) : graph_(graph) {
     for (const NodeId id : graph.reachable({root})) {
       const Node node = graph[id];
-      bool depends = node.op == Op::input && node.value < count;
+      bool depends = node.moves();
       for (const NodeId argument : node.args) depends = depends || varies_.count(argument) > 0;
       if (!depends || is_condition(node.op) || is_stepwise(node.op)) continue;
       varies_.insert(id);
@@ -46,7 +46,7 @@ class Differentiator {
       adjoints.erase(adjoints.begin());
       const Node node = graph_[id];
       if (node.op == Op::input) {
-        accumulate(result, static_cast<int>(node.value), adjoint);
+        accumulate(result, node.input(), adjoint);
       } else if (node.op == Op::select) {
         for (const auto& [input, slope] : selects_[id])
           accumulate(result, input, times(adjoint, slope));
@@ -62,7 +62,7 @@ class Differentiator {
 
  private:
   template <class Map>
-  void accumulate(Map& sums, int key, NodeId term) {
+  void accumulate(Map& sums, typename Map::key_type key, NodeId term) {
     const auto [place, is_new] = sums.try_emplace(key, term);
     if (!is_new) place->second = graph_.make(Op::add, place->second, term);
   }
@@ -161,17 +161,18 @@ NodeId partial_derivative(Graph& graph, NodeId id, int side) {
   }
 }
 
-std::vector<NodeId> derivatives(Graph& graph, NodeId root, int count) {
-  std::vector<NodeId> dense(count, graph.constant(0));
-  for (const auto& [input, slope] : sparse_derivatives(graph, root, count)) dense[input] = slope;
+Slopes derivatives(Graph& graph, NodeId root, int variables) {
+  Slopes dense{graph.constant(0), Nodes(variables, graph.constant(0))};
+  for (const auto& [input, slope] : sparse_derivatives(graph, root))
+    (input.kind == InputKind::time ? dense.by_time : dense.by_state[input.index]) = slope;
   return dense;
 }
 
-SparseGradient sparse_derivatives(Graph& graph, NodeId root, int count) {
-  return Differentiator(graph, root, count).gradient(root);
+SparseGradient sparse_derivatives(Graph& graph, NodeId root) {
+  return Differentiator(graph, root).gradient(root);
 }
 
-Nodes tangents_of(Graph& g, const Nodes& roots, const std::function<NodeId(int)>& seed) {
+Nodes tangents_of(Graph& g, const Nodes& roots, const std::function<NodeId(Input)>& seed) {
   const NodeId zero = g.constant(0);
   NodeMap<NodeId> tangent{{no_node, zero}};
   std::unordered_set<NodeId> huge;  // an exponential within may have overflowed
@@ -183,7 +184,7 @@ Nodes tangents_of(Graph& g, const Nodes& roots, const std::function<NodeId(int)>
     const auto [a, b, c] = node.args;
     NodeId sum = zero;
     if (node.op == Op::input) {
-      sum = seed(static_cast<int>(node.value));
+      sum = seed(node.input());
     } else if (node.op == Op::select) {
       sum = g.make(Op::select, a, tangent[b], tangent[c]);
     } else if (node.op == Op::add) {

@@ -62,18 +62,19 @@ struct Factors {
 
 class Eliminator {
  public:
-  Eliminator(Graph& graph, const Nodes& rhs, NodeId shift)
+  Eliminator(Graph& graph, const Nodes& rhs)
       : source_(graph), n_(static_cast<int>(rhs.size())), matrix_(n_) {
+    const NodeId shift = graph.input(InputKind::shift);
     std::size_t entries = 0;
     for (int i = 0; i < n_; ++i) {
-      SparseGradient slopes = sparse_derivatives(graph, rhs[i], 1 + n_);
-      result.stored.push_back(slopes.count(0) > 0 ? slopes[0] : graph.constant(0));
-      slopes.erase(0);
+      SparseGradient slopes = sparse_derivatives(graph, rhs[i]);
+      const auto drift = slopes.extract({InputKind::time});
+      result.stored.push_back(drift ? drift.mapped() : graph.constant(0));
       check_operations(entries += slopes.size());
-      for (const auto& [input, slope] : slopes) matrix_[i][input - 1] = graph.scaled(-1, slope);
+      for (const auto& [input, slope] : slopes) matrix_[i][input.index] = graph.scaled(-1, slope);
       NodeId& diagonal = matrix_[i].try_emplace(i, graph.constant(0)).first->second;
       diagonal = graph.make(Op::add, shift, diagonal);
-      result.solution.push_back(result.graph.input(i));
+      result.solution.push_back(result.graph.input(InputKind::right_side, i));
     }
   }
 
@@ -110,12 +111,12 @@ class Eliminator {
 
   void add_defect(int i) {
     Graph& g = result.graph;
-    NodeId residual = g.input(i);
+    NodeId residual = g.input(InputKind::right_side, i);
     Nodes reach;
     for (const auto& [j, entry] : matrix_[i]) {
-      residual = less_product(residual, entry, g.input(n_ + j));
+      residual = less_product(residual, entry, g.input(InputKind::solution, j));
       const NodeId size = g.make(Op::abs, read(entry));
-      reach.push_back(g.make(Op::multiply, size, g.input(2 * n_ + j)));
+      reach.push_back(g.make(Op::multiply, size, g.input(InputKind::slack, j)));
     }
     result.defects.push_back(g.make(Op::divide, residual, g.total(reach)));
   }
@@ -125,7 +126,7 @@ class Eliminator {
     if (source_.is_constant(entry)) return result.graph.constant(source_[entry].value);
     const auto [place, is_new] = slots_.try_emplace(entry, static_cast<int>(result.stored.size()));
     if (is_new) result.stored.push_back(entry);
-    return result.graph.input(3 * n_ + place->second);
+    return result.graph.input(InputKind::factor, place->second);
   }
 
   NodeId less_product(NodeId sum, NodeId entry, NodeId value) {
@@ -141,10 +142,10 @@ class Eliminator {
 
 }  // namespace
 
-Elimination eliminate(Graph& graph, const Nodes& rhs, NodeId shift,
+Elimination eliminate(Graph& graph, const Nodes& rhs,
                       const std::vector<std::pair<int, int>>& blocks) {
   check_operations(8 * rhs.size());
-  Eliminator eliminator(graph, rhs, shift);
+  Eliminator eliminator(graph, rhs);
   const int size = blocks.front().second;
   const Factors shared = eliminator.factors_of(0, size);
   for (const auto& [first, count] : blocks)

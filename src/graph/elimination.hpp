@@ -9,17 +9,17 @@ namespace isoflow::host {
 inline constexpr int max_elimination_operations = 40'000;
 
 struct Elimination {
-  Nodes stored;  // ∂f/∂t, and then all that the formulas below read as inputs from 3·n on
+  Nodes stored;  // ∂f/∂t, and then all that the formulas below read as factors
 
-  // Inputs [0, n) are the right-hand side b, [n, 2n) a solution k, and [2n, 3n) a slack s.
+  // Its other inputs are the right side b, a solution k, and a slack s.
   Graph graph;
   Nodes solution;  // W⁻¹b
   Nodes defects;   // (b − Wk)/(|W|·s), for the first block
 };
 
-// Input 0 is the time, and the variables follow it. `blocks` are ranges of variables, each of which
+// `blocks` are ranges of variables, each of which
 // depends only on itself and on earlier ones. Those as large as the first have its diagonal block.
-Elimination eliminate(Graph& graph, const Nodes& rhs, NodeId shift,
+Elimination eliminate(Graph& graph, const Nodes& rhs,
                       const std::vector<std::pair<int, int>>& blocks);
 
 }  // namespace isoflow::host

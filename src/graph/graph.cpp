@@ -27,20 +27,22 @@ bool is_small_factor(double value) { return std::abs(value) >= 1.0 / 64 && std::
 }  // namespace
 
 bool Node::operator==(const Node& other) const {
-  return op == other.op && args == other.args && bits_of(value) == bits_of(other.value);
+  return op == other.op && kind == other.kind && args == other.args &&
+         bits_of(value) == bits_of(other.value);
 }
 
 std::size_t Graph::Hash::operator()(const Node& node) const {
-  std::uint64_t hash =
-      (bits_of(node.value) ^ bits_of(node.value) >> 32U) + static_cast<unsigned>(node.op);
+  std::uint64_t hash = (bits_of(node.value) ^ bits_of(node.value) >> 32U) +
+                       static_cast<unsigned>(node.op) +
+                       64 * std::uint64_t{static_cast<unsigned>(node.kind)};
   for (const NodeId argument : node.args) hash = hash * 0x9E3779B97F4A7C15 + argument;
   return hash;
 }
 
-NodeId Graph::intern(Op op, NodeId a, NodeId b, NodeId c, double value) {
-  const auto [place, is_new] = known_.try_emplace({op, {a, b, c}, value}, size());
+NodeId Graph::intern(const Node& node) {
+  const auto [place, is_new] = known_.try_emplace(node, size());
   if (is_new) {
-    nodes_.push_back({op, {a, b, c}, value});
+    nodes_.push_back(node);
     if (nodes_.size() > limit) {
       throw InputError("the formulas and their derivatives need more than " +
                        std::to_string(limit) + " operations, which is the limit");
@@ -52,7 +54,6 @@ NodeId Graph::intern(Op op, NodeId a, NodeId b, NodeId c, double value) {
 NodeId Graph::constant(double value) {
   return intern(Op::constant, no_node, no_node, no_node, value);
 }
-NodeId Graph::input(int number) { return intern(Op::input, no_node, no_node, no_node, number); }
 
 NodeId Graph::make(Op op, NodeId a, NodeId b, NodeId c) {
   const auto known = [&](NodeId id) { return id == no_node || is_constant(id); };
@@ -221,12 +222,31 @@ std::vector<NodeId> Graph::reachable(const std::vector<NodeId>& roots) const {
   return found;
 }
 
-bool Graph::depends_on(const Nodes& roots, int first, int count) const {
+bool Graph::depends_on(const Nodes& roots, InputKind kind) const {
+  const Nodes used = reachable(roots);
+  return std::any_of(used.begin(), used.end(),
+                     [&](NodeId id) { return nodes_[id].is_input(kind); });
+}
+
+bool Graph::depends_on(const Nodes& roots, Input input) const {
   const Nodes used = reachable(roots);
   return std::any_of(used.begin(), used.end(), [&](NodeId id) {
-    return nodes_[id].op == Op::input && nodes_[id].value >= first &&
-           nodes_[id].value < first + count;
+    return nodes_[id].op == Op::input && nodes_[id].input() == input;
   });
+}
+
+Nodes Graph::imported(const Graph& source, const Nodes& roots,
+                      const std::function<NodeId(Input)>& replace) {
+  NodeMap<NodeId> image{{no_node, no_node}};
+  for (const NodeId id : source.reachable(roots)) {
+    const Node& node = source[id];
+    const auto [a, b, c] = node.args;
+    image[id] = node.op == Op::input && replace ? replace(node.input())
+                                                : copy_of(node, {image[a], image[b], image[c]});
+  }
+  Nodes result;
+  for (const NodeId root : roots) result.push_back(image[root]);
+  return result;
 }
 
 Nodes Graph::rewritten(const Nodes& roots, const std::function<NodeId(NodeId, NodeId)>& replace) {
@@ -240,10 +260,10 @@ Nodes Graph::rewritten(const Nodes& roots, const std::function<NodeId(NodeId, No
   return result;
 }
 
-std::vector<bool> Graph::dependents(int first, int count) const {
+std::vector<bool> Graph::moving_nodes() const {
   std::vector<bool> depends;
   for (const Node& node : nodes_) {
-    bool found = node.op == Op::input && node.value >= first && node.value < first + count;
+    bool found = node.moves();
     for (const NodeId argument : node.args)
       found = found || (argument != no_node && depends[argument]);
     depends.push_back(found);
@@ -256,9 +276,8 @@ std::vector<NodeId> Graph::lowered(const std::vector<NodeId>& roots) {
   for (const NodeId id : reachable(roots)) {
     const Node node = nodes_[id];
     const auto [a, b, c] = node.args;
-    image[id] = node.op == Op::small_power
-                    ? expanded_power(image[a], node.value)
-                    : intern(node.op, image[a], image[b], image[c], node.value);
+    image[id] = node.op == Op::small_power ? expanded_power(image[a], node.value)
+                                           : copy_of(node, {image[a], image[b], image[c]});
   }
   std::vector<NodeId> result(roots.size());
   std::transform(roots.begin(), roots.end(), result.begin(), [&](NodeId id) { return image[id]; });

@@ -6,10 +6,10 @@
 #include <functional>
 #include <map>
 #include <memory>
-#include <tuple>
 #include <unordered_map>
 #include <vector>
 
+#include "graph/input.hpp"
 #include "graph/operations.hpp"
 
 namespace isoflow::host {
@@ -24,9 +24,14 @@ inline constexpr std::size_t max_looped_nodes = 6'000'000;  // where the kernel 
 
 struct Node {
   Op op;
+  InputKind kind;  // of an input
   std::array<NodeId, 3> args;
-  double value;  // a constant, an input's number or a small power's exponent, or a table's slot
+  double value;  // a constant, an input's index or a small power's exponent, or a table's slot
 
+  Input input() const { return {kind, static_cast<int>(value)}; }
+  bool is_input(InputKind of) const { return op == Op::input && kind == of; }
+  // Whether it is an input that changes within a step.
+  bool moves() const { return is_input(InputKind::time) || is_input(InputKind::state); }
   bool operator==(const Node& other) const;
 };
 
@@ -52,7 +57,9 @@ class Graph {
   }
 
   NodeId constant(double value);
-  NodeId input(int number);
+  NodeId input(InputKind kind, int index = 0) {
+    return intern({Op::input, kind, {no_node, no_node, no_node}, static_cast<double>(index)});
+  }
   NodeId make(Op op, NodeId a, NodeId b = no_node, NodeId c = no_node);
   NodeId scaled(double factor, NodeId a) { return make(Op::multiply, constant(factor), a); }
   NodeId power(NodeId base, double exponent) { return make(Op::pow, base, constant(exponent)); }
@@ -67,29 +74,35 @@ class Graph {
   }
   // A node of another graph, on arguments of this one.
   NodeId copy_of(const Node& node, const std::array<NodeId, 3>& args) {
-    return intern(node.op, args[0], args[1], args[2], node.value);
+    return intern({node.op, node.kind, args, node.value});
   }
+  // Formulas of another graph, node for node. `replace` may give other nodes for their inputs.
+  Nodes imported(const Graph& source, const Nodes& roots,
+                 const std::function<NodeId(Input)>& replace = {});
   // The same operation on other arguments.
   NodeId remade(NodeId id, const std::array<NodeId, 3>& args);
 
   // The nodes that `roots` need, themselves included, in ascending order.
   std::vector<NodeId> reachable(const std::vector<NodeId>& roots) const;
 
-  // Whether they use any of `count` inputs from `first` on.
-  bool depends_on(const Nodes& roots, int first, int count) const;
+  bool depends_on(const Nodes& roots, InputKind kind) const;
+  bool depends_on(const Nodes& roots, Input input) const;
 
   // The roots again, with every node passed through `replace` once its arguments have been.
   Nodes rewritten(const Nodes& roots, const std::function<NodeId(NodeId now, NodeId was)>& replace);
 
-  // For each node so far: whether it uses any of `count` inputs from `first` on.
-  std::vector<bool> dependents(int first, int count) const;
+  // For each node so far: whether it depends on the time or the state.
+  std::vector<bool> moving_nodes() const;
 
   // The same values, with small powers written as products, roots and reciprocals.
   std::vector<NodeId> lowered(const std::vector<NodeId>& roots);
 
  private:
+  NodeId intern(const Node& node);
   NodeId intern(Op op, NodeId a = no_node, NodeId b = no_node, NodeId c = no_node,
-                double value = 0);
+                double value = 0) {
+    return intern({op, {}, {a, b, c}, value});
+  }
   std::pair<double, NodeId> small_factor_of(NodeId id) const;
   std::pair<NodeId, double> base_and_exponent(NodeId id) const;
   NodeId with_factor(double factor, NodeId core);

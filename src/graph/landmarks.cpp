@@ -9,13 +9,11 @@ constexpr std::size_t max_landmarks = 64;
 
 class LandmarkFinder {
  public:
-  LandmarkFinder(Graph& graph, const Nodes& roots, int moving_inputs) : graph_(graph) {
+  LandmarkFinder(Graph& graph, const Nodes& roots) : graph_(graph) {
     for (const NodeId id : graph.reachable(roots)) {
       const Node node = graph[id];
       const auto [a, b, c] = node.args;
-      if (!(node.op == Op::input && node.value < moving_inputs) && !moves(a) && !moves(b) &&
-          !moves(c))
-        continue;
+      if (!node.moves() && !moves(a) && !moves(b) && !moves(c)) continue;
       moving_.insert(id);
       if (node.op == Op::cosh || node.op == Op::tanh || node.op == Op::erf) add(a);
       if (node.op == Op::exp) add_squares(a, graph.constant(1), 0);
@@ -61,8 +59,8 @@ class LandmarkFinder {
 
 }  // namespace
 
-Nodes find_landmarks(Graph& graph, const Nodes& roots, int moving_inputs) {
-  return LandmarkFinder(graph, roots, moving_inputs).found();
+Nodes find_landmarks(Graph& graph, const Nodes& roots) {
+  return LandmarkFinder(graph, roots).found();
 }
 
 NodeId side_of_cuts(Graph& graph, NodeId root) {

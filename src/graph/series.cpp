@@ -257,9 +257,8 @@ class SeriesPlanner {
   SeriesSum expanded(NodeId id) {
     const Node node = g_[id];
     const NodeId a = node.args[0], b = node.args[1];
-    if (node.op == Op::input && node.value == 0) return {{one_, add({Kind::time, 1})}};
-    if (node.op == Op::input && node.value <= static_cast<double>(plan_.rhs.size()))
-      return {{one_, static_cast<int>(node.value) - 1}};
+    if (node.is_input(InputKind::time)) return {{one_, add({Kind::time, 1})}};
+    if (node.is_input(InputKind::state)) return {{one_, node.input().index}};
     if (node.op == Op::select) return choice(node);
     if ((!moves(a) && !moves(b)) || is_condition(node.op)) return {};
     switch (node.op) {

@@ -59,7 +59,6 @@ struct SeriesPlan {
   bool is_short(int order) const { return operations(order) <= 650; }
 };
 
-// Input 0 is the time, and the variables follow it.
 SeriesPlan plan_series(Graph& graph, const Nodes& rhs, bool single_precision);
 
 }  // namespace isoflow::host

@@ -17,8 +17,11 @@ Tape make_tape(const Graph& graph, const std::vector<NodeId>& roots) {
   std::vector<int> free_slots;
   const auto emit = [&](NodeId id, const int(&args)[3]) {
     if (free_slots.empty()) free_slots.push_back(tape.slots++);
-    tape.instructions.push_back(
-        {graph[id].op, free_slots.back(), {args[0], args[1], args[2]}, graph[id].value});
+    tape.instructions.push_back({graph[id].op,
+                                 graph[id].kind,
+                                 free_slots.back(),
+                                 {args[0], args[1], args[2]},
+                                 graph[id].value});
     slot_of[id] = free_slots.back();
     free_slots.pop_back();
   };
@@ -41,11 +44,12 @@ Tape make_tape(const Graph& graph, const std::vector<NodeId>& roots) {
   return tape;
 }
 
-std::vector<double> evaluate(const Tape& tape, const std::vector<double>& inputs) {
+std::vector<double> evaluate(const Tape& tape, const InputValues& inputs) {
   std::vector<double> slots(tape.slots);
   const Instruction* first = tape.instructions.data();
   run_tape(
-      first, first + tape.instructions.size(), [&](int number) { return inputs[number]; },
+      first, first + tape.instructions.size(),
+      [&](InputKind kind, int index) { return inputs.at(kind)[index]; },
       [&](int slot) -> double& { return slots[slot]; },
       tape.tables ? tape.tables->data() : nullptr);
   std::vector<double> results;

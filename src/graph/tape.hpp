@@ -10,6 +10,7 @@ namespace isoflow::host {
 
 struct Instruction {
   Op op;
+  InputKind kind;
   int target;   // a slot
   int args[3];  // slots
   double value;
@@ -24,15 +25,15 @@ struct Tape {
 
 Tape make_tape(const Graph& graph, const std::vector<NodeId>& roots);
 
-// slots(i) is a reference to slot i.
-template <class Input, class Slots>
-ISOFLOW_FUNCTION void run_tape(const Instruction* first, const Instruction* last, Input input,
+// input(kind, index) is a value, and slots(i) a reference to slot i.
+template <class Inputs, class Slots>
+ISOFLOW_FUNCTION void run_tape(const Instruction* first, const Instruction* last, Inputs input,
                                Slots slots, const double* tables = nullptr) {
   for (const Instruction* at = first; at != last; ++at) {
     if (at->op == Op::constant) {
       slots(at->target) = at->value;
     } else if (at->op == Op::input) {
-      slots(at->target) = input(static_cast<int>(at->value));
+      slots(at->target) = input(at->kind, static_cast<int>(at->value));
     } else if (at->op == Op::locate || at->op == Op::entry) {
       const auto slot = static_cast<int>(at->value);
       slots(at->target) = detail::look_up(tables, slot / 8, at->op == Op::locate ? -1 : slot % 8,
@@ -45,6 +46,8 @@ ISOFLOW_FUNCTION void run_tape(const Instruction* first, const Instruction* last
   }
 }
 
-std::vector<double> evaluate(const Tape& tape, const std::vector<double>& inputs);
+using InputValues = std::map<InputKind, std::vector<double>>;
+
+std::vector<double> evaluate(const Tape& tape, const InputValues& inputs);
 
 }  // namespace isoflow::host

@@ -4,44 +4,27 @@
 
 namespace isoflow::host {
 
-ExtendedSystem::ExtendedSystem(const Problem& model, const detail::Extras& layout, bool wants_rates)
-    : extras(layout), system(model.typed) {
-  const bool has_bounces = extras.acts && extras.counted > extras.timers;
-  if (model.is_built_in() && (wants_rates || has_bounces || extras.peaks + extras.tangents() > 0)) {
-    if (model.is_large && !wants_rates) system.graph.limit = max_looped_nodes;
-    system.rhs = model.tracer->rhs(system);
-  }
-  if (extras.hidden() > 0) make_room();
+ExtendedSystem::ExtendedSystem(Formulas formulas, bool by_quadrature)
+    : extras(formulas.extras()), system(std::move(formulas)) {
+  extras.by_quadrature = by_quadrature;
+  system.variables += extras.hidden();
   switches = freeze_switches(system).value_or(Switches{});
   if (extras.hidden() > 0) add_hidden_rates();
 }
 
-// The inputs after the state move up.
-void ExtendedSystem::make_room() {
-  Graph& g = system.graph;
-  const int first = system.parameter_input(0);
-  const std::vector<NodeId*> places = system.kernel_roots();
-  Nodes roots;
-  for (const NodeId* place : places) roots.push_back(*place);
-  roots = g.rewritten(roots, [&](NodeId now, NodeId was) {
-    const Node node = g[was];
-    return node.op == Op::input && node.value >= first
-               ? g.input(static_cast<int>(node.value) + extras.hidden())
-               : now;
-  });
-  for (std::size_t i = 0; i < places.size(); ++i) *places[i] = roots[i];
-  for (int& input : system.sensitivities) input += input >= first ? extras.hidden() : 0;
-  system.variables += extras.hidden();
+bool ExtendedSystem::needs_rates(const detail::Extras& extras) {
+  const bool has_bounces = extras.acts && extras.counted > extras.timers;
+  return has_bounces || extras.peaks + extras.tangents() > 0;
 }
 
 Nodes ExtendedSystem::along_tangent(int which, const Nodes& functions, NodeId of_time) {
   Graph& g = system.graph;
-  const int varied =
-      which < extras.indicators ? -1 : system.sensitivities[which - extras.indicators];
-  return tangents_of(g, functions, [&](int input) {
-    if (input == Formulas::time_input) return of_time;
-    return input <= extras.variables ? hidden(extras.tangent_at(which) + input - 1)
-                                     : g.constant(input == varied ? 1 : 0);
+  return tangents_of(g, functions, [&](Input input) {
+    if (input.kind == InputKind::time) return of_time;
+    if (input.kind == InputKind::state) return hidden(extras.tangent_at(which) + input.index);
+    const bool is_varied =
+        which >= extras.indicators && input == system.sensitivities[which - extras.indicators];
+    return g.constant(is_varied ? 1 : 0);
   });
 }
 
@@ -71,15 +54,15 @@ void ExtendedSystem::add_hidden_rates() {
 
 Nodes ExtendedSystem::rates_of(const Nodes& functions) {
   Graph& g = system.graph;
-  return tangents_of(g, functions, [&](int input) {
-    return input > 0 && input <= extras.variables ? system.rhs[input - 1]
-                                                  : g.constant(input == 0 ? 1 : 0);
+  return tangents_of(g, functions, [&](Input input) {
+    return input.kind == InputKind::state ? system.rhs[input.index]
+                                          : g.constant(input.kind == InputKind::time ? 1 : 0);
   });
 }
 
 NodeId ExtendedSystem::timer_delay(const FormulaEvent& event, int tangent) {
   Graph& g = system.graph;
-  const NodeId zero = g.constant(0), t = g.input(Formulas::time_input);
+  const NodeId zero = g.constant(0), t = g.input(InputKind::time);
   const auto change = [&](NodeId time) { return along_tangent(tangent, {time}, zero)[0]; };
   if (event.every != no_node) {
     // Without `from` the periods count from the start, and a sensitivity by `every` is refused.
@@ -124,7 +107,7 @@ Nodes ExtendedSystem::action_of(const FormulaEvent& event) {
   values.resize(system.variables, no_node);
   for (int which = 0; which < extras.tangents(); ++which) {
     const Nodes tangent =
-        along_tangent(which, event.set, system.graph.input(system.image_input(which)));
+        along_tangent(which, event.set, system.graph.input(InputKind::delay, which));
     for (int i = 0; i < extras.variables; ++i) {
       if (event.set[i] != no_node)
         values[extras.variables + extras.tangent_at(which) + i] = tangent[i];

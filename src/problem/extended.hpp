@@ -2,16 +2,16 @@
 // after the visible ones, and with its switches frozen.
 #pragma once
 
-#include "problem/problem.hpp"
 #include "problem/switches.hpp"
 
 namespace isoflow::host {
 
 class ExtendedSystem {
  public:
-  // A built-in system's rates are left out, unless the caller `wants_rates` or something here needs
-  // them.
-  ExtendedSystem(const Problem& model, const detail::Extras& layout, bool wants_rates);
+  // `by_quadrature`: the stepper cannot carry integrals as variables. A built-in system's rates may
+  // be left out unless needs_rates().
+  explicit ExtendedSystem(Formulas formulas, bool by_quadrature = false);
+  static bool needs_rates(const detail::Extras& extras);
 
   detail::Extras extras;
   Formulas system;
@@ -21,15 +21,14 @@ class ExtendedSystem {
   Nodes rates_of(const Nodes& functions);
   // How much later an event comes along each tangent. `cause` numbers the events, then the margins.
   Nodes delays_of(std::size_t cause);
-  // Every variable's new value or no_node, where the delays are the mapped coordinates.
+  // Every variable's new value or no_node.
   Nodes action_of(const FormulaEvent& event);
   // Of variables, as eliminate() takes them.
   std::vector<std::pair<int, int>> blocks() const;
 
  private:
-  NodeId hidden(int i) { return system.graph.input(Formulas::state_input(extras.variables + i)); }
+  NodeId hidden(int i) { return system.graph.input(InputKind::state, extras.variables + i); }
   Nodes along_tangent(int which, const Nodes& functions, NodeId of_time);
-  void make_room();
   void add_hidden_rates();
   NodeId timer_delay(const FormulaEvent& event, int tangent);
 };

@@ -1,11 +1,10 @@
-// A system as nodes of one graph.
+// A problem's equations, events and summaries as nodes of one graph.
 #pragma once
 
 #include <isoflow/detail/probe.hpp>
 #include <isoflow/kernels/abi/extras.hpp>
-#include <optional>
 
-#include "graph/graph.hpp"
+#include "graph/tape.hpp"
 
 namespace isoflow::host {
 
@@ -28,8 +27,14 @@ struct FormulaEvent {
   NodeId until = no_node;
 };
 
-struct Formulas {
-  Graph graph{Graph::Mode::fast};
+struct Indicators {
+  int vectors = 0;  // tangents that are kept orthonormal
+  bool megno = false;
+  bool fli = false;
+};
+
+// All of Formulas but the graph, which may be large.
+struct FormulaRoots {
   int variables = 0;
   int parameters = 0;
   Nodes rhs;
@@ -39,24 +44,24 @@ struct Formulas {
   Nodes peaks;                       // whose greatest values the summaries need
   Nodes integrands;
   Nodes summaries;  // and then the indicators; of the last state and the accumulators
-  std::vector<int> sensitivities;  // the inputs that they are by
+  Indicators indicators;
+  std::vector<Input> sensitivities;  // what they are by
   NodeId step_density = no_node;
   NodeId hamiltonian = no_node;  // that the equations were derived from
+  bool own_spans = false;        // members start or end at different times
+  bool has_transient = false;
 
-  // The graph's inputs, in order: t, the state, the parameters, `initial`, mapped coordinates, and
-  // the modes of switches.
-  static constexpr int time_input = 0;
-  static int state_input(int i) { return 1 + i; }
-  int parameter_input(int i) const { return 1 + variables + i; }
-  int initial_input() const { return 1 + variables + parameters; }
-  int image_input(int i) const { return initial_input() + 1 + i; }
-  int mode_input(int i) const { return image_input(variables) + i; }
-  // Summaries have no modes.
-  int accumulator_input(int i) const { return mode_input(i); }
-
+  // How many of each thing a kernel must provide for.
+  detail::Extras extras() const;
   // The roots of all that a kernel computes.
   std::vector<NodeId*> kernel_roots();
 };
+
+struct Formulas : FormulaRoots {
+  Graph graph{Graph::Mode::fast};
+};
+
+InputValues inputs_at(const detail::Point& point);
 
 // Sets all but the description.
 void interpret(Formulas& system, detail::Probe& probe);

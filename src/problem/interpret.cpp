@@ -1,6 +1,5 @@
 // Examines a typed-in system on the host, so that bad input is found before any compiling.
 #include "graph/derivative.hpp"
-#include "graph/tape.hpp"
 #include "problem/second_order.hpp"
 
 namespace isoflow::host {
@@ -17,54 +16,32 @@ struct InvariantTapes {
 
 std::vector<double> evaluate_at(const Tape& tape, const detail::Point& point, double initial = 0,
                                 const std::vector<double>& image = {}) {
-  std::vector<double> inputs{point.t};
-  inputs.insert(inputs.end(), point.x.begin(), point.x.end());
-  inputs.insert(inputs.end(), point.p.begin(), point.p.end());
-  inputs.push_back(initial);
-  inputs.insert(inputs.end(), image.begin(), image.end());
+  InputValues inputs = inputs_at(point);
+  inputs[InputKind::origin] = {initial};
+  inputs[InputKind::image] = image;
   return evaluate(tape, inputs);
 }
 
 }  // namespace
-
-std::vector<NodeId*> Formulas::kernel_roots() {
-  std::vector<NodeId*> roots{&step_density};
-  const auto add = [&](std::initializer_list<Nodes*> lists) {
-    for (Nodes* list : lists) {
-      for (NodeId& node : *list) roots.push_back(&node);
-    }
-  };
-  add({&rhs, &observables, &peaks, &integrands});
-  for (FormulaInvariant& invariant : invariants) {
-    roots.insert(roots.end(), {&invariant.value, &invariant.target});
-    add({&invariant.map, &invariant.inverse});
-  }
-  for (FormulaEvent& event : events) {
-    roots.insert(roots.end(),
-                 {&event.when, &event.condition, &event.every, &event.from, &event.until});
-    add({&event.set, &event.at});
-  }
-  return roots;
-}
 
 void interpret(Formulas& system, detail::Probe& probe) {
   using detail::Point;
   Graph& graph = system.graph;
   auto tapes = std::make_shared<std::vector<InvariantTapes>>();
   for (const FormulaInvariant& invariant : system.invariants) {
-    const Nodes slopes = derivatives(graph, invariant.value, 1 + system.variables);
+    const Slopes slopes = derivatives(graph, invariant.value, system.variables);
     const NodeId target =
-        invariant.target == no_node ? graph.input(system.initial_input()) : invariant.target;
-    const NodeId target_rate = derivatives(graph, target, 1)[0];
+        invariant.target == no_node ? graph.input(InputKind::origin) : invariant.target;
+    const NodeId target_rate = derivatives(graph, target, 0).by_time;
     Nodes jacobian;
     for (const NodeId coordinate : invariant.map) {
-      const Nodes row = derivatives(graph, coordinate, 1 + system.variables);
-      jacobian.insert(jacobian.end(), row.begin() + 1, row.end());
+      const Nodes row = derivatives(graph, coordinate, system.variables).by_state;
+      jacobian.insert(jacobian.end(), row.begin(), row.end());
     }
-    tapes->push_back({make_tape(graph, {invariant.value, slopes[0]}),
-                      make_tape(graph, {slopes.begin() + 1, slopes.end()}),
-                      make_tape(graph, {target, target_rate}), make_tape(graph, invariant.map),
-                      make_tape(graph, jacobian), make_tape(graph, invariant.inverse)});
+    tapes->push_back({make_tape(graph, {invariant.value, slopes.by_time}),
+                      make_tape(graph, slopes.by_state), make_tape(graph, {target, target_rate}),
+                      make_tape(graph, invariant.map), make_tape(graph, jacobian),
+                      make_tape(graph, invariant.inverse)});
   }
   const auto pair_of = [](const std::vector<double>& values) {
     return detail::ValueAndRate{values[0], values[1]};
@@ -73,7 +50,7 @@ void interpret(Formulas& system, detail::Probe& probe) {
   const Nodes parts = graph.reachable(system.rhs);
   probe.keeps_time_wide = std::none_of(parts.begin(), parts.end(), [&](NodeId id) {
     return (graph[id].op == Op::floor || graph[id].op == Op::locate) &&
-           graph.depends_on({id}, Formulas::time_input, 1);
+           graph.depends_on({id}, InputKind::time);
   });
   probe.separable = find_momenta(system).has_value();
   probe.not_second_order = find_second_order_form(system, probe.description.variables).obstacle;

@@ -10,12 +10,12 @@ namespace {
 // For each node of the rates: whether it is a combination of variables, with constant factors.
 NodeMap<bool> linear_nodes(const Formulas& system) {
   const Graph& graph = system.graph;
-  const std::vector<bool> moves = graph.dependents(0, system.parameter_input(0));
+  const std::vector<bool> moves = graph.moving_nodes();
   NodeMap<bool> linear;
   for (const NodeId id : graph.reachable(system.rhs)) {
     const Node& node = graph[id];
     const NodeId a = node.args[0], b = node.args[1];
-    linear[id] = node.op == Op::input ? moves[id] && node.value != Formulas::time_input
+    linear[id] = node.op == Op::input                            ? node.kind == InputKind::state
                  : node.op == Op::add || node.op == Op::subtract ? linear[a] && linear[b]
                  : node.op == Op::multiply ? (linear[a] && !moves[b]) || (linear[b] && !moves[a])
                                            : graph.is_constant(id, 0);
@@ -32,9 +32,7 @@ class Sides {
     NodeMap<int> some_variable{{no_node, -1}};
     for (const NodeId id : system.graph.reachable(system.rhs)) {
       const Node& node = system.graph[id];
-      int found = node.op == Op::input && node.value <= system.variables
-                      ? static_cast<int>(node.value) - 1
-                      : -1;
+      int found = node.is_input(InputKind::state) ? node.input().index : -1;
       for (const NodeId argument : node.args) {
         const int other = some_variable[argument];
         if (found >= 0 && other >= 0) join(found, other, false);
@@ -96,7 +94,7 @@ SecondOrderForm find_second_order_form(const Formulas& system,
   Sides sides(system);
   if (sides.clash) {
     for (int i = 0; i < std::min(system.variables, 100); ++i) {
-      if (system.graph.depends_on({system.rhs[i]}, Formulas::state_input(i), 1))
+      if (system.graph.depends_on({system.rhs[i]}, Input{InputKind::state, i}))
         return {{}, fmt::format("the rate of {0} depends on {0} itself", variables[i])};
     }
     return coupled(sides.clash->first, sides.clash->second);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "problem/formulas.hpp"
 
 namespace isoflow::host {

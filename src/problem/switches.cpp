@@ -55,7 +55,7 @@ class Freezer {
   void freeze(NodeId id) {
     const Node node = graph_[id];
     std::array<NodeId, 3> args = node.args;
-    bool moving = node.op == Op::input && node.value < system_.parameter_input(0);
+    bool moving = node.moves();
     for (NodeId& argument : args) {
       moving = moving || moves(argument);
       argument = argument == no_node ? no_node : frozen_[argument];
@@ -98,7 +98,7 @@ class Freezer {
       frozen_[id] = graph_.make(Op::select, graph_.make(Op::equal, smooth, smooth), smooth, id);
   }
 
-  NodeId mode_input(int mode) { return graph_.input(system_.mode_input(mode)); }
+  NodeId mode_input(int mode) { return graph_.input(InputKind::mode, mode); }
 
   NodeId add_mode(NodeId value) {
     switches_.modes.push_back(value);

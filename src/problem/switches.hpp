@@ -6,6 +6,8 @@
 // anew.
 #pragma once
 
+#include <optional>
+
 #include "problem/formulas.hpp"
 
 namespace isoflow::host {
@@ -19,7 +21,7 @@ struct Switch {
 };
 
 struct Switches {
-  Nodes modes;  // the value of each, at any point; mode i is the input Formulas::mode_input(i)
+  Nodes modes;  // the value of each, at any point
   Nodes margins;
   std::vector<Switch> switches;
   Nodes surfaces;  // for each margin, its switch's surface

@@ -32,15 +32,21 @@ class SystemTracer : public Tracer {
   template <class Fill>
   Nodes vector_from(Formulas& formulas, Fill fill) const {
     Graph& graph = formulas.graph;
-    std::vector<Symbol> inputs;
-    inputs.reserve(formulas.initial_input());
-    for (int i = 0; i < formulas.initial_input(); ++i) inputs.emplace_back(graph, graph.input(i));
+    const auto inputs = [&](InputKind kind, int count) {
+      std::vector<Symbol> symbols;
+      symbols.reserve(count);
+      for (int i = 0; i < count; ++i) symbols.emplace_back(graph, graph.input(kind, i));
+      return symbols;
+    };
+    const Symbol t(graph, graph.input(InputKind::time));
+    const std::vector<Symbol> x = inputs(InputKind::state, formulas.variables);
+    const std::vector<Symbol> p = inputs(InputKind::parameter, formulas.parameters);
     std::vector<Symbol> arena(detail::arena_scalars(system_, 0, 0, true));
     auto model = detail::serial_model<Symbol>(system_, reinterpret_cast<char*>(arena.data()),
                                               arena.size() * sizeof(Symbol));
-    model.p = inputs.data() + formulas.parameter_input(0);
+    model.p = p.data();
     std::vector<Symbol> out(formulas.variables);
-    fill(model, inputs[Formulas::time_input], &inputs[Formulas::state_input(0)], out.data());
+    fill(model, t, x.data(), out.data());
     Nodes nodes;
     for (const Symbol& symbol : out) nodes.push_back(symbol.in(graph));
     return nodes;

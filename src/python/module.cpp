@@ -2,8 +2,8 @@
 #include <nlohmann/json.hpp>
 
 #include "backend/device.hpp"
+#include "frontend/experiment/experiment_reader.hpp"
 #include "python/supervisor.hpp"
-#include "solver/experiment.hpp"
 
 namespace isoflow::python {
 namespace {

@@ -4,8 +4,9 @@
 
 #include <nlohmann/json.hpp>
 
-#include "backend/program.hpp"
+#include "frontend/experiment/experiment_reader.hpp"
 #include "python/supervisor.hpp"
+#include "results/call_summary.hpp"
 #include "results/summary.hpp"
 #include "results/warnings.hpp"
 #include "support/archive.hpp"
@@ -36,18 +37,6 @@ class OpenBuffers {
   std::vector<Py_buffer> views_;
 };
 
-// What a call leaves for its summary, which is seldom asked for.
-struct CallCounts {
-  std::int64_t members = 0, threads = 0, events = 0;
-  double seconds = 0;
-  std::vector<std::int64_t> totals, event_counts;
-
-  template <class Archive>
-  void fields(Archive& archive) {
-    archive(members, threads, events, seconds, totals, event_counts);
-  }
-};
-
 class Plan {
  public:
   // `names` has the columns of each value that a call passes, and `sample` some members' values.
@@ -67,19 +56,12 @@ class Plan {
   }
 
   nb::dict facts() const {
-    const host::MethodSpec& method = experiment_.methods.front();
-    host::Names quantities;
-    for (const int q : experiment_.saved_quantities())
-      quantities.push_back(experiment_.final_quantities[q]);
     nb::dict facts;
-    facts["summary"] = summary(counts_of(0));
-    facts["quantities"] = quantities;
+    facts["summary"] = host::summary_text(host::call_summary(experiment_, {}));
+    facts["quantities"] = experiment_.saved_quantity_names();
     facts["times"] = experiment_.time.outputs;
     facts["members_per_row"] = experiment_.ensemble.members_per_row;
-    // Symmetries that were sought, and a count of steps, may not hold for other values.
-    facts["suits_any_values"] = experiment_.warnings.empty() &&
-                                (method.plan.needs & detail::need::scaling) == 0 &&
-                                !(experiment_.ensemble.own_spans && method.method.step > 0);
+    facts["suits_any_values"] = experiment_.suits_any_values();
     return facts;
   }
 
@@ -96,10 +78,10 @@ class Plan {
     } else if (!solve_if_brief(batch, rows, threads)) {
       return nb::none();
     }
-    const nb::bytes counts = counts_of(members);
-    const bool has_events = members > 0 && solver_->outcome().events.count() > 0;
-    return nb::make_tuple(counts, members > 0 && has_warnings(),
-                          has_events ? take_events() : nb::none());
+    const host::CallCounts counts = counts_of(members);
+    const std::string bytes = host::serialised(counts);
+    return nb::make_tuple(nb::bytes(bytes.data(), bytes.size()), counts.has_warnings(),
+                          counts.events > 0 ? take_events() : nb::none());
   }
 
   std::string summary(const nb::bytes& counts) const {
@@ -173,30 +155,19 @@ class Plan {
                nb::cast<nb::callable>(supervision[2]))
         .run([&](Context& context) {
           context.threads = threads;
-          if (!solver_) solver_.emplace(experiment_, host::obtain_modules(experiment_, context));
+          if (!solver_)
+            solver_.emplace(experiment_, context, host::programs_for(experiment_, context));
           solver_->solve(batch, rows, context);
         });
   }
 
-  nb::bytes counts_of(std::int64_t members) const {
-    CallCounts counts;
-    if (members > 0) {
-      const host::MethodChunk& outcome = solver_->outcome();
-      counts = {members,         solver_->threads(), outcome.events.count(),
-                outcome.seconds, outcome.totals,     outcome.event_counts};
-    }
-    const std::string bytes = host::serialised(counts);
-    return nb::bytes(bytes.data(), bytes.size());
+  host::CallCounts counts_of(std::int64_t members) const {
+    return members > 0 ? host::counts_of(*solver_, members) : host::CallCounts{};
   }
 
-  bool has_warnings() const {
-    const std::vector<std::int64_t>& totals = solver_->outcome().totals;
-    const auto any_of = [&](int first, int end) {
-      return std::any_of(totals.data() + first, totals.data() + end,
-                         [](std::int64_t n) { return n > 0; });
-    };
-    return any_of(static_cast<int>(Status::invalid_start), status_count) ||
-           any_of(host::total_unresolved, host::total_count);
+  Json summary_of(const nb::bytes& counts) const {
+    return host::call_summary(
+        experiment_, host::deserialised<host::CallCounts>({counts.c_str(), counts.size()}));
   }
 
   nb::object take_events() {
@@ -204,22 +175,6 @@ class Plan {
     solver_->take_events().for_each_block(
         [&](const std::vector<double>& rows) { all.insert(all.end(), rows.begin(), rows.end()); });
     return given_away(all);
-  }
-
-  Json summary_of(const nb::bytes& bytes) const {
-    const auto counts = host::deserialised<CallCounts>({bytes.c_str(), bytes.size()});
-    host::Tally tally{{{0, counts.members}}, std::vector<host::MethodTally>(1)};
-    host::MethodTally& method = tally.methods.front();
-    method.seconds = counts.seconds;
-    method.totals = counts.totals;
-    method.totals.resize(host::total_count);
-    method.event_counts = counts.event_counts;
-    method.event_counts.resize(2 * experiment_.problem.events.size());
-    method.events.seen = counts.events;
-    Json summary = host::run_summary(experiment_, static_cast<int>(counts.threads), 1);
-    summary["members"] = summary["experiment"]["ensemble"]["size"] = counts.members;
-    summary["methods"].push_back(host::method_summary(experiment_, 0, tally, {}));
-    return summary;
   }
 
   host::Experiment experiment_;

@@ -113,7 +113,7 @@ Json run_identity(const Experiment& experiment) {
   if (experiment.ensemble.file)
     identity["ensemble_file_checksum"] = experiment.ensemble.file->fingerprint;
   if (!experiment.problem.tables.empty())
-    identity["tables_checksum"] = fingerprint(bytes_of(*experiment.problem.typed.graph.tables));
+    identity["tables_checksum"] = fingerprint(bytes_of(*experiment.problem.formulas.graph.tables));
   return identity;
 }
 

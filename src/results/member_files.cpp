@@ -48,8 +48,8 @@ MemberFiles::MemberFiles(const Experiment& experiment, const Layout& layout, fs:
                            return bytes_of(chunk.methods[m].quantities);
                          }});
     }
-    if (experiment.save.events && experiment.problem.extras.sensitivities > 0) {
-      add(name + "/sensitivities.npy", {variables, experiment.problem.extras.sensitivities},
+    if (experiment.save.events && experiment.problem.extras().sensitivities > 0) {
+      add(name + "/sensitivities.npy", {variables, experiment.problem.extras().sensitivities},
           [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].sensitivities); });
     }
     if (experiment.save.observables) {

@@ -2,10 +2,10 @@
 #include <isoflow/run.hpp>
 #include <nlohmann/json.hpp>
 
-#include "backend/program.hpp"
 #include "report/report.hpp"
 #include "results/summary.hpp"
 #include "results/warnings.hpp"
+#include "solver/engine.hpp"
 #include "support/log.hpp"
 #include "sweep/recorder.hpp"
 
@@ -66,7 +66,7 @@ class MemoryRecorder : public Recorder, RowWriter {
     sink_.report = [experiment = experiment_, tally, outcomes = std::move(outcomes),
                     picked = std::move(picked_), summary = summary_](const Context& context) {
       const Layout layout(experiment);
-      Engine engine(experiment, layout, obtain_modules(experiment, context), context);
+      Engine engine(experiment, layout, programs_for(experiment, context), context);
       Json plots = plot_frame(experiment, layout, tally);
       for (std::size_t m = 0; m < outcomes.size(); ++m)
         add_method_plots(plots, experiment, layout, tally, m, outcomes[m], picked[m], engine);

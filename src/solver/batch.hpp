@@ -18,6 +18,7 @@ struct Batch {
   const std::int64_t* listed = nullptr;  // the members' numbers, in place of those from `first` on
   // In place of the ensemble's table of members, in the order of its columns.
   const StridedColumn* given = nullptr;
+  std::int64_t place = 0;  // of the first member in those columns, and in the log of events
 };
 
 // In the host's memory, a row to a member, laid out as the result files are. Null if not wanted.
@@ -29,6 +30,13 @@ struct MemberRows {
   double* sensitivities = nullptr;
   double* observables = nullptr;
 };
+
+// Resizes it. Null if that leaves nothing.
+template <class Value>
+Value* rows_for(std::vector<Value>& values, std::int64_t size) {
+  values.resize(size);
+  return size == 0 ? nullptr : values.data();
+}
 
 // The numbers in one member's row of each result; 0 where the experiment does not save it.
 struct RowWidths {
@@ -42,7 +50,7 @@ struct RowWidths {
     records = save.members ? 1 : 0;
     trajectories = save.trajectories ? outputs * variables : 0;
     quantities = save.quantities ? count_of(experiment.saved_quantities()) : 0;
-    sensitivities = save.events ? variables * experiment.problem.extras.sensitivities : 0;
+    sensitivities = save.events ? variables * experiment.problem.extras().sensitivities : 0;
     observables = save.observables ? outputs * count_of(experiment.problem.observables) : 0;
   }
 

@@ -145,7 +145,7 @@ struct GatherRows {
   }
 };
 
-// Summaries and indicators, from the accumulators. The inputs are as in Formulas.
+// Summaries and indicators, from the accumulators.
 struct EvaluateSummaries {
   const Instruction* instructions;
   int instruction_count;
@@ -155,15 +155,14 @@ struct EvaluateSummaries {
   const MemberRecord* records;
   Table<const double> final, values, accumulators;
   int variables;
-  int first_accumulator;
   Table<double> scratch, summaries;
 
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t member) const {
-    const auto input = [&](int i) {
-      if (i >= first_accumulator) return accumulators(member, i - first_accumulator);
-      return i == 0           ? records[member].t
-             : i <= variables ? final(member, i - 1)
-                              : values(member, i - 1);
+    const auto input = [&](InputKind kind, int i) {
+      return kind == InputKind::time        ? records[member].t
+             : kind == InputKind::state     ? final(member, i)
+             : kind == InputKind::parameter ? values(member, variables + i)
+                                            : accumulators(member, i);
     };
     run_tape(
         instructions, instructions + instruction_count, input,

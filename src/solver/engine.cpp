@@ -3,39 +3,27 @@
 #include "solver/reduction.hpp"
 
 namespace isoflow::host {
-namespace {
-
-// Null if that is nothing.
-template <class Value>
-Value* sized(std::vector<Value>& values, std::int64_t size) {
-  values.resize(size);
-  return size == 0 ? nullptr : values.data();
-}
-
-}  // namespace
 
 class Engine::OnDevice {
   using Exec = Kokkos::DefaultExecutionSpace;
 
  public:
-  OnDevice(const Experiment& experiment, const Layout& layout, Modules modules,
+  OnDevice(const Experiment& experiment, const Layout& layout, Programs programs,
            const Context& context)
-      : pool_(detail::pool_of(host_)),
+      : pool_(pool_of(host_, context.threads)),
         experiment_(experiment),
         widths_(experiment),
-        solver_(exec_, pool_, experiment, std::move(modules)),
+        solver_(exec_, pool_, experiment, std::move(programs)),
         reduction_(exec_, experiment, layout, solver_) {
-    if (context.threads > 0) pool_.size = std::min<std::int64_t>(pool_.size, context.threads);
-    KokkosSession::unpin_threads_if_fewer(static_cast<int>(pool_.size));
-    solver_.cancellation = context.cancellation;
+    solver_.heed(context.cancellation);
   }
 
   Chunk run(std::int64_t first, std::int64_t count, const std::int64_t* listed,
             const std::optional<fs::path>& spill_folder) {
     Chunk chunk{first, count, {}, {}, {}};
-    solver_.draw({first, count, experiment_.ensemble.seed, listed},
-                 sized(chunk.initial, count * widths_.initial),
-                 sized(chunk.parameters, count * widths_.parameters));
+    solver_.draw({first, count, experiment_.ensemble.seed, listed, nullptr, first},
+                 rows_for(chunk.initial, count * widths_.initial),
+                 rows_for(chunk.parameters, count * widths_.parameters));
     const Table<double> reference =
         experiment_.has_reference() ? solver_.solve_reference() : Table<double>{};
     const bool logs = spill_folder && experiment_.problem.logs_events();
@@ -57,12 +45,12 @@ class Engine::OnDevice {
 
  private:
   MemberRows rows_in(MethodChunk& result, std::int64_t count) const {
-    return {sized(result.final, count * widths_.final),
-            sized(result.records, count * widths_.records),
-            sized(result.trajectories, count * widths_.trajectories),
-            sized(result.quantities, count * widths_.quantities),
-            sized(result.sensitivities, count * widths_.sensitivities),
-            sized(result.observables, count * widths_.observables)};
+    return {rows_for(result.final, count * widths_.final),
+            rows_for(result.records, count * widths_.records),
+            rows_for(result.trajectories, count * widths_.trajectories),
+            rows_for(result.quantities, count * widths_.quantities),
+            rows_for(result.sensitivities, count * widths_.sensitivities),
+            rows_for(result.observables, count * widths_.observables)};
   }
 
   Exec exec_;
@@ -74,11 +62,11 @@ class Engine::OnDevice {
   Reduction reduction_;
 };
 
-Engine::Engine(const Experiment& experiment, const Layout& layout, Modules modules,
+Engine::Engine(const Experiment& experiment, const Layout& layout, Programs programs,
                const Context& context)
     : device_(context.device) {
   device_.execute([&] {
-    state_ = std::make_unique<OnDevice>(experiment, layout, std::move(modules), context);
+    state_ = std::make_unique<OnDevice>(experiment, layout, std::move(programs), context);
   });
 }
 

@@ -2,13 +2,16 @@
 #pragma once
 
 #include "backend/device.hpp"
+#include "backend/program.hpp"
 #include "solver/chunk.hpp"
 #include "solver/layout.hpp"
 
 namespace isoflow::host {
 
-// One for each method, then the reference's if that is a method.
-using Modules = std::vector<const detail::KernelModule*>;
+// One for each method, and then the reference's if that is a method.
+inline Programs programs_for(const Experiment& experiment, const Context& context) {
+  return compile_programs(experiment.problem, experiment.kernel_methods(), context);
+}
 
 struct Orbits {
   std::vector<double> states;      // members × outputs × variables
@@ -18,7 +21,7 @@ struct Orbits {
 // Keeps references to its arguments.
 class Engine {
  public:
-  Engine(const Experiment& experiment, const Layout& layout, Modules modules,
+  Engine(const Experiment& experiment, const Layout& layout, Programs programs,
          const Context& context);
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;

@@ -21,7 +21,7 @@ class EventDrain {
     store_ = &store;
     first_member_ = first_member;
     // A GPU has far more workers and memory. A CPU's workers need a row each.
-    const std::size_t bytes = event_budget() / (detail::runs_on_host<Exec> ? 4 : 1);
+    const std::size_t bytes = detail::runs_on_host<Exec> ? event_quarter() : event_budget();
     wanted_ = std::max<std::size_t>(bytes / log_.row_bytes(),
                                     detail::runs_on_host<Exec> ? exec_.concurrency() : 1);
     do {
@@ -54,7 +54,7 @@ class EventDrain {
     } else if (detail::runs_on_host<Exec>) {
       store_->add(rows, count, first_member_);
     } else {
-      const std::size_t at_once = event_budget() / 4 / log_.row_bytes() + 1;
+      const std::size_t at_once = event_quarter() / log_.row_bytes() + 1;
       for (std::size_t at = 0; at < count; at += at_once) {
         const std::size_t part = std::min(at_once, count - at), width = store_->width();
         store_->add(detail::download(exec_, rows + at * width, part * width).data(), part,

@@ -8,9 +8,8 @@
 namespace isoflow::host {
 namespace {
 
-// The budget is spent in quarters: on the kernel's log, a run, its sorted copy, and the stores of
-// the methods before. These count doubles.
-std::size_t longest_run() { return event_budget() / 4 / sizeof(double); }
+// These count doubles.
+std::size_t longest_run() { return event_quarter() / sizeof(double); }
 std::size_t whole_rows(std::size_t doubles, std::size_t width) {
   return std::max<std::size_t>(doubles / width, 1) * width;
 }

@@ -11,6 +11,9 @@ namespace isoflow::host {
 
 // All the memory that a rank's logged events take. ISOFLOW_EVENT_BYTES changes it.
 std::size_t event_budget();
+// It is spent in quarters: on the kernel's log, a run, its sorted copy, and the stores of the
+// methods before.
+inline std::size_t event_quarter() { return event_budget() / 4; }
 
 // Where the runs of one chunk's methods go. The file has no name, so no crash leaves it behind.
 class SpillFile {

@@ -1,26 +1,14 @@
-// An experiment file, checked and planned: whatever is wrong with it is found here, before any
-// work.
+// A Problem with its members, times and methods, checked and planned: all that a solver is made
+// from.
 #pragma once
 
 #include <isoflow/detail/planner.hpp>
 
+#include "codegen/kernel_spec.hpp"
 #include "ensemble/ensemble.hpp"
+#include "support/json.hpp"
 
 namespace isoflow::host {
-
-inline constexpr std::int64_t max_outputs = 1'000'000;
-inline constexpr std::size_t max_methods = 1000;
-inline constexpr double max_statistics_rows = 2e7;
-
-struct StepperEntry {
-  detail::StepperInfo info;
-  std::string type;  // in C++
-};
-
-const std::vector<StepperEntry>& steppers();
-Names stepper_names();
-const StepperEntry& stepper_named(const std::string& name);
-const Names& projection_names();  // in the order of ProjectionKind
 
 struct MethodSpec {
   std::string name;
@@ -72,25 +60,21 @@ struct Experiment {
   const MethodSpec& integration(std::size_t i) const {
     return i < methods.size() ? methods[i] : *reference;
   }
+  std::vector<KernelMethod> kernel_methods() const;  // of those
   int variables() const { return ensemble.variables; }
+  // Invariants whose starting values are noted at each output, since events may change them.
+  std::int64_t origin_count() const {
+    return problem.extras().acts ? problem.probe.invariants() : 0;
+  }
+  // False if what was planned around the sampled members may not hold for others.
+  bool suits_any_values() const;
   // Of quantities.npy, as places in final_quantities.
   std::vector<int> saved_quantities() const;
+  Names saved_quantity_names() const;
   // Of statistics: the outputs, and then the final state.
   int rows() const { return static_cast<int>(time.outputs.size()) + 1; }
 };
 
-Experiment read_experiment(const Json& document, const fs::path& folder, GivenValues given = {});
-
-// `overrides` are as for --set. Messages start with the file's name.
-Experiment load_experiment(const fs::path& path, const Names& overrides);
-
-// One method for each tolerance or step that the object lists. Writes the object back, resolved.
-std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,
-                                     const Experiment& experiment, Json& resolved);
-
-void read_time(const Setting& setting, Experiment& experiment, Json& resolved);
-// Refuses a table that no member's span fits in.
-void check_tables(const Setting& system, const Experiment& experiment);
 // As detail::plan_method, with hidden variables and members' own spans.
 detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec, const Time& time,
                             bool fractions);
@@ -98,10 +82,5 @@ void replan(const Experiment& experiment, MethodSpec& spec);
 // Replaces the method's stepper, and plans it anew.
 void impose_stepper(const Experiment& experiment, const std::string& name, int series_order,
                     MethodSpec& spec);
-
-// These add to the experiment's warnings; the last calls the others.
-void warn_of_jumps(Experiment& experiment);
-void warn_of_scales(const Setting& methods, Experiment& experiment);
-void warn_of_oversights(const Setting& ensemble, const Setting& methods, Experiment& experiment);
 
 }  // namespace isoflow::host

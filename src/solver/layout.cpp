@@ -14,7 +14,7 @@ Layout::Layout(const Experiment& experiment) : Highlights(experiment) {
   const double variables = experiment.variables();
   const double rows = experiment.rows();
   const auto quantities = static_cast<double>(experiment.final_quantities.size());
-  const detail::Extras& extras = experiment.problem.extras;
+  const detail::Extras extras = experiment.problem.extras();
   const auto methods = static_cast<double>(experiment.methods.size());
   const std::int64_t members = experiment.ensemble.size;
   exact_quantiles = experiment.wants_statistics && members <= most_exact_members &&
@@ -40,7 +40,7 @@ Layout::Layout(const Experiment& experiment) : Highlights(experiment) {
   bytes_per_member =
       sizeof(double) *
       (sampled * (1 + 5.0 / 64) + 2 * columns + experiment.ensemble.slots + 2 * record +
-       extras.accumulators() + (extras.acts ? rows * experiment.problem.probe.invariants() : 0) +
+       extras.accumulators() + rows * static_cast<double>(experiment.origin_count()) +
        rows * variables + (methods + 1) * kept);
 }
 

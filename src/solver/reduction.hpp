@@ -4,6 +4,7 @@
 #include <isoflow/detail/moment_reducer.hpp>
 
 #include "solver/device_solver.hpp"
+#include "solver/layout.hpp"
 #include "solver/sort.hpp"
 
 namespace isoflow::host {
@@ -29,7 +30,7 @@ class Reduction {
   void summarise(std::size_t method, const Table<double>& reference, MethodChunk& result) {
     const std::int64_t members = state_.batch.count;
     const std::size_t timed = rows_ * experiment_.quantities.size();
-    result.moments.resize(timed + solver_.summary_count());
+    result.moments.resize(timed + solver_.measurement().summary_count());
     std::vector<Column> finals;
     std::vector<std::int64_t> row_strides;
     const auto add = [&](const Table<double>& table, int count) {
@@ -40,12 +41,13 @@ class Reduction {
       }
     };
     add(state_.samples, experiment_.variables());
-    add(state_.derived, solver_.derived_count());
+    add(state_.derived, solver_.measurement().derived_count());
     if (experiment_.has_reference()) add(errors_from(reference), 1);
-    const std::vector<Moments> of_summaries =
-        reducer_(state_.summaries.readonly(), members, solver_.summary_count(), layout_.leaf);
+    const std::vector<Moments> of_summaries = reducer_(
+        state_.summaries.readonly(), members, solver_.measurement().summary_count(), layout_.leaf);
     std::copy(of_summaries.begin(), of_summaries.end(), result.moments.data() + timed);
-    for (int i = 0; i < solver_.summary_count(); ++i) finals.push_back({&state_.summaries(0, i)});
+    for (int i = 0; i < solver_.measurement().summary_count(); ++i)
+      finals.push_back({&state_.summaries(0, i)});
 
     keep_distributions(method, finals, result);
     if (layout_.place_of_method(method) >= 0) result.picked = pick(finals, row_strides);
@@ -110,7 +112,8 @@ class Reduction {
     const bool takes_all = batch.listed != nullptr;
     const std::int64_t count = takes_all ? batch.count : static_cast<std::int64_t>(members.size());
     std::vector<double> cells(columns.size() * count);
-    solver_.pick_cells(columns, takes_all ? nullptr : members.data(), count, cells.data());
+    solver_.transfer().pick_cells(columns, takes_all ? nullptr : members.data(), count,
+                                  cells.data());
     return cells;
   }
 

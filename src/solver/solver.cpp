@@ -7,6 +7,19 @@ namespace {
 
 constexpr std::int64_t members_in_a_pack = 8;  // about; so many cost little more than one
 
+// A CPU's solver needs no Kokkos, and writes straight into the caller's rows.
+constexpr bool is_on_gpu = !detail::runs_on_host<Kokkos::DefaultExecutionSpace>;
+using Space = std::conditional_t<is_on_gpu, Kokkos::DefaultExecutionSpace, detail::PoolSpace>;
+
+template <class Exec>
+Exec space_on([[maybe_unused]] const detail::WorkerPool& pool) {
+  if constexpr (std::is_same_v<Exec, detail::PoolSpace>) {
+    return Exec(pool);
+  } else {
+    return Exec();
+  }
+}
+
 double packs_in(std::int64_t members) {
   return static_cast<double>(std::max(members, members_in_a_pack)) / members_in_a_pack;
 }
@@ -15,15 +28,16 @@ double packs_in(std::int64_t members) {
 
 class Solver::State {
  public:
-  State(const Experiment& experiment, Modules modules)
+  State(const Experiment& experiment, Programs programs, double chunk_bytes)
       : experiment_(experiment),
         widths_(experiment),
-        largest_chunk_(std::max<std::int64_t>(
-            std::llround(16e6 / Layout(experiment).bytes_per_member), 4 * members_in_a_pack)),
+        largest_chunk_(
+            std::max<std::int64_t>(std::llround(chunk_bytes / Layout(experiment).bytes_per_member),
+                                   4 * members_in_a_pack)),
         logs_(experiment.save.events && experiment.problem.logs_events()),
         no_events_(EventStore::for_chunk(experiment, {}).front()),
         pool_(detail::PoolSpace::alone(arena_)),
-        solver_(detail::PoolSpace(pool_), pool_, experiment, std::move(modules)) {}
+        solver_(space_on<Space>(pool_), pool_, experiment, std::move(programs)) {}
 
   MethodChunk outcome;
 
@@ -37,7 +51,7 @@ class Solver::State {
     const double steps = std::clamp(20e-3 / (seconds_a_step_ * packs), 16.0, 1e6);
     const std::int64_t limit = std::min(std::llround(steps), static_cast<long long>(max_steps()));
     pool_ = detail::PoolSpace::alone(arena_);
-    solver_.cancellation = nullptr;
+    solver_.heed(nullptr);
     solver_.limit_steps(0, limit);
     outcome.events = no_events_;
     solve_chunk(batch, rows, outcome);
@@ -47,7 +61,7 @@ class Solver::State {
   }
 
   void solve(const Batch& batch, const SolverRows& rows, const Context& context) {
-    solver_.cancellation = context.cancellation;
+    solver_.heed(context.cancellation);
     solver_.limit_steps(0, max_steps());
     outcome = {};
     outcome.totals.resize(total_count);
@@ -55,11 +69,13 @@ class Solver::State {
     outcome.events = no_events_;
     const Stopwatch watch;
     // Chunks grow while they are quick, so that progress shows.
-    for (std::int64_t done = 0, each = 128; done < batch.count;) {
+    for (std::int64_t done = 0, each = is_on_gpu ? 1 << 16 : 128; done < batch.count;) {
       const Stopwatch chunk_watch;
       on_pool(context, batch.count, [&] {
         Batch part = batch;
         part.first += done;
+        part.place += done;
+        if (part.listed != nullptr) part.listed += done;
         part.count = std::min(std::min(each, largest_chunk_) * pool_.size, batch.count - done);
         add_chunk(part, rows_from(rows, done));
         done += part.count;
@@ -79,12 +95,11 @@ class Solver::State {
   template <class Work>
   void on_pool(const Context& context, std::int64_t members, Work work) {
     pool_ = detail::PoolSpace::alone(arena_);
+    if (is_on_gpu) return context.device.execute(work);
     if (context.threads == 1 || members == 1) return work();
     context.device.execute([&] {
       const Kokkos::DefaultHostExecutionSpace host;
-      pool_ = detail::pool_of(host);
-      if (context.threads > 0) pool_.size = std::min<std::int64_t>(pool_.size, context.threads);
-      KokkosSession::unpin_threads_if_fewer(static_cast<int>(pool_.size));
+      pool_ = pool_of(host, context.threads);
       work();
     });
   }
@@ -135,18 +150,23 @@ class Solver::State {
   EventStore no_events_;
   std::vector<char> arena_;
   detail::WorkerPool pool_;
-  DeviceSolver<detail::PoolSpace> solver_;
+  DeviceSolver<Space> solver_;
   double seconds_a_pack_ = detail::infinity;
   double seconds_a_step_ = detail::infinity;
 };
 
-Solver::Solver(const Experiment& experiment, Modules modules)
-    : state_(std::make_unique<State>(experiment, std::move(modules))) {
-  if (build_facts().gpu)
-    throw std::logic_error("a GPU's kernels cannot write to the host's memory");
+Solver::Solver(const Experiment& experiment, const Context& context, Programs programs) {
+  const double chunk_bytes = is_on_gpu ? facts_of(context.device).chunk_bytes : 16e6;
+  const auto make = [&] {
+    state_ = std::make_unique<State>(experiment, std::move(programs), chunk_bytes);
+  };
+  if (is_on_gpu) gpu_ = context.device;
+  gpu_ ? gpu_->execute(make) : make();
 }
 
-Solver::~Solver() = default;
+Solver::~Solver() {
+  if (gpu_) gpu_->execute([&] { state_.reset(); });
+}
 
 const MethodChunk& Solver::outcome() const { return state_->outcome; }
 
@@ -155,7 +175,7 @@ EventStore Solver::take_events() { return std::exchange(state_->outcome.events, 
 int Solver::threads() const { return state_->threads(); }
 
 bool Solver::solve_if_brief(const Batch& batch, const SolverRows& rows, int threads) {
-  return batch.count > 0 && state_->solve_if_brief(batch, rows, threads);
+  return !is_on_gpu && batch.count > 0 && state_->solve_if_brief(batch, rows, threads);
 }
 
 void Solver::solve(const Batch& batch, const SolverRows& rows, const Context& context) {

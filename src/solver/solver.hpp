@@ -1,4 +1,4 @@
-// One method of an experiment, with its kernel and buffers, to be called again and again on a CPU.
+// One method of an experiment, with its program and buffers, to be called again and again.
 // A call parses nothing, and writes its results where the caller wants them.
 #pragma once
 
@@ -16,8 +16,7 @@ struct SolverRows {
 // One call at a time, from any thread. It keeps a reference to the experiment.
 class Solver {
  public:
-  // Not for a build whose kernels are a GPU's.
-  Solver(const Experiment& experiment, Modules modules);
+  Solver(const Experiment& experiment, const Context& context, Programs programs);
   Solver(const Solver&) = delete;
   Solver& operator=(const Solver&) = delete;
   ~Solver();
@@ -32,12 +31,13 @@ class Solver {
   // calls before suggest that the batch is brief, and it proves so.
   bool solve_if_brief(const Batch& batch, const SolverRows& rows, int threads);
 
-  // Takes the context's threads, cancellation and progress. With one thread it leaves the device
-  // alone, so it also works after a fork.
+  // Takes the context's threads, cancellation and progress. With one thread of a CPU it leaves the
+  // device alone, so it also works after a fork.
   void solve(const Batch& batch, const SolverRows& rows, const Context& context);
 
  private:
   class State;
+  std::optional<Device> gpu_;  // whose thread makes and destroys the state
   std::unique_ptr<State> state_;
 };
 

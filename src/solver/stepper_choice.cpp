@@ -7,7 +7,7 @@
 #include "codegen/emit_series.hpp"
 #include "graph/exponentials.hpp"
 #include "problem/extended.hpp"
-#include "problem/switches.hpp"
+#include "solver/stepper_prices.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -15,10 +15,8 @@ namespace {
 // Of coefficients, which for a pack of members then fill half of the usual stack.
 constexpr int most_series_scalars = 60'000;
 constexpr int most_variables_for_series = 64;
-constexpr int series_orders[] = {8, 12, 16, 20};
 
-// A stepper's price, in operations. Its attempts go as scale·10^(digits·exponent) at equal error;
-// both were fitted on twenty systems.
+// A stepper's price for one system, in operations.
 struct Candidate {
   const char* name;
   int order;  // of a series
@@ -35,57 +33,53 @@ struct Candidate {
 class Estimate {
  public:
   Estimate(const Problem& system, const MethodSpec& spec, bool wants_series)
-      : n_(system.probe.variables() + system.extras.hidden()),
+      : n_(system.probe.variables() + system.extras().hidden()),
         digits_(std::max(-std::log10(spec.method.rtol), 1.0)),
-        overhead_(system.probe.invariants() > 0 ? 240 : 60) {
+        overhead_(loop_operations + (system.probe.invariants() > 0 ? projection_operations : 0)) {
     // Tracing a large built-in system would take long, and tell nothing new.
     if ((system.is_large || system.is_looped()) && !wants_series) return;
-    Formulas formulas = system.extras.hidden() > 0
-                            ? ExtendedSystem(system, system.extras, true).system
-                            : system.formulas();
+    Formulas formulas = system.extras().hidden() > 0
+                            ? ExtendedSystem(system.with_equations()).system
+                            : system.with_equations();
     const Nodes rates = share_exponentials(formulas.graph, formulas.rhs, spec.single_precision);
-    rhs_ = emit_code(formulas.graph, rates, [](int /*input*/) { return std::string(); }).cost;
+    rhs_ = emit_code(formulas.graph, rates, [](Input /*input*/) { return std::string(); }).cost;
     if (wants_series) series_ = plan_series(formulas.graph, rates, spec.single_precision);
   }
 
   double rhs() const { return rhs_; }
 
-  Candidate dop853() const {
-    const double stage = rhs_ + 7 * n_;
-    return {"dop853", 0,         1,       0.112, 12 * stage + overhead_, 3 * stage + 50 * n_,
-            7 * n_,   8 * stage, 12 * n_, true};
-  }
-
-  Candidate verner9() const {
-    const double step = 16 * (rhs_ + 7 * n_);
-    return {"verner9",          0,       0.98, 0.089,  step + overhead_,
-            3 * step + 90 * n_, 20 * n_, step, 13 * n_};
-  }
-
-  Candidate rkn8() const {
-    const double step = 9 * (rhs_ + 3.5 * n_);
-    return {"rkn8", 0, 0.7, 0.112, step + overhead_, 3 * step + 90 * n_, 20 * n_, step, 7 * n_};
-  }
-
-  Candidate rkn12() const {
-    const double step = 17 * (rhs_ + 4 * n_);
-    return {"rkn12", 0, 0.82, 0.065, step + overhead_, 5 * step + 180 * n_, 28 * n_, step, 11 * n_};
+  Candidate candidate(const StepperPrice& p) const {
+    const double stage = rhs_ + p.stage_sums * n_;
+    return {p.name,
+            0,
+            p.scale,
+            p.exponent,
+            p.attempt * stage + overhead_,
+            p.interpolant * stage + p.interpolant_sums * n_,
+            p.sample * n_,
+            p.output * stage,
+            p.live * n_,
+            p.shares_interpolant};
   }
 
   Candidate taylor(int order) const {
     const double live = order * series_.width();
-    // Of the first-level cache, and of the registers.
-    const double crowding = live > 500 ? 1.35 : series_.width() <= 3 ? 0.8 : 1;
+    const double crowding = live > crowded_coefficients       ? crowded_factor
+                            : series_.width() <= narrow_width ? narrow_factor
+                                                              : 1;
     const double attempt =
         crowding * series_.operations(order) + 2.3 * rhs_ + 2.4 * order * n_ + overhead_ + 40;
-    return {"taylor", order, 1.3, 1.0 / order, attempt, 0, order * n_, order * n_, live + 3 * n_};
+    return {"taylor", order,      series_scale, 1.0 / order,  attempt,
+            0,        order * n_, order * n_,   live + 3 * n_};
   }
 
   // For a run in which dop853 would make a few hundred attempts.
   double price(const Candidate& c, bool searches, double outputs) const {
-    const double attempts = 300 * c.scale * std::pow(10, digits_ * (c.exponent - 0.112));
+    const double attempts =
+        300 * c.scale * std::pow(10, digits_ * (c.exponent - stepper_prices[0].exponent));
     if (searches)
-      return attempts * (c.attempt + c.interpolant + 8 * c.sample + 200) + outputs * c.sample;
+      return attempts * (c.attempt + c.interpolant + 8 * c.sample + search_operations) +
+             outputs * c.sample;
     return attempts * c.attempt + (c.shares_interpolant
                                        ? std::min(outputs, attempts) * c.output + outputs * c.sample
                                        : outputs * c.output);
@@ -100,8 +94,8 @@ class Estimate {
 };
 
 bool searches_steps(const Problem& system) {
-  if (system.extras.counted > system.extras.timers || system.extras.peaks > 0) return true;
-  Formulas copy = system.typed;
+  if (system.extras().counted > system.extras().timers || system.extras().peaks > 0) return true;
+  Formulas copy = system.formulas;
   const std::optional<Switches> switches = freeze_switches(copy);
   return switches && !switches->margins.empty();
 }
@@ -115,12 +109,19 @@ void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec
     spec.reason = "a field's steps are bounded by stability, so a higher order gains nothing";
     return;
   }
-  const bool expands = !system.is_large &&
-                       experiment.variables() + system.extras.hidden() <= most_variables_for_series;
+  const bool expands = !system.is_large && experiment.variables() + system.extras().hidden() <=
+                                               most_variables_for_series;
   const Estimate estimate(system, spec, expands);
-  std::vector<Candidate> candidates = {estimate.dop853(), estimate.verner9()};
-  const bool second_order = system.probe.not_second_order.empty() && system.extras.hidden() == 0;
-  if (second_order) candidates.insert(candidates.end(), {estimate.rkn8(), estimate.rkn12()});
+  const bool second_order = system.probe.not_second_order.empty() && system.extras().hidden() == 0;
+  std::vector<Candidate> candidates;
+  // A GPU's thread has 255 registers, of which the loop takes some 50, and a double takes two.
+  // Where even stages spill, they still take part.
+  double most_live = !for_gpu ? most_series_scalars : spec.single_precision ? 200 : 100;
+  for (const StepperPrice& row : stepper_prices) {
+    if (stepper_named(row.name).info.second_order && !second_order) continue;
+    candidates.push_back(estimate.candidate(row));
+    if (for_gpu) most_live = std::max(most_live, candidates.back().live);
+  }
   for (const int order : series_orders) {
     if (expands) candidates.push_back(estimate.taylor(order));
   }
@@ -129,10 +130,6 @@ void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec
   // The usual hundred are left out, so that they do not change the choice, and with it the steps.
   const double outputs = std::max(static_cast<double>(experiment.time.outputs.size()) - 128, 0.0);
   const Candidate usual = candidates.front();
-  // A GPU's thread has 255 registers, of which the loop takes some 50, and a double takes two.
-  const double most_live =
-      for_gpu ? std::max(spec.single_precision ? 200.0 : 100.0, estimate.verner9().live)
-              : most_series_scalars;
   Candidate best = usual;
   const auto price = [&](const Candidate& c) { return estimate.price(c, searches, outputs); };
   for (const Candidate& candidate : candidates) {

@@ -5,9 +5,6 @@
 
 namespace isoflow::host {
 
-inline constexpr int lowest_series_order = 3;
-inline constexpr int highest_series_order = 30;
-
 // Sets the method's stepper, order and reason, from its tolerance and precision.
 void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec);
 

@@ -2,7 +2,7 @@
 
 #include <isoflow/kernels/features/clock/clock.hpp>
 
-#include "backend/program.hpp"
+#include "solver/engine.hpp"
 #include "support/log.hpp"
 #include "sweep/trial_run.hpp"
 
@@ -32,7 +32,8 @@ double logged_ticks(const Experiment& experiment, const std::vector<double>& val
   const detail::TimerReader read{clock, 0, span.direction, span.start};
   // The timers are the last events.
   const FormulaEvent* event =
-      &experiment.problem.typed.events[experiment.problem.events.size() - ensemble.timers.size()];
+      &experiment.problem.formulas
+           .events[experiment.problem.events.size() - ensemble.timers.size()];
   double count = 0;
   for (const detail::Timer& timer : ensemble.timers) {
     if (event->actions.logged && event->condition == no_node)
@@ -57,7 +58,7 @@ double share_done(const Experiment& experiment, const std::vector<std::int64_t>&
 }  // namespace
 
 double scheduled_events(const Experiment& experiment) {
-  const std::vector<FormulaEvent>& events = experiment.problem.typed.events;
+  const std::vector<FormulaEvent>& events = experiment.problem.formulas.events;
   const auto stops = [](const FormulaEvent& event) { return event.actions.stop_after > 0; };
   if (experiment.ensemble.timers.empty() || std::any_of(events.begin(), events.end(), stops))
     return 0;
@@ -78,7 +79,7 @@ double estimated_events(const Experiment& experiment, const Context& context) {
   MethodSpec& spec = sample.methods.front();
   replan(sample, spec);
   const Layout layout(sample);
-  const Modules modules = obtain_modules(sample, context);
+  const Programs programs = programs_for(sample, context);
   const std::vector<std::int64_t> members = sample_of(
       sample.ensemble.size, sample.problem.is_large || sample.problem.is_looped() ? 8 : 256);
 
@@ -88,12 +89,12 @@ double estimated_events(const Experiment& experiment, const Context& context) {
   MethodChunk trial;
   do {
     limit = limit > own_limit / 4 ? own_limit : 4 * limit;
-    trial = Engine(sample, layout, modules, context).run(members).methods.front();
+    trial = Engine(sample, layout, programs, context).run(members).methods.front();
   } while (trial.totals[static_cast<int>(Status::max_steps)] > 0 && limit < own_limit &&
            watch.seconds() < 0.3);
 
   double logged = 0;
-  for (const FormulaEvent& event : sample.problem.typed.events) {
+  for (const FormulaEvent& event : sample.problem.formulas.events) {
     if (event.actions.logged)
       logged += static_cast<double>(trial.event_counts[std::size_t{2} * event.actions.number]);
   }

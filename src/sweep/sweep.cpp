@@ -4,7 +4,8 @@
 #include <isoflow/run.hpp>
 #include <nlohmann/json.hpp>
 
-#include "backend/program.hpp"
+#include "frontend/experiment/experiment_reader.hpp"
+#include "solver/engine.hpp"
 #include "support/archive.hpp"
 #include "support/log.hpp"
 #include "sweep/chunk_size.hpp"
@@ -32,7 +33,7 @@ class Sweep {
     });
     if (ranks_.broadcast(recorder_ && recorder_->is_complete() ? 1 : 0) == 0) {
       ranks_.together([&] {
-        engine_.emplace(experiment_, layout_, obtain_modules(experiment_, context_), context_);
+        engine_.emplace(experiment_, layout_, programs_for(experiment_, context_), context_);
       });
       integrate_and_conclude(sink);
     } else {

@@ -2,7 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "backend/program.hpp"
+#include "solver/engine.hpp"
 #include "sweep/trial_run.hpp"
 
 namespace isoflow::host {
@@ -11,7 +11,7 @@ namespace {
 Chunk run_whole(Experiment experiment, const Context& context, const fs::path& spill_folder) {
   for (MethodSpec& spec : experiment.methods) replan(experiment, spec);
   const Layout layout(experiment);
-  Engine engine(experiment, layout, obtain_modules(experiment, context), context);
+  Engine engine(experiment, layout, programs_for(experiment, context), context);
   engine.keep_events(spill_folder);
   return engine.run(sample_of(experiment.ensemble.size, 256));
 }

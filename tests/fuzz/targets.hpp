@@ -8,7 +8,7 @@
 #include "codegen/emit.hpp"
 #include "codegen/emit_loops.hpp"
 #include "data/member_table.hpp"
-#include "ensemble/ensemble.hpp"
+#include "frontend/ensemble/ensemble_reader.hpp"
 #include "frontend/formula/parser.hpp"
 #include "frontend/settings/json.hpp"
 #include "graph/derivative.hpp"
@@ -19,26 +19,30 @@ namespace isoflow::fuzz {
 
 inline void formula(std::string_view text) {
   host::Graph graph(host::Graph::Mode::fast);
+  const host::NodeId x = graph.input(host::InputKind::time),
+                     y = graph.input(host::InputKind::state);
   host::Scope scope;
-  scope.define("x", graph.input(0));
-  scope.define("y", graph.input(1));
-  scope.arrays["u"] = {graph.input(0), graph.input(1), graph.constant(3)};
+  scope.define("x", x);
+  scope.define("y", y);
+  scope.arrays["u"] = {x, y, graph.constant(3)};
   host::names_in(text);
   const host::NodeId root = graph.total(host::parse_for_each(text, scope, graph, "i", {0, 1, 2}));
-  std::vector<host::NodeId> roots = host::derivatives(graph, root, 2);
-  roots.push_back(root);
-  roots.push_back(
-      host::tangents_of(graph, {root}, [&](int input) { return graph.input(input); })[0]);
+  const host::Slopes slopes = host::derivatives(graph, root, 1);
+  host::Nodes roots{slopes.by_time, slopes.by_state[0], root};
+  roots.push_back(host::tangents_of(
+      graph, {root}, [&](host::Input input) { return graph.input(input.kind, input.index); })[0]);
   host::plan_series(graph, {root}, false);
   host::emit_loops(
       graph, roots, {0, 1, 2, -1},
-      [](int input) {
-        return host::Place{"x", input};
+      [](host::Input input) {
+        return host::Place{"x", input.index};
       },
       4);
-  host::evaluate(host::make_tape(graph, roots), {0.5, -2});
-  const std::string code =
-      host::emit_code(graph, roots, [](int input) { return std::to_string(input); }).statements;
+  host::evaluate(host::make_tape(graph, roots),
+                 {{host::InputKind::time, {0.5}}, {host::InputKind::state, {-2}}});
+  const std::string code = host::emit_code(graph, roots, [](host::Input input) {
+                             return std::to_string(input.index);
+                           }).statements;
   if (code.find_first_of("\"'#\\{}") != std::string::npos)
     throw std::logic_error("the generated code holds foreign text");
 }

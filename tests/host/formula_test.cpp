@@ -22,19 +22,19 @@ struct Compiled {
 
   explicit Compiled(const std::string& text) {
     Scope scope;
-    scope.define("x", graph.input(0));
-    scope.define("y", graph.input(1));
+    scope.define("x", graph.input(InputKind::state, 0));
+    scope.define("y", graph.input(InputKind::state, 1));
     root = parse_formula(text, scope, graph);
   }
   double at(NodeId node, double x, double y) {
-    return evaluate(make_tape(graph, graph.lowered({node})), {x, y})[0];
+    return evaluate(make_tape(graph, graph.lowered({node})), {{InputKind::state, {x, y}}})[0];
   }
   double value(double x, double y = 0) { return at(root, x, y); }
   double slope(int along, double x, double y = 0) {
-    return at(derivatives(graph, root, 2)[along], x, y);
+    return at(derivatives(graph, root, 2).by_state[along], x, y);
   }
   std::string code() {
-    return emit_code(graph, {root}, [](int input) { return fmt::format("x[{}]", input); })
+    return emit_code(graph, {root}, [](Input input) { return fmt::format("x[{}]", input.index); })
         .statements;
   }
 };
@@ -285,7 +285,8 @@ TEST(Series, ProductsWithOneOperandInCommonAreOneConvolution) {
   const auto convolutions = [](const std::string& second) {
     Graph graph(Graph::Mode::fast);
     Scope scope;
-    for (const int i : {1, 2, 3}) scope.define(std::string(1, "txyz"[i]), graph.input(i));
+    for (const int i : {0, 1, 2})
+      scope.define(std::string(1, "xyz"[i]), graph.input(InputKind::state, i));
     Nodes rates;
     for (const std::string& rate : Names{"(x + 1)*y - 3*x*z", second, "x"})
       rates.push_back(parse_formula(rate, scope, graph));

@@ -5,9 +5,13 @@ import re
 from conftest import ROOT
 
 LAYERS = [
-    "kernels", "include", "processor", "planner", "support", "data", "formula", "settings",
-    "systems", "ensemble", "experiment", "engine", "compile", "sweep", "results", "report", "sinks",
+    "kernels", "include", "processor", "planner", "support", "data", "graph", "problem", "codegen",
+    "backend", "ensemble", "solver", "frontend", "sweep", "results", "report", "sinks", "api",
     "python", "cli",
+]  # fmt: skip
+# A feature's state is part of a member, and what it does comes after the steppers.
+KERNEL_LAYERS = [
+    "base", "simd", "abi", "state", "member", "steppers", "features", "loop", "workers",
 ]  # fmt: skip
 KERNEL_HEADERS = {
     "cmath",
@@ -45,6 +49,27 @@ def test_no_layer_includes_a_higher_one():
         assert LAYERS.index(used) <= LAYERS.index(layer_of(path)), f"{path} includes {name}"
         checked += 1
     assert checked > 200
+
+
+def kernel_layer_of(name):
+    return "state" if name.endswith(("/state.hpp", "features/all.hpp")) else name.split("/")[0]
+
+
+def test_no_kernel_layer_includes_a_higher_one():
+    checked = 0
+    for path, _, name in includes():
+        if layer_of(path) == "kernels" and name.startswith("isoflow/kernels/"):
+            own = kernel_layer_of(path.relative_to(ROOT / "kernels").as_posix())
+            used = kernel_layer_of(name.removeprefix("isoflow/kernels/"))
+            assert KERNEL_LAYERS.index(used) <= KERNEL_LAYERS.index(own), f"{path} includes {name}"
+            checked += 1
+    assert checked > 50
+
+
+def test_nothing_below_the_frontend_reads_json():
+    for path, _, name in includes():
+        if name == "nlohmann/json.hpp":
+            assert LAYERS.index(layer_of(path)) >= LAYERS.index("frontend"), path
 
 
 def test_the_architecture_names_every_layer():

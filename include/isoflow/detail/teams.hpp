@@ -66,7 +66,9 @@ struct TeamWorker {
         arenas != nullptr
             ? arenas + team.league_rank() * stride
             : static_cast<char*>(team.team_scratch(0).get_shmem_aligned(bytes, sizeof(double)));
-    body(M{TeamShape<Exec>{{&team}, system.variables + M::hidden, arena, arena + bytes}, &system,
+    body(M{TeamShape<Exec>{{&team}, system.variables + M::hidden, arena, arena + bytes},
+           {},
+           &system,
            nullptr},
          team.league_rank());
     team.team_barrier();  // this block's next team takes the same scratch

@@ -114,8 +114,8 @@ template <class M, class Job>
 ISOFLOW_FUNCTION auto outputs_of(const Job& job, [[maybe_unused]] const Member<M>& member,
                                  [[maybe_unused]] int at) {
   if constexpr (M::own_spans) {
-    return OutputList<true>{job.schedule, lane(member.own.direction, at),
-                            lane(member.own.start, at), lane(member.own.end, at)};
+    return OutputList<true>{job.schedule, lane(member.clock.own->direction, at),
+                            lane(member.clock.own->start, at), lane(member.clock.own->end, at)};
   } else {
     return OutputList<false>{job.schedule, 0, 0, 0};
   }
@@ -128,16 +128,16 @@ ISOFLOW_FUNCTION bool start_clock(const Job& job, Member<M>& member, int at) {
   bool sound = true;
   if constexpr (M::own_spans) {
     const double direction = column(Clock::end) < column(Clock::start) ? -1 : 1;
-    set_lane(member.own.direction, at, direction);
-    set_lane(member.own.start, at, direction * column(Clock::start));
-    set_lane(member.own.end, at, direction * column(Clock::end));
+    set_lane(member.clock.own->direction, at, direction);
+    set_lane(member.clock.own->start, at, direction * column(Clock::start));
+    set_lane(member.clock.own->end, at, direction * column(Clock::end));
     sound = is_finite(column(Clock::end) - column(Clock::start));
   }
   if constexpr (M::timed) {
     const TimerReader read = timers_of(job, member, at);
     const double transient = M::transient ? column(Clock::transient) : 0;
-    set_lane(member.stops.settled, at, read.start + transient);
-    set_lane(member.stops.passed, at, read.start - time_slack(read.start, read.start));
+    set_lane(member.clock.stops->settled, at, read.start + transient);
+    set_lane(member.clock.stops->passed, at, read.start - time_slack(read.start, read.start));
     sound = sound && transient >= 0;
     for (int i = 0; i < M::timers; ++i)
       sound = sound && read(job.clock.timers[i], read.start, read.start).next > -infinity;

@@ -22,7 +22,7 @@ ISOFLOW_OUTLINED void refresh_rates(M model, const typename M::Time& t, Member<M
   auto rate = model.vector();
   model.rhs(t, member.x, rate);
   model.copy_where(lanes, rate, member.f);
-  count_where(lanes, member.evaluations);
+  count_where(lanes, *member.evaluations);
 }
 
 // One crossing of a point where the equations or the state jump. The state there is left
@@ -68,7 +68,7 @@ class Jump {
       Watched<M> fresh;
       model.event_values(t, member.x, fresh.data);
       for (int j = M::events; j < M::interrupts; ++j)
-        member.event_values[j] = select(lanes, fresh[j], member.event_values[j]);
+        member.events.values[j] = select(lanes, fresh[j], member.events.values[j]);
     }
     if constexpr (M::peaks > 0) note_peaks(model, job, member, lanes);
   }
@@ -121,7 +121,8 @@ class Jump {
           fired[j] && before.rates[j] != T(0) && sign(before.rates[j]) * after.rates[j] <= T(0);
       const T rest = select(bounced, -direction * sign(before.rates[j]) * bounce_marker<T>(), T(0));
       const Mask changed = acted && (fired[j] || value != before.values[j]);
-      member.event_values[j] = select(changed, select(on_it, rest, value), member.event_values[j]);
+      member.events.values[j] =
+          select(changed, select(on_it, rest, value), member.events.values[j]);
     }
   }
 };
@@ -135,12 +136,12 @@ ISOFLOW_OUTLINED void reach_stop(const M& model, const Job& job, Member<M>& memb
   using Mask = typename M::Mask;
   using Wide = typename M::Wide;
   const auto wide = convert<typename M::WideMask>(lanes);
-  auto& stops = member.stops;
+  auto& stops = *member.clock.stops;
   const Wide slack = time_slack(member.t, member.start(job));
   const Wide until = member.t + slack;
   const auto opens = wide && stops.settled > stops.passed && stops.settled <= until;
   stops.settled = select(opens, member.t, stops.settled);
-  if (M::accumulators && any(opens)) {
+  if (M::accumulates && any(opens)) {
     begin_summaries<true>(model, job, member, convert<Mask>(opens));
     if constexpr (M::extras().megno)
       refresh_rates(model, member.time(job), member, convert<Mask>(opens));

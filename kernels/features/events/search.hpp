@@ -58,8 +58,8 @@ class EventSearch {
     for (int j = 0; j < M::watched; ++j) {
       noise_[j] = cut_values_[j] = T(0);
       // Rounding may leave a fresh margin a little below zero, and then it must fall further.
-      level_[j] = is_margin(j) ? min(member.event_values[j], T(0)) : T(0);
-      if (j < M::interrupts) carried_[j] = member.event_values[j] - level_[j];
+      level_[j] = is_margin(j) ? min(member.events.values[j], T(0)) : T(0);
+      if (j < M::interrupts) carried_[j] = member.events.values[j] - level_[j];
     }
   }
 
@@ -105,7 +105,7 @@ class EventSearch {
       pending = pending && from < min(ending.cut, T(1)) && !(ending.stop <= T(1));
     }
     for (int j = 0; j < M::interrupts; ++j)
-      member_.event_values[j] =
+      member_.events.values[j] =
           M::acts && j < M::events ? select(ending.acts, cut_values_[j], carried_[j]) : carried_[j];
     if constexpr (M::interrupts > 0) {
       add_diagnostic(member_, forced > T(most_forced), diagnostic::unresolved);
@@ -174,7 +174,7 @@ class EventSearch {
     for (int j = 0; j < M::watched; ++j) {
       const Reading<T> reading = read_samples(value_, j, noise_[j]);
       if (j >= M::interrupts) {
-        resolved = resolved && (reading.resolved || member_.suspect == T(0));
+        resolved = resolved && (reading.resolved || *member_.summaries.suspect == T(0));
         continue;
       }
       resolved = resolved && (j < M::events ? reading.resolved : reading.resolved || switched);
@@ -199,7 +199,8 @@ class EventSearch {
       noise_[j] = select(wanted, (j < M::events ? T(4) : for_margins) * noise[j], noise_[j]);
     // A slope that could not move its function by a thousandth of the tolerance is noise too.
     for (int j = 0; j < M::peaks; ++j) {
-      const T size = select(is_finite(member_.peaks[j]), abs(member_.peaks[j]), T(0));
+      const T size =
+          select(is_finite(member_.summaries.peaks[j]), abs(member_.summaries.peaks[j]), T(0));
       noise_[M::interrupts + j] +=
           select(wanted, T(1e-3) * tolerance_of(job_.settings, 0, size) / abs(step_.h), T(0));
     }
@@ -299,7 +300,8 @@ class EventSearch {
     const T forwards = sign(step_.h);
     for (int j = 0; j < M::peaks; ++j) {
       const int slope = M::interrupts + j;
-      Mask turns = settled && member_.suspect > T(0) && forwards * value_[0][slope] > T(0) &&
+      Mask turns = settled && *member_.summaries.suspect > T(0) &&
+                   forwards * value_[0][slope] > T(0) &&
                    forwards * value_[last_point][slope] <= T(0);
       if (!any(turns)) continue;
       const T theta = refine(slope, -forwards, turns);

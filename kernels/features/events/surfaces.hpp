@@ -5,6 +5,21 @@
 
 namespace isoflow::detail {
 
+namespace diagnostic {
+inline constexpr int unresolved = 1;
+inline constexpr int undefined = 2;
+}  // namespace diagnostic
+
+// Lanes have no integer operations, so the two flags are added and not or-ed.
+template <class M>
+ISOFLOW_FUNCTION void add_diagnostic(Member<M>& member, const typename M::Mask& lanes, int kind) {
+  using T = typename M::Scalar;
+  const auto is_new =
+      *member.events.diagnostics != T(kind) &&
+      *member.events.diagnostics != T(diagnostic::unresolved + diagnostic::undefined);
+  *member.events.diagnostics += select(lanes && is_new, T(kind), T(0));
+}
+
 template <class M>
 using Watched = Array<typename M::Scalar, M::watched>;
 
@@ -48,16 +63,31 @@ ISOFLOW_FUNCTION void event_noise(const M& model, const typename M::Time& t, In<
 
 // A start within round-off of a surface is on it, so leaving it is no event.
 template <class M>
-ISOFLOW_FUNCTION void start_events(const M& model, const typename M::Time& t, Member<M>& member) {
-  using T = typename M::Scalar;
-  model.event_values(t, member.x, member.event_values.data);
-  member.stalls = member.diagnostics = T(0);
-  if constexpr (M::events > 0) {
-    Watched<M> noise;
-    event_noise(model, t, member.x, member.x, noise);
-    for (int j = 0; j < M::events; ++j)
-      member.event_values[j] =
-          select(abs(member.event_values[j]) <= noise[j], T(0), member.event_values[j]);
+ISOFLOW_FUNCTION void start_events([[maybe_unused]] const M& model,
+                                   [[maybe_unused]] const typename M::Time& t, Member<M>& member) {
+  using T [[maybe_unused]] = typename M::Scalar;
+  clear_fields(member.events);
+  if constexpr (M::interrupts > 0) {
+    Watched<M> values, noise;
+    model.event_values(t, member.x, values.data);
+    if constexpr (M::events > 0) event_noise(model, t, member.x, member.x, noise);
+    for (int j = 0; j < M::interrupts; ++j)
+      member.events.values[j] =
+          j < M::events ? select(abs(values[j]) <= noise[j], T(0), values[j]) : values[j];
+  }
+}
+
+template <class M, class Job>
+ISOFLOW_FUNCTION void store_events(const M& model, const Job& job, const Member<M>& member,
+                                   int at) {
+  store_accumulators(model, job, member, at, M::extras().count_at(), member.events.counts);
+  if constexpr (M::interrupts > 0) {
+    const std::int64_t found = whole(*member.events.diagnostics, at);
+    Diagnostics& sums = job.counters->diagnostics;
+    model.once([&] {
+      if ((found & diagnostic::unresolved) != 0) add_atomically(sums.unresolved, 1);
+      if ((found & diagnostic::undefined) != 0) add_atomically(sums.undefined, 1);
+    });
   }
 }
 
@@ -97,7 +127,7 @@ ISOFLOW_FUNCTION typename M::Mask is_last([[maybe_unused]] const Member<M>& memb
   const std::int64_t limit = actions_of<M>(which).stop_after;
   if constexpr (M::counted > 0) {
     if (limit > 1)
-      return convert<typename M::Mask>(member.counts[which] >=
+      return convert<typename M::Mask>(member.events.counts[which] >=
                                        CountOf<typename M::Scalar>(limit - 1));
   }
   return typename M::Mask(limit == 1);
@@ -120,12 +150,12 @@ ISOFLOW_FUNCTION void record_event(const M& model, const Job& job, Member<M>& me
                                    typename M::Mask happens) {
   const EventActions actions = actions_of<M>(which);
   happens = happens && member.is_counting();
-  if constexpr (M::counted > 0) count_where(happens, member.counts[which]);
+  if constexpr (M::counted > 0) count_where(happens, member.events.counts[which]);
   for_each_lane(happens, [&](int at) {
     const std::int64_t index = whole(member.index, at);
     const double direction = lane(member.template direction<typename M::Wide>(job), at);
     if constexpr (M::counted > 0) {
-      if (whole(member.counts[which], at) == 1)
+      if (whole(member.events.counts[which], at) == 1)
         model.once([&] {
           job.accumulators(index, M::extras().first_at() + which) = direction * lane(along, at);
         });
@@ -158,7 +188,7 @@ ISOFLOW_OUTLINED typename M::Mask stop_at_edge(const M& model, const Job& job, M
   typename M::Mask stopped(false);
   for (int j = 0; j < M::events; ++j) {
     const EventRule rule = M::System::event_rule(j);
-    const T& value = member.event_values[j];
+    const T& value = member.events.values[j];
     if (!any(is_last(member, j))) continue;
     const auto arrives = stuck && is_last(member, j) && allows(model, j, member.time(job), x) &&
                          value != T(0) && abs(value) <= reach[j] &&

@@ -12,10 +12,11 @@ ISOFLOW_FUNCTION void store_origins([[maybe_unused]] const M& model,
                                     [[maybe_unused]] const Job& job,
                                     [[maybe_unused]] const Member<M>& member,
                                     [[maybe_unused]] int at, [[maybe_unused]] std::int64_t row) {
-  if constexpr (Member<M>::origin_count > 0) {
+  if constexpr (M::origin_count > 0) {
     model.once([&] {
       for (int j = 0; j < M::invariants; ++j)
-        job.origins(whole(member.index, at), row * M::invariants + j) = lane(member.origins[j], at);
+        job.origins(whole(member.index, at), row * M::invariants + j) =
+            lane(member.projection.origins[j], at);
     });
   }
 }
@@ -37,8 +38,8 @@ template <class M, class Job>
 ISOFLOW_FUNCTION void start_outputs(const M& model, const Job& job, Member<M>& member,
                                     const typename M::Mask& valid) {
   const Schedule& schedule = job.schedule;
-  member.next_output = IndexOf<typename M::Scalar>(schedule.at_start);
-  member.next_output_time = typename M::Wide(schedule.outputs[schedule.at_start]);
+  member.outputs->next = IndexOf<typename M::Scalar>(schedule.at_start);
+  member.outputs->next_time = typename M::Wide(schedule.outputs[schedule.at_start]);
   for_each_lane(valid, [&](int at) {
     const auto list = outputs_of(job, member, at);
     int place = 0;
@@ -46,8 +47,8 @@ ISOFLOW_FUNCTION void start_outputs(const M& model, const Job& job, Member<M>& m
       store_sample(model, job, member, member.x, at, list.row(place),
                    !M::own_spans || list.time(place) == list.start);
     if constexpr (M::own_spans) {
-      set_lane(member.next_output, at, place);
-      set_lane(member.next_output_time, at, list.due(place));
+      set_lane(member.outputs->next, at, place);
+      set_lane(member.outputs->next_time, at, list.due(place));
     }
   });
 }
@@ -61,8 +62,8 @@ ISOFLOW_FUNCTION void finish_outputs(const M& model, const Job& job, const Membe
   const bool arrived =
       status == Status::success ||
       (M::events + M::timers > 0 && status == Status::stopped && t >= lane(member.end(job), at));
-  int place = Member<M>::looks_inside ? static_cast<int>(whole(member.next_output, at))
-                                      : job.schedule.at_start;
+  int place =
+      M::looks_inside ? static_cast<int>(whole(member.outputs->next, at)) : job.schedule.at_start;
   if (status == Status::invalid_start) place = 0;
   for (; place < job.schedule.count; ++place) {
     bool reached = arrived && !M::own_spans;
@@ -84,7 +85,7 @@ ISOFLOW_FUNCTION void write_outputs(M model, const Job& job, Member<M>& member, 
   auto state = model.vector();
   const T length = abs(step.h);
   for (;;) {
-    const auto time = member.next_output_time;
+    const auto time = member.outputs->next_time;
     const Mask due = step.active && convert<Mask>(time <= until);
     if (!any(due)) return;
     const T elapsed = convert<T>(time - member.t);
@@ -97,14 +98,14 @@ ISOFLOW_FUNCTION void write_outputs(M model, const Job& job, Member<M>& member, 
 
     for_each_lane(due, [&](int at) {
       const auto list = outputs_of(job, member, at);
-      const std::int64_t place = whole(member.next_output, at);
+      const std::int64_t place = whole(member.outputs->next, at);
       const std::int64_t row = list.row(place);
       store_sample(model, job, member, state, at, row);
       if (job.step_sizes.data != nullptr)
         model.once([&] { job.step_sizes(whole(member.index, at), row) = lane(step.h, at); });
-      set_lane(member.next_output_time, at, list.due(place + 1));
+      set_lane(member.outputs->next_time, at, list.due(place + 1));
     });
-    count_where(due, member.next_output);
+    count_where(due, member.outputs->next);
   }
 }
 

@@ -10,7 +10,7 @@ struct Goal {
   using T = typename M::Scalar;
   const ProjectionStage& stage;
   const BothPrecisions* numbers;
-  Anchors<T, M::held>& anchors;
+  Anchors<T, M::held, M::scales>& anchors;
   const T* pace;
   typename M::Time t;
   const Step<M>* step = nullptr;  // that led here; the guard needs it
@@ -62,7 +62,7 @@ struct Goal {
   // H/target − 1, or NaN where the target is too near zero for that to mean anything.
   ISOFLOW_FUNCTION T excess(const M& model, int j, const T* x) const {
     const T aim = target(model, j);
-    T inverse = pick(anchors.inverse, j);
+    T inverse = pick(*anchors.inverse, j);
     if constexpr (has_target<typename M::System>) inverse = T(1) / aim + nan_unless_finite(inverse);
     return (model.invariant(which(j), t, x) - aim) * inverse;
   }
@@ -124,31 +124,35 @@ ISOFLOW_FUNCTION void anchor_invariants([[maybe_unused]] Visible model,
                                         [[maybe_unused]] Member<M>& member,
                                         [[maybe_unused]] const typename M::Mask& lanes) {
   using T = typename M::Scalar;
-  if constexpr (Member<M>::origin_count > 0) {
+  if constexpr (M::origin_count > 0) {
     for (int j = 0; j < M::invariants; ++j) {
       const T value = model.invariant(j, t, member.x);
-      member.origins[j] =
-          Again ? select(lanes, origin_of(model, j, t, value), member.origins[j]) : value;
+      member.projection.origins[j] =
+          Again ? select(lanes, origin_of(model, j, t, value), member.projection.origins[j])
+                : value;
     }
   }
   if constexpr (M::held > 0) {
-    if constexpr (!Again) member.turn = T(0);
-    if constexpr (M::paced && !Again) model.for_each([&](int i) { member.pace[i] = T(0); });
+    if constexpr (!Again)
+      *member.projection.turn = T(0), *member.projection.fallbacks = 0,
+      *member.projection.dropped = 0;
+    if constexpr (M::paced && !Again)
+      model.for_each([&](int i) { (*member.projection.pace)[i] = T(0); });
     if constexpr (M::hidden > 0) model.sync();  // its rows have another stride in the arena
     auto gradient = model.vector();
     FixedShape<M::held>{}.for_each([&](int slot) {
       const int which = invariant_in<M>(plan, slot);
       if (((plan.used >> which) & 1U) == 0) return;
       const T value = model.gradient(which, t, member.x, gradient);
-      T& anchor = member.anchors.initial[slot];
+      T& anchor = member.projection.anchors.initial[slot];
       // One that was let go stays so.
       anchor = Again ? select(lanes && is_finite(anchor), origin_of(model, which, t, value), anchor)
                      : value;
-      if (!Member<M>::scales || !plan.dilates) return;
+      if (!M::scales || !plan.dilates) return;
       const auto usable = T(max_cancellation) * abs(value) > extent(model, member.x, gradient);
       const T inverse = select(usable, T(1) / value, T(not_a_number));
-      member.anchors.inverse[slot] =
-          Again ? select(lanes, inverse, member.anchors.inverse[slot]) : inverse;
+      (*member.projection.anchors.inverse)[slot] =
+          Again ? select(lanes, inverse, (*member.projection.anchors.inverse)[slot]) : inverse;
     });
     if constexpr (M::hidden > 0) model.sync();
   }

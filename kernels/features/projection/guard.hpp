@@ -55,7 +55,7 @@ ISOFLOW_RARE void audit(M model, const ProjectionPlan& plan, Member<M>& member, 
   bool has_rate = false;
   for (int slot = 0; slot < M::held; ++slot) {
     const int which = invariant_in<M>(plan, slot);
-    T& anchor = member.anchors.initial[slot];
+    T& anchor = member.projection.anchors.initial[slot];
     if (((plan.audited >> which) & 1U) == 0 || !any(step.active && is_finite(anchor))) continue;
     if (!has_rate) model.rhs(t, y, rate);
     has_rate = true;
@@ -84,7 +84,7 @@ ISOFLOW_FUNCTION void count_released(const Job& job, const Member<M>& member, in
   FixedShape<M::held>{}.for_each([&](int slot) {
     const int which = invariant_in<M>(job.projection, slot);
     if (((job.projection.used >> which) & 1U) != 0 &&
-        !is_finite(lane(member.anchors.initial[slot], at)))
+        !is_finite(lane(member.projection.anchors.initial[slot], at)))
       add_atomically(job.counters->diagnostics.released[which], 1);
   });
 }

@@ -87,14 +87,14 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project(
     using Visible = std::decay_t<decltype(seen)>;
     const auto& seen_step = seen_as<Visible>(step);
     if constexpr (M::hidden > 0) model.sync();  // its rows have another stride in the arena
-    const bool cycles = Member<M>::cycles && plan.stages > 1;
-    for (int s = 0; s < (Member<M>::cycles ? plan.stages : min(plan.stages, 1)); ++s) {
-      const auto due = cycles ? wanted && member.turn == T(s) : wanted;
+    const bool cycles = M::cycles && plan.stages > 1;
+    for (int s = 0; s < (M::cycles ? plan.stages : min(plan.stages, 1)); ++s) {
+      const auto due = cycles ? wanted && *member.projection.turn == T(s) : wanted;
       if (cycles && !any(due)) continue;
       const Goal<Visible> goal{plan.stage[s],
                                plan.numbers,
-                               member.anchors,
-                               member.pace,
+                               member.projection.anchors,
+                               *member.projection.pace,
                                EndsStep ? step.t_end : step.at(theta),
                                &seen_step,
                                member.f,
@@ -123,7 +123,7 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project_step(const M& model, const Pr
       if constexpr (M::Stepper::Control::kind == StepKind::adaptive)
         rate = select(step.active, rate - member.f[i], T(0));
       // A rejected trial may be NaN, which max ignores in its first argument.
-      member.pace[i] = max(abs(rate), member.pace[i]);
+      (*member.projection.pace)[i] = max(abs(rate), (*member.projection.pace)[i]);
     });
   }
   if constexpr (M::audited) {
@@ -140,13 +140,15 @@ ISOFLOW_FUNCTION void count_projection([[maybe_unused]] const ProjectionPlan& pl
                                        [[maybe_unused]] const Mishaps<Mask>& mishaps) {
   using T = typename M::Scalar;
   if (M::held > 0 && any(mishaps.fell_back || mishaps.dropped)) {
-    if constexpr (Member<M>::scales) count_where(accepted && mishaps.fell_back, member.fallbacks);
-    count_where(accepted && mishaps.dropped, member.dropped);
-    member.dropped = min(member.dropped, IndexOf<T>(2e9));
+    if constexpr (M::scales)
+      count_where(accepted && mishaps.fell_back, *member.projection.fallbacks);
+    count_where(accepted && mishaps.dropped, *member.projection.dropped);
+    *member.projection.dropped = min(*member.projection.dropped, IndexOf<T>(2e9));
   }
-  if (Member<M>::cycles && plan.stages > 1) {
-    const T next = select(member.turn < T(plan.stages - 1), member.turn + T(1), T(0));
-    member.turn = select(accepted, next, member.turn);
+  if (M::cycles && plan.stages > 1) {
+    const T next =
+        select(*member.projection.turn < T(plan.stages - 1), *member.projection.turn + T(1), T(0));
+    *member.projection.turn = select(accepted, next, *member.projection.turn);
   }
 }
 

@@ -37,9 +37,36 @@ ISOFLOW_RARE void orthonormalise(const M& model, Member<M>& member, const typena
     // An event that sets variables to constants can leave nothing.
     const T scale = select(lanes && squared > tiny<T>(), inverse_sqrt(squared), T(1));
     model.visible().for_each([&](int i) { x[own + i] *= scale, f[own + i] *= scale; });
-    member.growth[v] += convert<typename M::Wide>(T(0.5) * log(squared));
+    member.tangents.growth[v] += convert<typename M::Wide>(T(0.5) * log(squared));
   }
   model.sync();
+}
+
+// At the start, and again where the transient ends.
+template <class M, class Job>
+ISOFLOW_FUNCTION void begin_indicators(const M& model, const Job& job, Member<M>& member,
+                                       const typename M::Mask& lanes) {
+  using T = typename M::Scalar;
+  orthonormalise(model, member, lanes);
+  for_each_field(member.tangents, member.tangents, [&](const auto& before, auto& now) {
+    using Field = std::decay_t<decltype(now)>;
+    now = select(mask_for<Field>(lanes), Field(0), before);
+  });
+  if constexpr (M::extras().megno) {
+    T* megno = member.x + M::extras().variables + M::extras().megno_at();
+    // MEGNO divides by its clock, so that starts a little after zero.
+    const T clock = T(1e-10) * member.template direction<T>(job) * member.span(job);
+    model.once([&] {
+      for (int i = 0; i < 3; ++i) megno[i] = select(lanes, i == 0 ? clock : T(0), megno[i]);
+    });
+  }
+}
+
+template <class M, class Job>
+ISOFLOW_FUNCTION void store_indicators(const M& model, const Job& job, const Member<M>& member,
+                                       int at) {
+  store_accumulators(model, job, member, at, M::extras().growth_at(), member.tangents.growth);
+  store_accumulators(model, job, member, at, M::extras().fli_at(), member.tangents.fli);
 }
 
 // After a step. One vector alone is left as it is while its length stays near 1.
@@ -48,8 +75,10 @@ ISOFLOW_FUNCTION void renormalise(const M& model, Member<M>& member, typename M:
   using T = typename M::Scalar;
   const T squared = tangent_product(model, member.x, 0, 0);
   if constexpr (M::extras().fli)
-    member.fli = select(
-        lanes, max(convert<T>(member.growth[0]) + T(0.5) * log(squared), member.fli), member.fli);
+    member.tangents.fli[0] = select(
+        lanes,
+        max(convert<T>(member.tangents.growth[0]) + T(0.5) * log(squared), member.tangents.fli[0]),
+        member.tangents.fli[0]);
   if constexpr (M::indicators == 1) lanes = lanes && (squared > T(16) || squared < T(1.0 / 16));
   if (any(lanes)) orthonormalise(model, member, lanes);
 }

@@ -43,8 +43,8 @@ int ColumnSet::add(const std::string& name, bool named) {
   if (!named) return column;
   places_.emplace(name, column);
   const IndexedKey key(name);
-  key.has_index() ? scope.arrays[key.base].push_back(graph.input(column))
-                  : scope.define(name, graph.input(column));
+  key.has_index() ? scope.arrays[key.base].push_back(graph.input(InputKind::column, column))
+                  : scope.define(name, graph.input(InputKind::column, column));
   return column;
 }
 
@@ -86,7 +86,7 @@ NodeId ColumnSet::unit_draw(RuleKind kind, int column, const Setting& origin) {
   const std::string name = ensemble.columns[column];
   const int helper = add("the draw for " + name, false);
   set_draw(helper, {kind, 0, 0, 1}, name, origin);
-  return graph.input(helper);
+  return graph.input(InputKind::column, helper);
 }
 
 void ColumnSet::read_draw(RuleKind kind, const Setting& arguments, const Assignment& each) {

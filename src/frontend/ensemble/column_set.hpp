@@ -2,7 +2,7 @@
 // columns.
 #pragma once
 
-#include "ensemble/ensemble.hpp"
+#include "frontend/ensemble/ensemble_reader.hpp"
 #include "frontend/formula/parser.hpp"
 #include "frontend/settings/indexed.hpp"
 

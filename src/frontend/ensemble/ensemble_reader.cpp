@@ -1,3 +1,5 @@
+#include "frontend/ensemble/ensemble_reader.hpp"
+
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
@@ -7,7 +9,6 @@
 #include <sstream>
 #include <utility>
 
-#include "ensemble/ensemble.hpp"
 #include "frontend/ensemble/earlier_run.hpp"
 #include "frontend/ensemble/kernel_columns.hpp"
 #include "frontend/formula/parser.hpp"
@@ -179,7 +180,8 @@ class EnsembleReader {
       const bool is_end = column == static_cast<int>(known.names.size());
       if (column >= ensemble_.own_columns)
         column = columns_.add(is_end ? "the earlier end" : known.names[column], !is_end);
-      if (is_end && !ensemble_.earlier_end) usual_start_ = columns_.graph.input(column);
+      if (is_end && !ensemble_.earlier_end)
+        usual_start_ = columns_.graph.input(InputKind::column, column);
       columns_.take_from_file(column, i);
     }
   }
@@ -325,44 +327,6 @@ class EnsembleReader {
 };
 
 }  // namespace
-
-std::vector<double> Ensemble::values_of(std::int64_t member) const {
-  std::vector<double> values(columns.size());
-  for (const ValueRule& rule : rules) {
-    if (rule.kind == ValueRule::Kind::file) values[rule.column] = from_file(rule, member);
-  }
-  std::vector<double> scratch(slots);
-  draw_member({rules.data(), static_cast<int>(rules.size()), instructions.data(), numbers.data(),
-               seed, directions.data()},
-              member, {values.data(), 0, 1}, {scratch.data(), 0, 1}, 0);
-  return values;
-}
-
-std::vector<std::vector<double>> Ensemble::sample_values() const {
-  constexpr int samples = 32;
-  std::set<std::int64_t> members;
-  for (int i = 0; i < samples; ++i) {
-    // The golden ratio's multiples fall in step with no grid.
-    const double fraction = std::fmod(i * 0.6180339887498949, 1.0);
-    members.insert(size <= samples ? i % size
-                   : i == 1        ? size - 1
-                            : static_cast<std::int64_t>(fraction * static_cast<double>(size)));
-  }
-  std::vector<std::vector<double>> rows;
-  rows.reserve(members.size());
-  for (const std::int64_t member : members) rows.push_back(values_of(member));
-  return rows;
-}
-
-std::vector<detail::Point> Ensemble::sample_starts() const {
-  std::vector<detail::Point> starts;
-  for (const std::vector<double>& values : sample_values()) {
-    const auto end_of_state = values.begin() + variables;
-    starts.push_back(
-        {0, {values.begin(), end_of_state}, {end_of_state, end_of_state + parameters}});
-  }
-  return starts;
-}
 
 Ensemble read_ensemble(const Setting& setting, const Setting& time, const Problem& system,
                        const fs::path& folder, GivenValues given) {

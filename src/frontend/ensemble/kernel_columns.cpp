@@ -6,16 +6,11 @@ namespace isoflow::host {
 namespace {
 
 // A formula in the system's parameters, as one in the ensemble's columns.
-NodeId in_columns(const Graph& source, NodeId root, Graph& target) {
-  NodeMap<NodeId> image{{no_node, no_node}};
-  for (const NodeId id : source.reachable({root})) {
-    const Node& node = source[id];
-    image[id] =
-        node.op == Op::input
-            ? target.input(static_cast<int>(node.value) - Formulas::state_input(0))
-            : target.copy_of(node, {image[node.args[0]], image[node.args[1]], image[node.args[2]]});
-  }
-  return root == no_node ? target.constant(0) : image[root];
+NodeId in_columns(const Formulas& source, NodeId root, Graph& target) {
+  if (root == no_node) return target.constant(0);
+  return target.imported(source.graph, {root}, [&](Input parameter) {
+    return target.input(InputKind::column, source.variables + parameter.index);
+  })[0];
 }
 
 }  // namespace
@@ -33,15 +28,15 @@ void add_clock_columns(ColumnSet& columns, const Setting& time, NodeId usual_sta
   const Nodes times = {formula("start", usual_start), formula("end", graph.constant(0)),
                        formula("transient", graph.constant(0))};
   ensemble.own_spans = !graph.is_constant(times[0]) || !graph.is_constant(times[1]);
-  if (!ensemble.own_spans && !time.find("transient") && system.extras.timers == 0) return;
+  if (!ensemble.own_spans && !time.find("transient") && system.extras().timers == 0) return;
 
   ensemble.clock_column = static_cast<int>(ensemble.columns.size());
   const auto add = [&](NodeId node) {
     columns.set_formula(columns.add("a time", false), node, time);
   };
   std::for_each(times.begin(), times.end(), add);
-  const Graph& source = system.typed.graph;
-  for (const FormulaEvent& event : system.typed.events) {
+  const Graph& source = system.formulas.graph;
+  for (const FormulaEvent& event : system.formulas.events) {
     if (event.when != no_node) continue;
     std::vector<double>& shared = ensemble.timer_times;
     detail::Timer timer{static_cast<int>(ensemble.columns.size()) - ensemble.clock_column,
@@ -57,7 +52,7 @@ void add_clock_columns(ColumnSet& columns, const Setting& time, NodeId usual_sta
         shared.push_back(source[node].value);
         ++timer.times;
       } else {
-        add(in_columns(source, node, graph));
+        add(in_columns(system.formulas, node, graph));
         ++timer.columns;
       }
     }
@@ -67,7 +62,7 @@ void add_clock_columns(ColumnSet& columns, const Setting& time, NodeId usual_sta
 }
 
 void add_tangent_columns(ColumnSet& columns, const Setting& origin, const Problem& system) {
-  const detail::Extras& extras = system.extras;
+  const detail::Extras extras = system.extras();
   columns.ensemble.tangent_column = static_cast<int>(columns.ensemble.columns.size());
   columns.is_sobol = false;
   for (int which = 0; which < extras.tangents(); ++which) {
@@ -78,7 +73,7 @@ void add_tangent_columns(ColumnSet& columns, const Setting& origin, const Proble
         columns.set_draw(column, {ValueRule::Kind::normal, 0, 0, 1}, name, origin);
       } else {
         const bool varied =
-            system.typed.sensitivities[which - extras.indicators] == Formulas::state_input(i);
+            system.formulas.sensitivities[which - extras.indicators] == Input{InputKind::state, i};
         columns.set_formula(column, columns.graph.constant(varied ? 1 : 0), origin);
       }
     }

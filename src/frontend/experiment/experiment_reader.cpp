@@ -1,10 +1,10 @@
+#include "frontend/experiment/experiment_reader.hpp"
+
 #include <fmt/format.h>
 
 #include <isoflow/detail/stack.hpp>
 #include <nlohmann/json.hpp>
 #include <set>
-
-#include "solver/experiment.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -97,7 +97,7 @@ void read_reference(const Setting& setting, Experiment& experiment, Json& resolv
     setting.reject(R"(must be "exact", or a method such as {"tolerance": 1e-13})");
   if (!experiment.problem.has_exact)
     setting.reject(R"(is known only for kepler; use a tight method, such as {"tolerance": 1e-13})");
-  if (experiment.problem.extras.acts)
+  if (experiment.problem.extras().acts)
     setting.reject("knows nothing of events that set variables; use a tight method");
   experiment.exact_reference = true;
   resolved = "exact";
@@ -150,19 +150,6 @@ std::string advice_on_unread(const fs::path& path) {
     return "; did you mean " + in_quotes(path.string() + ".json") + "?";
   return "; name an experiment's JSON file, such as one that `isoflow init [NAME]` writes";
 }
-
-}  // namespace
-
-std::vector<int> Experiment::saved_quantities() const {
-  std::vector<int> places;
-  for (int q = variables() + problem.probe.invariants();
-       q < static_cast<int>(final_quantities.size()); ++q) {
-    if (!has_reference() || q + 1 != static_cast<int>(quantities.size())) places.push_back(q);
-  }
-  return places;
-}
-
-namespace {
 
 Experiment read_document(const Json& document, const fs::path& folder, GivenValues given) {
   const Setting root(document, "");

@@ -1,10 +1,10 @@
 // Switches that the kernel cannot deal with.
 #include <fmt/format.h>
 
+#include "frontend/experiment/experiment_reader.hpp"
 #include "graph/derivative.hpp"
 #include "graph/tape.hpp"
 #include "problem/switches.hpp"
-#include "solver/experiment.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -13,70 +13,66 @@ namespace {
 class EnergyAcross {
  public:
   EnergyAcross(Formulas& system, const Switches& switches, const Switch& own)
-      : system_(system), counts_(own.kind == Op::floor), input_(system.mode_input(own.mode)) {
-    Nodes slopes = derivatives(system.graph, own.surface, system.parameter_input(0));
-    slopes[Formulas::time_input] = own.surface;
-    surface_ = make_tape(system.graph, slopes);
-    modes_ = make_tape(system.graph, switches.modes);
-    energy_ = make_tape(system.graph, derivatives_and_value(system));
-  }
+      : variables_(system.variables),
+        counts_(own.kind == Op::floor),
+        mode_(own.mode),
+        surface_(gradient_and_value(system, own.surface)),
+        modes_(make_tape(system.graph, switches.modes)),
+        energy_(gradient_and_value(system, system.invariants[0].value)) {}
 
   bool jumps_near(const detail::Point& point) const {
-    std::vector<double> inputs{point.t};
-    inputs.insert(inputs.end(), point.x.begin(), point.x.end());
-    inputs.insert(inputs.end(), point.p.begin(), point.p.end());
+    InputValues inputs = inputs_at(point);
     if (!move_to_surface(inputs)) return false;
-    const double level = counts_ ? std::round(evaluate(surface_, inputs)[0]) : 1;
-    inputs[input_] = level;
+    const double level = counts_ ? std::round(evaluate(surface_, inputs).back()) : 1;
+    inputs[InputKind::mode][mode_] = level;
     const std::vector<double> above = evaluate(energy_, inputs);
-    inputs[input_] = counts_ ? level - 1 : -1;
+    inputs[InputKind::mode][mode_] = counts_ ? level - 1 : -1;
     const std::vector<double> below = evaluate(energy_, inputs);
     // A kink leaves a difference of the order of the distance to the surface.
-    double size = std::abs(above[0]) + std::abs(below[0]);
-    for (int i = 1; i <= system_.variables; ++i)
+    double size = std::abs(above.back()) + std::abs(below.back());
+    for (int i = 0; i < variables_; ++i)
       size += (std::abs(above[i]) + std::abs(below[i])) *
-              (std::abs(inputs[i]) + std::abs(point.x[i - 1]));
-    return std::abs(above[0] - below[0]) > 1e-6 * size;
+              (std::abs(inputs[InputKind::state][i]) + std::abs(point.x[i]));
+    return std::abs(above.back() - below.back()) > 1e-6 * size;
   }
 
  private:
-  static Nodes derivatives_and_value(Formulas& system) {
-    Nodes nodes = derivatives(system.graph, system.invariants[0].value, system.parameter_input(0));
-    nodes[Formulas::time_input] = system.invariants[0].value;
-    return nodes;
+  static Tape gradient_and_value(Formulas& system, NodeId root) {
+    Nodes nodes = derivatives(system.graph, root, system.variables).by_state;
+    nodes.push_back(root);
+    return make_tape(system.graph, nodes);
   }
 
-  bool move_to_surface(std::vector<double>& inputs) const {
+  bool move_to_surface(InputValues& inputs) const {
     double first_gap = 0;
     for (int iteration = 0; iteration < 30; ++iteration) {
-      inputs.resize(system_.mode_input(0));
-      const std::vector<double> modes = evaluate(modes_, inputs);
-      inputs.insert(inputs.end(), modes.begin(), modes.end());
+      inputs[InputKind::mode] = evaluate(modes_, inputs);
       const std::vector<double> surface = evaluate(surface_, inputs);
-      const double gap = surface[0] - (counts_ ? std::round(surface[0]) : 0);
+      const double gap = surface.back() - (counts_ ? std::round(surface.back()) : 0);
       first_gap = std::max(first_gap, std::abs(gap));
       if (iteration > 0 && std::abs(gap) <= 1e-13 * first_gap) return true;
       double squares = 0;
-      for (int i = 1; i <= system_.variables; ++i) squares += surface[i] * surface[i];
+      for (int i = 0; i < variables_; ++i) squares += surface[i] * surface[i];
       if (!(squares > 0)) return false;
-      for (int i = 1; i <= system_.variables; ++i) inputs[i] -= gap * surface[i] / squares;
+      for (int i = 0; i < variables_; ++i)
+        inputs[InputKind::state][i] -= gap * surface[i] / squares;
     }
     return false;
   }
 
-  const Formulas& system_;
+  int variables_;
   bool counts_;
-  int input_;
-  Tape surface_;  // and its gradient
+  int mode_;
+  Tape surface_;
   Tape modes_;
-  Tape energy_;  // and its gradient
+  Tape energy_;
 };
 
 }  // namespace
 
 void warn_of_jumps(Experiment& experiment) {
   if (experiment.problem.is_built_in()) return;
-  Formulas system = experiment.problem.typed;
+  Formulas system = experiment.problem.formulas;
   if (system.hamiltonian != no_node) system.invariants[0].value = system.hamiltonian;
   const std::optional<Switches> switches = freeze_switches(system);
   if (!switches) {

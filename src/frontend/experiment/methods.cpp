@@ -1,10 +1,8 @@
 #include <fmt/format.h>
 
-#include <isoflow/kernels/steppers/rodas5p.hpp>
-#include <isoflow/kernels/steppers/taylor.hpp>
-#include <isoflow/steppers.hpp>
 #include <nlohmann/json.hpp>
 
+#include "frontend/experiment/experiment_reader.hpp"
 #include "graph/elimination.hpp"
 #include "problem/extended.hpp"
 #include "solver/stepper_choice.hpp"
@@ -13,17 +11,6 @@ namespace isoflow::host {
 namespace {
 
 constexpr bool builds_for_gpu = ISOFLOW_BUILDS_FOR_GPU;
-
-template <class Stepper>
-StepperEntry entry_for() {
-  // suzuki8_adaptive is isoflow::detail::Suzuki8Adaptive.
-  std::string type = "isoflow::detail::";
-  for (const char* c = Stepper::name; *c != 0; ++c) {
-    if (*c != '_')
-      type += c == Stepper::name || c[-1] == '_' ? static_cast<char>(std::toupper(*c)) : *c;
-  }
-  return {detail::stepper_info<Stepper>(), type};
-}
 
 void reject_keys(const Setting& setting, const Names& keys, const std::string& reason) {
   for (const std::string& key : keys) {
@@ -112,7 +99,7 @@ Method with_tolerance(Method method, double tolerance, const Setting& setting,
 void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment) try {
   const detail::StepperInfo& info = spec.stepper->info;
   const Problem& system = experiment.problem;
-  if ((info.splits || info.second_order) && system.extras.tangents() > 0)
+  if ((info.splits || info.second_order) && system.extras().tangents() > 0)
     throw detail::SettingError(
         "stepper", fmt::format("{} cannot carry the tangent equations of indicators and "
                                "sensitivities; use auto, or gauss6 for a symplectic map",
@@ -120,9 +107,8 @@ void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment
   replan(experiment, spec);
   if (!spec.is_implicit()) return;
   setting.require("stepper").blaming([&] {
-    ExtendedSystem all(system, system.extras, true);
-    eliminate(all.system.graph, all.system.rhs, all.system.graph.input(all.system.initial_input()),
-              all.blocks());
+    ExtendedSystem all(system.with_equations());
+    eliminate(all.system.graph, all.system.rhs, all.blocks());
   });
 } catch (const detail::SettingError& error) {
   if (error.setting().rfind("system.", 0) == 0) throw;
@@ -133,72 +119,10 @@ void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment
 
 }  // namespace
 
-const std::vector<StepperEntry>& steppers() {
-  static const auto all = std::apply(
-      [](auto usual, auto... others) {
-        // Taylor and Rodas need formulas, so the C++ interface does not list them.
-        return std::vector{entry_for<decltype(usual)>(),
-                           entry_for<detail::Taylor<highest_series_order>>(),
-                           entry_for<detail::Rodas5p>(), entry_for<decltype(others)>()...};
-      },
-      detail::AllSteppers{});
-  return all;
-}
-
-Names stepper_names() {
-  Names names;
-  for (const StepperEntry& entry : steppers()) names.emplace_back(entry.info.name);
-  return names;
-}
-
-const StepperEntry& stepper_named(const std::string& name) {
-  return steppers().at(index_of(stepper_names(), name));
-}
-
-std::string MethodSpec::stepper_text() const {
-  return stepper->info.name + (series_order > 0 ? fmt::format(" of order {}", series_order) : "");
-}
-
 const Names& projection_names() {
   static const Names names = {"auto",      "none",        "linear", "conjugate",
                               "nonlinear", "alternating", "newton"};
   return names;
-}
-
-void impose_stepper(const Experiment& experiment, const std::string& name, int series_order,
-                    MethodSpec& spec) {
-  spec.stepper = &stepper_named(name);
-  spec.series_order = series_order;
-  replan(experiment, spec);
-}
-
-detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec, const Time& time,
-                            bool fractions) {
-  const detail::Extras& extras = experiment.problem.extras;
-  detail::MethodPlan plan =
-      detail::plan_method(experiment.survey, spec.stepper->info, spec.single_precision,
-                          extras.own_spans ? Time{time.start, time.end} : time, spec.method);
-  if (extras.own_spans) {
-    plan.outputs = time.outputs;
-    plan.outputs.push_back(detail::infinity);
-    plan.schedule.count = static_cast<int>(time.outputs.size());
-    plan.schedule.direction = time.outputs.back() < time.outputs.front() ? -1 : 1;
-    plan.schedule.fractions = fractions;
-    plan.needs |= detail::need::outputs;
-  }
-  // An indicator's tangent is near 1 in length. An integral starts at 0, so it needs some atol.
-  const std::vector<double> visible = plan.atol;
-  const double rtol = plan.settings.rtol.wide;
-  plan.atol.insert(plan.atol.end(), extras.integrals,
-                   std::max(*std::min_element(visible.begin(), visible.end()), 1e-20 * rtol));
-  plan.atol.resize(visible.size() + extras.tangent_at(extras.indicators), rtol);
-  for (int i = 0; i < extras.sensitivities; ++i)
-    plan.atol.insert(plan.atol.end(), visible.begin(), visible.end());
-  return plan;
-}
-
-void replan(const Experiment& experiment, MethodSpec& spec) {
-  spec.plan = plan_for(experiment, spec, experiment.time, experiment.outputs_are_fractions);
 }
 
 std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,

@@ -4,7 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "solver/experiment.hpp"
+#include "frontend/experiment/experiment_reader.hpp"
 
 namespace isoflow::host {
 namespace {

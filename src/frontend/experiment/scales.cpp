@@ -4,8 +4,8 @@
 
 #include <map>
 
+#include "frontend/experiment/experiment_reader.hpp"
 #include "frontend/settings/indexed.hpp"
-#include "solver/experiment.hpp"
 
 namespace isoflow::host {
 namespace {

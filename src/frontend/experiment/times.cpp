@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "frontend/experiment/experiment_reader.hpp"
 #include "frontend/formula/parser.hpp"
-#include "solver/experiment.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -59,7 +59,7 @@ void read_transient(const Setting& transient, Experiment& experiment, Json& reso
   if (is_constant(transient) && !experiment.ensemble.own_spans && transient.number() >= span &&
       transient.number() > 0)
     transient.reject(fmt::format("leaves nothing of the span, {}", span));
-  experiment.problem.extras.transient = experiment.problem.extras.accumulators() > 0;
+  experiment.problem.formulas.has_transient = true;
 }
 
 // Derivatives are taken at fixed ends.
@@ -74,9 +74,9 @@ void check_sensitivities(const Setting& setting, const Problem& system) {
                         name));
     }
   }
-  for (const FormulaEvent& event : system.typed.events) {
-    for (const int input : system.typed.sensitivities) {
-      if (event.from == no_node && system.typed.graph.depends_on({event.every}, input, 1))
+  for (const FormulaEvent& event : system.formulas.events) {
+    for (const Input input : system.formulas.sensitivities) {
+      if (event.from == no_node && system.formulas.graph.depends_on({event.every}, input))
         throw InputError(fmt::format("system.events.{}: a sensitivity by its period needs \"from\"",
                                      system.events[event.actions.number]));
     }
@@ -90,7 +90,7 @@ void read_time(const Setting& setting, Experiment& experiment, Json& resolved) {
   Time& time = experiment.time;
   const auto start = setting.find("start");
   const Setting end = setting.require("end");
-  experiment.problem.extras.own_spans = ensemble.own_spans;
+  experiment.problem.formulas.own_spans = ensemble.own_spans;
   time = ensemble.own_spans
              ? longest_span(setting, ensemble)
              : Time{start ? start->number() : ensemble.earlier_end.value_or(0), end.number()};
@@ -107,25 +107,26 @@ void read_time(const Setting& setting, Experiment& experiment, Json& resolved) {
 void check_tables(const Setting& system, const Experiment& experiment) {
   const Problem& model = experiment.problem;
   if (model.tables.empty()) return;
-  const Formulas& typed = model.typed;
-  const Graph& graph = typed.graph;
+  const Formulas& formulas = model.formulas;
+  const Graph& graph = formulas.graph;
   const Ensemble& ensemble = experiment.ensemble;
   const auto samples = ensemble.sample_values();
-  const Tape rates = make_tape(graph, typed.rhs);
-  for (const NodeId id : graph.reachable(typed.rhs)) {
+  const Tape rates = make_tape(graph, formulas.rhs);
+  for (const NodeId id : graph.reachable(formulas.rhs)) {
     const NodeId argument = graph[id].args[0];
-    if (graph[id].op != Op::locate ||
-        graph.depends_on({argument}, Formulas::state_input(0), typed.variables))
-      continue;
+    if (graph[id].op != Op::locate || graph.depends_on({argument}, InputKind::state)) continue;
     const TableFacts& table = model.tables[static_cast<std::size_t>(graph[id].value) / 8];
     const Tape tape = make_tape(graph, {argument});
     double outside = 0;
     const auto leaves = [&](const std::vector<double>& values) {
       for (const int which : {detail::Clock::start, detail::Clock::end}) {
-        std::vector<double> inputs = values;
-        inputs.insert(inputs.begin(), ensemble.own_spans ? values[ensemble.clock_column + which]
-                                      : which == detail::Clock::start ? experiment.time.start
-                                                                      : experiment.time.end);
+        const auto end_of_state = values.begin() + ensemble.variables;
+        const InputValues inputs =
+            inputs_at({ensemble.own_spans              ? values[ensemble.clock_column + which]
+                       : which == detail::Clock::start ? experiment.time.start
+                                                       : experiment.time.end,
+                       {values.begin(), end_of_state},
+                       {end_of_state, values.end()}});
         outside = evaluate(tape, inputs)[0];
         const std::vector<double> f = evaluate(rates, inputs);
         if ((outside < table.first || outside > table.last) &&

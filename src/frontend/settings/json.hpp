@@ -1,15 +1,13 @@
 // Reading JSON so that every complaint names the file, the key, the value and the rule.
 #pragma once
 
-#include <nlohmann/json_fwd.hpp>
 #include <optional>
 
 #include "support/files.hpp"
+#include "support/json.hpp"
 #include "support/text.hpp"
 
 namespace isoflow::host {
-
-using Json = nlohmann::ordered_json;
 
 inline constexpr std::size_t max_experiment_bytes = 16'000'000;
 inline constexpr std::size_t max_json_depth = 32;

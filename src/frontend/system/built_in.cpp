@@ -2,6 +2,7 @@
 
 #include <isoflow/systems.hpp>
 
+#include "frontend/system/system_reader.hpp"
 #include "problem/trace.hpp"
 
 namespace isoflow::host {
@@ -13,8 +14,8 @@ Problem model_of(const System& system) {
   model.probe = detail::make_probe(system);
   model.has_exact = detail::has_exact<System>;
   model.is_large = detail::is_large<System>;
-  model.typed.variables = system.variables;
-  model.typed.parameters = detail::parameter_count(system);
+  model.formulas.variables = system.variables;
+  model.formulas.parameters = detail::parameter_count(system);
   model.tracer = std::make_shared<SystemTracer<System>>(system);
   model.object = std::make_shared<System>(system);
   return model;
@@ -80,24 +81,6 @@ const std::vector<BuiltIn>& built_ins() {
 }
 
 }  // namespace
-
-Formulas Problem::formulas() const {
-  Formulas all = typed;
-  if (!is_built_in()) return all;
-  all.rhs = tracer->rhs(all);
-  for (int which = 0; which < probe.invariants(); ++which)
-    all.invariants.push_back({tracer->invariant(all, which), no_node, {}, {}});
-  return all;
-}
-
-bool Problem::is_looped() const {
-  constexpr int most_written_out = 64;
-  const auto& invariants = description().invariants;
-  return !is_built_in() && (!arrays.empty() || extras.hidden() > 0) &&
-         typed.variables + extras.hidden() > most_written_out &&
-         std::none_of(invariants.begin(), invariants.end(),
-                      [](const Invariant& one) { return one.has_map; });
-}
 
 Names built_in_names() {
   Names names;

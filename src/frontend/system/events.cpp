@@ -36,8 +36,8 @@ void read_timer(FormulaReader& reader, const Setting& entry, FormulaEvent& event
   const Graph& graph = reader.graph;
   const auto time_in = [&](const Setting& formula) {
     const NodeId node = reader.parse(formula);
-    reader.forbid_inputs(formula, node, 0, reader.system.parameter_input(0),
-                         "may use parameters, but not t or the variables");
+    for (const InputKind kind : {InputKind::time, InputKind::state})
+      reader.forbid_inputs(formula, node, kind, "may use parameters, but not t or the variables");
     for (const NodeId id : graph.reachable({node})) {
       if (is_lookup(graph[id].op)) formula.reject("may not use a table");
     }
@@ -65,7 +65,7 @@ void read_timer(FormulaReader& reader, const Setting& entry, FormulaEvent& event
   if (const auto until = entry.find("until")) event.until = time_in(*until);
 }
 
-void read_deeds(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
+void read_actions(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
   if (const auto stop = entry.find("stop"))
     event.actions.stop_after =
         stop->json().is_boolean()
@@ -84,21 +84,17 @@ void read_deeds(FormulaReader& reader, const Setting& entry, FormulaEvent& event
 
 void read_events(FormulaReader& reader) {
   std::vector<FormulaEvent>& events = reader.system.events;
-  detail::Extras& extras = reader.model.extras;
   for (const auto& [name, entry] : reader.entries_of("events", max_own_events)) {
     if (entry.is_object())
       entry.allow_only(
           {"when", "at", "every", "from", "until", "direction", "only_if", "set", "stop", "log"});
     FormulaEvent event;
-    event.actions = {extras.counted++, 0, false, true};
+    event.actions = {static_cast<int>(events.size()), 0, false, true};
     const int timers = (entry.find("at") ? 1 : 0) + (entry.find("every") ? 1 : 0);
     if (timers + (entry.find("when") ? 1 : 0) > 1)
       entry.fail("give only one of when, at and every");
     (timers > 0 ? read_timer : read_crossing)(reader, entry, event);
-    read_deeds(reader, entry, event);
-    extras.timers += timers;
-    extras.acts = extras.acts || event.actions.acts;
-    extras.conditions = extras.conditions || event.condition != no_node;
+    read_actions(reader, entry, event);
     reader.model.events.push_back(FormulaReader::label(name, entry));
     events.push_back(std::move(event));
   }

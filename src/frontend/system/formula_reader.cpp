@@ -19,8 +19,7 @@ int size_of_definition(const FormulaReader& reader, const std::string& formulas)
     const auto array = reader.scope.arrays.find(name);
     if (array == reader.scope.arrays.end()) continue;
     const Node& first = reader.graph[array->second[0]];
-    const bool is_parameter =
-        first.op == Op::input && first.value >= reader.system.parameter_input(0);
+    const bool is_parameter = first.is_input(InputKind::parameter);
     if (!is_parameter || size == 0) size = static_cast<int>(array->second.size());
     if (!is_parameter) break;
   }
@@ -68,9 +67,9 @@ Entries FormulaReader::entries_of(const char* key, std::size_t most) const {
   return entries;
 }
 
-void FormulaReader::forbid_inputs(const Setting& formula, NodeId node, int first, int count,
+void FormulaReader::forbid_inputs(const Setting& formula, NodeId node, InputKind kind,
                                   const char* rule) const {
-  if (graph.depends_on({node}, first, count)) formula.reject(rule);
+  if (graph.depends_on({node}, kind)) formula.reject(rule);
 }
 
 void FormulaReader::claim(const std::string& name, const Setting& where) {

@@ -5,7 +5,7 @@
 
 #include "frontend/formula/parser.hpp"
 #include "frontend/settings/indexed.hpp"
-#include "problem/problem.hpp"
+#include "frontend/system/system_reader.hpp"
 
 namespace isoflow::host {
 
@@ -13,7 +13,7 @@ using Entries = std::vector<std::pair<std::string, Setting>>;
 
 struct FormulaReader {
   FormulaReader(const Setting& of, Problem& into)
-      : setting(of), model(into), system(into.typed), graph(system.graph) {}
+      : setting(of), model(into), system(into.formulas), graph(system.graph) {}
 
   const Setting& setting;
   Problem& model;
@@ -29,8 +29,7 @@ struct FormulaReader {
   Nodes parse(const Assignment& assignment, const Scope& names);
   // A formula for each variable that the object names, and no_node for the others.
   Nodes parse_by_variable(const Setting& object, const Scope& names);
-  void forbid_inputs(const Setting& formula, NodeId node, int first, int count,
-                     const char* rule) const;
+  void forbid_inputs(const Setting& formula, NodeId node, InputKind kind, const char* rule) const;
 
   // A name that formulas use.
   void claim(const std::string& name, const Setting& where);

@@ -10,7 +10,6 @@
 #include "frontend/formula/parser.hpp"
 #include "frontend/system/formula_reader.hpp"
 #include "graph/derivative.hpp"
-#include "problem/problem.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -26,12 +25,13 @@ class EquationReader : FormulaReader {
       : FormulaReader(of, into), folder_(folder), hamiltonian_(of.find("hamiltonian")) {}
 
   void read_additions() {
-    scope.define("t", graph.input(Formulas::time_input));
-    int input = Formulas::state_input(0);
-    for (const Names* names : {&description().variables, &description().parameters}) {
+    scope.define("t", graph.input(InputKind::time));
+    for (const auto& [kind, names] : {std::pair(InputKind::state, &description().variables),
+                                      std::pair(InputKind::parameter, &description().parameters)}) {
+      int index = 0;
       for (const std::string& name : *names) {
         claim(name, setting);
-        scope.define(name, graph.input(input++));
+        scope.define(name, graph.input(kind, index++));
       }
     }
     const Names named = names_in_additions();
@@ -65,13 +65,13 @@ class EquationReader : FormulaReader {
     read_summaries(*this);
     if (const auto density = setting.find("step_density")) {
       system.step_density = parse(*density);
-      forbid_inputs(*density, system.step_density, Formulas::time_input, 1,
+      forbid_inputs(*density, system.step_density, InputKind::time,
                     "may use the variables and parameters, but not t");
     }
     setting.blaming([&] { interpret(system, model.probe); });
     const FormulaInvariant* first = system.invariants.data();
     if (energy_ != no_node && first->value == energy_ && first->target == no_node &&
-        !graph.depends_on({energy_}, Formulas::time_input, 1))
+        !graph.depends_on({energy_}, InputKind::time))
       model.probe.certain = 1;
     system.hamiltonian = energy_;
     model.object = std::make_shared<char>();  // the generated struct has no data
@@ -92,14 +92,14 @@ class EquationReader : FormulaReader {
     return names;
   }
 
-  // "x" or "x[40]". Returns the names of its values, whose inputs start at `first`.
-  Names declare(const std::string& text, const Setting& where, int first, std::size_t so_far) {
+  // "x" or "x[40]". Returns the names of its values, which follow `so_far` others of their kind.
+  Names declare(const std::string& text, const Setting& where, InputKind kind, int so_far) {
     const IndexedKey key(text);
     if (!key.letter.empty())
       where.fail(fmt::format("give the array's length, as in \"{}[40]\"", key.base));
     claim(key.base, where);
     if (!key.number) {
-      scope.define(text, graph.input(first));
+      scope.define(text, graph.input(kind, so_far));
       return {text};
     }
     if (*key.number < 1 || static_cast<std::size_t>(*key.number) + so_far > max_indexed_values)
@@ -111,7 +111,7 @@ class EquationReader : FormulaReader {
     Names names;
     for (int i = 0; i < *key.number; ++i) {
       names.push_back(element_name(key.base, i));
-      scope.arrays[key.base].push_back(graph.input(first + i));
+      scope.arrays[key.base].push_back(graph.input(kind, so_far + i));
     }
     return names;
   }
@@ -124,15 +124,14 @@ class EquationReader : FormulaReader {
                             listed_, max_own_variables));
     Names& variables = description().variables;
     for (const Setting& item : items) {
-      for (std::string& name :
-           declare(item.text(), item, Formulas::state_input(system.variables), variables.size()))
+      for (std::string& name : declare(item.text(), item, InputKind::state, system.variables))
         variables.push_back(std::move(name));
       system.variables = static_cast<int>(variables.size());
     }
   }
 
   void read_variables() {
-    scope.define("t", graph.input(Formulas::time_input));
+    scope.define("t", graph.input(InputKind::time));
     scope.advice = "a new constant goes in system.parameters";
     const bool canonical = hamiltonian_ || setting.find("coordinates") || setting.find("momenta");
     if (!canonical) return add_variables(setting.require("variables"));
@@ -173,8 +172,7 @@ class EquationReader : FormulaReader {
 
   void read_parameters() {
     for (const auto& [key, value] : entries_of("parameters", max_own_parameters)) {
-      const Names names =
-          declare(key, value, system.parameter_input(system.parameters), system.parameters);
+      const Names names = declare(key, value, InputKind::parameter, system.parameters);
       const std::vector<double> numbers =
           defaults_of(value, IndexedKey(key).has_index(), names.size());
       for (std::size_t i = 0; i < names.size(); ++i, ++system.parameters) {
@@ -208,12 +206,11 @@ class EquationReader : FormulaReader {
       return;
     }
     const NodeId energy = energy_ = parse(*hamiltonian_);
-    const Nodes slopes =
-        hamiltonian_->blaming([&] { return derivatives(graph, energy, 1 + system.variables); });
+    const Nodes slopes = hamiltonian_->blaming(
+        [&] { return derivatives(graph, energy, system.variables).by_state; });
     const int half = system.variables / 2;
-    for (int i = 0; i < half; ++i) system.rhs.push_back(slopes[Formulas::state_input(half + i)]);
-    for (int i = 0; i < half; ++i)
-      system.rhs.push_back(graph.scaled(-1, slopes[Formulas::state_input(i)]));
+    system.rhs.assign(slopes.begin() + half, slopes.end());
+    for (int i = 0; i < half; ++i) system.rhs.push_back(graph.scaled(-1, slopes[i]));
     system.invariants.push_back({energy, no_node, {}, {}});
     description().invariants.push_back({"H"});
     offer("H", energy);
@@ -253,9 +250,9 @@ class EquationReader : FormulaReader {
       facts.approximate = approximate->boolean();
     if (const auto target = entry.find("target")) {
       Scope own = scope;
-      own.define("initial", graph.input(system.initial_input()));
+      own.define("initial", graph.input(InputKind::origin));
       formulas.target = parse(*target, own);
-      forbid_inputs(*target, formulas.target, Formulas::state_input(0), system.variables,
+      forbid_inputs(*target, formulas.target, InputKind::state,
                     "may use initial, t and the parameters, but not the variables");
     }
   }
@@ -285,7 +282,7 @@ class EquationReader : FormulaReader {
     }
     Scope own = scope;
     for (int i = 0; i < system.variables; ++i)
-      own.define(names[i], graph.input(system.image_input(i)));
+      own.define(names[i], graph.input(InputKind::image, i));
     formulas.inverse = parse_per_variable(inverse, own);
     return names;
   }

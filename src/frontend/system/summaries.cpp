@@ -19,10 +19,9 @@ constexpr int max_spectrum_variables = 128;
 class SummaryReader {
  public:
   explicit SummaryReader(FormulaReader& reader)
-      : reader_(reader), g_(reader.graph), system_(reader.system), extras_(reader.model.extras) {}
+      : reader_(reader), g_(reader.graph), system_(reader.system) {}
 
   void read() {
-    extras_.variables = system_.variables;
     const Entries entries = reader_.entries_of("summaries", max_summaries);
     // The accumulators' places are known only once all are counted.
     std::vector<std::function<NodeId()>> makers;
@@ -62,13 +61,14 @@ class SummaryReader {
     model.summaries.push_back(name);
   }
 
-  NodeId accumulator(int column) { return g_.input(system_.accumulator_input(column)); }
+  NodeId accumulator(int column) { return g_.input(InputKind::accumulator, column); }
   NodeId since_opened() {
-    return g_.make(Op::subtract, g_.input(Formulas::time_input), accumulator(extras_.opened_at()));
+    return g_.make(Op::subtract, g_.input(InputKind::time),
+                   accumulator(system_.extras().opened_at()));
   }
   // NaN for a member that stopped within its transient.
   NodeId if_opened(NodeId value) {
-    const NodeId opened = accumulator(extras_.opened_at());
+    const NodeId opened = accumulator(system_.extras().opened_at());
     return g_.make(Op::select, g_.make(Op::equal, opened, opened), value, opened);
   }
 
@@ -97,13 +97,13 @@ class SummaryReader {
                        [&](const FormulaEvent& event) { return event.actions.number == number; }) -
           events.begin());
       return [this, kind, place] {
-        return accumulator((kind == "count" ? extras_.count_at() : extras_.first_at()) + place);
+        return accumulator(
+            (kind == "count" ? system_.extras().count_at() : system_.extras().first_at()) + place);
       };
     }
     const NodeId function = reader_.parse(argument);
     if (kind == "mean" || kind == "integral") {
       const int place = place_in(system_.integrands, function, argument);
-      extras_.integrals = static_cast<int>(system_.integrands.size());
       return [this, kind, place] {
         return kind == "mean" ? g_.exact_quotient(accumulator(place), since_opened())
                               : if_opened(accumulator(place));
@@ -111,12 +111,11 @@ class SummaryReader {
     }
     const double sign = kind.back() == 'x' ? 1 : -1;
     const int place = place_in(system_.peaks, g_.scaled(sign, function), argument);
-    extras_.peaks = static_cast<int>(system_.peaks.size());
     return [this, kind, sign, place] {
-      const NodeId peak = accumulator(extras_.peak_at() + place);
+      const NodeId peak = accumulator(system_.extras().peak_at() + place);
       if (kind.size() == 3) return if_opened(g_.scaled(sign, peak));
       return if_opened(g_.make(Op::select, g_.make(Op::equal, peak, peak),
-                               accumulator(extras_.peak_time_at() + place), peak));
+                               accumulator(system_.extras().peak_time_at() + place), peak));
     };
   }
 
@@ -128,10 +127,10 @@ class SummaryReader {
         if (name == "spectrum" && system_.variables > max_spectrum_variables)
           item.reject(fmt::format("is for up to {} variables; lyapunov is for any number",
                                   max_spectrum_variables));
-        extras_.indicators =
-            std::max(extras_.indicators, name == "spectrum" ? system_.variables : 1);
-        extras_.megno = extras_.megno || name == "megno";
-        extras_.fli = extras_.fli || name == "fli";
+        system_.indicators.vectors =
+            std::max(system_.indicators.vectors, name == "spectrum" ? system_.variables : 1);
+        system_.indicators.megno = system_.indicators.megno || name == "megno";
+        system_.indicators.fli = system_.indicators.fli || name == "fli";
       }
     }
     const auto list = reader_.setting.find("sensitivities");
@@ -141,7 +140,7 @@ class SummaryReader {
       for (int i = 0; array != reader_.model.arrays.end() && i < array->second; ++i)
         add_sensitivity(element_name(array->first, i), item);
     }
-    if (extras_.tangents() > 0) g_.limit = max_looped_nodes;
+    if (system_.extras().tangents() > 0) g_.limit = max_looped_nodes;
   }
 
   void add_sensitivity(const std::string& name, const Setting& where) {
@@ -155,10 +154,9 @@ class SummaryReader {
     }
     if (index_of(reader_.model.sensitivities, name) >= 0) where.reject("is listed twice");
     reader_.model.sensitivities.push_back(name);
-    system_.sensitivities.push_back(variable >= 0 ? Formulas::state_input(variable)
-                                                  : system_.parameter_input(parameter));
-    ++extras_.sensitivities;
-    if (std::int64_t{extras_.tangents()} * system_.variables > max_tangent_variables)
+    system_.sensitivities.push_back(variable >= 0 ? Input{InputKind::state, variable}
+                                                  : Input{InputKind::parameter, parameter});
+    if (std::int64_t{system_.extras().tangents()} * system_.variables > max_tangent_variables)
       where.fail(
           fmt::format("the tangent equations have more than {} variables, which is the limit",
                       max_tangent_variables));
@@ -167,8 +165,8 @@ class SummaryReader {
   NodeId exponent(int which) {
     Nodes squares;
     for (int i = 0; i < system_.variables; ++i)
-      squares.push_back(g_.power(accumulator(extras_.tangent_at(which) + i), 2));
-    const NodeId growth = g_.make(Op::add, accumulator(extras_.growth_at() + which),
+      squares.push_back(g_.power(accumulator(system_.extras().tangent_at(which) + i), 2));
+    const NodeId growth = g_.make(Op::add, accumulator(system_.extras().growth_at() + which),
                                   g_.scaled(0.5, g_.make(Op::log, g_.total(squares))));
     return g_.exact_quotient(growth, g_.make(Op::abs, since_opened()));
   }
@@ -180,8 +178,9 @@ class SummaryReader {
       for (int i = 0; i < (name == "spectrum" ? system_.variables : 1); ++i) {
         add_name(name == "spectrum" ? element_name(name, i) : name, item);
         const NodeId node =
-            name == "megno" ? g_.exact_quotient(accumulator(extras_.megno_at() + 2), since_opened())
-            : name == "fli" ? if_opened(accumulator(extras_.fli_at()))
+            name == "megno"
+                ? g_.exact_quotient(accumulator(system_.extras().megno_at() + 2), since_opened())
+            : name == "fli" ? if_opened(accumulator(system_.extras().fli_at()))
                             : exponent(i);
         system_.summaries.push_back(node);
         name == "spectrum" ? scope_.arrays[name].push_back(node) : scope_.define(name, node);
@@ -192,7 +191,6 @@ class SummaryReader {
   FormulaReader& reader_;
   Graph& g_;
   Formulas& system_;
-  detail::Extras& extras_;
   Scope scope_;  // with the summaries so far
 };
 

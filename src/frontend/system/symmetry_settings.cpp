@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "problem/problem.hpp"
+#include "frontend/system/system_reader.hpp"
 
 namespace isoflow::host {
 

@@ -1,0 +1,38 @@
+// The features that a kernel can have. A Model has their facts as constants, and a Member their
+// state.
+#pragma once
+
+#include <isoflow/kernels/features/clock/state.hpp>
+#include <isoflow/kernels/features/events/state.hpp>
+#include <isoflow/kernels/features/outputs/state.hpp>
+#include <isoflow/kernels/features/projection/state.hpp>
+#include <isoflow/kernels/features/summaries/state.hpp>
+#include <isoflow/kernels/features/tangents/state.hpp>
+
+namespace isoflow::detail {
+
+template <class System, class Recipe>
+struct FeatureFacts : ClockFacts<System>,
+                      EventFacts<System, !std::is_void_v<typename Recipe::Stepper>>,
+                      ProjectionFacts<System, Recipe::needs>,
+                      SummaryFacts<System>,
+                      TangentFacts<System> {
+  static constexpr bool searches = FeatureFacts::watched + FeatureFacts::quadratures > 0;
+  static constexpr bool looks_inside = searches || covers(Recipe::needs, need::outputs);
+};
+
+template <class M>
+struct FeatureStates {
+  static constexpr int fields = 6;
+  static constexpr int feature_vectors = ProjectionState<M>::vectors;
+  ProjectionState<M> projection;
+  ClockState<M> clock;
+  IfUsed<M::looks_inside, OutputState<M>> outputs;
+  EventState<M> events;
+  SummaryState<M> summaries;
+  TangentState<M> tangents;
+
+  ISOFLOW_FUNCTION explicit FeatureStates(M& model) : projection(model) {}
+};
+
+}  // namespace isoflow::detail
