@@ -18,7 +18,8 @@ inline constexpr Needs several = 1U << 7U;        // invariants, or stages in a 
 inline constexpr Needs any_invariant = 1U << 8U;  // not only the first
 inline constexpr Needs guard = 1U << 9U;          // corrections are held to the step's error
 inline constexpr Needs audit = 1U << 10U;         // each member's invariants are checked to be such
-inline constexpr Needs everything = (1U << 11U) - 1;
+inline constexpr Needs orbits = 1U << 11U;  // outputs for only a few members, as the report draws
+inline constexpr Needs everything = (1U << 12U) - 1;
 }  // namespace need
 
 constexpr bool covers(Needs offered, Needs wanted) { return (wanted & ~offered) == 0; }

@@ -33,6 +33,13 @@
 #define ISOFLOW_RARE ISOFLOW_OUTLINED
 #endif
 
+// For a path so rare that the time to compile it matters more than its speed.
+#ifdef __CUDACC__
+#define ISOFLOW_COLD ISOFLOW_FUNCTION
+#else
+#define ISOFLOW_COLD __attribute__((noinline, cold))
+#endif
+
 // Before a loop. Unrolled, its arrays can live in a GPU's registers; on a CPU the longer
 // code would be slower.
 #ifdef __CUDA_ARCH__

@@ -18,7 +18,8 @@ struct FeatureFacts : ClockFacts<System>,
                       SummaryFacts<System>,
                       TangentFacts<System> {
   static constexpr bool searches = FeatureFacts::watched + FeatureFacts::quadratures > 0;
-  static constexpr bool looks_inside = searches || covers(Recipe::needs, need::outputs);
+  static constexpr bool looks_inside =
+      searches || (Recipe::needs & (need::outputs | need::orbits)) != 0;
 };
 
 template <class M>

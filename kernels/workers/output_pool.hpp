@@ -7,15 +7,42 @@
 
 namespace isoflow::detail {
 
-template <class M,
-          bool Pools = ((M::Stepper::pools_outputs || (M::peaks > 0 && M::Stepper::bounds_steps)) &&
-                        M::interrupts + M::timers + M::quadratures == 0 && !M::large)>
-class OutputPool : public LookAtOnce {
+template <class M>
+inline constexpr bool is_worth_pooling = ((M::Stepper::pools_outputs && M::needs(need::outputs)) ||
+                                          (M::peaks > 0 && (M::Stepper::pools_outputs ||
+                                                            M::Stepper::bounds_steps))) &&
+                                         M::interrupts + M::timers + M::quadratures == 0 &&
+                                         !M::large;
+
+template <class M, bool Pools = is_worth_pooling<M>>
+class OutputPool {
+  using Wide = typename M::Wide;
+
  public:
   explicit OutputPool(M& /*model*/) {}
 
+  template <class Job, class K>
+  Ending<M> operator()(const M& model, const Job& job, Member<M>& member, const Step<M>& step, K& k,
+                       Out<M> y, Wide& t_new) const {
+    // Other steppers keep their stages in registers, and a call could change how those round.
+    constexpr bool stores_stages = M::Stepper::pools_outputs || M::Stepper::needs_series;
+    if constexpr (stores_stages && !M::searches && !M::needs(need::outputs)) {
+      draw_orbits(model, job, member, step.active, k, y, t_new);
+      return {};
+    } else {
+      return look_inside(model, job, member, step, k, y, t_new);
+    }
+  }
+
   template <class Job>
   void flush(const M& /*model*/, const Job& /*job*/) {}
+
+ private:
+  template <class Job, class K>
+  ISOFLOW_COLD static void draw_orbits(M model, const Job& job, Member<M>& member,
+                                       typename M::Mask active, K& k, Out<M> y, Wide t_new) {
+    look_inside(model, job, member, step_to(job, member, t_new, active), k, y, t_new);
+  }
 };
 
 template <class M>

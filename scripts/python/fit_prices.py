@@ -25,12 +25,16 @@ def curves_of(experiment: Document, steppers: list[str], folder: Path) -> dict[s
     """(error, attempts) at each of DIGITS, for the steppers that take this system."""
     ensemble = experiment["ensemble"]
     values = {
-        name: {"uniform": value["grid"][:2]} if isinstance(value, dict) and "grid" in value else value
+        name: {"uniform": value["grid"][:2]}
+        if isinstance(value, dict) and "grid" in value
+        else value
         for name, value in ensemble.get("values", {}).items()
     }
-    methods = {name: {"stepper": name} for name in steppers}
+    methods: dict[str, Document] = {name: {"stepper": name} for name in steppers}
     common = {"tolerance": [10.0**-digits for digits in DIGITS], "projection": "none"}
-    series = {f"taylor{order}": {"stepper": "taylor", "order": order} for order in SERIES_ORDERS}
+    series: dict[str, Document] = {
+        f"taylor{order}": {"stepper": "taylor", "order": order} for order in SERIES_ORDERS
+    }
     curves = {}
     for name, method in {**methods, **series}.items():
         changes = {
@@ -53,7 +57,7 @@ def curves_of(experiment: Document, steppers: list[str], folder: Path) -> dict[s
 
 
 def log_ratios(curves: dict[str, Curve], name: str, usual: str) -> list[tuple[int, float]]:
-    """(digits, log10 of its attempts over the usual stepper's), where its curve spans that error."""
+    """(digits, log10 of its attempts over the usual one's), where its curve spans that error."""
     points = []
     for digits, (error, attempts) in zip(DIGITS, curves[usual], strict=True):
         if name in curves and digits in FITTED_DIGITS and curves[name][0][0] > error:
@@ -63,14 +67,18 @@ def log_ratios(curves: dict[str, Curve], name: str, usual: str) -> list[tuple[in
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="*", default=[w for w in WORKLOADS if w != "solar_system"])
+    parser.add_argument(
+        "workloads", nargs="*", default=[w for w in WORKLOADS if w != "solar_system"]
+    )
     parser.add_argument("--write", action="store_true", help="put the numbers in the table")
     options = parser.parse_args()
     text = TABLE.read_text()
     prices = {name: (float(scale), float(power)) for _, name, scale, power in ROW.findall(text)}
     usual, *others = prices
     with tempfile.TemporaryDirectory() as folder:
-        measured = [curves_of(WORKLOADS[w](), list(prices), Path(folder)) for w in options.workloads]
+        measured = [
+            curves_of(WORKLOADS[w](), list(prices), Path(folder)) for w in options.workloads
+        ]
 
     def points_of(name: str) -> list[tuple[int, float]]:
         return [point for curves in measured for point in log_ratios(curves, name, usual)]
@@ -78,7 +86,8 @@ def main() -> None:
     rows = [["stepper", "scale now", "fitted", "exponent now", "fitted", "points"]]
     for name in others:
         if points := points_of(name):
-            slope, offset = np.polyfit(*np.transpose(points), 1)
+            table = np.array(points)
+            slope, offset = np.polyfit(table[:, 0], table[:, 1], 1)
             now, prices[name] = prices[name], (10**offset, prices[usual][1] + slope)
             scales = [f"{price[0]:.2f}" for price in (now, prices[name])]
             exponents = [f"{price[1]:.3f}" for price in (now, prices[name])]
@@ -89,7 +98,9 @@ def main() -> None:
         for digits, ratio in points_of(f"taylor{order}")
     ]
     scale = f"{10 ** np.mean(offsets):.2f}"
-    rows.append(["taylor", SERIES_SCALE.findall(text)[0][1], scale, "1/order", "", str(len(offsets))])
+    rows.append(
+        ["taylor", SERIES_SCALE.findall(text)[0][1], scale, "1/order", "", str(len(offsets))]
+    )
     print(markdown_table(rows))
     if options.write:
         text = ROW.sub(lambda row: "{}{:.2f}, {:.3f}".format(row[1], *prices[row[2]]), text)

@@ -89,6 +89,8 @@ class SpecBytes {
 
 KernelSpec::KernelSpec(const Problem& problem, const KernelMethod& of, bool is_for_gpu)
     : method(of), for_gpu(is_for_gpu), built_in(problem.type) {
+  // A GPU's module has a lean kernel beside the full one.
+  if (for_gpu) method.needs |= detail::need::outputs;
   const detail::Extras extras = problem.extras();
   const bool stepper_needs_rates = of.stepper->info.needs_series || of.stepper->info.needs_jacobian;
   has_struct = !problem.is_built_in() || stepper_needs_rates || !problem.observables.empty() ||

@@ -37,9 +37,8 @@ std::vector<KernelMethod> Experiment::kernel_methods() const {
   std::vector<KernelMethod> all;
   for (std::size_t i = 0; i < integrations(); ++i) {
     const MethodSpec& spec = integration(i);
-    // The report's sample orbits have outputs, whatever the run has.
     all.push_back({spec.stepper, spec.series_order, spec.single_precision,
-                   spec.plan.needs | detail::need::outputs});
+                   spec.plan.needs | detail::need::orbits});
   }
   return all;
 }
@@ -77,7 +76,10 @@ detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec
 }
 
 void replan(const Experiment& experiment, MethodSpec& spec) {
+  // A trial of the run, with fewer outputs, keeps the run's kernel.
+  const detail::Needs outputs = spec.plan.needs & detail::need::outputs;
   spec.plan = plan_for(experiment, spec, experiment.time, experiment.outputs_are_fractions);
+  spec.plan.needs |= outputs;
 }
 
 }  // namespace isoflow::host

@@ -31,9 +31,18 @@ def test_the_tutorial_word_for_word(tmp_path):
     assert (tmp_path / "results/sweep/summary.json").exists()
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/experiments.md", "docs/equations.md", "docs/events.md"]
-)
+@pytest.mark.parametrize("page", ["equations.md", "events.md", "methods.md", "python.md"])
+def test_examples_print_what_the_manual_shows(page, tmp_path):
+    found = blocks(ROOT / "docs" / page)
+    code = "\n".join(text for language, text in found if language == "python")
+    command = [sys.executable, "-W", "error::UserWarning", "-c", code]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert run.stdout
+    assert run.stdout == "".join(text for language, text in found if language == "text")
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/experiments.md", "docs/equations.md"])
 def test_experiments_run(isoflow, page):
     experiments = [text for language, text in blocks(ROOT / page) if language == "json"]
     assert experiments

@@ -145,8 +145,8 @@ def test_bad_input(change, options, message):
         package.run({**LORENZ, **change}, **options)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "examples/first_steps.ipynb"])
-def test_the_manual_and_the_notebook_run(page, tmp_path):
+@pytest.mark.parametrize("page", ["README.md", "examples/first_steps.ipynb"])
+def test_the_readme_and_the_notebook_run(page, tmp_path):
     text = (ROOT / page).read_text()
     cells = re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
     if page.endswith("ipynb"):

@@ -28,8 +28,8 @@ void integrate_on_gpu(const Exec& exec, const System& system, const Job<Stored>&
     integrate_on_teams<Real, RecipeType>(exec, system, job);
   } else {
     // Most of the registers of a kernel with outputs go to its interpolant.
-    constexpr Needs lean =
-        RecipeType::needs & ~(need::outputs | need::several | need::matrices | need::maps);
+    constexpr Needs lean = RecipeType::needs & ~(need::outputs | need::orbits | need::several |
+                                                 need::matrices | need::maps);
     if constexpr (event_count<System> + switch_count<System> + extras_of<System>().accumulators() ==
                       0 &&
                   !extras_of<System>().own_spans) {

@@ -49,7 +49,7 @@ ISOFLOW_FUNCTION typename M::Scalar fastest_rate(M model, const Job& job, const 
 // Counts stiff members once. Returns those that are as stiff as ever, and at that pace would need
 // twice their max_steps.
 template <class M, class Job>
-ISOFLOW_RARE typename M::WideMask check_stiffness(const M& model, const Job& job,
+ISOFLOW_COLD typename M::WideMask check_stiffness(const M& model, const Job& job,
                                                   const Member<M>& member,
                                                   const typename M::Scalar& length,
                                                   const typename M::WideMask& due) {
