@@ -8,7 +8,7 @@ namespace isoflow::detail {
 // An error estimate cannot see a bump that lies between two stages.
 template <class M, class T>
 ISOFLOW_FUNCTION MaskOf<T> leaps_a_landmark(const M& model, const T& span, const Step<M>& step,
-                                            const T* y) {
+                                            In<M> y) {
   Array<T, landmark_count<typename M::System>> before, after;
   model.call([&](auto... /*team*/) {
     model.system->landmark_values(step.t, step.x, model.p, before.data);
