@@ -11,7 +11,7 @@ const points = (xs, ys) => xs.map((x, i) => ({x, y: ys[i]}));
 const STATUSES = ['success', 'stopped', ...FAILURES];
 const FRACTION = "fraction of each member's span";
 const timeTitle = data.fractions ? FRACTION : 't';
-const timeTitle = data.own_spans ? FRACTION : 't';
+const orbitTimeTitle = data.own_spans ? FRACTION : 't';
 const isSweep = Boolean(data.grid) && !data.grid.drawn;
 const omission = data.omitted && data.omitted.count > 0 ?
   ` Not drawn: ${data.omitted.first.join(', ')}${data.omitted.count > data.omitted.first.length ? ` and ${whole(data.omitted.count - data.omitted.first.length)} more` : ''}; summary.json has them all.` : '';
@@ -147,7 +147,7 @@ function fields() {
   const figures = section('The field', 'The first member in space and time. Colours span the range that it starts with; grey is past a failure.');
   for (const {name, field, trace} of methods) {
     const start = extent(field.u.slice(0, field.x.length));
-    heatMap(figure(figures, name), ['x', timeTitle, 'u'], field.x, trace.t, (i, j) => field.u[j * field.x.length + i], colourBar(...(start[1] > start[0] ? start : extent(field.u)), false));
+    heatMap(figure(figures, name), ['x', orbitTimeTitle, 'u'], field.x, trace.t, (i, j) => field.u[j * field.x.length + i], colourBar(...(start[1] > start[0] ? start : extent(field.u)), false));
   }
 }
 
@@ -233,7 +233,7 @@ function histograms() {
 function stepSizes() {
   const datasets = shown.filter((method) => method.trace).map(({name, colour, trace}) => line(name, colour, points(trace.t, trace.steps).filter(({y}) => y > 0)));
   if (datasets.every((dataset) => dataset.data.length === 0)) return;
-  plot(figure(section('Step sizes', 'Of the first of the sample orbits.'), 'step size'), axis(timeTitle), axis('step', true), datasets);
+  plot(figure(section('Step sizes', 'Of the first of the sample orbits.'), 'step size'), axis(orbitTimeTitle), axis('step', true), datasets);
 }
 
 function failures() {
