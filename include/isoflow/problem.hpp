@@ -51,6 +51,8 @@ class Trigger {
   /// Ends the member when the event fires for that time.
   Trigger& stop(std::int64_t firing = 1);
   Trigger& log(bool wanted);
+  Trigger& on_jump(bool fires);
+  Trigger& at_start(bool fires);
 
  private:
   friend class Problem;

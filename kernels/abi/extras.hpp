@@ -48,12 +48,17 @@ struct Extras {
   }
 };
 
+// An event that stops or acts gets a notice where it might have fired, unless the user has said.
+enum class Choice { no, yes, unsaid };
+
 // What happens at an event.
 struct EventActions {
   int number;               // in the user's order
   std::int64_t stop_after;  // 0: never
   bool acts;
   bool logged;
+  Choice on_jump = Choice::no;
+  Choice at_start = Choice::no;
 };
 
 }  // namespace isoflow::detail

@@ -62,6 +62,7 @@ struct Timer {
   bool repeats = false;
   bool has_from = false;
   bool has_until = false;
+  bool skips_start = false;  // the run that this one continues has been through that time
 };
 
 // Times that may differ between members, in double whatever the kernel's precision.
@@ -83,12 +84,14 @@ struct StepSettings {
   std::int64_t max_steps = 0;
 };
 
-// Members of whom something must be said, though they did not fail.
+// What must be said of a member, though it did not fail. src/planner/diagnostics.cpp has the words.
+enum class Notice { unresolved, undefined, stiff, leapt, no_derivative, jumped_over, started_on };
+inline constexpr int notice_count = 7;
+
+// Counts of members.
 struct Diagnostics {
-  unsigned long long unresolved;  // a search for events gave up
-  unsigned long long undefined;   // an event's function was NaN
+  unsigned long long noted[notice_count];
   unsigned long long released[max_invariants];
-  unsigned long long stiff;
 };
 
 struct Counters {

@@ -45,7 +45,11 @@ ISOFLOW_OPTIONAL_CONSTANT(has_certain_invariants, certain_invariants)
 // Of generated systems; src/problem/switches.hpp explains them.
 ISOFLOW_OPTIONAL_CONSTANT(mode_count, modes)
 ISOFLOW_OPTIONAL_CONSTANT(switch_count, switches)
-ISOFLOW_OPTIONAL_CONSTANT(landmark_count, landmarks)
+ISOFLOW_OPTIONAL_CONSTANT(timed_switch_count, timed_switches)
+ISOFLOW_OPTIONAL_CONSTANT(is_narrow_in_step, narrow_in_step)
+ISOFLOW_OPTIONAL_CONSTANT(is_narrow_in_search, narrow_in_search)
+ISOFLOW_OPTIONAL_CONSTANT(has_ranges, has_ranges)
+ISOFLOW_OPTIONAL_CONSTANT(has_edges, has_edges)
 ISOFLOW_OPTIONAL_CONSTANT(series_order, series_order)
 ISOFLOW_OPTIONAL_CONSTANT(series_width, series_width)
 ISOFLOW_OPTIONAL_CONSTANT(factor_size, factor_size)
@@ -104,16 +108,19 @@ ISOFLOW_FUNCTION constexpr Extras extras_of() {
 template <class System>
 inline constexpr int hidden_count = extras_of<System>().hidden();
 
-// With the modes.
+// These follow the parameters that the ensemble gives: the scales of sensitivities, and the modes.
 template <class System>
-inline constexpr int stored_parameters = fixed_parameters<System> + mode_count<System>;
+inline constexpr int hidden_parameters = extras_of<System>().sensitivities + mode_count<System>;
+
+template <class System>
+inline constexpr int stored_parameters = fixed_parameters<System> + hidden_parameters<System>;
 
 template <class System>
 ISOFLOW_FUNCTION int parameter_count(const System& system) {
   if constexpr (provides<ParameterCount, System>) {
-    return system.parameters + mode_count<System>;
+    return system.parameters + hidden_parameters<System>;
   } else {
-    return mode_count<System>;
+    return hidden_parameters<System>;
   }
 }
 

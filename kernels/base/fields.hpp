@@ -41,7 +41,7 @@ struct FieldWalk {
   template <class State>
   ISOFLOW_FUNCTION void operator()(const State& a, State& b) const {
     constexpr int count = field_count<State>;
-    static_assert(count <= 6, "group some of the fields in a struct of their own");
+    static_assert(count <= 7, "group some of the fields in a struct of their own");
     if constexpr (count == 0) {
       visit(a, b);
     } else if constexpr (count == 1) {
@@ -68,6 +68,10 @@ struct FieldWalk {
       const auto& [a0, a1, a2, a3, a4, a5] = a;
       auto& [b0, b1, b2, b3, b4, b5] = b;
       both(a0, b0, a1, b1, a2, b2, a3, b3, a4, b4, a5, b5);
+    } else if constexpr (count == 7) {
+      const auto& [a0, a1, a2, a3, a4, a5, a6] = a;
+      auto& [b0, b1, b2, b3, b4, b5, b6] = b;
+      both(a0, b0, a1, b1, a2, b2, a3, b3, a4, b4, a5, b5, a6, b6);
     }
   }
 

@@ -7,6 +7,7 @@
 #include <isoflow/kernels/features/outputs/state.hpp>
 #include <isoflow/kernels/features/projection/state.hpp>
 #include <isoflow/kernels/features/summaries/state.hpp>
+#include <isoflow/kernels/features/switches/state.hpp>
 #include <isoflow/kernels/features/tangents/state.hpp>
 
 namespace isoflow::detail {
@@ -16,7 +17,12 @@ struct FeatureFacts : ClockFacts<System>,
                       EventFacts<System, !std::is_void_v<typename Recipe::Stepper>>,
                       ProjectionFacts<System, Recipe::needs>,
                       SummaryFacts<System>,
+                      SwitchFacts<System>,
                       TangentFacts<System> {
+  static constexpr bool is_narrow = is_narrow_in_step<System> != 0;
+  static constexpr bool takes_notices =
+      is_narrow ||
+      FeatureFacts::interrupts + FeatureFacts::counted + FeatureFacts::timed_switches > 0;
   static constexpr bool searches = FeatureFacts::watched + FeatureFacts::quadratures > 0;
   static constexpr bool looks_inside =
       searches || (Recipe::needs & (need::outputs | need::orbits)) != 0;
@@ -24,7 +30,7 @@ struct FeatureFacts : ClockFacts<System>,
 
 template <class M>
 struct FeatureStates {
-  static constexpr int fields = 6;
+  static constexpr int fields = 7;
   static constexpr int feature_vectors = ProjectionState<M>::vectors;
   ProjectionState<M> projection;
   ClockState<M> clock;
@@ -32,6 +38,7 @@ struct FeatureStates {
   EventState<M> events;
   SummaryState<M> summaries;
   TangentState<M> tangents;
+  IfUsed<M::takes_notices, typename M::Scalar> notices;  // 2ⁿ for each Notice n
 
   ISOFLOW_FUNCTION explicit FeatureStates(M& model) : projection(model) {}
 };

@@ -9,16 +9,19 @@ namespace isoflow::detail {
 
 template <class M>
 constexpr int inside_vectors() {
-  return M::Stepper::interpolant_vectors + (M::searches ? 2 : 1);
+  return M::Stepper::interpolant_vectors + (is_narrow_in_search<typename M::System> != 0 ? 7
+                                            : M::searches                                ? 2
+                                                                                         : 1);
 }
 
 // The lanes whose accepted step must be looked into.
 template <class M>
 ISOFLOW_FUNCTION typename M::Mask wants_a_look(const Member<M>& member, const Step<M>& step,
                                                const typename M::Wide& t_new) {
-  if constexpr (M::interrupts + M::quadratures > 0) return step.active;
+  if constexpr (M::quadratures > 0) return step.active;
   auto due = convert<typename M::Mask>(member.outputs->next_time <= t_new);
   if constexpr (M::peaks > 0) due = due || *member.summaries.suspect > typename M::Scalar(0);
+  if constexpr (M::interrupts > 0) due = due || step.may_cross;
   return step.active && due;
 }
 
@@ -38,7 +41,8 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
   Ending<M> ending;
   const auto planned = t_new;  // NOLINT(performance-*): t_new changes in some kernels
   if constexpr (M::watched > 0) {
-    const Mask searched = M::interrupts > 0 ? wanted : wanted && *member.summaries.suspect > T(0);
+    const Mask searched =
+        M::interrupts > 0 ? wanted && step.may_cross : wanted && *member.summaries.suspect > T(0);
     if (any(searched)) ending = Search(model, job, member, step, curve, planned).run(searched);
   }
   const T theta = min(ending.stop, ending.cut);
@@ -49,7 +53,8 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
   auto until = t_new;  // NOLINT(performance-*)
   if constexpr (M::acts) {
     auto waits = convert<typename M::WideMask>(ending.acts);
-    if constexpr (M::timers > 0) waits = waits || t_new >= member.clock.stops->next;
+    if constexpr (M::timers > 0)
+      waits = waits || t_new + time_slack(t_new, member.start(job)) >= member.clock.stops->next;
     const T doubt = select(ending.acts, T(64 * epsilon<T>()) * abs(step.h), T(0));  // of a root
     until = select(waits,
                    t_new - time_slack(t_new, member.start(job)) - convert<typename M::Wide>(doubt),
@@ -69,16 +74,28 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
                                   theta * abs(step.h));
     }
   }
-  if constexpr (M::may_stall) {
-    // At this pace the run would never end.
-    const T negligible =
-        member.span(job) * max(T(1e-9), T(8 * epsilon<T>())) + T(4) * shortest_step<T>(t_new);
-    const Mask brief = convert<T>(t_new - member.t) < negligible;
-    *member.events.stalls =
-        select(step.active && !brief, T(0),
-               *member.events.stalls + select(ending.switched || ending.acts, T(1), T(0)));
-  }
   return ending;
+}
+
+// Counts the switches and actions in a row that took no time to speak of.
+template <class M, class Job>
+ISOFLOW_FUNCTION void count_stalls(const M& model, const Job& job, Member<M>& member,
+                                   const Step<M>& step, In<M> y, const typename M::Wide& t_new,
+                                   const Ending<M>& ending) {
+  using T = typename M::Scalar;
+  const T length = convert<T>(t_new - member.t), share = max(T(1e-9), T(8 * epsilon<T>()));
+  // At this pace the run would never end.
+  auto brief = step.active && length < member.span(job) * share + T(4) * shortest_step<T>(t_new);
+  if (any(brief)) {
+    // But the span may be far longer than any member will need.
+    const T change = model.visible().sum(
+        [&](int i) { return abs(y[i] - step.x[i]) / tolerance_over(step, y, i); });
+    brief = brief && (change < T(1) || length < convert<T>(t_new - member.start(job)) * share +
+                                                    T(4) * shortest_step<T>(t_new));
+  }
+  *member.events.stalls =
+      select(step.active && !brief, T(0),
+             *member.events.stalls + select(ending.switched || ending.acts, T(1), T(0)));
 }
 
 struct LookAtOnce {

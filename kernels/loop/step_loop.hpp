@@ -2,8 +2,8 @@
 // select, so a lane whose step is rejected holds no other up.
 #pragma once
 
-#include <isoflow/kernels/features/events/actions.hpp>
-#include <isoflow/kernels/features/landmarks/landmarks.hpp>
+#include <isoflow/kernels/features/edges/edges.hpp>
+#include <isoflow/kernels/features/events/timers.hpp>
 #include <isoflow/kernels/features/stiffness/stiffness.hpp>
 #include <isoflow/kernels/loop/inside_step.hpp>
 #include <isoflow/kernels/steppers/control.hpp>
@@ -14,7 +14,9 @@ namespace isoflow::detail {
 template <class M>
 constexpr int working_vectors() {
   using Stepper = typename M::Stepper;
-  constexpr int stepping = Stepper::attempt_vectors > 3 ? Stepper::attempt_vectors : 3;
+  constexpr int between_steps = M::tangents > 0 ? 4 : 3;
+  constexpr int stepping =
+      Stepper::attempt_vectors > between_steps ? Stepper::attempt_vectors : between_steps;
   constexpr int afterwards = projection_vectors<M>() + inside_vectors<M>();
   return Stepper::rows + 1 + (stepping > afterwards ? stepping : afterwards);
 }
@@ -51,8 +53,10 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int
   const auto t = member.time(job);
   member.accepted = member.attempts = *member.evaluations = 0;
   if constexpr (M::accumulates) start_summaries(model, job, member, wanted);
+  if constexpr (M::takes_notices) *member.notices = T(0);
   if constexpr (M::indicators > 0) clear_fields(member.tangents);
-  model.set_modes(t, member.x, wanted, member.p);
+  if constexpr (M::sensitivities > 0) start_scales(model, t, member, wanted);
+  if constexpr (M::modes > 0) choose_modes(model, job, member, wanted);
   if constexpr (M::accumulates && (M::hidden > 0 || !M::timed))
     begin_summaries<false>(model, job, member, wanted);
   model.rhs(t, member.x, member.f);
@@ -62,12 +66,13 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int
   const auto valid = wanted && poison == T(0);
 
   anchor_invariants<false>(model.visible(), job.projection, t, member, wanted);
-  if constexpr (M::interrupts + M::counted > 0) start_events(model, t, member);
+  if constexpr (M::interrupts + M::counted > 0) start_events(model, job, member);
   for (int row = 0; row < M::Stepper::kept_rows; ++row)
     model.for_each([&](int i) { member.kept[row][i] = T(0); });
   Halts<typename M::Mask> halts;
+  if constexpr (M::events > 0 && M::counted > 0) fire_at_start(model, job, member, valid, halts);
   if constexpr (M::timed) {
-    reach_stop(model, job, member, valid, halts);
+    reach_stop(model, job, member, valid && !halts.stopped, halts);
   } else if constexpr (M::peaks > 0) {
     note_peaks(model, job, member, valid);
   }
@@ -75,7 +80,7 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int
 
   member.status = select(member.t < member.end(job), Index(running_status),
                          status_code<Index>(Status::success));
-  if constexpr (M::timers > 0) {
+  if constexpr (M::counted > 0) {
     set_status(member.status, halts.stopped, Status::stopped);
     set_status(member.status, halts.non_finite, Status::non_finite);
   }
@@ -93,6 +98,8 @@ class Attempt {
   using Index = IndexOf<T>;
   using Stepper = typename M::Stepper;
   using Control = typename Stepper::Control;
+  static constexpr bool is_adaptive = Control::kind == StepKind::adaptive;
+  static constexpr bool lands = M::timed || M::timed_switches > 0;
   static constexpr int most_stalls = 64;
   static constexpr int first_kept = Stepper::rows - Stepper::kept_rows;
 
@@ -107,56 +114,103 @@ class Attempt {
     recall(model, job, member, k);
     Wide t_new = Control::next_time(model, job, member, k);
     [[maybe_unused]] const auto control = member.control;
-    [[maybe_unused]] Mask shortened(false);
-    if constexpr (M::timed) {
-      shortened = convert<Mask>(member.clock.stops->next < t_new);
-      t_new = min(t_new, member.clock.stops->next);
-    }
+    Landing landing;
+    if constexpr (lands) landing = land(model, job, member, t_new);
     const T length = convert<T>(t_new - member.t);
     const Mask moving = convert<Mask>(member.running()) && length > T(0);
     Step<M> step = step_to(job, member, t_new, moving);
 
     Trial<T> trial = Stepper::attempt(model, step, k, y);
-    if constexpr (landmark_count<typename M::System> != 0 && Control::kind == StepKind::adaptive)
+    if constexpr (M::is_narrow || M::sensitivities > 0)
       trial.squared_error +=
-          select(leaps_a_landmark(model, member.span(job), step, y), T(1e12), T(0));
+          select(is_vetoed(model, job, member, step, k, y, trial), T(1e12), T(0));
     if constexpr (Stepper::iterates) *member.evaluations += convert<CountOf<T>>(trial.evaluations);
     step.active = moving && trial.squared_error < T(1) && trial.converged;
     const Mishaps<Mask> mishaps =
         project_step(model, job.projection, member, step, trial.squared_error, y);
     const T poison = evaluate_end(model, job, step, k, y);
     step.active = step.active && poison == T(0);
-    const Mask stuck = Control::update(model, job, member,
-                                       Outcome<T>{length, trial.squared_error, step.active, y}) ||
-                       !moving;
+    Mask stuck = Control::update(model, job, member,
+                                 Outcome<T>{length, trial.squared_error, step.active, y}) ||
+                 !moving;
 
-    if constexpr (M::peaks > 0)
-      *member.summaries.suspect = select(may_peak(model, member, step, k, y), T(1), T(0));
+    if constexpr (M::watched > 0) {
+      const WatchedRanges<M> ranges(model, step, k, y);
+      if constexpr (M::peaks > 0)
+        *member.summaries.suspect = select(may_peak(model, member, step, k, y, ranges), T(1), T(0));
+      if constexpr (M::interrupts > 0) step.may_cross = may_cross(model, member, step, y, ranges);
+    }
     Ending<M> ending;
     if constexpr (M::looks_inside) {
       if (any(wants_a_look(member, step, t_new)))
         ending = inside(model, job, member, step, k, y, t_new);
     }
+    if constexpr (M::may_stall) count_stalls(model, job, member, step, y, t_new, ending);
     commit(model, member, step.active, k, y, t_new);
     count_where(moving, member.attempts);
     count_projection(job.projection, member, step.active, mishaps);
     // A step that was shortened to land on a time says nothing of how long the next may be.
-    if constexpr (M::timed) {
+    if constexpr (lands) {
       for_each_field(control, member.control, [&](const auto& before, auto& now) {
-        now = select(mask_for<std::decay_t<decltype(now)>>(shortened && step.active), before, now);
+        now = select(mask_for<std::decay_t<decltype(now)>>(landing.shortens && step.active), before,
+                     now);
       });
     }
 
-    Halts<Mask> halts = follow_up(model, job, member, step.active, ending);
+    Halts<Mask> halts = follow_up(model, job, member, step.active, ending, landing);
+    const Mask broken = moving && !is_finite(poison + trial.squared_error);
+    if constexpr (has_edges<typename M::System> != 0 && is_adaptive) {
+      if (any(broken)) stuck = !move_to_edge(model, job, member, step.h, broken) && stuck;
+    }
     if constexpr (M::events > 0) {
       const Mask halted = stuck && convert<Mask>(member.running());
       if (any(halted)) halts.stopped = halts.stopped || stop_at_edge(model, job, member, halted);
     }
-    const Mask broken = moving && !is_finite(poison + trial.squared_error);
     return conclude(model, job, member, length, halts, stuck, broken, trial.converged);
   }
 
  private:
+  struct Landing {
+    Mask shortens = Mask(false);
+    Wide next_switch = Wide(infinity);
+  };
+
+  // Ends the step at the next timer or switch in time. Times that differ only by rounding are one.
+  ISOFLOW_FUNCTION static Landing land([[maybe_unused]] const M& model, const Job& job,
+                                       const Member<M>& member, Wide& t_new) {
+    Landing landing;
+    Wide stop = M::timed ? member.clock.stops->next : member.end(job);
+    const Wide slack = time_slack(min(stop, t_new), member.start(job));
+    if constexpr (M::timed_switches > 0) {
+      Waits<M> waits;
+      const Wide wait = convert<Wide>(wait_for_switch(model, job, member, member.t, waits));
+      landing.next_switch = member.t + max(wait, switch_slack(job, member));
+      const Wide own_slack = time_slack(landing.next_switch, member.start(job));
+      stop = select(landing.next_switch + own_slack < stop, landing.next_switch, stop);
+    }
+    landing.shortens = convert<Mask>(stop < t_new);
+    t_new = select(stop <= t_new + slack, stop, t_new);
+    return landing;
+  }
+
+  // Whether a step that the error estimate would accept must be taken again, shorter.
+  template <class K>
+  ISOFLOW_FUNCTION static Mask is_vetoed(const M& model, [[maybe_unused]] const Job& job,
+                                         Member<M>& member, const Step<M>& step,
+                                         [[maybe_unused]] const K& k, const T* y,
+                                         const Trial<T>& trial) {
+    const Mask passes = step.active && trial.squared_error < T(1);
+    Mask vetoed(false);
+    if constexpr (M::is_narrow) vetoed = leaps_a_feature(model, job, member, step, k, y, passes);
+    if constexpr (!is_adaptive) {
+      if constexpr (M::is_narrow) add_notice(member, vetoed, Notice::leapt);
+      vetoed = Mask(false);
+    } else if constexpr (M::sensitivities > 0) {
+      vetoed = find_scales(model, member, step, y, passes && !vetoed) || vetoed;
+    }
+    return vetoed;
+  }
+
   template <class K>
   ISOFLOW_FUNCTION static void recall(const M& model, const Job& job, Member<M>& member, K& k) {
     if constexpr (Stepper::end_row >= 0) model.copy(member.f, k[0]);
@@ -195,14 +249,21 @@ class Attempt {
                                                 [[maybe_unused]] const Job& job,
                                                 [[maybe_unused]] Member<M>& member,
                                                 [[maybe_unused]] const Mask& accepted,
-                                                [[maybe_unused]] const Ending<M>& ending) {
+                                                [[maybe_unused]] const Ending<M>& ending,
+                                                [[maybe_unused]] const Landing& landing) {
     Halts<Mask> halts;
     if constexpr (M::peaks > 0) note_peaks(model, job, member, accepted);
-    if constexpr (M::interrupts > 0) {
+    if constexpr (M::interrupts + M::timed_switches > 0) {
       halts.stopped = ending.stop <= T(1);
       halts.fell_through = ending.fell_through;
-      const Mask jumps = M::tangents > 0 ? halts.stopped || ending.cut <= T(1)
-                                         : ending.acts || (ending.cut <= T(1) && !halts.stopped);
+      Mask jumps = M::tangents > 0 ? halts.stopped || ending.cut <= T(1)
+                                   : ending.acts || (ending.cut <= T(1) && !halts.stopped);
+      if constexpr (M::timed_switches > 0) {
+        const WideMask is_due =
+            member.t + time_slack(member.t, member.start(job)) >= landing.next_switch;
+        jumps = jumps ||
+                (accepted && !halts.stopped && convert<Mask>(is_due && member.t < member.end(job)));
+      }
       if (any(jumps))
         Jump<M, Job>::make(model, job, member, jumps, ending.fired, ending.cause, halts);
     }
@@ -270,7 +331,8 @@ ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Membe
   finish_outputs(model, job, member, at, status);
   if constexpr (M::accumulates) store_summaries(model, job, member, at);
   if constexpr (M::indicators > 0) store_indicators(model, job, member, at);
-  if constexpr (M::interrupts + M::counted > 0) store_events(model, job, member, at);
+  store_accumulators(model, job, member, at, M::extras().count_at(), member.events.counts);
+  if constexpr (M::takes_notices) store_notices(model, job, member, at);
 
   const std::int64_t accepted = whole(member.accepted, at);
   const std::int64_t attempts = whole(member.attempts, at);

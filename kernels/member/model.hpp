@@ -77,16 +77,17 @@ struct Model : Shape, FeatureFacts<SystemType, RecipeType> {
     }
   }
 
-  // Those that come from the ensemble. The modes follow them.
+  // Those that come from the ensemble. The hidden ones follow them.
   template <class Load>
   ISOFLOW_FUNCTION void for_each_given_parameter(Load load) const {
     for_each_parameter([&](int i) {
-      if (mode_count<System> == 0 || i < given_parameters()) load(i);
+      if (hidden_parameters<System> == 0 || i < given_parameters()) load(i);
     });
   }
   ISOFLOW_FUNCTION int given_parameters() const {
-    return parameter_count(*system) - mode_count<System>;
+    return parameter_count(*system) - hidden_parameters<System>;
   }
+  ISOFLOW_FUNCTION int first_mode() const { return parameter_count(*system) - mode_count<System>; }
 
   // Picks the branch of every switch that holds at this point, on the wanted lanes.
   ISOFLOW_FUNCTION void set_modes([[maybe_unused]] const Time& t, [[maybe_unused]] const T* x,
@@ -96,7 +97,7 @@ struct Model : Shape, FeatureFacts<SystemType, RecipeType> {
       Shape::once([&] {
         Array<T, mode_count<System>> fresh;
         system->mode_values(t, x, p, fresh.data);
-        T* modes = parameters + given_parameters();
+        T* modes = parameters + first_mode();
         for (int i = 0; i < mode_count<System>; ++i) modes[i] = select(wanted, fresh[i], modes[i]);
       });
     }
@@ -236,6 +237,11 @@ struct Model : Shape, FeatureFacts<SystemType, RecipeType> {
 
   ISOFLOW_FUNCTION void event_values(const Time& t, const T* x, T* values) const {
     call([&](auto... /*team*/) { system->event_values(t, x, p, values); });
+  }
+
+  // Along the rates f.
+  ISOFLOW_FUNCTION void event_rates(const Time& t, const T* x, const T* f, T* rates) const {
+    call([&](auto... /*team*/) { system->event_rates(t, x, f, p, rates); });
   }
 
   ISOFLOW_FUNCTION void peak_values(const Time& t, const T* x, T* values) const {

@@ -32,6 +32,12 @@ struct Dop853 : StepperBase {
     return ceiling_from_stages<end_row>(step, k, y, i, sign);
   }
 
+  template <class M, class K, class T>
+  ISOFLOW_FUNCTION static void range(const Step<M>& step, const K& k, const T* y, int i, T& low,
+                                     T& high) {
+    range_from_stages<end_row>(step, k, y, i, low, high);
+  }
+
   template <class M, class K, class T = typename M::Scalar>
   ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<M>& step, K& k, Out<M> y) {
     explicit_stages<Dop853Tableau, 1, 12>(model, step, k, y);

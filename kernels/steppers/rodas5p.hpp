@@ -140,6 +140,12 @@ struct Rodas5p : StepperBase {
     return RodasInterpolant<M, K>{k, step.x};
   }
 
+  // From the interpolant, since the rate of a stiff variable is mostly noise.
+  template <class M, class K, class T = typename M::Scalar>
+  ISOFLOW_FUNCTION static T control_point(const Step<M>& step, const K& k, int i) {
+    return step.x[i] + T(0.5) * (k[4][i] + k[1][i] + T(0.5) * k[2][i] + T(0.25) * k[3][i]);
+  }
+
  private:
   // The order of elimination is fixed, so a pivot may be bad. That leaves a residual which no
   // change of the solution by a hundredth of the tolerance explains. The step is then rejected, and

@@ -15,6 +15,7 @@ struct Step {
   const T* x;
   MaskOf<T> active;
   const StepSettings* settings;
+  MaskOf<T> may_cross = MaskOf<T>(true);  // an event or a switch
 
   ISOFLOW_FUNCTION Time after(const T& length) const { return t + convert<Time>(length); }
   ISOFLOW_FUNCTION Time at(const T& theta) const {
@@ -65,6 +66,15 @@ template <class M>
 ISOFLOW_FUNCTION void count_evaluations(Member<M>& /*member*/, const typename M::Mask& /*wanted*/,
                                         NoEvaluations /*none*/) {}
 
+template <class M>
+ISOFLOW_OUTLINED void refresh_rates(M model, const typename M::Time& t, Member<M>& member,
+                                    const typename M::Mask& lanes) {
+  auto rate = model.vector();
+  model.rhs(t, member.x, rate);
+  model.copy_where(lanes, rate, member.f);
+  count_where(lanes, *member.evaluations);
+}
+
 // Defaults for the less common traits.
 struct StepperBase {
   static constexpr bool first_same_as_last = false;  // attempt() fills end_row itself
@@ -75,7 +85,7 @@ struct StepperBase {
   static constexpr bool needs_jacobian = false;  // and its elimination, generated from the formulas
   static constexpr bool needs_series = false;    // generated too
   static constexpr bool pools_outputs = false;
-  static constexpr bool bounds_steps = false;  // has a ceiling() of its own
+  static constexpr bool bounds_steps = false;  // has a ceiling() and a range() of its own
   // The largest h·|λ| at which it is stable, if it is explicit and adaptive.
   static constexpr double stability = 0;
   static constexpr int kept_rows = 0;
@@ -92,6 +102,12 @@ struct StepperBase {
   ISOFLOW_FUNCTION static T ceiling(const Step<M>& /*step*/, const K& /*k*/, const T* /*y*/,
                                     int /*i*/, int /*sign*/) {
     return T(infinity);
+  }
+
+  // The middle control point of a parabola that follows xᵢ through the step.
+  template <class M, class K, class T = typename M::Scalar>
+  ISOFLOW_FUNCTION static T control_point(const Step<M>& step, const K& k, int i) {
+    return M::Stepper::end_row >= 0 ? step.x[i] + T(0.5) * step.h * k[0][i] : step.x[i];
   }
 
   template <class M, class Job, class K>
@@ -125,6 +141,13 @@ ISOFLOW_FUNCTION T ceiling_from_stages(const Step<M>& step, const K& k, const T*
   const T rise = max(one, other), fall = -min(one, other);
   const T top = min(T(sign) * step.x[i] + rise, T(sign) * y[i] + fall);
   return select(rise > T(0) && fall > T(0), top, T(-infinity));
+}
+
+template <int Stages, class M, class K, class T>
+ISOFLOW_FUNCTION void range_from_stages(const Step<M>& step, const K& k, const T* y, int i, T& low,
+                                        T& high) {
+  low = min(min(step.x[i], y[i]), -ceiling_from_stages<Stages>(step, k, y, i, -1));
+  high = max(max(step.x[i], y[i]), ceiling_from_stages<Stages>(step, k, y, i, 1));
 }
 
 // atol + rtol·size, the error allowed in component i.

@@ -167,6 +167,26 @@ struct Taylor : StepperBase {
     return select(least < T(0) && most > T(0), top, T(-infinity));
   }
 
+  // Cheaper and wider: each power θᵐ lies below the chord, by at most (m − 1)/4 and at most 1.
+  template <class M, class K, class T>
+  ISOFLOW_FUNCTION static void range(const Step<M>& step, const K& k, const T* y, int i, T& low,
+                                     T& high) {
+    const T s = step.h * k[Order][0];
+    T power = s, sum(0), size(0);
+    unroll<Order - 1>([&](int j) {
+      power *= s;
+      const T term = T(j < 3 ? 0.125 * (j + 1) : 0.5) * power * k[j + 1][i];
+      sum += term, size += abs(term);
+    });
+    low = min(step.x[i], y[i]) - (size + sum);
+    high = max(step.x[i], y[i]) + (size - sum);
+  }
+
+  template <class M, class K, class T = typename M::Scalar>
+  ISOFLOW_FUNCTION static T control_point(const Step<M>& step, const K& k, int i) {
+    return step.x[i] + T(0.5) * step.h * k[Order][0] * k[0][i];
+  }
+
   template <class M, class Job, class K>
   ISOFLOW_FUNCTION static void prepare(const M& model, const Job& job, Member<M>& member, K& k) {
     using T = typename M::Scalar;

@@ -77,6 +77,12 @@ struct Verner9 : WithoutDenseOutput<Verner9, 17, 5> {
     return ceiling_from_stages<end_row>(step, k, y, i, sign);
   }
 
+  template <class M, class K, class T>
+  ISOFLOW_FUNCTION static void range(const Step<M>& step, const K& k, const T* y, int i, T& low,
+                                     T& high) {
+    range_from_stages<end_row>(step, k, y, i, low, high);
+  }
+
   template <class M, class K, class T = typename M::Scalar>
   ISOFLOW_FUNCTION static Trial<T> attempt(const M& model, const Step<M>& step, K& k, Out<M> y) {
     explicit_stages<Verner9Tableau, 1, 16>(model, step, k, y);

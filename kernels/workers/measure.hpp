@@ -100,8 +100,7 @@ struct Measurer {
 
     if constexpr (mode_count<System> != 0) {
       model.once([&] {
-        model.system->mode_values(t, static_cast<const T*>(x), model.p,
-                                  p + model.given_parameters());
+        model.system->mode_values(t, static_cast<const T*>(x), model.p, p + model.first_mode());
       });
     }
 

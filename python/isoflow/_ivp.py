@@ -153,6 +153,7 @@ def system_for(
                 "when": formula,
                 "direction": int(np.sign(getattr(event, "direction", 0))),
                 "stop": int(getattr(event, "terminal", None) or 0) or False,
+                "at_start": False,
             }
             for i, (event, formula) in enumerate(zip(functions[1:], formulas[n:], strict=True))
         },

@@ -45,6 +45,8 @@ Trigger& Trigger::from(Formula time) { return add({{"from"}, std::move(time)}); 
 Trigger& Trigger::until(Formula time) { return add({{"until"}, std::move(time)}); }
 Trigger& Trigger::only_if(Formula condition) { return add({{"only_if"}, std::move(condition)}); }
 Trigger& Trigger::log(bool wanted) { return add({{"log"}, wanted}); }
+Trigger& Trigger::on_jump(bool fires) { return add({{"on_jump"}, fires}); }
+Trigger& Trigger::at_start(bool fires) { return add({{"at_start"}, fires}); }
 
 Trigger& Trigger::set(std::string variable, Formula value) {
   return add({{"set", std::move(variable)}, std::move(value)});

@@ -50,7 +50,8 @@ std::set<NodeId> wide_nodes(const Graph& graph, const Nodes& order) {
   };
   for (const NodeId id : order) {
     const Node& node = graph[id];
-    if (any_in(node, of_state) || node.is_input(InputKind::state)) of_state.insert(id);
+    if (any_in(node, of_state) || (node.op == Op::input && is_of_state(node.kind)))
+      of_state.insert(id);
     // A product with the state has no more digits than that.
     if (!node.is_input(InputKind::time) &&
         (!any_in(node, large) || (node.op == Op::multiply && of_state.count(id) > 0)))

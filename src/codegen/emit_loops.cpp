@@ -16,9 +16,9 @@ class Body {
   NodeId operand(const std::string& text, bool is_state) {
     const auto [place, is_new] = numbers_.try_emplace(text, static_cast<int>(names_.size()));
     if (is_new) names_.push_back(text);
-    return graph_.input(text == "t" ? InputKind::time
-                        : is_state  ? InputKind::state
-                                    : InputKind::parameter,
+    return graph_.input(text == "t" || text == "end" ? InputKind::time
+                        : is_state                   ? InputKind::state
+                                                     : InputKind::parameter,
                         place->second);
   }
   NodeId constant(double value) { return graph_.constant(value); }

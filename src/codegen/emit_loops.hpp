@@ -6,7 +6,8 @@
 
 namespace isoflow::host {
 
-// array[index], or with an index of −1 a scalar of that name. "t" is the time, and "x" the state.
+// array[index], or with an index of −1 a scalar of that name. "t" and "end" are times, and "p" the
+// parameters.
 struct Place {
   std::string array;
   int index;

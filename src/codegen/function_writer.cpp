@@ -30,10 +30,19 @@ void FunctionWriter::constant(const char* name, std::size_t value) {
 
 Place FunctionWriter::place_of(Input input) const {
   switch (input.kind) {
-    case InputKind::time: return {"t", -1};
+    case InputKind::time: return {input.index == 0 ? "t" : "end", -1};
     case InputKind::state: return {"x", input.index};
     case InputKind::parameter: return {"p", input.index};
-    case InputKind::mode: return {"p", system_.parameters + input.index};
+    case InputKind::scale: return {"p", system_.parameters + input.index};
+    case InputKind::mode:
+      return {"p",
+              system_.parameters + static_cast<int>(system_.sensitivities.size()) + input.index};
+    case InputKind::direction: return {"direction", -1};
+    case InputKind::cause: return {"cause", -1};
+    case InputKind::rate: return {"f", input.index};
+    case InputKind::end_state: return {"y", input.index};
+    case InputKind::low: return {"low", input.index};
+    case InputKind::high: return {"high", input.index};
     case InputKind::origin: return {"initial", -1};
     case InputKind::image: return {"y", input.index};
     case InputKind::delay: return {"delays", input.index};

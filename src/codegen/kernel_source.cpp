@@ -33,6 +33,7 @@ void write_memory(StructWriter& out) {
       (out.stepper_scratch + out.scratch + 32) / out.system.variables + 1);
   // Each line may name a value that the compiler keeps on the stack.
   out.constant("stack_scalars", out.stepper_scratch + out.stack_scratch +
+                                    24 * out.switches.owners.size() +
                                     std::count(out.text.begin(), out.text.end(), '\n'));
 }
 
@@ -42,9 +43,9 @@ std::string struct_source(const KernelSpec& spec) {
       "namespace {{\nstruct Nothing {{}};\nstruct OwnSystem : {0} {{\n  using Base = {0};\n{1}",
       out.extends_built_in() ? spec.built_in : "Nothing",
       spec.has_tables ? "  const double* tables;\n" : "");
-  for (const auto write :
-       {write_time, write_extras, write_switches, write_equations, write_invariants, write_series,
-        write_jacobian, write_events, write_summaries, write_tangents, write_memory})
+  for (const auto write : {write_time, write_extras, write_switches, write_equations,
+                           write_invariants, write_series, write_jacobian, write_enclosures,
+                           write_events, write_summaries, write_tangents, write_memory})
     write(out);
   return out.text + "};\n}  // namespace\n";
 }
@@ -61,6 +62,8 @@ StructWriter::StructWriter(const KernelSpec& of)
       rates(share_exponentials(graph, system.rhs, of.method.single_precision)) {
   // A loop needs all its turns alike.
   if (!of.is_looped) rates = share_differences(graph, rates);
+  // The limit is on what users write, and enclosures are several times as long.
+  graph.limit *= 16;
 }
 
 Nodes StructWriter::crossings() const {

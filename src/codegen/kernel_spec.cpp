@@ -71,8 +71,9 @@ class SpecBytes {
 
   void add(const FormulaEvent& event) {
     const auto& [when, direction, actions, condition, set, at, every, from, until] = event;
-    const auto& [number, stop_after, acts, logged] = actions;
-    all(when, direction, number, stop_after, acts, logged, condition, set, at, every, from, until);
+    const auto& [number, stop_after, acts, logged, on_jump, at_start] = actions;
+    all(when, direction, number, stop_after, acts, logged, on_jump, at_start, condition, set, at,
+        every, from, until);
   }
 
   void add(const Input& input) { all(input.kind, input.index); }

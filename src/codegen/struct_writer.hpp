@@ -27,6 +27,7 @@ void write_equations(StructWriter& out);
 void write_invariants(StructWriter& out);
 void write_series(StructWriter& out);
 void write_jacobian(StructWriter& out);
+void write_enclosures(StructWriter& out);
 void write_events(StructWriter& out);
 void write_summaries(StructWriter& out);
 void write_tangents(StructWriter& out);

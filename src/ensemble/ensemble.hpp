@@ -46,6 +46,9 @@ struct Ensemble {
   Names kept;
   bool continues = false;             // the "file" is an earlier run's results
   std::optional<double> earlier_end;  // of that, if all its members share one
+  Names continued_events;             // that it had too, and has dealt with up to its end
+  // For its periodic events that have no `from`: the formula of the time that they count from.
+  std::map<std::string, std::string> timer_origins;
   bool own_spans = false;
   GivenValues::Role given = GivenValues::Role::file;
 

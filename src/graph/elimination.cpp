@@ -6,6 +6,7 @@
 #include <isoflow/method.hpp>
 #include <set>
 
+#include "graph/branches.hpp"
 #include "graph/derivative.hpp"
 
 namespace isoflow::host {
@@ -69,9 +70,10 @@ class Eliminator {
     for (int i = 0; i < n_; ++i) {
       SparseGradient slopes = sparse_derivatives(graph, rhs[i]);
       const auto drift = slopes.extract({InputKind::time});
-      result.stored.push_back(drift ? drift.mapped() : graph.constant(0));
+      result.stored.push_back(drift ? unless_infinite(drift.mapped()) : graph.constant(0));
       check_operations(entries += slopes.size());
-      for (const auto& [input, slope] : slopes) matrix_[i][input.index] = graph.scaled(-1, slope);
+      for (const auto& [input, slope] : slopes)
+        matrix_[i][input.index] = graph.scaled(-1, unless_infinite(slope));
       NodeId& diagonal = matrix_[i].try_emplace(i, graph.constant(0)).first->second;
       diagonal = graph.make(Op::add, shift, diagonal);
       result.solution.push_back(result.graph.input(InputKind::right_side, i));
@@ -122,6 +124,15 @@ class Eliminator {
   }
 
  private:
+  // √h has no slope at 0. Any finite one will do there, since the error estimate then decides.
+  NodeId unless_infinite(NodeId slope) {
+    const Nodes parts = source_.reachable({slope});
+    const bool is_steep = std::any_of(parts.begin(), parts.end(), [&](NodeId id) {
+      return has_domain(source_[id]) || source_[id].op == Op::cbrt;
+    });
+    return is_steep ? with_fallback(source_, slope, source_.constant(0)) : slope;
+  }
+
   NodeId read(NodeId entry) {
     if (source_.is_constant(entry)) return result.graph.constant(source_[entry].value);
     const auto [place, is_new] = slots_.try_emplace(entry, static_cast<int>(result.stored.size()));

@@ -7,15 +7,23 @@
 namespace isoflow::host {
 
 enum class InputKind : std::uint8_t {
-  time,
+  time,  // index 1 is the end of a step, in an enclosure
   state,
   parameter,
   mode,         // the branch that a switch has taken (problem/switches.hpp)
+  scale,        // what a sensitivity is multiplied by while it is integrated
+  direction,    // of time: 1 or −1
+  cause,        // the number of the switch that is being crossed
+  rate,         // of a variable, where the caller has it at hand
   origin,       // an invariant's starting value, in its target
   image,        // a mapped coordinate, in the inverse of the map
   delay,        // how much later an event comes along a tangent, in what it sets
   accumulator,  // what a member has gathered, in summaries (kernels/abi/extras.hpp)
   column,       // one of a member's values, while they are drawn
+  // Of enclosures: the state at the end of a step, and its bounds within it.
+  end_state,
+  low,
+  high,
   // Of the linear systems of implicit steppers (graph/elimination.hpp).
   shift,
   factor,
@@ -23,6 +31,11 @@ enum class InputKind : std::uint8_t {
   solution,
   slack,
 };
+
+inline bool is_of_state(InputKind kind) {
+  return kind == InputKind::state || kind == InputKind::rate || kind == InputKind::end_state ||
+         kind == InputKind::low || kind == InputKind::high;
+}
 
 struct Input {
   InputKind kind;

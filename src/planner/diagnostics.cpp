@@ -4,6 +4,34 @@
 namespace isoflow::detail {
 namespace {
 
+// In the order of Notice.
+constexpr struct {
+  const char* key;
+  const char* text;
+} notices[notice_count] = {
+    {"unresolved",
+     "the search for events gave up on a function that is too rough, so crossings may be missing"},
+    {"undefined",
+     "an event's function was NaN for part of the run; crossings were sought only where it is "
+     "defined"},
+    {"stiff",
+     "the equations are stiff: stability, and not the tolerance, keeps the steps short; "
+     "\"stepper\": \"rodas5p\" is made for that"},
+    {"leapt",
+     "a fixed step passed over a narrow pulse, a steep ramp or a pole of the equations; use a "
+     "shorter step, or an adaptive stepper"},
+    {"no_derivative",
+     "events or switches came together and their order matters, or a member stuck to a switch, so "
+     "the sensitivities and indicators are at best one-sided"},
+    {"jumped_over",
+     "a set carried the state across the surface of an event that stops or acts, which does not "
+     "fire it; give that event \"on_jump\": true to fire it, or false to say that this is meant"},
+    {"started_on",
+     "the start is on the surface of an event that stops or acts, moving in its direction, which "
+     "does not fire it; give that event \"at_start\": true to fire it, or false to say that this "
+     "is "
+     "meant"}};
+
 std::string about(std::int64_t members, const std::string& text) {
   return members == 0 ? ""
                       : fmt::format("for {} member{}, {}", members, members == 1 ? "" : "s", text);
@@ -20,29 +48,18 @@ std::string released_warning(const std::string& invariant, std::int64_t members)
           invariant));
 }
 
-std::string unresolved_warning(std::int64_t members) {
-  return about(
-      members,
-      "the search for events gave up on a function that is too rough, so crossings may be missing");
+std::string warning_of(Notice notice, std::int64_t members) {
+  return about(members, notices[static_cast<int>(notice)].text);
 }
 
-std::string undefined_warning(std::int64_t members) {
-  return about(members,
-               "an event's function was NaN for part of the run; crossings were sought only where "
-               "it is defined");
-}
-
-std::string stiff_warning(std::int64_t members) {
-  return about(members,
-               "the equations are stiff: stability, and not the tolerance, keeps the steps short; "
-               "\"stepper\": \"rodas5p\" is made for that");
-}
+const char* key_of(Notice notice) { return notices[static_cast<int>(notice)].key; }
 
 std::vector<std::string> warnings_of(const Diagnostics& diagnostics, const Probe& probe) {
   std::vector<std::string> warnings;
-  if (diagnostics.unresolved > 0) warnings.push_back(unresolved_warning(diagnostics.unresolved));
-  if (diagnostics.stiff > 0) warnings.push_back(stiff_warning(diagnostics.stiff));
-  if (diagnostics.undefined > 0) warnings.push_back(undefined_warning(diagnostics.undefined));
+  for (int notice = 0; notice < notice_count; ++notice) {
+    if (diagnostics.noted[notice] > 0)
+      warnings.push_back(warning_of(Notice(notice), diagnostics.noted[notice]));
+  }
   for (int which = 0; which < probe.invariants(); ++which) {
     if (diagnostics.released[which] > 0)
       warnings.push_back(released_warning(probe.name(which), diagnostics.released[which]));

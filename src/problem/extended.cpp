@@ -8,13 +8,12 @@ ExtendedSystem::ExtendedSystem(Formulas formulas, bool by_quadrature)
     : extras(formulas.extras()), system(std::move(formulas)) {
   extras.by_quadrature = by_quadrature;
   system.variables += extras.hidden();
-  switches = freeze_switches(system).value_or(Switches{});
+  switches = freeze_switches(system);
   if (extras.hidden() > 0) add_hidden_rates();
 }
 
 bool ExtendedSystem::needs_rates(const detail::Extras& extras) {
-  const bool has_bounces = extras.acts && extras.counted > extras.timers;
-  return has_bounces || extras.peaks + extras.tangents() > 0;
+  return extras.peaks + extras.tangents() > 0;
 }
 
 Nodes ExtendedSystem::along_tangent(int which, const Nodes& functions, NodeId of_time) {
@@ -22,9 +21,9 @@ Nodes ExtendedSystem::along_tangent(int which, const Nodes& functions, NodeId of
   return tangents_of(g, functions, [&](Input input) {
     if (input.kind == InputKind::time) return of_time;
     if (input.kind == InputKind::state) return hidden(extras.tangent_at(which) + input.index);
-    const bool is_varied =
-        which >= extras.indicators && input == system.sensitivities[which - extras.indicators];
-    return g.constant(is_varied ? 1 : 0);
+    const int varied = which - extras.indicators;
+    return varied >= 0 && input == system.sensitivities[varied] ? g.input(InputKind::scale, varied)
+                                                                : g.constant(0);
   });
 }
 
@@ -85,8 +84,9 @@ NodeId ExtendedSystem::timer_delay(const FormulaEvent& event, int tangent) {
 Nodes ExtendedSystem::delays_of(std::size_t cause) {
   Graph& g = system.graph;
   const std::size_t events = system.events.size();
-  const NodeId surface =
-      cause < events ? system.events[cause].when : switches.surfaces[cause - events];
+  const NodeId surface = cause < events
+                             ? system.events[cause].when
+                             : switches.switches[switches.owners[cause - events]].surface;
   Nodes delays;
   for (int which = 0; which < extras.tangents(); ++which) {
     if (surface == no_node) {

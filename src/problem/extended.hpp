@@ -19,7 +19,8 @@ class ExtendedSystem {
 
   // How fast each changes along the flow.
   Nodes rates_of(const Nodes& functions);
-  // How much later an event comes along each tangent. `cause` numbers the events, then the margins.
+  // How much later an event comes along each tangent. `cause` numbers the events, then the margins
+  // and the waits.
   Nodes delays_of(std::size_t cause);
   // Every variable's new value or no_node.
   Nodes action_of(const FormulaEvent& event);

@@ -38,6 +38,7 @@ struct Problem {
   Names sensitivities;
   std::map<std::string, int> arrays;  // the sizes of indexed variables and parameters
   std::vector<TableFacts> tables;
+  Names warnings;
   bool has_exact = false;
   bool is_large = false;
 

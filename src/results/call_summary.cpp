@@ -12,7 +12,7 @@ bool CallCounts::has_warnings() const {
                        [](std::int64_t n) { return n > 0; });
   };
   return members > 0 && (any_of(static_cast<int>(Status::invalid_start), status_count) ||
-                         any_of(total_unresolved, total_count));
+                         any_of(total_notices, total_count));
 }
 
 CallCounts counts_of(const Solver& solver, std::int64_t members) {

@@ -129,6 +129,8 @@ Json run_summary(const Experiment& experiment, int threads, int ranks) {
                                        columns.begin() + experiment.ensemble.own_columns)},
                   {"warnings", experiment.warnings},
                   {"methods", Json::array()}});
+  if (!experiment.ensemble.timer_origins.empty())
+    summary["timer_origins"] = experiment.ensemble.timer_origins;
   if (!experiment.problem.observables.empty())
     summary["observables"] = experiment.problem.observables;
   if (!experiment.problem.summaries.empty()) summary["summaries"] = experiment.problem.summaries;
@@ -185,9 +187,11 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Tall
   if (!experiment.problem.events.empty() && whole.unpicked == 0)
     summary["event_counts"] =
         event_counts_of(experiment, tally.event_counts, static_cast<double>(whole.members()));
-  summary["stiff"] = totals[total_stiff];
-  summary["unresolved"] = totals[total_unresolved];
-  summary["undefined"] = totals[total_undefined];
+  for (int notice = 0; notice < detail::notice_count; ++notice) {
+    // Checkpoints of earlier versions have fewer.
+    const auto place = static_cast<std::size_t>(total_of(detail::Notice(notice)));
+    summary[detail::key_of(detail::Notice(notice))] = place < totals.size() ? totals[place] : 0;
+  }
 
   const std::size_t quantities = outcome.quantiles.size();
   const std::size_t timed =

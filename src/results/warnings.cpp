@@ -33,21 +33,25 @@ void add_diagnostics(const Json& method, Names& warnings) {
     if (!text.empty()) warnings.push_back(method["name"].get<std::string>() + ": " + text);
   };
   constexpr std::int64_t none = 0;
-  add(detail::unresolved_warning(method.value("unresolved", none)));
-  add(detail::stiff_warning(method.value("stiff", none)));
-  add(detail::undefined_warning(method.value("undefined", none)));
+  for (int code = 0; code < detail::notice_count; ++code) {
+    const auto notice = static_cast<detail::Notice>(code);
+    add(detail::warning_of(notice, method.value(detail::key_of(notice), none)));
+  }
   for (const auto& invariant : method["invariants"].items())
     add(detail::released_warning(invariant.key(), invariant.value().value("released", none)));
   if (!method.contains("verification")) return;
   const Json& verification = method["verification"];
   const auto in_sample = [&](const char* key, const char* problem) {
-    if (verification[key] > 0)
+    if (verification.value(key, none) > 0)
       add(fmt::format("for {} of the {} members verified, {}", verification[key].dump(),
                       verification["members"].dump(), problem));
   };
   in_sample("no_digits",
             "the final state has no correct digit; tighten the tolerance or atol, or if the motion "
             "is chaotic, trust only statistics");
+  in_sample("far_off",
+            "the final state's error is over a million times the tolerance; errors grow quickly in "
+            "this system, or the steps missed something, so try a max_step or a smaller atol");
   in_sample("statuses_differ", "the status differs from that of the tighter run");
   in_sample("event_counts_differ", "the number of events differs from that of the tighter run");
 }

@@ -18,12 +18,17 @@ enum Total : int {
   total_fallbacks,
   total_dropped,
   total_slots,
-  total_unresolved,
-  total_undefined,
-  total_released,  // one for each invariant
-  total_stiff = total_released + detail::max_invariants,
-  total_count
+  total_notices,                       // the first two
+  total_released = total_notices + 2,  // one for each invariant
+  total_later_notices = total_released + detail::max_invariants,
+  total_count = total_later_notices + detail::notice_count - 2
 };
+
+// Checkpoints fix these places.
+inline int total_of(detail::Notice notice) {
+  const auto number = static_cast<int>(notice);
+  return number < 2 ? total_notices + number : total_later_notices + number - 2;
+}
 
 inline void add_counts(std::vector<std::int64_t>& sums, const std::vector<std::int64_t>& more) {
   sums.resize(std::max(sums.size(), more.size()));

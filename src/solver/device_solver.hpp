@@ -208,11 +208,10 @@ class DeviceSolver {
     add_totals(exec_, state_.records, state_.batch.count, sums.data());
     const detail::Diagnostics& diagnostics = counters.diagnostics;
     sums[total_slots] = static_cast<std::int64_t>(counters.slots);
-    sums[total_unresolved] = static_cast<std::int64_t>(diagnostics.unresolved);
-    sums[total_undefined] = static_cast<std::int64_t>(diagnostics.undefined);
+    for (int notice = 0; notice < detail::notice_count; ++notice)
+      sums[total_of(detail::Notice(notice))] = static_cast<std::int64_t>(diagnostics.noted[notice]);
     std::copy(std::begin(diagnostics.released), std::end(diagnostics.released),
               &sums[total_released]);
-    sums[total_stiff] = static_cast<std::int64_t>(diagnostics.stiff);
 
     const Problem& system = experiment_.problem;
     const auto count_column = [&](int column, std::int64_t& firings, std::int64_t& members) {
@@ -230,7 +229,8 @@ class DeviceSolver {
     }
     std::int64_t flags = 0;
     if (system.extras().peaks > 0)
-      count_column(system.extras().unresolved_at(), flags, sums[total_unresolved]);
+      count_column(system.extras().unresolved_at(), flags,
+                   sums[total_of(detail::Notice::unresolved)]);
   }
 
   void spread(std::size_t method, const detail::Rows& rows, const Table<double>& samples) {

@@ -96,8 +96,7 @@ class Estimate {
 bool searches_steps(const Problem& system) {
   if (system.extras().counted > system.extras().timers || system.extras().peaks > 0) return true;
   Formulas copy = system.formulas;
-  const std::optional<Switches> switches = freeze_switches(copy);
-  return switches && !switches->margins.empty();
+  return !freeze_switches(copy).margins.empty();
 }
 
 }  // namespace

@@ -76,14 +76,15 @@ Json median_and_max(const std::vector<double>& values) {
   return {{"median", estimates[0].value}, {"max", estimates[1].value}};
 }
 
-Json compared(const Experiment& sample, const std::vector<double>& sizes, const MethodChunk& own,
-              const MethodChunk& truth) {
+Json compared(const Experiment& sample, const Method& method, const std::vector<double>& sizes,
+              const MethodChunk& own, const MethodChunk& truth) {
   const auto own_events = event_counts(sample, own);
   const auto true_events = event_counts(sample, truth);
   // A variable that is zero but for round-off has no digits to lose.
   const double negligible = 1e-14 * *std::max_element(sizes.begin(), sizes.end());
   std::vector<double> errors, relative_errors;
-  std::int64_t statuses = 0, events = 0, no_digits = 0;
+  std::int64_t statuses = 0, events = 0, no_digits = 0, far_off = 0;
+  const double expected = method.step > 0 ? 1 : std::max(1e6 * method.rtol, 1e-6);
   for (std::size_t member = 0; member < own.records.size(); ++member) {
     statuses += own.records[member].status != truth.records[member].status ? 1 : 0;
     events += own_events[member] != true_events[member] ? 1 : 0;
@@ -96,12 +97,14 @@ Json compared(const Experiment& sample, const std::vector<double>& sizes, const 
     }
     errors.push_back(sum / static_cast<double>(sizes.size()));
     relative_errors.push_back(worst);
+    far_off += worst > expected && worst <= 0.1 ? 1 : 0;
     no_digits += worst > 0.1 ? 1 : 0;
   }
   return {{"members", own.records.size()},
           {"error", median_and_max(errors)},
           {"relative_error", median_and_max(relative_errors)},
           {"no_digits", no_digits},
+          {"far_off", far_off},
           {"statuses_differ", statuses},
           {"event_counts_differ", events}};
 }
@@ -117,8 +120,9 @@ std::vector<Json> verify(const Experiment& experiment, const Context& context,
   const MethodChunk truth = run_whole(reference, context, spill_folder).methods.front();
   const std::vector<double> sizes = sizes_of(sample, results.initial, truth);
   std::vector<Json> verifications;
-  for (const MethodChunk& own : results.methods)
-    verifications.push_back(compared(sample, sizes, own, truth));
+  for (std::size_t m = 0; m < results.methods.size(); ++m)
+    verifications.push_back(
+        compared(sample, sample.methods[m].method, sizes, results.methods[m], truth));
   return verifications;
 }
 

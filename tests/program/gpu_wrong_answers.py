@@ -6,9 +6,11 @@ import random
 import shlex
 
 import pytest
+from pulses_and_switches import CASES as PULSES
 from test_combinations import assert_agree, drawn, is_refused
-from wrong_answers import CASES
+from wrong_answers import CASES as WRONG_ANSWERS
 
+CASES = WRONG_ANSWERS + PULSES
 RUNNER = shlex.split(os.environ.get("ISOFLOW_GPU_RUNNER", ""))
 # nvcc takes half a minute for each system, so a routine check takes one case of each kind.
 ROUTINE = {

@@ -16,8 +16,9 @@ constexpr bool needs_team() {
     return true;
   } else {
     return (System::variables + hidden_count<System>)*(36 + invariant_count<System>)+3 *
-                   fixed_parameters<System> +
-               series_order<System> * series_width<System> + factor_size<System> >
+                   stored_parameters<System> +
+               12 * switch_count<System> + series_order<System> * series_width<System> +
+               factor_size<System> >
            2600;
   }
 }

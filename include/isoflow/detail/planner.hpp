@@ -69,9 +69,8 @@ MethodPlan plan_method(const Survey& survey, const StepperInfo& stepper, bool si
 
 // What to say of members that did not fail; empty where there are none.
 std::string released_warning(const std::string& invariant, std::int64_t members);
-std::string unresolved_warning(std::int64_t members);
-std::string undefined_warning(std::int64_t members);
-std::string stiff_warning(std::int64_t members);
+std::string warning_of(Notice notice, std::int64_t members);
+const char* key_of(Notice notice);  // in summary.json
 std::vector<std::string> warnings_of(const Diagnostics& diagnostics, const Probe& probe);
 
 // All but the pointers.

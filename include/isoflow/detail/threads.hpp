@@ -20,10 +20,10 @@ struct ThreadWorker {
 template <class M>
 struct Occupancy {
   static constexpr bool single = sizeof(typename M::Scalar) == 4;
-  static constexpr bool fits = M::System::variables <= 4 && M::watched == 0 && !M::accumulates &&
-                               !M::own_spans && factor_size<typename M::System> == 0 &&
-                               M::held <= 1 && M::Stepper::rows <= 16 &&
-                               series_order<typename M::System> == 0;
+  static constexpr bool fits = M::System::variables <= 4 && M::watched + M::timed_switches == 0 &&
+                               !M::is_narrow && !M::accumulates && !M::own_spans &&
+                               factor_size<typename M::System> == 0 && M::held <= 1 &&
+                               M::Stepper::rows <= 16 && series_order<typename M::System> == 0;
   static constexpr bool lean = !M::looks_inside;
   static constexpr int block = 128;
   static constexpr int blocks = !fits ? 2 : lean ? (single ? 6 : 4) : (single ? 4 : 2);

@@ -24,6 +24,7 @@ struct TimerReader {
   double start;
 
   ISOFLOW_FUNCTION Ticks operator()(const Timer& timer, double since, double until) const {
+    if (timer.skips_start) since = max(since, min(start + time_slack(start, start), until));
     if (timer.repeats) return of_period(timer, since, until);
     const int passed = listed_up_to(timer, until);
     Ticks ticks{static_cast<double>(passed - listed_up_to(timer, since)),

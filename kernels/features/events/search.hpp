@@ -2,7 +2,8 @@
 // and of the slopes of functions whose peaks are wanted.
 //
 // Signs at a step's ends miss pairs of roots. So the step is swept in intervals, each halved until
-// its samples resolve every function, and a root is then refined on the function itself.
+// its samples resolve every function and the enclosures show nothing hidden between them, and a
+// root is then refined on the function itself.
 #pragma once
 
 #include <isoflow/kernels/features/clock/clock.hpp>
@@ -12,6 +13,14 @@
 #include <isoflow/kernels/features/summaries/summaries.hpp>
 
 namespace isoflow::detail {
+
+// For each event, the lanes on which it fires.
+template <class M>
+struct Fired : Array<typename M::Mask, M::counted> {
+  ISOFLOW_FUNCTION Fired() {
+    for (int j = 0; j < M::counted; ++j) (*this)[j] = typename M::Mask(false);
+  }
+};
 
 template <class M>
 struct Ending {
@@ -25,11 +34,7 @@ struct Ending {
   Mask acts = Mask(false);
   Mask fell_through = Mask(false);
   T cause = T(-1);  // as for find_delays
-  Array<Mask, M::counted> fired;
-
-  ISOFLOW_FUNCTION Ending() {
-    for (int j = 0; j < M::counted; ++j) fired[j] = Mask(false);
-  }
+  Fired<M> fired;
 };
 
 template <class M, class Wide>
@@ -65,6 +70,7 @@ class EventSearch {
 
   // Logs the step's events.
   ISOFLOW_OUTLINED Ending<M> run(Mask pending) {
+    const Mask searched = pending;
     Ending<M> ending;
     T from(0);
     T width(1);
@@ -73,15 +79,23 @@ class EventSearch {
     for (int round = 0; any(pending); ++round) {
       const T to = min(from + width, min(ending.cut, T(1)));
       sample(from, to, pending);
-      const Mask open = pending && !read(pending, ending.switched);
+      if constexpr (M::events > 0) {
+        const Mask doubtful = pending && !knows_noise && seems_to_turn_back();
+        if (any(doubtful)) measure_noise(from, doubtful);
+        knows_noise = knows_noise || doubtful;
+      }
+      Mask open = pending && !read(pending, ending.switched);
+      if constexpr (is_narrow_in_search<typename M::System> != 0) {
+        if (any(pending && !open)) open = open || hides_a_feature(pending && !open);
+      }
       const Mask split =
-          open && to - from > select(forced > T(most_forced), T(coarse), narrowest());
+          open && to - from > select(forced > T(most_forced), T(coarse), narrowest(to));
       const Mask wants_noise = split && width < T(coarse) && !knows_noise;
       if (any(wants_noise)) measure_noise(from, wants_noise);
       knows_noise = knows_noise || wants_noise;
 
       Mask settled = pending && !split;
-      const Mask recovered = settled && !open && to - from > T(1e-6) + T(16) * narrowest();
+      const Mask recovered = settled && !open && to - from > T(1e-6) + T(16) * narrowest(to);
       forced = select(recovered && forced <= T(most_forced), T(0),
                       forced + select(settled && open, T(1), T(0)));
       if constexpr (M::switches > 0) {
@@ -92,23 +106,25 @@ class EventSearch {
       }
       if (any(settled)) {
         if constexpr (M::events > 0)
-          take_crossings(settled, open && to - from <= narrowest(), ending);
+          take_crossings(settled, open && to - from <= narrowest(to), ending);
         if constexpr (M::peaks > 0) take_peaks(settled, min(ending.stop, ending.cut));
         for (int j = 0; j < M::watched; ++j)
           carried_[j] = select(settled, value_[last_point][j], carried_[j]);
       }
       width = select(split, T(0.5) * (to - from), select(settled, T(2) * width, width));
       from = select(settled, to, from);
-      if (round >= most_rounds)
+      if (M::interrupts > 0 && round >= most_rounds)
         ending.cut =
             select(settled && !ending.switched && !ending.acts && from < T(1), from, ending.cut);
       pending = pending && from < min(ending.cut, T(1)) && !(ending.stop <= T(1));
     }
-    for (int j = 0; j < M::interrupts; ++j)
-      member_.events.values[j] =
+    for (int j = 0; j < M::interrupts; ++j) {
+      const T value =
           M::acts && j < M::events ? select(ending.acts, cut_values_[j], carried_[j]) : carried_[j];
+      member_.events.values[j] = select(searched, value + level_[j], member_.events.values[j]);
+    }
     if constexpr (M::interrupts > 0) {
-      add_diagnostic(member_, forced > T(most_forced), diagnostic::unresolved);
+      add_notice(member_, forced > T(most_forced), Notice::unresolved);
     } else {  // the member may be a pool's copy
       for_each_lane(forced > T(most_forced), [&](int at) {
         model_.once(
@@ -138,8 +154,13 @@ class EventSearch {
   // NOLINTNEXTLINE(misc-redundant-expression): only for a system with no switches
   ISOFLOW_FUNCTION static bool is_margin(int j) { return j >= M::events && j < M::interrupts; }
 
-  ISOFLOW_FUNCTION static T narrowest() {
-    return T((sizeof(RealOf<T>) == 4 ? 16 : 256) * epsilon<T>());
+  // The time at the start of the step, in its lengths.
+  ISOFLOW_FUNCTION T age() const { return abs(convert<T>(member_.t) / step_.h); }
+
+  // Of an interval that ends at `to`. It is finer at the start of a step that dwarfs all before it.
+  ISOFLOW_FUNCTION T narrowest(const T& to) const {
+    return T((sizeof(RealOf<T>) == 4 ? 16 : 256) * epsilon<T>()) *
+           clamped(T(16) * (to + age()), T(1e-12), T(1));
   }
 
   // use(model, state)
@@ -151,10 +172,12 @@ class EventSearch {
     use(model, static_cast<T*>(state));
   }
 
+  // Inlined whole, so that only the variables that the functions use are interpolated.
   ISOFLOW_OUTLINED void evaluate(const T& theta, const Mask& wanted, Values& values) const {
-    with_state_at(theta, wanted, [&](const M& model, const T* state) {
-      model.event_values(step_.at(theta), state, values.data);
-    });
+    M model = model_;
+    auto state = model.vector();
+    count_evaluations(member_, wanted, curve_.at(model, select(wanted, theta, T(0)), state));
+    model.event_values(step_.at(theta), state, values.data);
     for (int j = M::events; j < M::interrupts; ++j) values[j] -= level_[j];
   }
 
@@ -168,6 +191,33 @@ class EventSearch {
     for (int k = 1; k < event_points; ++k) evaluate(theta_[k], wanted, value_[k]);
   }
 
+  // Whether a member on a surface is found on the other side from the one that it was heading for.
+  ISOFLOW_FUNCTION Mask seems_to_turn_back() const {
+    Mask turns(false);
+    for (int j = 0; j < M::events; ++j)
+      turns = turns ||
+              (is_marker(value_[0][j]) && side_of(value_[0][j]) * value_[last_point][j] <= T(0));
+    return turns;
+  }
+
+  ISOFLOW_OUTLINED Mask hides_a_feature(Mask wanted) const {
+    M model = model_;
+    auto first = model.vector();
+    auto middle = model.vector();
+    auto last = model.vector();
+    interpolate(model, theta_[0], wanted, first);
+    interpolate(model, theta_[last_point / 2], wanted, middle);
+    interpolate(model, theta_[last_point], wanted, last);
+    const StateBox<M> box(model, first, last,
+                          [&](int i) { return T(2) * middle[i] - T(0.5) * (first[i] + last[i]); });
+    const auto from = step_.at(theta_[0]), to = step_.at(theta_[last_point]);
+    wanted = wanted &&
+             fails_test<Sampler::search, false>(model, from, to, first, box.end, box.low, box.high);
+    return any(wanted) ? wanted && fails_test<Sampler::search, true>(model, from, to, first,
+                                                                     box.end, box.low, box.high)
+                       : wanted;
+  }
+
   // Returns where every function is resolved. Once a switch is found, margins no longer count.
   ISOFLOW_FUNCTION Mask read(const Mask& pending, const Mask& switched) {
     Mask resolved(true);
@@ -178,12 +228,14 @@ class EventSearch {
         continue;
       }
       resolved = resolved && (j < M::events ? reading.resolved : reading.resolved || switched);
-      if (j < M::events)
-        add_diagnostic(member_, pending && reading.undefined && reading.resolved,
-                       diagnostic::undefined);
+      if constexpr (M::events > 0) {
+        if (j < M::events)
+          add_notice(member_, pending && reading.undefined && reading.resolved, Notice::undefined);
+      }
       // Noise around zero has no sign of its own, as for the abs(x − y) of two in step.
       T& last = value_[last_point][j];
-      last = select(reading.flat && abs(last) <= noise_[j], value_[0][j], last);
+      last = select((reading.flat || is_marker(value_[0][j])) && abs(last) <= noise_[j],
+                    value_[0][j], last);
     }
     return resolved;
   }
@@ -236,13 +288,24 @@ class EventSearch {
                         : T(infinity);
   }
 
+  // Whether a member that began the interval on the surface has left it before this root.
+  ISOFLOW_FUNCTION Mask has_been_away(int j, const T& root, const Mask& wanted) const {
+    Values values;
+    evaluate(T(0.5) * (theta_[0] + root), wanted, values);
+    return wanted && side_of(value_[0][j]) * values[j] > noise_[j];
+  }
+
   // Records the interval's events, up to the first that ends the step.
   ISOFLOW_FUNCTION void take_crossings(const Mask& settled, const Mask& abrupt, Ending<M>& ending) {
     Array<T, M::events> root;
-    Array<Mask, M::events> counts;
+    Array<Mask, M::events> counts, sinks;
     T halt(infinity);
     for (int j = 0; j < M::events; ++j) {
       root[j] = root_of(j, settled, abrupt);
+      Mask stayed = root[j] <= T(1) && is_marker(value_[0][j]);
+      if (any(stayed)) stayed = stayed && !has_been_away(j, root[j], stayed);
+      sinks[j] = stayed && abs(value_[0][j]) == bounce_marker<T>();
+      root[j] = select(stayed && !sinks[j], T(infinity), root[j]);
       counts[j] = root[j] <= T(1);
       if (M::extras().conditions && any(counts[j])) {
         with_state_at(root[j], counts[j], [&](const M& model, const T* state) {
@@ -250,17 +313,17 @@ class EventSearch {
         });
       }
       const Mask ends =
-          sinks(j) || (counts[j] && (actions_of<M>(j).acts ? counts[j] : is_last(member_, j)));
+          sinks[j] || (counts[j] && (actions_of<M>(j).acts ? counts[j] : is_last(member_, j)));
       ending.cause = select(ends && root[j] < halt, T(j), ending.cause);
       halt = select(ends, min(root[j], halt), halt);
     }
     for (int j = 0; j < M::events; ++j) {
       const Mask reached = root[j] <= min(halt, T(1));
       if (!any(reached)) continue;
-      const Mask happens = reached && counts[j] && !sinks(j);
-      ending.fell_through = ending.fell_through || (reached && sinks(j));
+      const Mask happens = reached && counts[j] && !sinks[j];
+      ending.fell_through = ending.fell_through || (reached && sinks[j]);
       ending.stop =
-          select(reached && (sinks(j) || (happens && is_last(member_, j))), halt, ending.stop);
+          select(reached && (sinks[j] || (happens && is_last(member_, j))), halt, ending.stop);
       if constexpr (M::acts) {
         if (actions_of<M>(j).acts)
           ending.fired[j] = ending.fired[j] || happens, ending.acts = ending.acts || happens;
@@ -277,10 +340,6 @@ class EventSearch {
     }
   }
 
-  ISOFLOW_FUNCTION Mask sinks(int j) const {
-    return M::acts ? abs(value_[0][j]) == bounce_marker<T>() : Mask(false);
-  }
-
   // The next step starts from these values. Where a root lies within noise of the cut, they are put
   // on the side that has it seen exactly once.
   ISOFLOW_FUNCTION void carry_from(const T& cut, const Array<T, M::events>& root,
@@ -290,8 +349,9 @@ class EventSearch {
     for (int j = 0; j < M::events; ++j) {
       const T side = sign(value_[0][j]);
       const Mask short_of = side * values[j] > T(0);
+      const T kept = select(root[j] <= T(1), side * tiny<T>(), value_[0][j]);
       const T value = select(root[j] <= cut, select(short_of, T(0), values[j]),
-                             select(root[j] <= T(1) && !short_of, side * tiny<T>(), values[j]));
+                             select(short_of || side == T(0), values[j], kept));
       cut_values_[j] = select(lanes, value, cut_values_[j]);
     }
   }
@@ -320,7 +380,7 @@ class EventSearch {
   // Towards a root a function shrinks, towards a pole it grows, and towards a jump it does neither.
   // A jump is an event if the user wrote it, and not if it is where atan2 wraps round.
   ISOFLOW_OUTLINED Mask is_pole_or_cut(int j, const Mask& wanted) const {
-    const T reach = T(64) * narrowest();
+    const T reach = T(64) * narrowest(theta_[last_point]);
     Values before, after;
     evaluate(theta_[0] - reach, wanted, before);
     evaluate(theta_[last_point] + reach, wanted, after);
@@ -343,8 +403,9 @@ class EventSearch {
     return wanted && spurious;
   }
 
-  // The Illinois method, with bisection mixed in once it is slow. `orientation` makes the function
-  // rise. Returns the side past the root, which for a margin means strictly past.
+  // Anderson and Björck's false position, with bisection mixed in once it is slow. `orientation`
+  // makes the function rise. Returns the side past the root, which for a margin means strictly
+  // past.
   ISOFLOW_OUTLINED T refine(int j, const T& orientation, Mask pending) const {
     const bool strict = is_margin(j);
     const auto is_past = [&](const T& value) { return strict ? value > T(0) : value >= T(0); };
@@ -360,21 +421,27 @@ class EventSearch {
       at_high = select(further, orientation * value_[k][j], at_high);
     }
     T last_side(0);
+    // Nor can the time say more than this.
+    const T blur = T(epsilon<T>()) * (sizeof(RealOf<T>) == 4 ? T(0) : min(T(0.25) * age(), T(16)));
     for (int iteration = 0; iteration < 300; ++iteration) {
-      const T resolution = T(epsilon<T>()) * max(high, T(epsilon<T>()));
+      const T resolution = T(epsilon<T>()) * max(high, T(epsilon<T>())) + blur;
       pending = pending && at_high > T(0) && high - low > T(3) * resolution;
       if (!any(pending)) break;
-      const bool bisect = iteration > 10 && iteration % 2 == 0;
-      const T fraction = bisect ? T(0.5) : at_low / (at_low - at_high);
+      // A marker says nothing of where the root is.
+      const Mask bisects = Mask(iteration > 10 && iteration % 2 == 0) ||
+                           (low == theta_[0] && is_marker(value_[0][j]));
+      const T fraction = select(bisects, T(0.5), at_low / (at_low - at_high));
       const T theta = min(max(low + fraction * (high - low), low + resolution), high - resolution);
       Values values;
       evaluate(theta, pending, values);
       const T value = orientation * values[j];
       const Mask past = pending && is_past(value);
       const Mask short_of = pending && !past;
-      at_low = select(short_of, value, select(past && last_side > T(0), T(0.5) * at_low, at_low));
+      const T gain = T(1) - value / select(past, at_high, at_low);
+      const T weight = select(gain > T(0), gain, T(0.5));
+      at_low = select(short_of, value, select(past && last_side > T(0), weight * at_low, at_low));
       at_high =
-          select(past, value, select(short_of && last_side < T(0), T(0.5) * at_high, at_high));
+          select(past, value, select(short_of && last_side < T(0), weight * at_high, at_high));
       low = select(short_of, theta, low);
       high = select(past, theta, high);
       last_side = select(past, T(1), T(-1));

@@ -1,24 +1,10 @@
 // Members that are on an event's surface without having crossed it, and the log of events.
 #pragma once
 
-#include <isoflow/kernels/steppers/stepper.hpp>
+#include <isoflow/kernels/features/enclosures/enclosures.hpp>
+#include <isoflow/kernels/features/notices/notices.hpp>
 
 namespace isoflow::detail {
-
-namespace diagnostic {
-inline constexpr int unresolved = 1;
-inline constexpr int undefined = 2;
-}  // namespace diagnostic
-
-// Lanes have no integer operations, so the two flags are added and not or-ed.
-template <class M>
-ISOFLOW_FUNCTION void add_diagnostic(Member<M>& member, const typename M::Mask& lanes, int kind) {
-  using T = typename M::Scalar;
-  const auto is_new =
-      *member.events.diagnostics != T(kind) &&
-      *member.events.diagnostics != T(diagnostic::unresolved + diagnostic::undefined);
-  *member.events.diagnostics += select(lanes && is_new, T(kind), T(0));
-}
 
 template <class M>
 using Watched = Array<typename M::Scalar, M::watched>;
@@ -61,42 +47,76 @@ ISOFLOW_FUNCTION void event_noise(const M& model, const typename M::Time& t, In<
       Time(4 * epsilon<Time>()) * abs(t), 256, noise);
 }
 
-// A start within round-off of a surface is on it, so leaving it is no event.
-template <class M>
-ISOFLOW_FUNCTION void start_events([[maybe_unused]] const M& model,
-                                   [[maybe_unused]] const typename M::Time& t, Member<M>& member) {
-  using T [[maybe_unused]] = typename M::Scalar;
-  clear_fields(member.events);
-  if constexpr (M::interrupts > 0) {
-    Watched<M> values, noise;
-    model.event_values(t, member.x, values.data);
-    if constexpr (M::events > 0) event_noise(model, t, member.x, member.x, noise);
-    for (int j = 0; j < M::interrupts; ++j)
-      member.events.values[j] =
-          j < M::events ? select(abs(values[j]) <= noise[j], T(0), values[j]) : values[j];
-  }
-}
-
-template <class M, class Job>
-ISOFLOW_FUNCTION void store_events(const M& model, const Job& job, const Member<M>& member,
-                                   int at) {
-  store_accumulators(model, job, member, at, M::extras().count_at(), member.events.counts);
-  if constexpr (M::interrupts > 0) {
-    const std::int64_t found = whole(*member.events.diagnostics, at);
-    Diagnostics& sums = job.counters->diagnostics;
-    model.once([&] {
-      if ((found & diagnostic::unresolved) != 0) add_atomically(sums.unresolved, 1);
-      if ((found & diagnostic::undefined) != 0) add_atomically(sums.undefined, 1);
-    });
-  }
-}
-
-// After a bounce an event's value is this, on the side that the member came from. To cross from
-// there is to sink through the surface without having left it, as a ball does that has come to
-// rest.
+// A member that is on an event's surface, within round-off, has one of these for its value, with
+// the sign of the side that it is heading for. To be found on the other side is a crossing only if
+// it has been away meanwhile. Otherwise it has merely left the other way; or after a bounce it has
+// fallen through, as a ball does that has come to rest.
 template <class T>
 ISOFLOW_FUNCTION T bounce_marker() {
   return T(2) * tiny<T>();
+}
+template <class T>
+ISOFLOW_FUNCTION T leaving_marker() {
+  return T(4) * tiny<T>();
+}
+template <class T>
+ISOFLOW_FUNCTION MaskOf<T> is_marker(const T& value) {
+  return abs(value) == bounce_marker<T>() || abs(value) == leaving_marker<T>();
+}
+
+template <class T>
+ISOFLOW_FUNCTION T side_of(const T& rate) {
+  return select(rate > T(0), T(1), select(rate < T(0), T(-1), T(0)));
+}
+
+// A start within round-off of a surface is on it, so leaving it is no event.
+template <class M, class Job>
+ISOFLOW_FUNCTION void start_events([[maybe_unused]] const M& model, [[maybe_unused]] const Job& job,
+                                   Member<M>& member) {
+  clear_fields(member.events);
+  if constexpr (M::interrupts > 0) {
+    using T = typename M::Scalar;
+    const auto t = member.time(job);
+    Watched<M> values, noise, rates;
+    model.event_values(t, member.x, values.data);
+    if constexpr (M::events > 0) event_noise(model, t, member.x, member.x, noise);
+    constexpr bool has_rates = M::events > 0 && M::counted > 0;
+    if constexpr (has_rates) model.event_rates(t, member.x, member.f, rates.data);
+    for (int j = 0; j < M::interrupts; ++j) {
+      member.events.values[j] = values[j];
+      if (j >= M::events) continue;
+      const T side = has_rates ? side_of(member.template direction<T>(job) * rates[j]) : T(0);
+      member.events.values[j] =
+          select(abs(values[j]) <= noise[j], side * leaving_marker<T>(), values[j]);
+    }
+  }
+}
+
+// Returns the active lanes whose step may cross an event or a switch. The others need no search,
+// and get their values at the step's end.
+template <class M>
+ISOFLOW_FUNCTION typename M::Mask may_cross([[maybe_unused]] const M& model,
+                                            [[maybe_unused]] Member<M>& member, const Step<M>& step,
+                                            [[maybe_unused]] In<M> y,
+                                            [[maybe_unused]] const WatchedRanges<M>& ranges) {
+  using T = typename M::Scalar;
+  if constexpr (!WatchedRanges<M>::are_known) {
+    return step.active;
+  } else {
+    auto is_clear = step.active;
+    if constexpr (M::peaks > 0) is_clear = is_clear && *member.summaries.suspect == T(0);
+    Watched<M> values;
+    model.event_values(step.t_end, y, values.data);
+    for (int j = 0; j < M::interrupts; ++j) {
+      const T& before = member.events.values[j];
+      is_clear = is_clear && ((ranges.low(j) > T(0) && values[j] > T(0) && before > T(0)) ||
+                              (ranges.high(j) < T(0) && values[j] < T(0) && before < T(0) &&
+                               typename M::Mask(j < M::events)));
+    }
+    for (int j = 0; j < M::interrupts; ++j)
+      member.events.values[j] = select(is_clear, values[j], member.events.values[j]);
+    return step.active && !is_clear;
+  }
 }
 
 template <class M>
@@ -121,7 +141,7 @@ ISOFLOW_FUNCTION typename M::Mask allows([[maybe_unused]] const M& model,
   return value != typename M::Scalar(0);
 }
 
-// Whether the event's next coming ends the member.
+// Whether the event's next firing ends the member.
 template <class M>
 ISOFLOW_FUNCTION typename M::Mask is_last([[maybe_unused]] const Member<M>& member, int which) {
   const std::int64_t limit = actions_of<M>(which).stop_after;
@@ -191,7 +211,7 @@ ISOFLOW_OUTLINED typename M::Mask stop_at_edge(const M& model, const Job& job, M
     const T& value = member.events.values[j];
     if (!any(is_last(member, j))) continue;
     const auto arrives = stuck && is_last(member, j) && allows(model, j, member.time(job), x) &&
-                         value != T(0) && abs(value) <= reach[j] &&
+                         value != T(0) && !is_marker(value) && abs(value) <= reach[j] &&
                          T(rule.direction) * value <= T(0);
     record_event(model, job, member, j, member.t, x, arrives);
     stopped = stopped || arrives;

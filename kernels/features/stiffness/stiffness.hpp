@@ -61,7 +61,9 @@ ISOFLOW_COLD typename M::WideMask check_stiffness(const M& model, const Job& job
   const auto stiff = due && done * rate > Wide(0.8) * convert<Wide>(member.accepted);
   const auto stiff_now = due && convert<Wide>(length) * rate > Wide(0.7);
   for_each_lane((stiff || stiff_now) && attempts == Wide(attempts_between_checks), [&](int /*at*/) {
-    model.once([&] { add_atomically(job.counters->diagnostics.stiff, 1); });
+    model.once([&] {
+      add_atomically(job.counters->diagnostics.noted[static_cast<int>(Notice::stiff)], 1);
+    });
   });
   return stiff && attempts >= Wide(4 * attempts_between_checks) &&
          attempts * (member.end(job) - member.start(job)) >

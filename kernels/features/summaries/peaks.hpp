@@ -1,7 +1,7 @@
 // The greatest values of functions. The search for events finds those within steps.
 #pragma once
 
-#include <isoflow/kernels/steppers/stepper.hpp>
+#include <isoflow/kernels/features/enclosures/enclosures.hpp>
 
 namespace isoflow::detail {
 
@@ -37,17 +37,20 @@ ISOFLOW_FUNCTION void offer_peak(const M& model, const Job& job, const Member<M>
   });
 }
 
-// Whether a step may hold a new record inside. Only a variable's can be ruled out in advance.
+// Whether a step may hold a new record inside.
 template <class M, class K>
 ISOFLOW_FUNCTION typename M::Mask may_peak(const M& model, const Member<M>& member,
                                            [[maybe_unused]] const Step<M>& step,
-                                           [[maybe_unused]] const K& k, [[maybe_unused]] In<M> y) {
+                                           [[maybe_unused]] const K& k, [[maybe_unused]] In<M> y,
+                                           [[maybe_unused]] const WatchedRanges<M>& ranges) {
   typename M::Mask suspect(false);
   model.sync();
   unroll<M::peaks>([&](auto peak) {
     constexpr int j = decltype(peak)::value;
     constexpr int code = M::System::peak_variable(j);  // ±(its number + 1), or 0
-    if constexpr (code == 0) {
+    if constexpr (code == 0 && WatchedRanges<M>::are_known) {
+      suspect = suspect || !(ranges.high(M::interrupts + j) <= member.summaries.peaks[j]);
+    } else if constexpr (code == 0) {
       suspect = typename M::Mask(true);
     } else {
       constexpr int sign = code < 0 ? -1 : 1;

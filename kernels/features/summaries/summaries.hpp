@@ -4,7 +4,7 @@
 
 #include <isoflow/kernels/features/summaries/peaks.hpp>
 #include <isoflow/kernels/features/summaries/quadratures.hpp>
-#include <isoflow/kernels/features/tangents/tangents.hpp>
+#include <isoflow/kernels/features/tangents/scales.hpp>
 
 namespace isoflow::detail {
 
@@ -57,7 +57,8 @@ ISOFLOW_FUNCTION void store_summaries(const M& model, const Job& job, const Memb
                lane(member.summaries.peak_times[j], at));
   model.for_each([&](int i) {
     if (i >= extras.variables)
-      job.accumulators(index, i - extras.variables) = lane(member.x[i], at);
+      job.accumulators(index, i - extras.variables) =
+          lane(member.x[i], at) / scale_of(model, member, at, i);
   });
   store_accumulators(model, job, member, at, 0, member.summaries.quadratures);
 }

@@ -9,14 +9,16 @@ namespace isoflow::detail {
 template <class System>
 struct TangentFacts {
   static constexpr int indicators = extras_of<System>().indicators;
+  static constexpr int sensitivities = extras_of<System>().sensitivities;
   static constexpr int tangents = extras_of<System>().tangents();
 };
 
 template <class M>
 struct TangentState {
-  static constexpr int fields = 2;
+  static constexpr int fields = 3;
   Array<typename M::Wide, M::indicators> growth;  // the log of all that each has been divided by
   Array<typename M::Scalar, M::extras().fli ? 1 : 0> fli;
+  Array<typename M::Scalar, M::sensitivities> unscaled;  // 1 until a scale has been found
 };
 
 }  // namespace isoflow::detail

@@ -48,10 +48,12 @@ ISOFLOW_FUNCTION void begin_indicators(const M& model, const Job& job, Member<M>
                                        const typename M::Mask& lanes) {
   using T = typename M::Scalar;
   orthonormalise(model, member, lanes);
-  for_each_field(member.tangents, member.tangents, [&](const auto& before, auto& now) {
+  const auto reset = [&](const auto& before, auto& now) {
     using Field = std::decay_t<decltype(now)>;
     now = select(mask_for<Field>(lanes), Field(0), before);
-  });
+  };
+  for_each_field(member.tangents.growth, member.tangents.growth, reset);
+  for_each_field(member.tangents.fli, member.tangents.fli, reset);
   if constexpr (M::extras().megno) {
     T* megno = member.x + M::extras().variables + M::extras().megno_at();
     // MEGNO divides by its clock, so that starts a little after zero.
@@ -102,21 +104,15 @@ ISOFLOW_FUNCTION void shift_tangents(const M& model, Member<M>& member, const De
   model.sync();
 }
 
-// `cause` numbers the events, and then the margins of switches.
+// `cause` numbers the events, then the margins of switches, and then the switches in time.
 template <class M>
-ISOFLOW_FUNCTION void find_delays(const M& model, const typename M::Time& t, In<M> x,
-                                  const typename M::Scalar& cause, const typename M::Mask& lanes,
-                                  Delays<M>& delays) {
+ISOFLOW_FUNCTION void find_delays(const M& model, const typename M::Time& t, In<M> x, int cause,
+                                  const typename M::Mask& lanes, Delays<M>& delays) {
   using T = typename M::Scalar;
-  for (int v = 0; v < M::tangents; ++v) delays[v] = T(0);
-  for (int which = 0; which < M::counted + M::switches; ++which) {
-    const auto caused = lanes && cause == T(which);
-    if (!any(caused)) continue;
-    Delays<M> found;
-    model.call([&](auto... /*team*/) { model.system->delays(which, t, x, model.p, found.data); });
-    for (int v = 0; v < M::tangents; ++v)
-      delays[v] = select(caused && is_finite(found[v]), found[v], delays[v]);
-  }
+  Delays<M> found;
+  model.call([&](auto... /*team*/) { model.system->delays(cause, t, x, model.p, found.data); });
+  for (int v = 0; v < M::tangents; ++v)
+    delays[v] = select(lanes, select(is_finite(found[v]), found[v], T(0)), delays[v]);
 }
 
 // MEGNO's integral of τ dln|δ| takes a jump in |δ| whole.

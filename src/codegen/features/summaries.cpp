@@ -1,5 +1,6 @@
 // Observables, and the functions whose peaks and integrals summaries gather.
 #include "codegen/struct_writer.hpp"
+#include "problem/rounded_times.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -17,7 +18,8 @@ int variable_in(const Graph& graph, NodeId function) {
 void write_summaries(StructWriter& out) {
   const Formulas& system = out.system;
   out.constant("observables", system.observables.size());
-  out.function_if_any("observe", system.observables);
+  out.function_if_any("observe", forgiving_rounded_times(out.graph, system.observables,
+                                                         out.spec.method.single_precision));
   out.function_if_any("peak_values", system.peaks);
   Names variables;
   for (const NodeId peak : system.peaks)

@@ -38,7 +38,8 @@ EarlierRun read_earlier_run(const fs::path& folder, const KnownColumns& known) t
   const Json& status = method->at("status");
   EarlierRun run{nullptr,
                  time.at("start").is_number() ? time["start"].get<double>() : detail::not_a_number,
-                 {}};
+                 {},
+                 std::make_shared<Json>(summary)};
   if (time.at("end").is_number() && status.at("stopped") == 0) run.end = time["end"].get<double>();
   const auto final = part(folder / "final.npy", variables, "final");
   const auto values =

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "data/member_table.hpp"
+#include "support/json.hpp"
 
 namespace isoflow::host {
 
@@ -10,6 +11,7 @@ struct EarlierRun {
   std::shared_ptr<const MemberTable> table;
   double start;               // NaN if each member had its own
   std::optional<double> end;  // if all ended at one time
+  std::shared_ptr<const Json> summary;
 };
 
 // `folder` is a method's. The time's column is given the place known.names.size().

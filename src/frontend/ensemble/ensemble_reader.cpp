@@ -9,6 +9,7 @@
 #include <sstream>
 #include <utility>
 
+#include "frontend/ensemble/continued_events.hpp"
 #include "frontend/ensemble/earlier_run.hpp"
 #include "frontend/ensemble/kernel_columns.hpp"
 #include "frontend/formula/parser.hpp"
@@ -37,10 +38,12 @@ class EnsembleReader {
   using Entries = std::vector<std::pair<std::string, Setting>>;
 
  public:
-  EnsembleReader(const Setting& setting, const Setting& time, const Problem& system)
+  EnsembleReader(const Setting& setting, const Setting& time, const Problem& system,
+                 const std::optional<Setting>& events)
       : setting_(setting),
         time_(time),
         system_(system),
+        events_(events),
         description_(system.description()),
         columns_(ensemble_) {
     for (const Names* names :
@@ -170,6 +173,7 @@ class EnsembleReader {
       ensemble_.earlier_end = run.end;
       if (run.end) usual_start_ = columns_.graph.constant(*run.end);
       check_continuation(run);
+      if (events_) continue_events(run, *events_, time_, description_.parameters, ensemble_);
     } else {
       ensemble_.file =
           file ? file->blaming([&] { return read_member_table(ensemble_.file_path, known); })
@@ -320,6 +324,7 @@ class EnsembleReader {
   const Setting& setting_;
   const Setting& time_;
   const Problem& system_;
+  const std::optional<Setting>& events_;
   const Description& description_;
   Ensemble ensemble_;
   ColumnSet columns_;
@@ -329,8 +334,9 @@ class EnsembleReader {
 }  // namespace
 
 Ensemble read_ensemble(const Setting& setting, const Setting& time, const Problem& system,
-                       const fs::path& folder, GivenValues given) {
-  return EnsembleReader(setting, time, system).read(folder, std::move(given));
+                       const fs::path& folder, GivenValues given,
+                       const std::optional<Setting>& events) {
+  return EnsembleReader(setting, time, system, events).read(folder, std::move(given));
 }
 
 }  // namespace isoflow::host

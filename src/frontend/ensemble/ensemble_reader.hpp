@@ -7,6 +7,7 @@ namespace isoflow::host {
 
 // Relative paths start at `folder`.
 Ensemble read_ensemble(const Setting& setting, const Setting& time, const Problem& system,
-                       const fs::path& folder, GivenValues given);
+                       const fs::path& folder, GivenValues given,
+                       const std::optional<Setting>& events = {});
 
 }  // namespace isoflow::host

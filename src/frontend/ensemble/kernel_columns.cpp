@@ -38,21 +38,26 @@ void add_clock_columns(ColumnSet& columns, const Setting& time, NodeId usual_sta
   const Graph& source = system.formulas.graph;
   for (const FormulaEvent& event : system.formulas.events) {
     if (event.when != no_node) continue;
+    const std::string& name = system.events[event.actions.number];
+    const auto origin = ensemble.timer_origins.find(name);
+    const bool has_origin = origin != ensemble.timer_origins.end();
     std::vector<double>& shared = ensemble.timer_times;
     detail::Timer timer{static_cast<int>(ensemble.columns.size()) - ensemble.clock_column,
                         0,
                         static_cast<int>(shared.size()),
                         0,
                         event.every != no_node,
-                        event.from != no_node,
-                        event.until != no_node};
+                        event.from != no_node || has_origin,
+                        event.until != no_node,
+                        index_of(ensemble.continued_events, name) >= 0};
     for (const NodeId node :
          timer.repeats ? Nodes{event.every, event.from, event.until} : event.at) {
       if (!timer.repeats && source.is_constant(node)) {
         shared.push_back(source[node].value);
         ++timer.times;
       } else {
-        add(in_columns(system.formulas, node, graph));
+        add(has_origin && timer.columns == 1 ? parse_formula(origin->second, columns.scope, graph)
+                                             : in_columns(system.formulas, node, graph));
         ++timer.columns;
       }
     }

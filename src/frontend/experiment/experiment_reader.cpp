@@ -178,7 +178,13 @@ Experiment read_document(const Json& document, const fs::path& folder, GivenValu
   section("time").allow_only({"start", "end", "outputs", "transient"});
   section("time").require("end", R"(write "time": {"end": 10})");
   experiment.ensemble = read_ensemble(section("ensemble"), section("time"), experiment.problem,
-                                      folder, std::move(given));
+                                      folder, std::move(given), system.find("events"));
+  // The start of a continued run is no start for its members.
+  for (FormulaEvent& event : experiment.problem.formulas.events) {
+    if (index_of(experiment.ensemble.continued_events,
+                 experiment.problem.events[event.actions.number]) >= 0)
+      event.actions.at_start = detail::Choice::no;
+  }
   read_time(section("time"), experiment, resolved["time"]);
   check_tables(system, experiment);
   Json& ensemble = resolved["ensemble"] = section("ensemble").json();
@@ -190,7 +196,9 @@ Experiment read_document(const Json& document, const fs::path& folder, GivenValu
 
   experiment.survey = detail::survey(experiment.problem.probe, experiment.ensemble.sample_starts(),
                                      experiment.time);
-  experiment.warnings = experiment.survey.warnings;
+  experiment.warnings = experiment.problem.warnings;
+  for (const std::string& warning : experiment.survey.warnings)
+    experiment.warnings.push_back(warning);
   if (system.find("invariants")) check_declarations(experiment);
   read_all_methods(section("methods"), experiment, resolved["methods"]);
   if (const auto reference = root.find("reference"))

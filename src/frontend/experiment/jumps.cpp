@@ -15,7 +15,7 @@ class EnergyAcross {
   EnergyAcross(Formulas& system, const Switches& switches, const Switch& own)
       : variables_(system.variables),
         counts_(own.kind == Op::floor),
-        mode_(own.mode),
+        mode_(own.modes[0]),
         surface_(gradient_and_value(system, own.surface)),
         modes_(make_tape(system.graph, switches.modes)),
         energy_(gradient_and_value(system, system.invariants[0].value)) {}
@@ -74,11 +74,11 @@ void warn_of_jumps(Experiment& experiment) {
   if (experiment.problem.is_built_in()) return;
   Formulas system = experiment.problem.formulas;
   if (system.hamiltonian != no_node) system.invariants[0].value = system.hamiltonian;
-  const std::optional<Switches> switches = freeze_switches(system);
-  if (!switches) {
+  const Switches switches = freeze_switches(system);
+  if (switches.is_partial) {
     experiment.warnings.push_back(
-        fmt::format("the equations have more than {} switches, so steps do not land on them; set a "
-                    "max_step shorter than any pulse",
+        fmt::format("the equations have more than {} switches that depend on the state, so steps "
+                    "do not land on those; set a max_step shorter than any pulse",
                     max_margins));
     return;
   }
@@ -86,9 +86,9 @@ void warn_of_jumps(Experiment& experiment) {
   const auto& points = experiment.survey.points;
   const auto end =
       points.begin() + static_cast<std::ptrdiff_t>(std::min<std::size_t>(points.size(), 8));
-  for (const Switch& own : switches->switches) {
+  for (const Switch& own : switches.switches) {
     if (own.kind == Op::locate) continue;
-    const EnergyAcross energy(system, *switches, own);
+    const EnergyAcross energy(system, switches, own);
     if (std::none_of(points.begin(), end,
                      [&](const detail::Point& point) { return energy.jumps_near(point); }))
       continue;

@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <isoflow/kernels/features/clock/clock.hpp>
 #include <nlohmann/json.hpp>
 
 #include "frontend/experiment/experiment_reader.hpp"
@@ -120,11 +121,16 @@ void check_tables(const Setting& system, const Experiment& experiment) {
     double outside = 0;
     const auto leaves = [&](const std::vector<double>& values) {
       for (const int which : {detail::Clock::start, detail::Clock::end}) {
+        const auto time_at = [&](int end) {
+          return ensemble.own_spans            ? values[ensemble.clock_column + end]
+                 : end == detail::Clock::start ? experiment.time.start
+                                               : experiment.time.end;
+        };
+        // A span that overshoots by rounding is covered.
+        const double own = time_at(which), other = time_at(1 - which);
         const auto end_of_state = values.begin() + ensemble.variables;
         const InputValues inputs =
-            inputs_at({ensemble.own_spans              ? values[ensemble.clock_column + which]
-                       : which == detail::Clock::start ? experiment.time.start
-                                                       : experiment.time.end,
+            inputs_at({own + std::copysign(detail::time_slack(own, other), other - own),
                        {values.begin(), end_of_state},
                        {end_of_state, values.end()}});
         outside = evaluate(tape, inputs)[0];
@@ -139,7 +145,7 @@ void check_tables(const Setting& system, const Experiment& experiment) {
       system.require("tables")
           .require(table.name)
           .fail(fmt::format(
-              R"(it runs from {} to {}, and the equations need it at {}; set "outside" to "hold" or "periodic" if that is meant)",
+              R"(it runs from {} to {}, and the equations need it at {:.12g}; set "outside" to "hold" or "periodic" if that is meant)",
               table.first, table.last, outside));
   }
 }

@@ -20,8 +20,8 @@ class Parser {
   Parser(std::string_view text, const Scope& scope, Graph& graph)
       : text_(text), tokens_(tokens_of(text)), scope_(scope), graph_(graph) {}
 
-  NodeId whole(const std::string& letter, int index, std::size_t repeats) {
-    indices_.assign(letter.empty() ? 0 : 1, {letter, index});
+  NodeId whole(const std::string& letter, int index, int range, std::size_t repeats) {
+    indices_.assign(letter.empty() ? 0 : 1, {letter, index, range});
     position_ = 0;
     repeats_ = static_cast<double>(repeats);
     check_size(tokens_.front(), repeats_ * static_cast<double>(tokens_.size()));
@@ -31,6 +31,12 @@ class Parser {
   }
 
  private:
+  struct Index {
+    std::string_view name;
+    int value;
+    int range;
+  };
+
   const Token& next() const { return tokens_[position_]; }
 
   bool take(std::string_view symbol) {
@@ -205,15 +211,22 @@ class Parser {
     return value;
   }
 
-  NodeId element(const Nodes& array) {
+  NodeId element(std::string_view name, const Nodes& array) {
     const auto size = static_cast<double>(array.size());
-    const double index = std::fmod(whole_number("an index"), size);
+    widest_index_ = 0;
+    const double given = whole_number("an index"), index = std::fmod(given, size);
+    // An index that runs over this array's length wraps on purpose, as on a ring.
+    if (given >= size && (widest_index_ == 0 || widest_index_ > size) && scope_.warn)
+      scope_.warn(fmt::format(
+          "{0} has {1} elements, from {0}[0], so a larger index wraps around; write {0}[... % {1}] "
+          "if that is meant",
+          name, array.size()));
     if (!take("]")) fail_after_operand("an operator or ]");
     return array[static_cast<std::size_t>(index < 0 ? index + size : index)];
   }
 
   // sum(j, count, term)
-  NodeId series(const Token& name) {
+  NodeId indexed_sum(const Token& name) {
     const std::size_t start = position_;
     if (const auto known = shared_sums_.find(start); known != shared_sums_.end())
       return position_ = known->second.second, known->second.first;
@@ -241,7 +254,7 @@ class Parser {
     for (const std::size_t body = position_;
          static_cast<double>(terms.size()) < std::max(count, 1.0);) {
       position_ = body;
-      indices_.emplace_back(letter.text, static_cast<int>(terms.size()));
+      indices_.push_back({letter.text, static_cast<int>(terms.size()), static_cast<int>(count)});
       terms.push_back(disjunction());
       indices_.pop_back();
     }
@@ -252,9 +265,9 @@ class Parser {
     return result;
   }
 
-  const int* index_named(std::string_view name) const {
+  const Index* index_named(std::string_view name) const {
     for (auto index = indices_.rbegin(); index != indices_.rend(); ++index) {
-      if (index->first == name) return &index->second;
+      if (index->name == name) return &*index;
     }
     return nullptr;
   }
@@ -265,7 +278,7 @@ class Parser {
       if (!take(")")) fail_after_operand("an operator or ), since a table takes one argument");
       return table->second(graph_, argument);
     }
-    if (name.text == "sum") return series(name);
+    if (name.text == "sum") return indexed_sum(name);
     const auto found = formula_functions().find(name.text);
     if (found == formula_functions().end()) fail(name, unknown_function(name.text));
     const bool was_in_floor = std::exchange(
@@ -300,9 +313,17 @@ class Parser {
     if (const auto array = scope_.arrays.find(token.text); array != scope_.arrays.end()) {
       if (!take("["))
         fail(token, fmt::format("{0} is an array; write {0}[0], {0}[i] or the like", token.text));
-      return element(array->second);
+      return element(token.text, array->second);
     }
-    if (const int* index = index_named(token.text)) return graph_.constant(*index);
+    if (const Index* index = index_named(token.text)) {
+      widest_index_ = std::max(widest_index_, index->range);
+      if (scope_.warn && scope_.find(token.text))
+        scope_.warn(
+            fmt::format("{0} means the index here, and hides the system's own {0}; give the "
+                        "index another letter",
+                        token.text));
+      return graph_.constant(index->value);
+    }
     if (const auto node = scope_.find(token.text)) return *node;
     if (token.text == "pi" || token.text == "π") return graph_.constant(math::pi);
     if (next().text == "=") fail(token, "give an equation's right-hand side alone");
@@ -335,8 +356,9 @@ class Parser {
   std::size_t position_ = 0;
   int depth_ = 0;
   bool in_floor_ = false;
-  std::vector<std::pair<std::string_view, int>> indices_;  // the innermost last
-  double repeats_ = 1;                                     // of the text in hand
+  int widest_index_ = 0;        // the range of those in the subscript that is being read
+  std::vector<Index> indices_;  // the innermost last
+  double repeats_ = 1;          // of the text in hand
   std::map<std::size_t, std::pair<NodeId, std::size_t>>
       shared_sums_;  // by where they start, with their ends
 };
@@ -363,7 +385,9 @@ Nodes parse_for_each(std::string_view text, const Scope& scope, Graph& graph,
   }
   Parser parser(text, scope, graph);
   Nodes nodes;
-  for (const int index : indices) nodes.push_back(parser.whole(letter, index, indices.size()));
+  const int range = indices.empty() ? 0 : 1 + *std::max_element(indices.begin(), indices.end());
+  for (const int index : indices)
+    nodes.push_back(parser.whole(letter, index, range, indices.size()));
   return nodes;
 }
 

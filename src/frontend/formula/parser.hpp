@@ -25,6 +25,8 @@ class Scope {
   // Of one argument.
   std::map<std::string, std::function<NodeId(Graph&, NodeId)>, std::less<>> functions;
 
+  std::function<void(const std::string&)>
+      warn;            // of what is allowed but seldom meant; may be empty
   std::string advice;  // how to add a name, for when one is unknown
 
  private:

@@ -20,6 +20,14 @@ void read_crossing(FormulaReader& reader, const Setting& entry, FormulaEvent& ev
   if (const auto direction = entry.find("direction"))
     event.direction =
         static_cast<int>(direction->whole_number(-1, 1, "1 is rising, -1 falling and 0 either"));
+  const auto choice = [&](const char* key) {
+    const auto given = entry.find(key);
+    return !given             ? detail::Choice::unsaid
+           : given->boolean() ? detail::Choice::yes
+                              : detail::Choice::no;
+  };
+  event.actions.on_jump = choice("on_jump");
+  event.actions.at_start = choice("at_start");
   const Setting when = entry.is_object() ? entry.require("when", "or give at, or every") : entry;
   event.when = reader.parse(when);
   const Graph& graph = reader.graph;
@@ -45,8 +53,9 @@ void read_timer(FormulaReader& reader, const Setting& entry, FormulaEvent& event
       formula.reject("must be finite");
     return node;
   };
-  if (const auto direction = entry.find("direction"))
-    direction->reject("has a meaning only with when");
+  for (const char* key : {"direction", "on_jump", "at_start"}) {
+    if (const auto misplaced = entry.find(key)) misplaced->reject("has a meaning only with when");
+  }
   if (const auto at = entry.find("at")) {
     for (const char* key : {"from", "until"}) {
       if (const auto misplaced = entry.find(key))
@@ -86,8 +95,8 @@ void read_events(FormulaReader& reader) {
   std::vector<FormulaEvent>& events = reader.system.events;
   for (const auto& [name, entry] : reader.entries_of("events", max_own_events)) {
     if (entry.is_object())
-      entry.allow_only(
-          {"when", "at", "every", "from", "until", "direction", "only_if", "set", "stop", "log"});
+      entry.allow_only({"when", "at", "every", "from", "until", "direction", "only_if", "set",
+                        "stop", "log", "on_jump", "at_start"});
     FormulaEvent event;
     event.actions = {static_cast<int>(events.size()), 0, false, true};
     const int timers = (entry.find("at") ? 1 : 0) + (entry.find("every") ? 1 : 0);

@@ -32,12 +32,22 @@ int size_of_definition(const FormulaReader& reader, const std::string& formulas)
 
 }  // namespace
 
+FormulaReader::FormulaReader(const Setting& of, Problem& into)
+    : setting(of), model(into), system(into.formulas), graph(system.graph) {
+  scope.warn = [this](const std::string& remark) {
+    const std::string warning = path_ + ": " + remark;
+    if (model.warnings.size() < 20 && index_of(model.warnings, warning) < 0)
+      model.warnings.push_back(warning);
+  };
+}
+
 NodeId FormulaReader::parse(const Setting& formula, const Scope& names) {
   return parse(Assignment{formula, "", "", {0}, {}}, names)[0];
 }
 
 Nodes FormulaReader::parse(const Assignment& assignment, const Scope& names) {
   const std::string text = assignment.value.formula();
+  path_ = assignment.value.path();
   return assignment.value.blaming(
       [&] { return parse_for_each(text, names, graph, assignment.letter, assignment.indices); });
 }

@@ -12,8 +12,7 @@ namespace isoflow::host {
 using Entries = std::vector<std::pair<std::string, Setting>>;
 
 struct FormulaReader {
-  FormulaReader(const Setting& of, Problem& into)
-      : setting(of), model(into), system(into.formulas), graph(system.graph) {}
+  FormulaReader(const Setting& of, Problem& into);
 
   const Setting& setting;
   Problem& model;
@@ -40,6 +39,7 @@ struct FormulaReader {
 
  private:
   std::set<std::string> claimed_;
+  std::string path_;  // of the formula that is being read
 };
 
 void read_tables(FormulaReader& reader, const fs::path& folder);
