@@ -121,7 +121,7 @@ class Attempt {
     Step<M> step = step_to(job, member, t_new, moving);
 
     Trial<T> trial = Stepper::attempt(model, step, k, y);
-    if constexpr (M::is_narrow || M::sensitivities > 0)
+    if constexpr (M::is_narrow || M::sensitivities + M::interrupts > 0)
       trial.squared_error +=
           select(is_vetoed(model, job, member, step, k, y, trial), T(1e12), T(0));
     if constexpr (Stepper::iterates) *member.evaluations += convert<CountOf<T>>(trial.evaluations);
@@ -202,6 +202,8 @@ class Attempt {
     const Mask passes = step.active && trial.squared_error < T(1);
     Mask vetoed(false);
     if constexpr (M::is_narrow) vetoed = leaps_a_feature(model, job, member, step, k, y, passes);
+    if constexpr (is_adaptive && M::interrupts > 0)
+      vetoed = vetoed || outgrows_its_start(model, member, step, k, y);
     if constexpr (!is_adaptive) {
       if constexpr (M::is_narrow) add_notice(member, vetoed, Notice::leapt);
       vetoed = Mask(false);

@@ -111,11 +111,13 @@ struct Polynomial {
   T reach;
 
   ISOFLOW_FUNCTION NoEvaluations at(const M& model, const T& theta, T* state) const {
-    const T s = theta * reach;
+    const T s = theta * reach, squared = s * s;
     model.for_each([&](int i) {
-      T sum = k[Order - 1][i];
-      unroll<Order - 1>([&](auto done) { sum = sum * s + k[Order - 2 - done][i]; });
-      state[i] = x[i] + s * sum;
+      // Alternate terms make two chains, which halves the wait.
+      T sums[2] = {k[Order - 1][i], k[Order - 2][i]};
+      unroll<Order - 2>(
+          [&](int done) { sums[done % 2] = sums[done % 2] * squared + k[Order - 3 - done][i]; });
+      state[i] = x[i] + s * (sums[(Order - 1) % 2] + s * sums[Order % 2]);
     });
     return {};
   }

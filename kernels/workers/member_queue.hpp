@@ -79,7 +79,10 @@ struct MemberQueue {
 
   template <class M>
   ISOFLOW_FUNCTION Member<M>& place(std::int64_t worker) const {
-    return *reinterpret_cast<Member<M>*>(slice.parking + worker * slice.bytes_each);
+    auto* own = reinterpret_cast<Member<M>*>(slice.parking + worker * slice.bytes_each);
+    // Or nvcc tests for null on the way to each base class, and the lean kernels spill.
+    if (own == nullptr) __builtin_unreachable();
+    return *own;
   }
 
   template <class M>

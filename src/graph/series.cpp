@@ -205,9 +205,19 @@ class SeriesPlanner {
                                : partial_derivative(g_, id, side);
       parts.emplace_back(operand(node.args[side]), slope);
     }
+    return from_slopes(id, parts);
+  }
+
+  // As a quotient, 1/eᵘ would take its own square, which overflows far sooner.
+  bool is_inverse_exponential(const Node& node) const {
+    return node.op == Op::small_power && node.value < 0 && g_[node.args[0]].op == Op::exp;
+  }
+
+  SeriesSum from_slopes(NodeId id, const std::vector<std::pair<SeriesTerm, NodeId>>& parts) {
+    const Node node = g_[id];
     // An exponential that is about to overflow is held still, so that 1/(1 + eᵘ) stays zero.
-    const bool overflows =
-        node.op == Op::exp || node.op == Op::expm1 || node.op == Op::cosh || node.op == Op::sinh;
+    const bool overflows = node.op == Op::exp || node.op == Op::expm1 || node.op == Op::cosh ||
+                           node.op == Op::sinh || is_inverse_exponential(node);
     const NodeId in_range =
         overflows ? g_.make(Op::less, g_.make(Op::abs, id), g_.constant(extreme_)) : one_;
     return recursive([&](const SeriesTerm& self) {
@@ -272,12 +282,15 @@ class SeriesPlanner {
         return shortened(combined({{one_, sum_of_[a]}, {negated(one_), sum_of_[b]}}));
       case Op::multiply:
         for (const auto& [above, other] : {std::pair(a, b), std::pair(b, a)}) {
-          if (moves(above) && g_[other].op == Op::small_power && g_[other].value == -1)
+          if (moves(above) && g_[other].op == Op::small_power && g_[other].value == -1 &&
+              !is_inverse_exponential(g_[other]))
             return quotient(id, SeriesSum(sum_of_[above]), g_[other].args[0]);
         }
         return product(a, b);
       case Op::divide: return quotient(id, SeriesSum(sum_of_[a]), b);
       case Op::small_power:
+        if (is_inverse_exponential(node))
+          return from_slopes(id, {{operand(g_[a].args[0]), g_.scaled(node.value, id)}});
         if (node.value == -1) return quotient(id, {}, a);
         if (node.value > 0 && node.value == std::floor(node.value))
           return whole_power(a, static_cast<int>(node.value));

@@ -27,9 +27,9 @@ def test_no_member_is_silently_wrong(seed, tmp_path):
         warnings.simplefilter("ignore", package.IsoflowWarning)
         result = package.run(model.experiment(steppers))
     counts, wrong = Counter(), []
-    for name, method in result.methods.items():
+    for index, (name, method) in enumerate(result.methods.items()):
         found = np.column_stack([method.final[:, :2] / model.unit, method["top"]])
-        is_warned = method.summary["unresolved"] > 0
+        is_warned = method.summary["methods"][index]["unresolved"] > 0
         for member, status in enumerate(method.members["status"]):
             if np.isnan(truth[member, 0]):
                 verdict = "unknown"

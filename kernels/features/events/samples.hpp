@@ -2,7 +2,8 @@
 //
 // They fix a polynomial, which lies within the hull of its Bernstein coefficients. Its last two
 // Chebyshev coefficients show how far the function may stray from it. With that margin, an interval
-// is clear if the coefficients have one sign, and holds at most one root if they rise or fall.
+// is clear if the coefficients have one sign, and holds at most one root if they pass zero once,
+// and steeply.
 #pragma once
 
 #include <isoflow/kernels/steppers/stages.hpp>
@@ -53,8 +54,9 @@ ISOFLOW_FUNCTION T tail_of(const Values& values, int j) {
 }
 
 // Of function j, in values[point][j].
-template <class Values, class T>
-ISOFLOW_FUNCTION Reading<T> read_samples(const Values& values, int j, const T& noise) {
+template <bool MayKink, class Values, class T>
+ISOFLOW_FUNCTION Reading<T> read_samples(const Values& values, int j, const T& noise,
+                                         bool zero_is_positive) {
   T least(infinity), most(-infinity);
   MaskOf<T> undefined(false);
   for (int k = 0; k < event_points; ++k) {
@@ -65,25 +67,27 @@ ISOFLOW_FUNCTION Reading<T> read_samples(const Values& values, int j, const T& n
   const T tail = tail_of<T>(values, j);
   const T margin = T(16) * tail + T(128 * epsilon<T>()) * max(abs(least), abs(most));
 
-  T previous = values[0][j];
-  T lowest = previous, highest = previous;
-  T least_rise(infinity), most_rise(-infinity);
-  unroll<event_points - 1>([&](auto row) {
-    const T next = combine<EventGrid, decltype(row)::value + 1, T>(values, j);
-    lowest = min(next, lowest);
-    highest = max(next, highest);
-    least_rise = min(next - previous, least_rise);
-    most_rise = max(next - previous, most_rise);
+  // The coefficients are taken with the sign that makes the first positive. They may leave zero at
+  // the start, and from then on must fall wherever they are near it.
+  const T side = select(values[0][j] < T(0), T(-1), T(1));
+  T previous = side * combine<EventGrid, 1, T>(values, j);
+  const T first = abs(values[0][j]), first_rise = previous - first;
+  T least_room = max(abs(first_rise), min(first, previous));
+  unroll<event_points - 2>([&](auto row) {
+    const T next = side * combine<EventGrid, decltype(row)::value + 2, T>(values, j);
+    const T clearance = max(min(previous, next), -max(previous, next));
+    least_room = min(max(previous - next, clearance), least_room);
     previous = next;
   });
   // A sample that is not finite leaves no finite margin, and so the interval open; unless all are
   // NaN.
-  const auto clear = max(lowest, -highest) > margin;
+  auto shaped = least_room > margin;
+  if (!zero_is_positive) shaped = shaped && (first > T(0) || first_rise * previous > T(0));
   // A kink between an end and the next sample can still turn back there, unless that end is clear
   // too.
-  const auto ends_clear = min(abs(values[0][j]), abs(previous)) > margin ||
-                          tail <= (T(1e-9) + T(16 * epsilon<T>())) * (most - least);
-  const auto shaped = clear || (max(least_rise, -most_rise) > margin && ends_clear);
+  if constexpr (MayKink)
+    shaped = shaped && (min(first, abs(previous)) > margin ||
+                        tail <= (T(1e-9) + T(16 * epsilon<T>())) * (most - least));
   const auto flat = !undefined && (most - least <= noise || most == least);
   return {shaped || flat || least > most, flat, undefined};
 }

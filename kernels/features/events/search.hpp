@@ -103,6 +103,7 @@ class EventSearch {
         const Mask crosses = find_switch(settled && !ending.switched, ending);
         ending.switched = ending.switched || crosses;
         settled = settled && !crosses;
+        if constexpr (M::events + M::peaks == 0) pending = pending && !crosses;
       }
       if (any(settled)) {
         if constexpr (M::events > 0)
@@ -222,7 +223,8 @@ class EventSearch {
   ISOFLOW_FUNCTION Mask read(const Mask& pending, const Mask& switched) {
     Mask resolved(true);
     for (int j = 0; j < M::watched; ++j) {
-      const Reading<T> reading = read_samples(value_, j, noise_[j]);
+      const Reading<T> reading = read_samples<has_smooth_surfaces<typename M::System> == 0>(
+          value_, j, noise_[j], is_margin(j));
       if (j >= M::interrupts) {
         resolved = resolved && (reading.resolved || *member_.summaries.suspect == T(0));
         continue;

@@ -92,6 +92,21 @@ ISOFLOW_FUNCTION void start_events([[maybe_unused]] const M& model, [[maybe_unus
   }
 }
 
+// A step's error is judged by the larger of its ends. If an event or a switch cuts it short, that
+// end is never reached, and beyond a switch it may be enormous.
+template <class M, class K>
+ISOFLOW_FUNCTION typename M::Mask outgrows_its_start(const M& model, const Member<M>& member,
+                                                     const Step<M>& step, const K& k, In<M> y) {
+  using T = typename M::Scalar;
+  const T excess = model.sum([&](int i) {
+    const T expected = abs(step.x[i]) + abs(M::Stepper::control_point(step, k, i));
+    return max(tolerance_of(*step.settings, i, T(1e-2) * abs(y[i])) -
+                   T(2) * tolerance_of(*step.settings, i, expected),
+               T(0));
+  });
+  return excess > T(0) && abs(step.h) > T(64) * shortest_step<T>(member.t);
+}
+
 // Returns the active lanes whose step may cross an event or a switch. The others need no search,
 // and get their values at the step's end.
 template <class M>

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <isoflow/kernels/base/dual.hpp>
+#include <isoflow/kernels/base/shape.hpp>
 
 namespace isoflow::detail {
 
@@ -23,6 +24,15 @@ ISOFLOW_FUNCTION double table_piece(const double* data, int table, double x) {
   std::int64_t low = 0;
   auto high = static_cast<std::int64_t>(data[2 * table + 1]) - 1;
   if (x > rows[high * piece::fields + piece::left]) return static_cast<double>(high);
+  // Most tables have evenly spaced knots.
+  const double first = rows[piece::fields + piece::left];
+  const double share = (x - first) / (rows[high * piece::fields + piece::left] - first);
+  if (share >= 0 && share < 1) {
+    const auto guess = 1 + static_cast<std::int64_t>(share * static_cast<double>(high - 2));
+    const double* row = rows + guess * piece::fields;
+    if (row[piece::left] <= x && x < row[piece::fields + piece::left])
+      return static_cast<double>(guess);
+  }
   while (high - low > 1) {
     const std::int64_t middle = (low + high) / 2;
     (rows[middle * piece::fields + piece::left] <= x ? low : high) = middle;
@@ -33,13 +43,21 @@ ISOFLOW_FUNCTION double table_piece(const double* data, int table, double x) {
 // With a field of −1, the piece that holds x; otherwise that field of piece x.
 template <class T>
 ISOFLOW_OUTLINED T look_up(const double* data, int table, int field, const T& x) {
-  T found(0);
-  for (int at = 0; at < ScalarTraits<T>::width; ++at) {
-    const double key = lane(x, at);
-    set_lane(found, at,
-             field < 0 ? table_piece(data, table, key) : table_entry(data, table, field, key));
+  if constexpr (ScalarTraits<T>::width == 1) {
+    return T(field < 0 ? table_piece(data, table, x) : table_entry(data, table, field, x));
+  } else {
+    // Members that share a table of the time often keep in step.
+    const double first = lane(x, 0);
+    if (!any(x != T(first))) return T(look_up(data, table, field, first));
+    Array<RealOf<T>, ScalarTraits<T>::width> numbers;
+    x.store(numbers.data);
+    if (field < 0) {
+      for (auto& number : numbers.data) number = RealOf<T>(table_piece(data, table, number));
+    } else {
+      for (auto& number : numbers.data) number = RealOf<T>(table_entry(data, table, field, number));
+    }
+    return T::load(numbers.data);
   }
-  return found;
 }
 
 template <class T>

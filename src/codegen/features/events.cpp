@@ -9,6 +9,27 @@
 namespace isoflow::host {
 namespace {
 
+// Whether the functions are analytic everywhere, while the modes hold.
+bool are_smooth(const Graph& graph, const Nodes& functions) {
+  const std::vector<bool> moves = graph.moving_nodes();
+  const Nodes parts = graph.reachable(functions);
+  return std::all_of(parts.begin(), parts.end(), [&](NodeId id) {
+    const Node& node = graph[id];
+    switch (node.op) {
+      case Op::input:
+      case Op::add:
+      case Op::subtract:
+      case Op::multiply:
+      case Op::sin:
+      case Op::cos: return true;
+      case Op::select: return !moves[node.args[0]];
+      case Op::divide: return !moves[node.args[1]];
+      case Op::small_power: return !moves[id] || (node.value > 0 && !has_domain(node));
+      default: return !moves[id];
+    }
+  });
+}
+
 void write_watched(StructWriter& out) {
   Nodes watched = out.crossings();
   out.constant("events", watched.size());
@@ -29,6 +50,12 @@ void write_watched(StructWriter& out) {
   }
   for (const NodeId slope : out.rates_of(out.system.peaks)) watched.push_back(slope);
   out.function_if_any("event_values", watched);
+  // A margin that is exactly on its surface has a kink, but ends at once.
+  Nodes surfaces = out.crossings();
+  for (const Switch& own : out.switches.switches) surfaces.push_back(own.surface);
+  surfaces.insert(surfaces.end(), watched.end() - static_cast<int>(out.system.peaks.size()),
+                  watched.end());
+  if (!watched.empty() && are_smooth(out.graph, surfaces)) out.constant("has_smooth_surfaces", 1);
 }
 
 void write_actions(StructWriter& out) {
