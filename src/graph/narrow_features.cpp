@@ -22,7 +22,8 @@ struct Suspect {
     wave,
     exponential,
     ramp,  // it changes where its argument is near zero, and is flat elsewhere
-    power
+    power,
+    root  // its argument is how far it is inside its domain
   };
   Kind kind;
   NodeId node;
@@ -49,6 +50,20 @@ class SuspectFinder {
       const Node& node = graph[id];
       if ((node.op == Op::sin || node.op == Op::cos) && degree_[id] > 0)
         suspects.push_back({Kind::wave, id, node.args[0]});
+    }
+  }
+
+  // Beyond a switch a root may give way to the formula as written, which is flat there. A step
+  // could then start at one foot of a pulse, and have all of its stages past the other.
+  void add_roots(const Nodes& roots) {
+    for (const NodeId id : g_.reachable(roots)) {
+      const Node node = g_[id];
+      if (!has_domain(node) || degree_[node.args[0]] == 0) continue;
+      const Term u{&g_, node.args[0]};
+      const Term depth = node.op == Op::asin || node.op == Op::acos ? u.number(1) - u * u
+                         : node.op == Op::acosh                     ? u - 1
+                                                                    : u;
+      suspects.push_back({Kind::root, id, depth.id});
     }
   }
 
@@ -173,6 +188,7 @@ class TestWriter {
   Term suspected(const Suspect& suspect) {
     const Interval u = plain_[suspect.argument];
     if (suspect.kind == Kind::power) return u.nearest() * allowed_ratio(suspect) < u.furthest();
+    if (suspect.kind == Kind::root) return u.low < 0 && u.high > 0;
     return u.width() > (suspect.kind == Kind::wave ? widest_wave : log_of_peak);
   }
 
@@ -189,6 +205,7 @@ class TestWriter {
                (min(abs(start), abs(end)) - u.nearest() > log_of_peak &&
                 (g_[suspect.node].op == Op::atan ? u.nearest() * 4 < min(abs(start), abs(end))
                                                  : u.nearest() < 700));
+      case Kind::root: return u.low < 0 && u.high > max(max(start, end) * 2, start.number(0));
       case Kind::power: break;
     }
     const Term n = term(suspect.exponent), ratio = allowed_ratio(suspect);
@@ -291,7 +308,9 @@ class TestWriter {
 NarrowFeatureTests test_narrow_features(Graph& graph, const Nodes& roots, const Nodes& rates,
                                         SampledBy sampler) {
   const Nodes smooth = without_fallbacks(graph, roots);
-  const std::vector<Suspect> suspects = SuspectFinder(graph, smooth, sampler).suspects;
+  SuspectFinder finder(graph, smooth, sampler);
+  if (sampler == SampledBy::stepper && smooth != roots) finder.add_roots(smooth);
+  const std::vector<Suspect>& suspects = finder.suspects;
   if (suspects.empty()) return {};
   const std::vector<bool> moves = graph.moving_nodes();
   NodeMap<NodeId> live = conditions_of_use(

@@ -62,6 +62,20 @@ def no_pulse_in_time_or_in_the_state_is_passed_over(run):
 
 
 @case
+def a_root_of_a_clamp_is_a_pulse_too(run):
+    rates = {
+        "a": "max(0, 1 - u^2)^2.5/w",
+        "b": "if(abs(u - 50) < 1, sqrt(1 - (u - 50)^2), 0)/w",
+        "c": "acos(min(1, (u + 50)^2))/w",
+    }
+    system = equations(rates, parameters={"w": 1}, define={"u": "(t - 513.7)/w"})
+    experiment = typed(system, {"a": 0, "b": 0, "c": 0, "w": {"list": [1, 1e-2]}}, 1000, atol=1e-9)
+    areas = [5 * np.pi / 16, np.pi / 2, 2 * quad(lambda u: np.arccos(u * u), 0, 1)[0]]
+    for array in with_steppers(run, experiment, "dop853"):
+        close(array("final"), [areas] * 2, 2e-6)
+
+
+@case
 def trains_of_pulses_are_all_there(run):
     forms = {
         "sin(t/4)^400": (80 * np.pi, 10.020248),
