@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "graph/branches.hpp"
 #include "graph/derivative.hpp"
 #include "graph/trim_series.hpp"
 
@@ -203,7 +204,9 @@ class SeriesPlanner {
       const NodeId slope = node.op == Op::pow && side == 0
                                ? times(node.args[1], g_.make(Op::divide, id, node.args[0]))
                                : partial_derivative(g_, id, side);
-      parts.emplace_back(operand(node.args[side]), slope);
+      // On the edge of its domain, as acos is at 1, it is taken to stay there, like a root.
+      parts.emplace_back(operand(node.args[side]),
+                         has_domain(node) ? with_fallback(g_, slope, g_.constant(0)) : slope);
     }
     return from_slopes(id, parts);
   }

@@ -71,7 +71,7 @@ def a_root_of_a_clamp_is_a_pulse_too(run):
     system = equations(rates, parameters={"w": 1}, define={"u": "(t - 513.7)/w"})
     experiment = typed(system, {"a": 0, "b": 0, "c": 0, "w": {"list": [1, 1e-2]}}, 1000, atol=1e-9)
     areas = [5 * np.pi / 16, np.pi / 2, 2 * quad(lambda u: np.arccos(u * u), 0, 1)[0]]
-    for array in with_steppers(run, experiment, "dop853"):
+    for array in with_steppers(run, experiment, "dop853", "taylor"):
         close(array("final"), [areas] * 2, 2e-6)
 
 

@@ -1,6 +1,6 @@
 """On models that nobody chose, each member is right, or has failed, or is warned of.
 
-ISOFLOW_RANDOM_MODELS=first:end takes those seeds and every adaptive stepper. Pass -s for the counts.
+ISOFLOW_RANDOM_MODELS=first:end takes those seeds and every adaptive stepper. -s prints the counts.
 """
 
 import os
