@@ -30,7 +30,7 @@ double log2_error(double h, int order, int iterations) {
   stage.kind = isoflow::ProjectionKind::nonlinear;
   stage.order = order;
   stage.iterations = iterations;
-  Anchors<Long, 1, true> anchors;
+  Anchors<Long, 1, M::scales> anchors;
   anchors.initial[0] = model.invariant(0, 0, start);
   const Goal<M> goal{stage, nullptr, anchors, nullptr, h};
   GradientFlow<1, M>(goal).correct(model, true, y);
