@@ -14,7 +14,7 @@ CASES = WRONG_ANSWERS + PULSES
 RUNNER = shlex.split(os.environ.get("ISOFLOW_GPU_RUNNER", ""))
 # nvcc takes half a minute for each system, so a routine check takes one case of each kind.
 ROUTINE = {
-    "threads": ("drag_ends", "poles_cuts"),
+    "threads": ("drag_ends", "poles_cuts", "a_root_of"),
     "teams": ("doses_are",),
 }
 

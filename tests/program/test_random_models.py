@@ -14,7 +14,9 @@ import pytest
 from random_models import Grammar, reference
 
 WIDE = os.environ.get("ISOFLOW_RANDOM_MODELS")
-SEEDS = range(*map(int, (WIDE or "0:3").split(":")))
+# Seed 3 has a root of a clamp, and 48 a switch beside a pole.
+ROUTINE = {1: "taylor", 3: "verner9", 48: "dop853"}
+SEEDS = range(*map(int, WIDE.split(":"))) if WIDE else ROUTINE
 STEPPERS = ["dop853", "taylor", "rodas5p", "verner9", "rk45"]
 
 
@@ -22,7 +24,7 @@ STEPPERS = ["dop853", "taylor", "rodas5p", "verner9", "rk45"]
 def test_no_member_is_silently_wrong(seed, tmp_path):
     model = Grammar(seed).drawn()
     truth = reference(model, tmp_path)
-    steppers = STEPPERS if WIDE else [STEPPERS[seed % len(STEPPERS)]]
+    steppers = STEPPERS if WIDE else [ROUTINE[seed]]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", package.IsoflowWarning)
         result = package.run(model.experiment(steppers))

@@ -118,6 +118,9 @@ class EventSearch {
         ending.cut =
             select(settled && !ending.switched && !ending.acts && from < T(1), from, ending.cut);
       pending = pending && from < min(ending.cut, T(1)) && !(ending.stop <= T(1));
+      // Near a pole the noise is far above what it is further on.
+      const Mask moved_on = pending && settled && knows_noise;
+      if (any(moved_on)) measure_noise(from, moved_on);
     }
     for (int j = 0; j < M::interrupts; ++j) {
       const T value =
