@@ -114,9 +114,12 @@ class EventSearch {
       }
       width = select(split, T(0.5) * (to - from), select(settled, T(2) * width, width));
       from = select(settled, to, from);
-      if (M::interrupts > 0 && round >= most_rounds)
+      if (M::interrupts > 0 && round >= most_rounds) {
         ending.cut =
             select(settled && !ending.switched && !ending.acts && from < T(1), from, ending.cut);
+        // The next step would start its count afresh, and so never give up.
+        forced = select(pending && forced > T(2), T(most_forced + 1), forced);
+      }
       pending = pending && from < min(ending.cut, T(1)) && !(ending.stop <= T(1));
       // Near a pole the noise is far above what it is further on.
       const Mask moved_on = pending && settled && knows_noise;
