@@ -1,5 +1,5 @@
-// The independent answer for random_models.py: classical Runge–Kutta steps that are far shorter than
-// any pulse, and are halved wherever two of them disagree with one.
+// The independent answer for random_models.py: classical Runge–Kutta steps that are far shorter
+// than any pulse, and are halved wherever two of them disagree with one.
 #pragma once
 
 #include <algorithm>
@@ -49,12 +49,15 @@ class Member {
       state_[1] += dose_period > 0 ? 0.25 : 0;
       note(from);
       const int count = static_cast<int>(steps * (to - from));
-      for (int i = 0; i < count; ++i) advance(from + (to - from) * i / count, (to - from) / count, 0);
+      for (int i = 0; i < count; ++i)
+        advance(from + (to - from) * i / count, (to - from) / count, 0);
       if (dose_period == 0) break;
     }
   }
 
-  void print() const { std::printf("%.12g %.12g %.12g\n", state_[0], state_[1], budget_ > 0 ? peak_ : NAN); }
+  void print() const {
+    std::printf("%.12g %.12g %.12g\n", state_[0], state_[1], budget_ > 0 ? peak_ : NAN);
+  }
 
  private:
   static State step(double s, const State& x, double h) {
@@ -73,7 +76,8 @@ class Member {
     const State one = step(s, state_, h), middle = step(s, state_, h / 2);
     const State two = step(s + h / 2, middle, h / 2);
     const bool resets = reset_level > 0 && state_[0] < reset_level && two[0] >= reset_level;
-    const double ends = max(watched(s, state_), watched(s + h, two)), top = watched(s + h / 2, middle);
+    const double ends = max(watched(s, state_), watched(s + h, two)),
+                 top = watched(s + h / 2, middle);
     const double bend = abs(watched(s, state_) + watched(s + h, two) - 2 * top);
     const bool may_peak = bend > 1e-7 && max(ends, top) + bend > peak_;
     if (depth < 22 && (resets || may_peak || abs(one[0] - two[0]) + abs(one[1] - two[1]) > 1e-11)) {

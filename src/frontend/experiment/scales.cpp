@@ -21,7 +21,8 @@ std::vector<double> likely_sizes(const Experiment& experiment) {
     const std::vector<double> later = experiment.problem.probe.rhs(start);
     for (std::size_t i = 0; i < sizes.size(); ++i) {
       // The far tail of a pulse says nothing of its height.
-      const bool is_tail = std::abs(later[i]) > 100 * std::abs(rate[i]) || std::abs(rate[i]) > 100 * std::abs(later[i]);
+      const bool is_tail = std::abs(later[i]) > 100 * std::abs(rate[i]) ||
+                           std::abs(rate[i]) > 100 * std::abs(later[i]);
       const double size = std::max(std::abs(start.x[i]), is_tail ? 0 : std::abs(rate[i]) * span);
       if (std::isfinite(size)) sizes[i] = std::max(sizes[i], size);
     }
