@@ -95,9 +95,16 @@ class SuspectFinder {
         if (second > 0)
           return suspect(Kind::exponential, g_.make(Op::multiply, b, g_.make(Op::log, a)));
         const double degree = g_.is_constant(exponent) ? g_[exponent].value * first : -1;
+        if (degree > 0 && has_domain(node)) add_corner(id, a);
         return degree > 0 && degree <= highest_plain_degree ? std::max(degree, 1.0)
                                                             : power(id, a, exponent);
       }
+      case Op::sqrt:
+      case Op::cbrt: add_corner(id, a); return 1;
+      case Op::atan2:
+        suspects.push_back(
+            {Kind::power, id, g_.make(Op::add, g_.power(a, 2), g_.power(b, 2)), g_.constant(-0.5)});
+        return 1;
       case Op::log:
       case Op::log10: return power(id, a, g_.constant(-1));
       case Op::log1p: return power(id, g_.make(Op::add, g_.constant(1), a), g_.constant(-1));
@@ -105,6 +112,8 @@ class SuspectFinder {
       case Op::exp:
       case Op::expm1: return suspect(Kind::exponential, a);
       case Op::cosh:
+      case Op::sinh:
+      case Op::asinh:
       case Op::tanh:
       case Op::erf:
       case Op::atan: return suspect(Kind::ramp, a);
@@ -128,6 +137,19 @@ class SuspectFinder {
     return 1;
   }
 
+  // A root of a bowl, as √(ε + u²), turns sharply at the bottom, and two such corners make a pulse.
+  void add_corner(NodeId id, NodeId base) {
+    if (degree_[base] >= 2 && is_bowl(base) && !is_distance(base) && !stays_near(base, 1))
+      suspects.push_back({Kind::power, id, base, g_.constant(-0.25)});
+  }
+
+  bool is_bowl(NodeId id) {
+    const Nodes terms = terms_of(id);
+    return std::all_of(terms.begin(), terms.end(), [&](NodeId term) {
+      return degree_[term] == 0 || g_[everywhere_[term].low.id].value >= 0;
+    });
+  }
+
   // Whether the power is everywhere within a small factor of one value, as 1/(2 + sin x) is.
   bool stays_near(NodeId base, double exponent) {
     const auto found = everywhere_.find(base);
@@ -141,17 +163,26 @@ class SuspectFinder {
   // point masses, which the error estimate feels from afar.
   bool is_distance(NodeId id) {
     if (g_[id].op != Op::add || g_.depends_on({id}, InputKind::time)) return false;
-    for (Nodes open{id}; !open.empty();) {
-      const NodeId term = open.back();
-      const Node& node = g_[term];
+    const Nodes terms = terms_of(id);
+    return std::all_of(terms.begin(), terms.end(), [&](NodeId term) {
+      return g_[term].op == Op::small_power && g_[term].value == 2 && degree_[term] == 2;
+    });
+  }
+
+  Nodes terms_of(NodeId sum) const {
+    Nodes terms;
+    std::set<NodeId> seen;
+    for (Nodes open{sum}; !open.empty();) {
+      const NodeId id = open.back();
       open.pop_back();
-      if (node.op == Op::add) {
-        open.insert(open.end(), {node.args[0], node.args[1]});
-      } else if (node.op != Op::small_power || node.value != 2 || degree_[term] != 2) {
-        return false;
+      if (!seen.insert(id).second) continue;
+      if (g_[id].op == Op::add) {
+        open.insert(open.end(), {g_[id].args[0], g_[id].args[1]});
+      } else {
+        terms.push_back(id);
       }
     }
-    return true;
+    return terms;
   }
 
   Graph& g_;
@@ -201,10 +232,10 @@ class TestWriter {
       case Kind::exponential:
         return leaps || (u.high - max(start, end) > log_of_peak && u.high > -700);
       case Kind::ramp:
-        return leaps ||
-               (min(abs(start), abs(end)) - u.nearest() > log_of_peak &&
-                (g_[suspect.node].op == Op::atan ? u.nearest() * 4 < min(abs(start), abs(end))
-                                                 : u.nearest() < 700));
+        return leaps || (min(abs(start), abs(end)) - u.nearest() > log_of_peak &&
+                         (g_[suspect.node].op == Op::atan || g_[suspect.node].op == Op::asinh
+                              ? u.nearest() * 4 < min(abs(start), abs(end))
+                              : u.nearest() < 700));
       case Kind::root: return u.low < 0 && u.high > max(max(start, end) * 2, start.number(0));
       case Kind::power: break;
     }

@@ -62,6 +62,22 @@ def no_pulse_in_time_or_in_the_state_is_passed_over(run):
 
 
 @case
+def soft_corners_make_pulses(run):
+    forms = ["u/sinh(u)", "atan2(1, u^2)^3", "(sqrt(1 + u^4) - u^2)^3"]
+    shapes = [
+        lambda u: u / np.sinh(u),
+        lambda u: np.arctan2(1, u**2) ** 3,
+        lambda u: (np.sqrt(1 + u**4) - u**2) ** 3,
+    ]
+    rates = {
+        f"y{i}": form.replace("u", f"(100*t - {20001 * (i + 1)})") for i, form in enumerate(forms)
+    }
+    experiment = typed(equations(rates), dict.fromkeys(rates, 0), 1000, atol=1e-11)
+    for array in with_steppers(run, experiment, "dop853"):
+        close(100 * array("final"), [2 * quad(shape, 0, 100)[0] for shape in shapes], 2e-6)
+
+
+@case
 def a_root_of_a_clamp_is_a_pulse_too(run):
     rates = {
         "a": "max(0, 1 - u^2)^2.5/w",
