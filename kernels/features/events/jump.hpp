@@ -48,7 +48,7 @@ class Jump {
     [[maybe_unused]] T squared(1);
     if constexpr (M::extras().megno) squared = tangent_product(model_, member_.x, 0, 0);
     // Those whose member.f is not yet for this state and these modes.
-    Mask stale = lanes;
+    Mask stale = lanes;  // NOLINT(performance-*): it changes in some kernels
     if constexpr (M::switches + M::timed_switches > 0) stale = cross_switches(lanes, acting(due));
     if constexpr (M::counted > 0) {
       Fired<M> spent;
