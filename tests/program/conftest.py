@@ -19,6 +19,15 @@ os.environ["PYTHONPATH"] = str(BUILD / "python")
 sys.path.insert(0, os.environ["PYTHONPATH"])
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: runs only with ISOFLOW_SLOW_TESTS=1, as in .ci/run")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not os.environ.get("ISOFLOW_SLOW_TESTS"):
+        pytest.skip("set ISOFLOW_SLOW_TESTS=1")
+
+
 class Results:
     def __init__(self, folder, process=None):
         self.folder = folder

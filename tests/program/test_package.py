@@ -65,6 +65,7 @@ def test_find_package(prefix, tmp_path):
     assert str(prefix) in (tmp_path / "build/isoflow-located/isoflow/installation.hpp").read_text()
 
 
+@pytest.mark.slow
 def test_fetch_content(tmp_path):
     repository = tmp_path / "isoflow"
     for name in ("cmake", "include", "kernels", "src"):

@@ -5,6 +5,7 @@ from pulses_and_switches import CASES
 from wrong_answers import close, equations, typed, warnings_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.__name__)
 def test_on_lanes(isoflow, case):
     case(isoflow.run)

@@ -57,6 +57,7 @@ def test_the_schema_and_the_program_know_the_same_names(isoflow):
 @pytest.mark.parametrize(
     "path", [p for p in EXPERIMENTS if f"{p.name})" not in GALLERY], ids=lambda path: path.stem
 )
+@pytest.mark.slow
 def test_auto_is_never_much_worse_than_none(isoflow, path):
     experiment = load(path)
     tolerance = experiment.get("methods", [{}])[0].get("tolerance", 1e-9)
