@@ -8,6 +8,7 @@ option(ISOFLOW_BUILD_PYTHON "Build the Python module, with the nanobind of Pytho
 option(ISOFLOW_USE_MPI "Let ranks share a run, if MPI is found" ON)
 option(ISOFLOW_WARNINGS_AS_ERRORS "Fail on a compiler warning" OFF)
 option(ISOFLOW_UNITY_BUILD "Compile the host layer in a few large pieces, which is quicker" ON)
+set(ISOFLOW_CUDA_KOKKOS "" CACHE STRING "Folders of Kokkos built for CUDA; each gives an engine for GPUs")
 set(ISOFLOW_ARCH native CACHE STRING "The processor to compile kernels for: as for -march, or portable")
 
 if(PROJECT_IS_TOP_LEVEL)
@@ -30,8 +31,10 @@ endif()
 
 # pip has no step in which to install what is missing.
 if(SKBUILD AND NOT Kokkos_ROOT AND NOT Kokkos_DIR)
-  execute_process(COMMAND bash ${PROJECT_SOURCE_DIR}/scripts/prepare OUTPUT_VARIABLE Kokkos_ROOT
+  execute_process(COMMAND bash ${PROJECT_SOURCE_DIR}/scripts/prepare OUTPUT_VARIABLE prepared
     OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+  list(POP_FRONT prepared Kokkos_ROOT)
+  list(APPEND ISOFLOW_CUDA_KOKKOS ${prepared})
 endif()
 
 include(cmake/Dependencies.cmake)

@@ -23,7 +23,7 @@ void add_curve(const Workload& workload, const char* name, const std::function<S
           best_runs({[solver = make(), digits] { return solver(std::pow(10.0, -digits)); }})[0];
       Counters counters = rates_of(run);
       counters["error"] = workload.error_of(run);
-      const double peak = measure_fma_peak() * host::facts_of(Device()).concurrency;
+      const double peak = measure_fma_peak() * host::linked_backend().device_facts().concurrency;
       if (peak > 0)
         counters["fma_share"] =
             workload.operations_per_attempt() * run.attempts / run.seconds / peak;

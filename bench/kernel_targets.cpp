@@ -18,7 +18,7 @@ double step_ratio(const Solver& a, const Solver& b, double setting) {
 }
 
 void add_rivals() {
-  const bool wide = host::build_facts().vector_width >= 8;
+  const bool wide = host::linked_backend().facts().vector_width >= 8;
   add_row("target/lanes_over_scalar", [=]() -> Counters {
     return {{"speedup",
              step_ratio(scalar_kepler(workload("kepler")), workload("kepler").isoflow(), 1e-10)},

@@ -12,19 +12,21 @@ int main(int count, char** words) try {
   if (count > 1 && std::strncmp(words[count - 1], "--threads=", 10) == 0)
     threads = std::stoi(words[--count] + 10);
   if (benchmark::ReportUnrecognizedArguments(count, words)) return 2;
-  const host::BuildFacts facts = host::build_facts();
-  if (facts.gpu && !host::gpu_obstacle(0).empty()) throw std::runtime_error(host::gpu_obstacle(0));
+  host::Backend& backend = host::linked_backend();
+  const host::BuildFacts facts = backend.facts();
+  if (facts.is_for_gpu()) host::choose_device(DeviceKind::gpu, 0, {});
 
   // On this thread, since some benchmarks call Kokkos themselves.
-  const host::KokkosSession session(threads, 0);
+  backend.start(threads, 0);
   benchmark::AddCustomContext(
       "isoflow", facts.back_end + ", vectors: " + facts.vectors +
-                     ", threads: " + std::to_string(host::facts_of(Device()).concurrency));
+                     ", threads: " + std::to_string(backend.device_facts().concurrency));
   bench::add_kernel_targets();
   bench::add_curves();
   bench::add_program_targets();
   benchmark::RunSpecifiedBenchmarks();
   benchmark::Shutdown();
+  backend.stop();
   return 0;
 } catch (...) {
   return isoflow::host::report_current_exception();

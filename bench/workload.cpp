@@ -19,7 +19,7 @@ Json shipped(const char* name) {
 struct Prepared {
   host::Experiment experiment;
   host::Layout layout;
-  Context context = host::console_context(Device());
+  Context context = host::console_context(Device(0, 0, DeviceKind::automatic, /*installation=*/{}));
   host::Engine engine;
 
   explicit Prepared(const Json& document)

@@ -1,18 +1,4 @@
-find_package(Kokkos REQUIRED)
-if(Kokkos_VERSION VERSION_LESS 3.4)
-  message(FATAL_ERROR "isoflow needs Kokkos 3.4 or later; ${Kokkos_DIR} has ${Kokkos_VERSION}")
-endif()
-# Kokkos's headers must be read under the standard that it was built for. From 5 on that is C++20.
-set(isoflow_standard 17)
-get_target_property(kokkos_features Kokkos::kokkoscore INTERFACE_COMPILE_FEATURES)
-string(REGEX MATCH "cxx_std_(2[0-9])" kokkos_standard "${kokkos_features}")
-foreach(wanted ${CMAKE_MATCH_1} ${Kokkos_CXX_STANDARD} ${CMAKE_CXX_STANDARD})
-  if(wanted GREATER isoflow_standard AND NOT wanted EQUAL 98)
-    set(isoflow_standard ${wanted})
-  endif()
-endforeach()
-set(CMAKE_CXX_STANDARD ${isoflow_standard})
-
+include(${CMAKE_CURRENT_LIST_DIR}/Kokkos.cmake)
 find_package(fmt REQUIRED)
 # Asked for a version, Eigen answers only with the same major one.
 find_package(Eigen3 REQUIRED NO_MODULE)

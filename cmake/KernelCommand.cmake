@@ -1,17 +1,14 @@
-# Records how to compile a kernel at run time: with this build's compiler, flags and Kokkos.
+# Records how to compile a CPU's kernel at run time: with this build's compiler and flags. NVRTC takes
+# the folders of headers from it too.
 
 # isoflow_write_kernel_command(FILE INCLUDE_FOLDER...): one argument to a line, "--" for the source.
 function(isoflow_write_kernel_command file)
   set(compiler ${CMAKE_CXX_COMPILER})
-  if(Kokkos_ENABLE_CUDA AND Kokkos_CXX_COMPILER_ID STREQUAL "NVIDIA")
-    find_program(ISOFLOW_NVCC_WRAPPER nvcc_wrapper HINTS ${Kokkos_DIR}/../../../bin REQUIRED)
-    set(compiler ${ISOFLOW_NVCC_WRAPPER})
-  endif()
   string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
   separate_arguments(flags UNIX_COMMAND "${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_${build_type}}")
   list(TRANSFORM ARGN PREPEND -I OUTPUT_VARIABLE includes)
   set(options ${isoflow_cpu_flags} -fopenmp-simd -pipe)
-  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND NOT Kokkos_ENABLE_CUDA)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # These shorten the wait for a first result, and leave the kernel as fast. They bound the search
     # for aliases among thousands of vector temporaries, and spread the optimiser over the cores.
     list(APPEND options --param=dse-max-alias-queries-per-store=16 --param=sccvn-max-alias-queries-per-access=50)
@@ -24,7 +21,7 @@ function(isoflow_write_kernel_command file)
     endif()
   endif()
   # For the user's own compiler and processor. It is asked whether it knows the options that start with ?.
-  if(kernels_are_portable AND NOT Kokkos_ENABLE_CUDA)
+  if(kernels_are_portable)
     set(compiler {compiler})
     set(flags -O2 -DNDEBUG)
     list(FILTER options EXCLUDE REGEX "-march=|-m(store|move)-max")
@@ -33,11 +30,6 @@ function(isoflow_write_kernel_command file)
     if(isoflow_is_x86)
       list(APPEND options -march=native ?-mstore-max=128 ?-mmove-max=128)
     endif()
-  elseif(kernels_are_portable AND Kokkos_CXX_COMPILER_ID STREQUAL "NVIDIA")
-    set(compiler {prefix}/lib/isoflow/kokkos/bin/nvcc_wrapper)
-  endif()
-  if(Kokkos_ENABLE_CUDA)
-    set(options "$<JOIN:$<TARGET_PROPERTY:isoflow,INTERFACE_COMPILE_OPTIONS>,\n>" ${isoflow_cuda_runtime})
   endif()
 
   # -Bsymbolic-functions keeps a kernel from calling the program's copy of a template, which may

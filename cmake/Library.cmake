@@ -67,16 +67,13 @@ endif()
 set(isoflow_kernel_flags ${isoflow_cpu_flags})
 if(Kokkos_ENABLE_CUDA)
   set(isoflow_kernel_flags "")
-  # With a runtime each, the program and its kernels would not see each other's errors.
-  if(Kokkos_CXX_COMPILER_ID STREQUAL "NVIDIA")
-    set(isoflow_cuda_runtime -cudart shared)
-  endif()
 endif()
 
 add_library(isoflow INTERFACE)
 add_library(isoflow::isoflow ALIAS isoflow)
 target_link_libraries(isoflow INTERFACE isoflow_planner Kokkos::kokkos ${ISOFLOW_SLEEF_LIBRARY})
-if(isoflow_cuda_runtime)
+if(Kokkos_ENABLE_CUDA AND Kokkos_CXX_COMPILER_ID STREQUAL "NVIDIA")
+  # With a runtime each, a program's libraries would not see each other's errors.
   target_link_options(isoflow INTERFACE "SHELL:-cudart shared")
 endif()
 target_compile_options(isoflow INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${isoflow_kernel_flags}>")

@@ -1,6 +1,5 @@
 # What a wheel holds beside the Python files: the module, the program, and all that kernels are compiled
 # with but the compiler. The package's folder is the installation's prefix.
-get_filename_component(kokkos_prefix ${Kokkos_DIR}/../../.. ABSOLUTE)
 set_target_properties(_core PROPERTIES INSTALL_RPATH "$ORIGIN/lib/isoflow")
 set_target_properties(isoflow-cli PROPERTIES INSTALL_RPATH "$ORIGIN/../lib/isoflow")
 # The older kind of search path also serves the libraries' own needs.
@@ -10,10 +9,6 @@ endforeach()
 install(TARGETS _core DESTINATION .)
 install(TARGETS isoflow-cli DESTINATION bin)
 install(TARGETS isoflow-processor DESTINATION lib/isoflow)
-if(TARGET isoflow-front)
-  install(TARGETS isoflow-front DESTINATION bin)
-  install(DIRECTORY ${kokkos_prefix}/include ${kokkos_prefix}/bin DESTINATION lib/isoflow/kokkos USE_SOURCE_PERMISSIONS)
-endif()
 
 find_program(ISOFLOW_PATCHELF patchelf REQUIRED NO_CACHE)
 install(CODE "
@@ -29,7 +24,7 @@ string(STRIP "${sleef_name}" sleef_name)
 string(REPLACE .so -isoflow.so sleef_name ${sleef_name})
 set(ISOFLOW_SLEEF_LIBRARY {prefix}/lib/isoflow/${sleef_name})
 set(kernels_are_portable ON)
-isoflow_write_kernel_command(${PROJECT_BINARY_DIR}/install/kernel-command.txt {prefix}/include {prefix}/lib/isoflow/kokkos/include)
+isoflow_write_kernel_command(${PROJECT_BINARY_DIR}/install/kernel-command.txt {prefix}/include)
 install(FILES ${PROJECT_BINARY_DIR}/install/kernel-command.txt DESTINATION lib/isoflow)
 install(DIRECTORY include/isoflow DESTINATION include)
 install(DIRECTORY kernels DESTINATION include/isoflow)

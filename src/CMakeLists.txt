@@ -1,10 +1,28 @@
 # Parsing and files. It does not link Kokkos, so nvcc never sees it.
 file(GLOB_RECURSE host_sources CONFIGURE_DEPENDS
   support/*.cpp data/*.cpp graph/*.cpp problem/*.cpp codegen/*.cpp ensemble/*.cpp solver/*.cpp frontend/*.cpp)
-set(kokkos_sources backend/device.cpp solver/engine.cpp solver/solver.cpp solver/sort.cpp)
+set(kokkos_sources backend/kokkos_backend.cpp solver/kokkos_solvers.cpp solver/sort.cpp)
+set(cuda_sources backend/cuda/kernels.cpp backend/cuda/services.cpp)
 list(TRANSFORM kokkos_sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
+list(TRANSFORM cuda_sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 list(REMOVE_ITEM host_sources ${kokkos_sources})
-add_library(isoflow_host STATIC ${host_sources})
+list(FILTER host_sources EXCLUDE REGEX "/solver/(engine|solver)\\.cpp$")  # they need a Device
+
+function(isoflow_fingerprint name)
+  file(GLOB_RECURSE files CONFIGURE_DEPENDS ${ARGN})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${files})
+  foreach(file IN LISTS files)
+    file(SHA256 ${file} hash)
+    string(SHA256 all "${all}${hash}")
+  endforeach()
+  set(${name} ${all} PARENT_SCOPE)
+endfunction()
+isoflow_fingerprint(generator_identity graph/*pp problem/*pp codegen/*pp)
+isoflow_fingerprint(header_identity *.hpp ${PROJECT_SOURCE_DIR}/include/*.hpp ${PROJECT_SOURCE_DIR}/kernels/*.hpp)
+configure_file(backend/identity.cpp.in identity.cpp @ONLY)
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/identity.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
+add_library(isoflow_host STATIC ${host_sources} ${CMAKE_CURRENT_BINARY_DIR}/identity.cpp)
 target_include_directories(isoflow_host PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
 target_include_directories(isoflow_host SYSTEM PRIVATE ${ISOFLOW_BOOST_INCLUDE} ${ISOFLOW_XXHASH_INCLUDE})
 target_link_libraries(isoflow_host PUBLIC isoflow_planner fmt::fmt $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
@@ -12,9 +30,8 @@ target_link_libraries(isoflow_host PUBLIC isoflow_planner fmt::fmt $<BUILD_INTER
 if(NOT Iconv_IS_BUILT_IN)
   target_link_libraries(isoflow_host PRIVATE ${Iconv_LIBRARIES})
 endif()
-target_compile_definitions(isoflow_host PRIVATE ISOFLOW_BUILDS_FOR_GPU=$<BOOL:${Kokkos_ENABLE_CUDA}>)
 
-# The kernels that run without a compiler. All others are compiled when first used, and cached.
+# The CPU's kernels that run without a compiler. All others are compiled when first used, and cached.
 function(isoflow_precompile system precision needs)
   string(REGEX REPLACE "[^A-Za-z]+" "_" name "${system}_${precision}_${needs}")
   set(types "isoflow::systems::${system}, isoflow::detail::Dop853, ${precision}")
@@ -23,29 +40,18 @@ function(isoflow_precompile system precision needs)
   set(declarations "${declarations}const detail::KernelModule* module_${name}();\n" PARENT_SCOPE)
   set(lookups "${lookups}  if (types == \"${types}\" && detail::covers(${needs}, needs)) return module_${name}();\n" PARENT_SCOPE)
 endfunction()
-set(module_header kernels/workers/module.hpp)
-set(module_type CpuModule)
 if(Kokkos_ENABLE_CUDA)
-  set(module_header detail/launch.hpp)
-  set(module_type GpuModule)
-  # The first that will do is taken, and on a GPU the default projection alone is much the leaner.
-  isoflow_precompile(Kepler double "need::outputs | need::orbits | need::projection | need::guard")
-  isoflow_precompile(PendulumTorsion double "need::outputs | need::orbits | need::projection | need::guard")
+  set(module_sources ${cuda_sources})
+else()
+  isoflow_precompile(Kepler double need::everything)
+  isoflow_precompile(PendulumTorsion double need::everything)
+  isoflow_precompile(Lorenz double need::everything)
+  isoflow_precompile(Lorenz float need::everything)
 endif()
-isoflow_precompile(Kepler double need::everything)
-isoflow_precompile(PendulumTorsion double need::everything)
-isoflow_precompile(Lorenz double need::everything)
-isoflow_precompile(Lorenz float need::everything)
-file(GLOB_RECURSE generator CONFIGURE_DEPENDS graph/*pp problem/*pp codegen/*pp)
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${generator})
-foreach(file IN LISTS generator)
-  file(SHA256 ${file} hash)
-  string(SHA256 generator_identity "${generator_identity}${hash}")
-endforeach()
 configure_file(backend/precompiled.cpp.in precompiled.cpp @ONLY)
 
 add_library(isoflow_engine STATIC ${kokkos_sources} ${module_sources})
-target_link_libraries(isoflow_engine PRIVATE isoflow::isoflow isoflow_host)
+target_link_libraries(isoflow_engine PRIVATE isoflow::isoflow isoflow_host ${CMAKE_DL_LIBS})
 if(NOT Kokkos_ENABLE_CUDA)
   set(thrust_system CPP)
   if(Kokkos_ENABLE_OPENMP)
@@ -67,7 +73,7 @@ set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/assets.cpp PROPERTIES
   OBJECT_DEPENDS "${assets};${chart_library}" SKIP_UNITY_BUILD_INCLUSION ON)
 file(GLOB run_sources CONFIGURE_DEPENDS backend/*.cpp sweep/*.cpp results/*.cpp report/*.cpp sinks/*.cpp api/*.cpp)
 list(REMOVE_ITEM run_sources ${kokkos_sources})
-add_library(isoflow_run STATIC ${run_sources}
+add_library(isoflow_run STATIC ${run_sources} solver/engine.cpp solver/solver.cpp
   ${CMAKE_CURRENT_BINARY_DIR}/assets.cpp ${CMAKE_CURRENT_BINARY_DIR}/precompiled.cpp)
 add_library(isoflow::run ALIAS isoflow_run)
 target_link_libraries(isoflow_run PUBLIC isoflow_host PRIVATE isoflow_engine Threads::Threads ${CMAKE_DL_LIBS})
@@ -75,7 +81,7 @@ set(installation ${PROJECT_BINARY_DIR})
 configure_file(${PROJECT_SOURCE_DIR}/cmake/installation.hpp.in located/isoflow/installation.hpp @ONLY)
 target_include_directories(isoflow_run INTERFACE $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}/located>)
 
-add_library(isoflow_commands STATIC cli/check.cpp cli/console.cpp cli/device_choice.cpp cli/init.cpp
+add_library(isoflow_commands STATIC cli/check.cpp cli/console.cpp cli/doctor.cpp cli/init.cpp
   cli/interrupts.cpp cli/list.cpp cli/mpi_job.cpp cli/report.cpp cli/run.cpp cli/table.cpp)
 target_link_libraries(isoflow_commands PUBLIC isoflow_run)
 if(ISOFLOW_USE_MPI AND MPI_CXX_FOUND)
@@ -94,16 +100,7 @@ add_executable(isoflow-cli cli/main.cpp cli/processor_check.cpp)
 target_link_libraries(isoflow-cli PRIVATE isoflow_processor isoflow_commands CLI11::CLI11)
 target_compile_options(isoflow-cli PRIVATE $<$<CONFIG:Release>:-O0>)  # CLI11 is slow to optimise
 set_target_properties(isoflow-cli PROPERTIES OUTPUT_NAME isoflow)
-if(Kokkos_ENABLE_CUDA)
-  # A GPU's kernels find a static Kokkos in the program.
-  set_target_properties(isoflow-cli PROPERTIES OUTPUT_NAME isoflow-gpu ENABLE_EXPORTS ON)
-  target_link_options(isoflow-cli PRIVATE -Wl,--as-needed)
-  add_executable(isoflow-front cli/front.cpp)
-  target_link_libraries(isoflow-front PRIVATE ${CMAKE_DL_LIBS})
-  set_target_properties(isoflow-front PROPERTIES OUTPUT_NAME isoflow)
-  add_dependencies(isoflow-cli isoflow-front)
-  isoflow_warnings(isoflow-front)
-endif()
+include(${PROJECT_SOURCE_DIR}/cmake/CudaEngines.cmake)
 
 foreach(target isoflow_host isoflow_run isoflow_commands)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ${ISOFLOW_UNITY_BUILD} UNITY_BUILD_BATCH_SIZE 32)
@@ -118,9 +115,8 @@ endforeach()
 
 # The build folder is laid out as an installation is.
 include(${PROJECT_SOURCE_DIR}/cmake/KernelCommand.cmake)
-get_target_property(kokkos_includes Kokkos::kokkoscore INTERFACE_INCLUDE_DIRECTORIES)
 isoflow_write_kernel_command(${PROJECT_BINARY_DIR}/lib/isoflow/kernel-command.txt
-  ${PROJECT_SOURCE_DIR}/include ${PROJECT_BINARY_DIR}/include ${kokkos_includes})
+  ${PROJECT_SOURCE_DIR}/include ${PROJECT_BINARY_DIR}/include)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND NOT Kokkos_ENABLE_CUDA AND NOT SKBUILD)
   set(folder ${PROJECT_BINARY_DIR}/lib/isoflow)
   file(GLOB_RECURSE headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kernels/*.hpp)

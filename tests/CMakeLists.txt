@@ -5,6 +5,10 @@ set(ISOFLOW_PYTHON ${PROJECT_SOURCE_DIR}/.deps/python-tests/bin/python CACHE FIL
 set(test_environment ISOFLOW_POISON=1 OMP_PROC_BIND=false OMP_WAIT_POLICY=passive
   ISOFLOW_CACHE=${PROJECT_BINARY_DIR}/test-cache)
 
+if(NOT Kokkos_ENABLE_CUDA)
+  list(APPEND test_environment ISOFLOW_DEVICE=cpu)  # scripts/check-cuda tests the engines
+endif()
+
 function(isoflow_add_test name)
   add_test(NAME ${name} COMMAND ${ARGN})
   set_tests_properties(${name} PROPERTIES ENVIRONMENT "${test_environment}" SKIP_RETURN_CODE 77 TIMEOUT 1200)
@@ -79,7 +83,6 @@ isoflow_add_test(in_memory in_memory)
 
 add_executable(solver_test library/solver_test.cpp)
 target_link_libraries(solver_test PRIVATE isoflow::run GTest::gtest)
-set_target_properties(solver_test PROPERTIES ENABLE_EXPORTS ON)
 isoflow_warnings(solver_test)
 isoflow_compile_quickly(solver_test)
 isoflow_add_test(solver solver_test)
@@ -101,7 +104,12 @@ add_library(faults MODULE faults/shim.cpp)
 target_link_libraries(faults PRIVATE ${CMAKE_DL_LIBS})
 isoflow_warnings(faults)
 
-if(ISOFLOW_PYTHON)
+add_library(pretend_driver MODULE faults/driver.cpp)
+add_library(hide_nvrtc MODULE faults/hide_nvrtc.cpp)
+isoflow_warnings(pretend_driver)
+isoflow_warnings(hide_nvrtc)
+
+if(ISOFLOW_PYTHON AND NOT Kokkos_ENABLE_CUDA)
   list(APPEND test_environment ISOFLOW_BUILD=${PROJECT_BINARY_DIR} ISOFLOW_KOKKOS=${Kokkos_DIR}
     PYTHONPYCACHEPREFIX=${PROJECT_BINARY_DIR}/bytecode)
   file(GLOB program_tests CONFIGURE_DEPENDS program/test_*.py)

@@ -7,6 +7,7 @@
 #include <isoflow/kernels/base/cancellation.hpp>
 #include <memory>
 #include <stdexcept>
+#include <string>
 #include <string_view>
 
 // The CMake package writes this header, since only it knows where it was found.
@@ -22,21 +23,34 @@ namespace host {
 class DeviceThread;
 }  // namespace host
 
-/// The CPU's cores, or in a CUDA build a GPU. If Kokkos is not running, the first Device starts it
-/// on a thread of its own and the last one ends it, which Kokkos allows once in a process. Runs may
+/// `automatic` is the GPU where one works, and otherwise the CPU, unless ISOFLOW_DEVICE names one.
+enum class DeviceKind { automatic, cpu, gpu };
+
+/// The CPU's cores, or a GPU. If its Kokkos is not running, the first Device of a kind starts it on
+/// a thread of its own and the last one ends it, which Kokkos allows once in a process. Runs may
 /// then be on any threads. If you started Kokkos, run on the thread that did.
 class Device {
  public:
-  /// 0 threads means all. GPUs are taken in turn, so `gpu` may be a rank. Throws if it is unusable.
-  explicit Device(int threads = 0, int gpu = 0);
+  /// 0 threads means all. GPUs are taken in turn, so `gpu` may be a rank. The installation holds
+  /// the CUDA engines. Throws, with the cause and the cure, if there is no such device.
+  explicit Device(int threads = 0, int gpu = 0, DeviceKind kind = DeviceKind::automatic,
+                  const std::filesystem::path& installation = ISOFLOW_INSTALLATION);
+
+  bool is_gpu() const;
+  /// Why `automatic` took the CPU on a machine that has NVIDIA's driver; otherwise empty.
+  const std::string& unused_gpu() const { return unused_gpu_; }
 
   /// Runs `work` where it may call Kokkos, one at a time.
   void execute(const std::function<void()>& work) const;
   /// Calls `meanwhile`, which must not throw, about each millisecond that it waits.
   void execute(const std::function<void()>& work, const std::function<void()>& meanwhile) const;
 
+  /// Not part of the stable API.
+  const host::DeviceThread& thread() const { return *thread_; }
+
  private:
   std::shared_ptr<host::DeviceThread> thread_;
+  std::string unused_gpu_;
 };
 
 enum class Severity { note, warning };

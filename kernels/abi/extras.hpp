@@ -1,7 +1,6 @@
 // What a generated system asks of its kernel besides its equations. A system in C++ has none of it.
 #pragma once
 
-#include <cstdint>
 #include <isoflow/kernels/base/macros.hpp>
 
 namespace isoflow::detail {
@@ -53,8 +52,8 @@ enum class Choice { no, yes, unsaid };
 
 // What happens at an event.
 struct EventActions {
-  int number;               // in the user's order
-  std::int64_t stop_after;  // 0: never
+  int number;          // in the user's order
+  int64_t stop_after;  // 0: never
   bool acts;
   bool logged;
   Choice on_jump = Choice::no;

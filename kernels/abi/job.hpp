@@ -1,7 +1,6 @@
 // One launch, as plain data: pointers into the device's memory, and settings.
 #pragma once
 
-#include <cstdint>
 #include <isoflow/kernels/abi/needs.hpp>
 #include <isoflow/kernels/abi/projection_plan.hpp>
 #include <isoflow/kernels/abi/records.hpp>
@@ -13,16 +12,16 @@ namespace isoflow::detail {
 template <class Value>
 struct Table {
   Value* data = nullptr;
-  std::int64_t member_stride = 0;
-  std::int64_t column_stride = 0;
+  int64_t member_stride = 0;
+  int64_t column_stride = 0;
 
-  ISOFLOW_FUNCTION Value& operator()(std::int64_t member, std::int64_t column) const {
+  ISOFLOW_FUNCTION Value& operator()(int64_t member, int64_t column) const {
     return data[member * member_stride + column * column_stride];
   }
   ISOFLOW_FUNCTION Table<const Value> readonly() const {
     return {data, member_stride, column_stride};
   }
-  ISOFLOW_FUNCTION Table from_column(std::int64_t column) const {
+  ISOFLOW_FUNCTION Table from_column(int64_t column) const {
     return {data + column * column_stride, member_stride, column_stride};
   }
 };
@@ -30,10 +29,10 @@ struct Table {
 // A row to a member, in the precision of the kernel that writes it.
 struct Rows {
   void* data = nullptr;
-  std::int64_t length = 0;
+  int64_t length = 0;
 
   template <class Real>
-  ISOFLOW_FUNCTION Real* of(std::int64_t member) const {
+  ISOFLOW_FUNCTION Real* of(int64_t member) const {
     return static_cast<Real*>(data) + member * length;
   }
 };
@@ -77,11 +76,11 @@ struct StepSettings {
   BothPrecisions rtol = 0;
   const BothPrecisions* atol = nullptr;
   double step = 0;
-  std::int64_t step_count = 0;  // of a fixed-step run
+  int64_t step_count = 0;  // of a fixed-step run
   bool first_step_given = false;
   BothPrecisions first_step = 0;
   BothPrecisions max_step = 0;
-  std::int64_t max_steps = 0;
+  int64_t max_steps = 0;
 };
 
 // What must be said of a member, though it did not fail. src/planner/diagnostics.cpp has the words.
@@ -103,12 +102,11 @@ struct Counters {
 };
 
 // Returns the value before.
-ISOFLOW_FUNCTION std::int64_t add_atomically(unsigned long long& counter,
-                                             unsigned long long amount) {
+ISOFLOW_FUNCTION int64_t add_atomically(unsigned long long& counter, unsigned long long amount) {
 #ifdef __CUDA_ARCH__
-  return static_cast<std::int64_t>(atomicAdd(&counter, amount));
+  return static_cast<int64_t>(atomicAdd(&counter, amount));
 #else
-  return static_cast<std::int64_t>(__atomic_fetch_add(&counter, amount, __ATOMIC_RELAXED));
+  return static_cast<int64_t>(__atomic_fetch_add(&counter, amount, __ATOMIC_RELAXED));
 #endif
 }
 
@@ -142,7 +140,7 @@ inline constexpr int event_header = 3;
 
 template <class Stored>
 struct Job {
-  std::int64_t members = 0;
+  int64_t members = 0;
   Table<const Stored> initial;
   Table<const Stored> parameters;
   Table<Stored> final;       // may be `initial`

@@ -2,7 +2,6 @@
 // pointers. The library links some modules in and compiles the others when they are first needed.
 #pragma once
 
-#include <cstddef>
 #include <isoflow/kernels/abi/job.hpp>
 
 namespace isoflow::detail {
@@ -11,7 +10,7 @@ namespace isoflow::detail {
 struct MeasureJob {
   enum class Task { anchors, quantities, exact };
   Task task = Task::anchors;
-  std::int64_t members = 0;
+  int64_t members = 0;
   int rows = 0;  // the outputs, and then the final state
   double start = 0;
   const double* times = nullptr;        // of each row
@@ -30,15 +29,15 @@ struct MeasureJob {
 
 // In bytes.
 struct WorkerMemory {
-  std::size_t arena;
-  std::size_t stack;
+  size_t arena;
+  size_t stack;
 };
 
 struct WorkerPool {
   // An arena starts on a cache line.
-  using Work = void (*)(const void* task, char* arena, std::int64_t worker);
-  std::int64_t size;
-  void (*run)(const void* executor, std::int64_t workers, WorkerMemory memory, Work work,
+  using Work = void (*)(const void* task, char* arena, int64_t worker);
+  int64_t size;
+  void (*run)(const void* executor, int64_t workers, WorkerMemory memory, Work work,
               const void* task);
   const void* executor;
 };

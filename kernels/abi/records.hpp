@@ -1,14 +1,12 @@
 // What an integration reports about members, events and distributions.
 #pragma once
 
-#include <cstdint>
 #include <isoflow/kernels/base/macros.hpp>
 #include <isoflow/kernels/base/math.hpp>
-#include <limits>
 
 namespace isoflow {
 
-enum class Status : std::int64_t {
+enum class Status : int64_t {
   success,
   stopped,  ///< by an event
   invalid_start,
@@ -33,11 +31,11 @@ ISOFLOW_FUNCTION bool failed(Status status) { return status > Status::stopped; }
 struct MemberRecord {
   Status status;
   double t;  ///< the time of the last good state
-  std::int64_t accepted;
-  std::int64_t rejected;
-  std::int64_t evaluations;  ///< of the right-hand side
-  std::int64_t fallbacks;    ///< steps on which linear or conjugate gave way to nonlinear
-  std::int64_t dropped;      ///< corrections discarded because they made the step worse
+  int64_t accepted;
+  int64_t rejected;
+  int64_t evaluations;  ///< of the right-hand side
+  int64_t fallbacks;    ///< steps on which linear or conjugate gave way to nonlinear
+  int64_t dropped;      ///< corrections discarded because they made the step worse
 };
 
 /// Which zero crossings of an event function count, and whether they end the member's run.
@@ -61,11 +59,11 @@ struct Moments {
   }
   /// These divide by count − 1, and are NaN below two members.
   double variance() const { return scaled_variance() * unit() * unit(); }
-  double deviation() const { return std::sqrt(scaled_variance()) * unit(); }
+  double deviation() const { return math::sqrt(scaled_variance()) * unit(); }
 
  private:
   double scaled_variance() const {
-    return count > 1 ? squares / (count - 1) : std::numeric_limits<double>::quiet_NaN();
+    return count > 1 ? squares / (count - 1) : detail::not_a_number;
   }
 };
 

@@ -3,31 +3,33 @@
 
 #include <isoflow/kernels/abi/extras.hpp>
 #include <isoflow/kernels/base/shape.hpp>
-#include <type_traits>
 
 namespace isoflow::detail {
 
 template <class Void, template <class> class Expression, class System>
-struct Detector : std::false_type {};
+struct Detector {
+  static constexpr bool value = false;
+};
 template <template <class> class Expression, class System>
-struct Detector<std::void_t<Expression<System>>, Expression, System> : std::true_type {};
+struct Detector<void_t<Expression<System>>, Expression, System> {
+  static constexpr bool value = true;
+};
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names
 // constant_name<System>: the system's static member of that name, or zero.
-#define ISOFLOW_OPTIONAL_CONSTANT(constant_name, member)                               \
-  template <class System, class = void>                                                \
-  inline constexpr int constant_name = 0;                                              \
-  template <class System>                                                              \
-  inline constexpr int constant_name<System, std::enable_if_t<(System::member > 0)>> = \
-      System::member;
+#define ISOFLOW_OPTIONAL_CONSTANT(constant_name, member) \
+  template <class System, class = void>                  \
+  inline constexpr int constant_name = 0;                \
+  template <class System>                                \
+  inline constexpr int constant_name<System, enable_if_t<(System::member > 0)>> = System::member;
 
 // trait_name<System>: whether the system has a function template of that name.
-#define ISOFLOW_OPTIONAL_FUNCTION(trait_name, member) \
-  template <class System, class = void>               \
-  inline constexpr bool trait_name = false;           \
-  template <class System>                             \
-  inline constexpr bool                               \
-      trait_name<System, std::void_t<decltype(&System::template member<double>)>> = true;
+#define ISOFLOW_OPTIONAL_FUNCTION(trait_name, member)                                            \
+  template <class System, class = void>                                                          \
+  inline constexpr bool trait_name = false;                                                      \
+  template <class System>                                                                        \
+  inline constexpr bool trait_name<System, void_t<decltype(&System::template member<double>)>> = \
+      true;
 
 // NOLINTEND(bugprone-macro-parentheses)
 
@@ -79,23 +81,23 @@ using LargeForce = decltype(&System::template force<double, ArenaShape<SerialLoo
 template <class System>
 using MomentumTest = decltype(System::is_momentum(0));
 template <class System>
-using Describe = decltype(std::declval<const System&>().describe());
+using Describe = decltype(declval<const System&>().describe());
 template <class System>
 using DeclaredExtras = decltype(System::extras());
 template <class System>
-using ParameterCount = decltype(std::declval<const System&>().parameters);
+using ParameterCount = decltype(declval<const System&>().parameters);
 
 template <template <class> class Expression, class System>
 inline constexpr bool provides = Detector<void, Expression, System>::value;
 
 template <class System>
 inline constexpr bool has_rhs =
-    std::conditional_t<is_large<System> != 0, Detector<void, LargeRhs, System>,
-                       Detector<void, SmallRhs, System>>::value;
+    conditional_t<is_large<System> != 0, Detector<void, LargeRhs, System>,
+                  Detector<void, SmallRhs, System>>::value;
 template <class System>
 inline constexpr bool has_gradient =
-    std::conditional_t<is_large<System> != 0, Detector<void, LargeGradient, System>,
-                       Detector<void, SmallGradient, System>>::value;
+    conditional_t<is_large<System> != 0, Detector<void, LargeGradient, System>,
+                  Detector<void, SmallGradient, System>>::value;
 
 template <class System>
 ISOFLOW_FUNCTION constexpr Extras extras_of() {
@@ -126,8 +128,32 @@ ISOFLOW_FUNCTION int parameter_count(const System& system) {
 }
 
 template <class System>
+using TableData = decltype(System::tables);
+
+// What the host holds. A generated system with tables extends that with a pointer to them.
+template <class System, bool HasTables = provides<TableData, System>>
+struct HostObject {
+  using Type = System;
+};
+template <class System>
+struct HostObject<System, true> {
+  using Type = typename System::Base;
+};
+template <class System>
+using ObjectOf = typename HostObject<System>::Type;
+
+template <class System>
+ISOFLOW_FUNCTION System bound_system(const void* object, [[maybe_unused]] const double* tables) {
+  if constexpr (provides<TableData, System>) {
+    return {*static_cast<const ObjectOf<System>*>(object), tables};
+  } else {
+    return *static_cast<const System*>(object);
+  }
+}
+
+template <class System>
 constexpr void check_system() {
-  static_assert(std::is_trivially_copyable_v<System>,
+  static_assert(__is_trivially_copyable(System),
                 "isoflow: a system is copied to the device, so it must be trivially copyable");
   static_assert(
       has_rhs<System>,

@@ -13,7 +13,7 @@ struct Dual {
 
   Dual() = default;
   ISOFLOW_FUNCTION Dual(const T& v, const T& s) : value(v), slope(s) {}
-  template <class Number, std::enable_if_t<std::is_arithmetic_v<Number>, int> = 0>
+  template <class Number, enable_if_t<is_arithmetic_v<Number>, int> = 0>
   ISOFLOW_FUNCTION Dual(Number constant)  // NOLINT(google-explicit-constructor): as for packs
       : value(static_cast<RealOf<T>>(constant)), slope(0) {}
 

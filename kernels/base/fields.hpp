@@ -21,7 +21,7 @@ struct IfUsed {
 template <class State, class = void>
 inline constexpr int field_count = 0;
 template <class State>
-inline constexpr int field_count<State, std::enable_if_t<(State::fields > 0)>> = State::fields;
+inline constexpr int field_count<State, enable_if_t<(State::fields > 0)>> = State::fields;
 
 template <class Visit>
 struct FieldWalk {

@@ -63,6 +63,13 @@
 #define ISOFLOW_RELOAD asm volatile("" : : : "memory")
 #endif
 
+// A function of the C library, without its header.
+#ifdef __CUDACC__
+#define ISOFLOW_BUILT_IN(name) ::name
+#else
+#define ISOFLOW_BUILT_IN(name) __builtin_##name
+#endif
+
 // nvcc cannot compile the lanes' intrinsics, so a CUDA build has only threads and teams.
 #ifndef __CUDACC__
 #define ISOFLOW_HAS_LANES

@@ -2,38 +2,43 @@
 // that a kernel passes: float, double, a pack of SIMD lanes or a dual number.
 #pragma once
 
-#include <cmath>
-#include <isoflow/kernels/base/macros.hpp>
+#include <isoflow/kernels/base/language.hpp>
 
 namespace isoflow::math {
 
-// NOLINTBEGIN(misc-unused-using-decls)
+#define ISOFLOW_LIBM_FUNCTIONS(X)                                                                \
+  X(acos)                                                                                        \
+  X(acosh)                                                                                       \
+  X(asin)                                                                                        \
+  X(asinh)                                                                                       \
+  X(atan) X(atan2) X(atanh) X(cbrt) X(cos) X(cosh) X(erf) X(exp) X(expm1) X(floor) X(fma) X(log) \
+      X(log10) X(log1p) X(pow) X(sin) X(sinh) X(sqrt) X(tan) X(tanh)
+
+#ifndef ISOFLOW_STANDALONE_KERNEL
+#define ISOFLOW_TAKE(name) using std::name;
 using std::abs;
-using std::acos;
-using std::acosh;
-using std::asin;
-using std::asinh;
-using std::atan;
-using std::atan2;
-using std::atanh;
-using std::cbrt;
-using std::cos;
-using std::cosh;
-using std::erf;
-using std::exp;
-using std::expm1;
-using std::floor;
-using std::fma;
-using std::log;
-using std::log10;
-using std::log1p;
-using std::pow;
-using std::sin;
-using std::sinh;
-using std::sqrt;
-using std::tan;
-using std::tanh;
-// NOLINTEND(misc-unused-using-decls)
+#else
+// As in <cmath>: floats stay floats, and anything else becomes a double.
+#define ISOFLOW_TAKE_AS(name, function)                                             \
+  template <class... Number,                                                        \
+            detail::enable_if_t<(detail::is_arithmetic_v<Number> && ...), int> = 0> \
+  ISOFLOW_FUNCTION auto name(Number... x) {                                         \
+    if constexpr ((detail::is_same_v<Number, float> && ...)) {                      \
+      return ISOFLOW_BUILT_IN(function##f)(x...);                                   \
+    } else {                                                                        \
+      return ISOFLOW_BUILT_IN(function)(static_cast<double>(x)...);                 \
+    }                                                                               \
+  }
+#define ISOFLOW_TAKE(name) ISOFLOW_TAKE_AS(name, name)
+ISOFLOW_TAKE_AS(abs, fabs)
+template <int = 0>  // so that a GPU's own, which is no template, is preferred
+ISOFLOW_FUNCTION int abs(int x) {
+  return x < 0 ? -x : x;
+}
+#endif
+ISOFLOW_LIBM_FUNCTIONS(ISOFLOW_TAKE)
+#undef ISOFLOW_TAKE
+#undef ISOFLOW_TAKE_AS
 
 inline constexpr double pi = 3.14159265358979323846;
 

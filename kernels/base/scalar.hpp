@@ -2,11 +2,7 @@
 // each for packs.
 #pragma once
 
-#include <cstdint>
-#include <cstring>
 #include <isoflow/kernels/base/math.hpp>
-#include <limits>
-#include <type_traits>
 
 namespace isoflow::detail {
 
@@ -17,8 +13,8 @@ struct ScalarTraits {
   using Real = T;
   using Mask = bool;
   // For time, to which single precision could not add a small step.
-  using Wide = std::conditional_t<std::is_same_v<T, float>, double, T>;
-  using Count = std::int64_t;
+  using Wide = conditional_t<is_same_v<T, float>, double, T>;
+  using Count = int64_t;
   using Index = int;
   static constexpr int width = 1;
 };
@@ -45,7 +41,7 @@ struct BothPrecisions {
 
   template <class T>
   ISOFLOW_FUNCTION T as() const {
-    if constexpr (std::is_same_v<RealOf<T>, float>) {
+    if constexpr (is_same_v<RealOf<T>, float>) {
       return T(narrow);
     } else {
       return T(wide);
@@ -54,29 +50,27 @@ struct BothPrecisions {
 };
 
 // Variables, because device code may not call numeric_limits.
-inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
-inline constexpr double infinity = std::numeric_limits<double>::infinity();
 template <class Real>
-inline constexpr Real machine_epsilon = std::numeric_limits<Real>::epsilon();
+inline constexpr Real machine_epsilon = Limits<Real>::epsilon();
 template <class Real>
-inline constexpr Real smallest_normal = std::numeric_limits<Real>::min();
+inline constexpr Real smallest_normal = Limits<Real>::min();
 
 template <class T>
 ISOFLOW_FUNCTION RealOf<T> epsilon() {
-  if constexpr (std::is_floating_point_v<RealOf<T>>) {
+  if constexpr (is_floating_point_v<RealOf<T>>) {
     return machine_epsilon<RealOf<T>>;
   } else {
-    return std::numeric_limits<RealOf<T>>::epsilon();
+    return Limits<RealOf<T>>::epsilon();
   }
 }
 
 // A floor that keeps a divisor from zero and is lost in any ordinary sum.
 template <class T>
 ISOFLOW_FUNCTION T tiny() {
-  if constexpr (std::is_floating_point_v<RealOf<T>>) {
+  if constexpr (is_floating_point_v<RealOf<T>>) {
     return T(smallest_normal<RealOf<T>>);
   } else {
-    return std::numeric_limits<RealOf<T>>::min();
+    return Limits<RealOf<T>>::min();
   }
 }
 
@@ -105,7 +99,7 @@ struct WholeValue {
 };
 
 struct PartOfValue {
-  std::size_t index;
+  size_t index;
 
   template <class T>
   ISOFLOW_FUNCTION auto& operator()(T& value) const {
@@ -119,8 +113,7 @@ ISOFLOW_FUNCTION void for_each_vector(Visit visit) {
   if constexpr (ScalarTraits<T>::width == 1) {
     visit(WholeValue{});
   } else {
-    ISOFLOW_ROLLED for (std::size_t i = 0; i < std::extent_v<decltype(T::part)>; ++i)
-        visit(PartOfValue{i});
+    ISOFLOW_ROLLED for (size_t i = 0; i < extent_v<decltype(T::part)>; ++i) visit(PartOfValue{i});
   }
 }
 
@@ -134,7 +127,7 @@ ISOFLOW_FUNCTION T lane_numbers() {
 // Between T and WideOf<T>, and between their masks.
 template <class To, class From>
 ISOFLOW_FUNCTION To convert(const From& value) {
-  if constexpr (std::is_constructible_v<To, From>) {
+  if constexpr (__is_constructible(To, From)) {
     return static_cast<To>(value);
   } else {
     return To::converted(value);
@@ -178,7 +171,7 @@ ISOFLOW_FUNCTION T rough_inverse_sqrt(const T& x) {
 template <class T>
 ISOFLOW_FUNCTION T rough_inverse(const T& x) {
 #ifdef __CUDA_ARCH__
-  if constexpr (std::is_same_v<T, float>) return __fdividef(1, x);
+  if constexpr (is_same_v<T, float>) return __fdividef(1, x);
 #endif
   return T(1) / x;
 }
@@ -186,12 +179,12 @@ ISOFLOW_FUNCTION T rough_inverse(const T& x) {
 // Good to 5% for positive x, which spares a double its division; 0 for infinity.
 template <class T>
 ISOFLOW_FUNCTION T crude_inverse(const T& x) {
-  if constexpr (std::is_same_v<T, double>) {
-    std::uint64_t bits = 0;
-    memcpy(&bits, &x, sizeof x);
+  if constexpr (is_same_v<T, double>) {
+    uint64_t bits = 0;
+    ISOFLOW_BUILT_IN(memcpy)(&bits, &x, sizeof x);
     bits = 0x7FDE623822FC16E6 - bits;
     T inverse(0);
-    memcpy(&inverse, &bits, sizeof x);
+    ISOFLOW_BUILT_IN(memcpy)(&inverse, &bits, sizeof x);
     return max(inverse, T(0));
   } else {
     return rough_inverse(x);
@@ -202,13 +195,13 @@ ISOFLOW_FUNCTION T crude_inverse(const T& x) {
 // a high root is then taken. Zero gives a large negative result, and NaN a large positive one.
 template <class T>
 ISOFLOW_FUNCTION T rough_log2(const T& x) {
-  if constexpr (std::is_same_v<T, float>) {
-    std::uint32_t bits = 0;
-    memcpy(&bits, &x, sizeof x);
+  if constexpr (is_same_v<T, float>) {
+    uint32_t bits = 0;
+    ISOFLOW_BUILT_IN(memcpy)(&bits, &x, sizeof x);
     return static_cast<float>(bits) * 0x1p-23F - 127;
-  } else if constexpr (std::is_same_v<T, double>) {
-    std::uint64_t bits = 0;
-    memcpy(&bits, &x, sizeof x);
+  } else if constexpr (is_same_v<T, double>) {
+    uint64_t bits = 0;
+    ISOFLOW_BUILT_IN(memcpy)(&bits, &x, sizeof x);
     return static_cast<double>(bits) * 0x1p-52 - 1023;
   } else {
     return x > T(0) ? T(log(x) / log(T(2))) : T(x == T(0) ? -1e4 : 1e4);
@@ -221,12 +214,12 @@ ISOFLOW_FUNCTION T rough_exp2(const T& x) {
   const T part = x - floor(x);
   const T straightened = x + T(0.344) * part * (part - T(1));
   T power(0);
-  if constexpr (std::is_same_v<T, float>) {
-    const auto bits = static_cast<std::uint32_t>((straightened + 127) * 0x1p23F);
-    memcpy(&power, &bits, sizeof power);
-  } else if constexpr (std::is_same_v<T, double>) {
-    const auto bits = static_cast<std::uint64_t>((straightened + 1023) * 0x1p52);
-    memcpy(&power, &bits, sizeof power);
+  if constexpr (is_same_v<T, float>) {
+    const auto bits = static_cast<uint32_t>((straightened + 127) * 0x1p23F);
+    ISOFLOW_BUILT_IN(memcpy)(&power, &bits, sizeof power);
+  } else if constexpr (is_same_v<T, double>) {
+    const auto bits = static_cast<uint64_t>((straightened + 1023) * 0x1p52);
+    ISOFLOW_BUILT_IN(memcpy)(&power, &bits, sizeof power);
   } else {
     power = pow(T(2), x);
   }

@@ -6,14 +6,13 @@
 //   for_each([n,] f)        f(i) for every component; a given i always falls to the same thread
 //   sum([n,] f)             Σ f(i), known to every thread
 //   once(f)                 f() on one thread
+//   each_apart(n, f)        f(part) for n parts that differ in their code, side by side if it can
 //   sync()                  makes what for_each wrote visible to all threads
 //
 // Shapes are passed by value: storage taken in a function is free again when it returns.
 #pragma once
 
-#include <cstddef>
 #include <isoflow/kernels/base/scalar.hpp>
-#include <utility>
 
 namespace isoflow::detail {
 
@@ -24,7 +23,6 @@ struct Array {  // NOLINT(bugprone-reserved-identifier): in the copy that clang 
   ISOFLOW_FUNCTION const T& operator[](int i) const { return data[i]; }
 };
 
-// Device code may not convert a std::integral_constant.
 template <int Value>
 struct Constant {
   static constexpr int value = Value;
@@ -33,14 +31,14 @@ struct Constant {
 };
 
 template <class Visit, int... I>
-ISOFLOW_FUNCTION void unroll(Visit&& visit, std::integer_sequence<int, I...> /*indices*/) {
+ISOFLOW_FUNCTION void unroll(Visit&& visit, Indices<I...> /*indices*/) {
   (visit(Constant<I>{}), ...);
 }
 
 // visit(Constant<i>) for i in [0, Count).
 template <int Count, class Visit>
 ISOFLOW_FUNCTION void unroll(Visit&& visit) {
-  unroll(visit, std::make_integer_sequence<int, Count>{});
+  unroll(visit, IndicesBelow<Count>{});
 }
 
 // One thread does everything.
@@ -60,6 +58,10 @@ struct SerialLoops {
   template <class Action>
   ISOFLOW_FUNCTION void once(Action action) const {
     action();
+  }
+  template <class Visit>
+  ISOFLOW_FUNCTION void each_apart(int parts, Visit visit) const {
+    for_each(parts, visit);
   }
   ISOFLOW_FUNCTION void sync() const {}
 
@@ -84,7 +86,7 @@ struct VectorLoops : SerialLoops {
   }
   template <class Term>
   auto sum(int count, Term term) const {
-    if constexpr (std::is_arithmetic_v<decltype(term(0))>) {
+    if constexpr (is_arithmetic_v<decltype(term(0))>) {
       decltype(term(0)) total = 0;
 #if defined(_OPENMP) || defined(ISOFLOW_STANDALONE_KERNEL)
 #pragma omp simd reduction(+ : total)
@@ -125,7 +127,7 @@ struct FixedShape : SerialLoops {
   template <class Visit>
   ISOFLOW_FUNCTION void for_each(Visit visit) const {
     if constexpr (N <= unrolled_components) {
-      each(visit, std::make_integer_sequence<int, N>{});
+      each(visit, IndicesBelow<N>{});
     } else {
 #if !defined(__CUDACC__)
 #pragma GCC unroll 1
@@ -144,7 +146,7 @@ struct FixedShape : SerialLoops {
 
  private:
   template <class Visit, int... I>
-  ISOFLOW_FUNCTION static void each(Visit& visit, std::integer_sequence<int, I...> /*indices*/) {
+  ISOFLOW_FUNCTION static void each(Visit& visit, Indices<I...> /*indices*/) {
     (visit(I), ...);
   }
 };
@@ -170,7 +172,7 @@ struct ArenaShape : Loops {
     T* data;
     int length;
     ISOFLOW_FUNCTION T* operator[](int row) const {
-      return data + static_cast<std::ptrdiff_t>(row) * length;
+      return data + static_cast<ptrdiff_t>(row) * length;
     }
   };
 

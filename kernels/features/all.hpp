@@ -14,7 +14,7 @@ namespace isoflow::detail {
 
 template <class System, class Recipe>
 struct FeatureFacts : ClockFacts<System>,
-                      EventFacts<System, !std::is_void_v<typename Recipe::Stepper>>,
+                      EventFacts<System, !is_void_v<typename Recipe::Stepper>>,
                       ProjectionFacts<System, Recipe::needs>,
                       SummaryFacts<System>,
                       SwitchFacts<System>,

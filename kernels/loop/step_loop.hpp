@@ -28,7 +28,7 @@ ISOFLOW_FUNCTION void set_status(Index& status, const Mask& lanes, Status value)
 
 // Sets up members first, first + 1, … on the lanes in `wanted`. Some may be finished at once.
 template <class M, class Job>
-ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, std::int64_t first,
+ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, int64_t first,
                             const typename M::Mask& wanted) {
   using T = typename M::Scalar;
   using Index = IndexOf<T>;
@@ -152,8 +152,8 @@ class Attempt {
     // A step that was shortened to land on a time says nothing of how long the next may be.
     if constexpr (lands) {
       for_each_field(control, member.control, [&](const auto& before, auto& now) {
-        now = select(mask_for<std::decay_t<decltype(now)>>(landing.shortens && step.active), before,
-                     now);
+        now = select(mask_for<remove_cvref_t<decltype(now)>>(landing.shortens && step.active),
+                     before, now);
       });
     }
 
@@ -325,7 +325,7 @@ ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Membe
                              int at) {
   using Stepper = typename M::Stepper;
 
-  const std::int64_t index = whole(member.index, at);
+  const int64_t index = whole(member.index, at);
   const auto t = static_cast<double>(lane(member.t, at));
   const auto status = static_cast<Status>(whole(member.status, at));
   model.visible().for_each(
@@ -336,11 +336,11 @@ ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Membe
   store_accumulators(model, job, member, at, M::extras().count_at(), member.events.counts);
   if constexpr (M::takes_notices) store_notices(model, job, member, at);
 
-  const std::int64_t accepted = whole(member.accepted, at);
-  const std::int64_t attempts = whole(member.attempts, at);
+  const int64_t accepted = whole(member.accepted, at);
+  const int64_t attempts = whole(member.attempts, at);
   const bool repeats_last_stage = Stepper::first_same_as_last && job.projection.stages > 0;
-  std::int64_t evaluations = 1 + Stepper::Control::start_evaluations(job.settings) +
-                             attempts * Stepper::evaluations + (repeats_last_stage ? accepted : 0);
+  int64_t evaluations = 1 + Stepper::Control::start_evaluations(job.settings) +
+                        attempts * Stepper::evaluations + (repeats_last_stage ? accepted : 0);
   if constexpr (M::looks_inside || Stepper::iterates) evaluations += whole(*member.evaluations, at);
   model.once([&] {
     if ((M::guarded || M::audited) && status != Status::invalid_start)

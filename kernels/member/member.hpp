@@ -12,11 +12,11 @@ inline constexpr int vacant_status = status_count;
 
 template <class M>
 struct MemberVectors {
-  using Vector = decltype(std::declval<M&>().vector());
+  using Vector = decltype(declval<M&>().vector());
   Vector x;
   Vector f;  // the right-hand side at x
-  decltype(std::declval<M&>().template vectors<M::Stepper::kept_rows>()) kept;
-  decltype(std::declval<M&>().parameter_vector()) p;
+  decltype(declval<M&>().template vectors<M::Stepper::kept_rows>()) kept;
+  decltype(declval<M&>().parameter_vector()) p;
 
   ISOFLOW_FUNCTION explicit MemberVectors(M& model)
       : x(model.vector()),
@@ -127,7 +127,7 @@ struct Member : MemberFields<M> {
     const T* parameters = constants;
     model.for_each_parameter([&](int i) { visit(parameters[i], b.p[i]); });
     detail::for_each_field<FeatureStates<M>>(a, b, [&](const auto& from, auto& to) {
-      if constexpr (is_row<std::decay_t<decltype(from)>>) vector(from, to);
+      if constexpr (is_row<remove_cvref_t<decltype(from)>>) vector(from, to);
     });
   }
 
@@ -136,7 +136,7 @@ struct Member : MemberFields<M> {
     detail::for_each_field<Position<M>>(a, b, visit);
     if constexpr (!OutputsOnly) detail::for_each_field<StepHistory<M>>(a, b, visit);
     detail::for_each_field<FeatureStates<M>>(a, b, [&](const auto& from, auto& to) {
-      if constexpr (!is_row<std::decay_t<decltype(from)>>) visit(from, to);
+      if constexpr (!is_row<remove_cvref_t<decltype(from)>>) visit(from, to);
     });
   }
 
@@ -150,7 +150,7 @@ struct Member : MemberFields<M> {
 
 // The counter's next value, drawn once for all of a team's threads.
 template <class M>
-ISOFLOW_FUNCTION std::int64_t take_number(const M& model, unsigned long long& counter) {
+ISOFLOW_FUNCTION int64_t take_number(const M& model, unsigned long long& counter) {
   return model.sum(1, [&](int /*only*/) { return add_atomically(counter, 1); });
 }
 
@@ -160,8 +160,8 @@ ISOFLOW_FUNCTION Index status_code(Status status) {
 }
 
 template <class Count>
-ISOFLOW_FUNCTION std::int64_t whole(const Count& counter, int at) {
-  return static_cast<std::int64_t>(lane(counter, at));
+ISOFLOW_FUNCTION int64_t whole(const Count& counter, int at) {
+  return static_cast<int64_t>(lane(counter, at));
 }
 
 // Writes the values on lane `at` to the member's row of accumulators, from that column on.

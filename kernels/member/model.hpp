@@ -29,9 +29,9 @@ struct Model : Shape, FeatureFacts<SystemType, RecipeType> {
   using Mask = MaskOf<T>;
   using Wide = WideOf<T>;
   using WideMask = MaskOf<Wide>;
-  using Time = std::conditional_t<takes_wide_time<System> != 0, Wide, T>;  // as the system takes it
+  using Time = conditional_t<takes_wide_time<System> != 0, Wide, T>;  // as the system takes it
   static constexpr bool large = is_large<System>;
-  static constexpr int hidden = std::is_void_v<Stepper> ? 0 : hidden_count<System>;
+  static constexpr int hidden = is_void_v<Stepper> ? 0 : hidden_count<System>;
   ISOFLOW_FUNCTION static constexpr Extras extras() { return extras_of<System>(); }
   ISOFLOW_FUNCTION static constexpr bool needs(Needs part) {
     return (RecipeType::needs & part) != 0;
@@ -298,22 +298,33 @@ using Out = typename M::Scalar*;
 // Scalars of arena for `vectors` states and `parameter_sets` rows of parameters, and for whatever
 // one call of the system takes besides.
 template <class System>
-std::size_t arena_scalars(const System& system, int vectors, int parameter_sets, bool serial) {
+size_t arena_scalars(const System& system, int vectors, int parameter_sets, bool serial) {
   constexpr bool differentiated =
       invariant_count < System >> 0 && !(has_gradient<System> && has_certain_invariants<System>);
   // Dual numbers take two scalars each.
   const int own = differentiated ? 2 + 2 * work_vectors<System> : work_vectors<System>;
-  return static_cast<std::size_t>(vectors + own) *
+  return static_cast<size_t>(vectors + own) *
              padded_length(system.variables + hidden_count<System>, serial) +
-         static_cast<std::size_t>(parameter_sets + (differentiated ? 2 : 0)) *
+         static_cast<size_t>(parameter_sets + (differentiated ? 2 : 0)) *
              padded_length(parameter_count(system), serial);
+}
+
+// Bytes that `body` takes from a worker's arena, as its `vectors` and `members` declare.
+template <class M, class Body>
+size_t arena_bytes([[maybe_unused]] const typename M::System& system) {
+  if constexpr (M::in_arena) {
+    return sizeof(typename M::Scalar) *
+           arena_scalars(system, Body::template vectors<M>, Body::members, M::serial);
+  } else {
+    return 0;
+  }
 }
 
 // For one thread on its own. Only a large system uses the arena.
 template <class T, class RecipeType = NoStepping, class Loops = SerialLoops, class System>
 ISOFLOW_FUNCTION auto serial_model(const System& system, [[maybe_unused]] char* arena = nullptr,
-                                   [[maybe_unused]] std::size_t bytes = 0) {
-  constexpr int hidden = std::is_void_v<typename RecipeType::Stepper> ? 0 : hidden_count<System>;
+                                   [[maybe_unused]] size_t bytes = 0) {
+  constexpr int hidden = is_void_v<typename RecipeType::Stepper> ? 0 : hidden_count<System>;
   if constexpr (is_large<System>) {
     using Shape = ArenaShape<Loops>;
     return Model<System, Shape, T, RecipeType>{

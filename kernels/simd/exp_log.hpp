@@ -44,12 +44,12 @@ template <class V>
 using ExpLog = ExpLogConstants<Element<V>>;
 
 // Odd and even powers are summed side by side, which halves the wait.
-template <class V, std::size_t Count>
+template <class V, size_t Count>
 inline V split_horner(const Element<V> (&coefficients)[Count], V x) {
   const V square = x * x;
   V sums[2] = {filled<V>(coefficients[0]), filled<V>(coefficients[1])};
 #pragma GCC unroll 16
-  for (std::size_t i = 2; i < Count; ++i)
+  for (size_t i = 2; i < Count; ++i)
     sums[i % 2] = fma(sums[i % 2], square, filled<V>(coefficients[i]));
   return fma(sums[Count % 2], x, sums[(Count + 1) % 2]);
 }
@@ -182,7 +182,7 @@ template <class V>
 inline V rough_log2(V x) {
   using C = ExpLog<V>;
   constexpr int shift = 8 * sizeof(Element<V>) - C::digits;
-  constexpr auto unit = static_cast<Element<V>>(std::uint64_t{1} << shift);
+  constexpr auto unit = static_cast<Element<V>>(uint64_t{1} << shift);
   return V((Bits<V>(x) >> shift) | Bits<V>(filled<V>(unit))) - (unit + C::bias);
 }
 
@@ -190,7 +190,7 @@ template <class V>
 inline V rough_exp2(V x) {
   using C = ExpLog<V>;
   constexpr int shift = 8 * sizeof(Element<V>) - C::digits;
-  constexpr auto unit = static_cast<Element<V>>(std::uint64_t{1} << shift);
+  constexpr auto unit = static_cast<Element<V>>(uint64_t{1} << shift);
   const V part = x - floor(x);
   return V(Bits<V>(fma(Element<V>(0.344) * part, part - 1, x + (unit + C::bias))) << shift);
 }

@@ -40,10 +40,10 @@
 #define ISOFLOW_UNARY(name) ISOFLOW_APPLY(ISOFLOW_DECLARE_UNARY, name, ISOFLOW_SLEEF_NAMES(name))
 #define ISOFLOW_BINARY(name) ISOFLOW_APPLY(ISOFLOW_DECLARE_BINARY, name, ISOFLOW_SLEEF_NAMES(name))
 #else
-#define ISOFLOW_UNARY(name)                                                     \
-  template <class V, class... More>                                             \
-  inline V name(V x, More... more) {                                            \
-    return lane_by_lane([](auto... v) { return std::name(v...); }, x, more...); \
+#define ISOFLOW_UNARY(name)                                                      \
+  template <class V, class... More>                                              \
+  inline V name(V x, More... more) {                                             \
+    return lane_by_lane([](auto... v) { return math::name(v...); }, x, more...); \
   }
 #define ISOFLOW_BINARY ISOFLOW_UNARY
 #endif

@@ -2,9 +2,13 @@
 // general SIMD library takes longer to parse than a whole kernel takes to compile.
 #pragma once
 
-#include <cmath>
-#include <cstdint>
-#include <type_traits>
+#include <isoflow/kernels/base/math.hpp>
+
+#ifdef ISOFLOW_STANDALONE_KERNEL
+// The guards of g++'s and clang's aligned allocator, which would bring in stdlib.h.
+#define _MM_MALLOC_H_INCLUDED  // NOLINT(bugprone-reserved-identifier)
+#define __MM_MALLOC_H          // NOLINT(bugprone-reserved-identifier)
+#endif
 
 #if defined(__SSE2__)
 #if defined(ISOFLOW_STANDALONE_KERNEL) && !defined(_IMMINTRIN_H_INCLUDED) && \
@@ -67,23 +71,23 @@ namespace isoflow::detail::native {
 
 using Doubles [[gnu::vector_size(ISOFLOW_VECTOR_BYTES)]] = double;
 using Floats [[gnu::vector_size(ISOFLOW_VECTOR_BYTES)]] = float;
-using DoubleBits [[gnu::vector_size(ISOFLOW_VECTOR_BYTES)]] = std::uint64_t;
-using FloatBits [[gnu::vector_size(ISOFLOW_VECTOR_BYTES)]] = std::uint32_t;
+using DoubleBits [[gnu::vector_size(ISOFLOW_VECTOR_BYTES)]] = uint64_t;
+using FloatBits [[gnu::vector_size(ISOFLOW_VECTOR_BYTES)]] = uint32_t;
 
 template <class Real>
-using Vector = std::conditional_t<std::is_same_v<Real, double>, Doubles, Floats>;
+using Vector = conditional_t<is_same_v<Real, double>, Doubles, Floats>;
 template <class V>
-inline constexpr bool is_double = std::is_same_v<V, Doubles>;
+inline constexpr bool is_double = is_same_v<V, Doubles>;
 template <class V>
-using Element = std::conditional_t<is_double<V>, double, float>;
+using Element = conditional_t<is_double<V>, double, float>;
 template <class V>
-using Bits = std::conditional_t<is_double<V>, DoubleBits, FloatBits>;
+using Bits = conditional_t<is_double<V>, DoubleBits, FloatBits>;
 template <class V>
 inline constexpr int size = sizeof(V) / sizeof(Element<V>);
 
 #if defined(__AVX512F__)
 template <class V>
-using Mask = std::conditional_t<is_double<V>, __mmask8, __mmask16>;
+using Mask = conditional_t<is_double<V>, __mmask8, __mmask16>;
 #else
 template <class V>
 using Mask = decltype(V{} < V{});
@@ -139,14 +143,14 @@ inline V select(Mask<V> mask, V a, V b) {
 
 // Bit i is lane i.
 template <class V>
-inline std::uint64_t bits(Mask<V> mask) {
+inline uint64_t bits(Mask<V> mask) {
 #if defined(__AVX512F__)
   return mask;
 #elif defined(__SSE2__)
   ISOFLOW_RETURN_X86(movemask, V(mask))
 #else
-  std::uint64_t result = 0;
-  for (int i = 0; i < size<V>; ++i) result |= static_cast<std::uint64_t>(mask[i] & 1) << i;
+  uint64_t result = 0;
+  for (int i = 0; i < size<V>; ++i) result |= static_cast<uint64_t>(mask[i] & 1) << i;
   return result;
 #endif
 }
@@ -163,7 +167,7 @@ inline V sqrt(V x) {
 #elif defined(__aarch64__)
   ISOFLOW_RETURN_EITHER(vsqrtq_f64(x), vsqrtq_f32(x))
 #else
-  return lane_by_lane([](auto value) { return std::sqrt(value); }, x);
+  return lane_by_lane([](auto value) { return math::sqrt(value); }, x);
 #endif
 }
 
@@ -174,7 +178,7 @@ inline V floor(V x) {
 #elif defined(__aarch64__)
   ISOFLOW_RETURN_EITHER(vrndmq_f64(x), vrndmq_f32(x))
 #else
-  return lane_by_lane([](auto value) { return std::floor(value); }, x);
+  return lane_by_lane([](auto value) { return math::floor(value); }, x);
 #endif
 }
 

@@ -6,24 +6,23 @@
 #include <isoflow/kernels/simd/exp_log.hpp>
 #include <isoflow/kernels/simd/library.hpp>
 #include <isoflow/kernels/simd/sin_cos.hpp>
-#include <utility>
 
 namespace isoflow::detail {
 namespace simd {
 
 // The part numbers I are template arguments so that each operation is one fold, with no loop.
-template <class Real, std::size_t... I>
+template <class Real, int... I>
 struct Lanes;
 
-template <class Real, std::size_t... I>
-Lanes<Real, I...> lanes_of(std::index_sequence<I...>);
+template <class Real, int... I>
+Lanes<Real, I...> lanes_of(Indices<I...>);
 
-template <class Real, std::size_t Parts>
-using Pack = decltype(lanes_of<Real>(std::make_index_sequence<Parts>{}));
+template <class Real, int Parts>
+using Pack = decltype(lanes_of<Real>(IndicesBelow<Parts>{}));
 
 struct FromParts {};
 
-template <class Real, std::size_t... I>
+template <class Real, int... I>
 struct LaneMask {
   using Vector = native::Vector<Real>;
   using Part = native::Mask<Vector>;
@@ -42,10 +41,10 @@ struct LaneMask {
   // NOLINTNEXTLINE(google-explicit-constructor): never called with the tag alone
   LaneMask(FromParts /*tag*/, Parts... parts) : part{static_cast<Part>(parts)...} {}
 
-  template <class Other, std::size_t... J>
+  template <class Other, int... J>
   static LaneMask converted(const LaneMask<Other, J...>& mask) {
 #ifdef __AVX512F__
-    const std::uint64_t all = bits(mask);
+    const uint64_t all = bits(mask);
     return {FromParts{}, (all >> (I * part_size))...};
 #else
     using Flags = Lanes<Other, J...>;
@@ -60,18 +59,18 @@ struct LaneMask {
     return {FromParts{}, (a.part[I] | b.part[I])...};
   }
   friend LaneMask operator!(const LaneMask& a) { return {FromParts{}, (~a.part[I])...}; }
-  friend std::uint64_t bits(const LaneMask& a) {
+  friend uint64_t bits(const LaneMask& a) {
     return ((native::bits<Vector>(a.part[I]) << (I * part_size)) | ...);
   }
   friend bool any(const LaneMask& a) { return native::bits<Vector>((a.part[I] | ...)) != 0; }
 
   template <class Visit>
   friend void for_each_lane(const LaneMask& mask, Visit visit) {
-    for (std::uint64_t left = bits(mask); left != 0; left &= left - 1) visit(__builtin_ctzll(left));
+    for (uint64_t left = bits(mask); left != 0; left &= left - 1) visit(__builtin_ctzll(left));
   }
 };
 
-template <class Real, std::size_t... I>
+template <class Real, int... I>
 struct Lanes {
   using Part = native::Vector<Real>;
   using Mask = LaneMask<Real, I...>;
@@ -89,7 +88,7 @@ struct Lanes {
     ((part[I] = other.part[I]), ...);
     return *this;
   }
-  template <class Number, std::enable_if_t<std::is_arithmetic_v<Number>, int> = 0>
+  template <class Number, enable_if_t<is_arithmetic_v<Number>, int> = 0>
   Lanes(Number value)  // NOLINT(google-explicit-constructor): formulas mix literals and packs
       : part{((void)I, native::filled<Part>(static_cast<Real>(value)))...} {}
   template <class... Parts>
@@ -103,7 +102,7 @@ struct Lanes {
     ((reinterpret_cast<Unaligned*>(target)[I].value = part[I]), ...);
   }
 
-  template <class Other, std::size_t... J>
+  template <class Other, int... J>
   static Lanes converted(const Lanes<Other, J...>& other) {
     return {FromParts{}, native::converted<Part>(other.part, I)...};
   }
@@ -192,7 +191,7 @@ struct Lanes {
   friend Lanes pow(const Lanes& x, const Lanes& y) {
     // Without a fused multiply-add, SLEEF overflows just short of the largest number.
     if constexpr (!native::has_fma) {
-      const auto scalar = [](auto base, auto exponent) { return std::pow(base, exponent); };
+      const auto scalar = [](auto base, auto exponent) { return math::pow(base, exponent); };
       return {FromParts{}, native::lane_by_lane(scalar, x.part[I], y.part[I])...};
     }
     const Lanes size = abs(x);
@@ -250,7 +249,7 @@ struct Lanes {
 
 }  // namespace simd
 
-template <class R, std::size_t... I>
+template <class R, int... I>
 struct ScalarTraits<simd::Lanes<R, I...>> {
   using Real = R;
   using Mask = simd::LaneMask<R, I...>;

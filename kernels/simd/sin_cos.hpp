@@ -32,11 +32,11 @@ struct SinCosConstants<float> {
   static constexpr float limit = 1e4F;
 };
 
-template <class V, std::size_t Count>
+template <class V, size_t Count>
 inline V horner(const Element<V> (&coefficients)[Count], V z) {
   V sum = filled<V>(coefficients[0]);
 #pragma GCC unroll 16
-  for (std::size_t i = 1; i < Count; ++i) sum = fma(sum, z, filled<V>(coefficients[i]));
+  for (size_t i = 1; i < Count; ++i) sum = fma(sum, z, filled<V>(coefficients[i]));
   return sum;
 }
 

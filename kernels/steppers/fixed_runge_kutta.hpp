@@ -10,7 +10,7 @@ template <class Tableau>
 struct FixedRungeKutta : StepperBase {
   static constexpr const char* header = "fixed_runge_kutta.hpp";
   using Control = FixedSteps;
-  static constexpr int evaluations = std::extent_v<decltype(Tableau::c)>;
+  static constexpr int evaluations = extent_v<decltype(Tableau::c)>;
   static constexpr int end_row = evaluations;
   static constexpr int rows = evaluations + 1;
   static constexpr int interpolant_vectors = 3;

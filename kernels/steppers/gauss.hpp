@@ -11,7 +11,7 @@ template <class Tableau>
 struct Collocation : StepperBase {
   static constexpr const char* header = "gauss.hpp";
   using Control = FixedSteps;
-  static constexpr int stages = std::extent_v<decltype(Tableau::c)>;
+  static constexpr int stages = extent_v<decltype(Tableau::c)>;
   static constexpr int end_row = stages + 1;
   static constexpr int rows = stages + 2;
   static constexpr int evaluations = 1;

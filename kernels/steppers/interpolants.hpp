@@ -10,7 +10,7 @@ namespace isoflow::detail {
 template <class M, int Terms>
 struct NestedInterpolant {
   using T = typename M::Scalar;
-  decltype(std::declval<M&>().template vectors<Terms>()) term;
+  decltype(declval<M&>().template vectors<Terms>()) term;
   const T* x;
 
   template <class K>
@@ -89,7 +89,7 @@ struct HermiteInterpolant {
   using Stepper = typename M::Stepper;
   using Nodes = HermiteNodes<Points>;
   static constexpr int terms = 2 * Points;
-  decltype(std::declval<M&>().template vectors<terms>()) term;  // Newton's divided differences
+  decltype(declval<M&>().template vectors<terms>()) term;  // Newton's divided differences
   const T* x;
 
   template <class K>

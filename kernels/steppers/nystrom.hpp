@@ -50,7 +50,7 @@ struct Nystrom : WithoutDenseOutput<Stepper, Stages + 1, Points> {
     model.copy(step.x, state);
     model.template for_each_of<false>([&](int i) { glide[i] = step.h * k[0][i]; });
     // In units far from 1, h² and the accelerations leave a float's range, so its sums take one h.
-    constexpr bool narrow = std::is_same_v<RealOf<T>, float>;
+    constexpr bool narrow = is_same_v<RealOf<T>, float>;
     const T inner = narrow ? step.h : T(1);
     const T outer = narrow ? step.h : square(step.h);
     const auto evaluate = [&](int row, const T& c, const typename M::Time& t) {

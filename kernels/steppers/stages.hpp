@@ -33,8 +33,7 @@ ISOFLOW_FUNCTION void add_term(T& sum, const K& k, int i) {
 }
 
 template <class Tableau, int Row, class T, class K, int... Column>
-ISOFLOW_FUNCTION T combine_columns(const K& k, int i,
-                                   std::integer_sequence<int, Column...> /*columns*/) {
+ISOFLOW_FUNCTION T combine_columns(const K& k, int i, Indices<Column...> /*columns*/) {
   T sum(0);
   (add_term<Tableau, Row, Column>(sum, k, i), ...);
   return sum;
@@ -44,15 +43,15 @@ ISOFLOW_FUNCTION T combine_columns(const K& k, int i,
 // so the rest of the sum need not wait for it.
 template <class Tableau, int Row, class T, class K>
 ISOFLOW_FUNCTION T combine(const K& k, int i) {
-  constexpr int columns = std::extent_v<decltype(Tableau::a), 1>;
-  return combine_columns<Tableau, Row, T>(k, i, std::make_integer_sequence<int, columns>{});
+  constexpr int columns = extent_v<decltype(Tableau::a), 1>;
+  return combine_columns<Tableau, Row, T>(k, i, IndicesBelow<columns>{});
 }
 
 // The same for `Rows` rows from `First` on, which load each stage once and do not wait in turn.
 template <class Tableau, int First, int Rows, class T, class K>
 ISOFLOW_FUNCTION Array<T, Rows> combine_rows(const K& k, int i) {
   Array<T, Rows> sums;
-  constexpr int columns = std::extent_v<decltype(Tableau::a), 1>;
+  constexpr int columns = extent_v<decltype(Tableau::a), 1>;
   unroll<columns>([&](auto column) {
     unroll<Rows>([&](auto row) {
       add_term<Tableau, First + decltype(row)::value, decltype(column)::value>(sums[row], k, i);
@@ -80,8 +79,8 @@ ISOFLOW_FUNCTION typename M::Time stage_time(const Step<M>& step) {
 // A tableau's nonzero entries, row after row.
 template <class Tableau>
 struct SparseTableau {
-  static constexpr int rows = std::extent_v<decltype(Tableau::a), 0>;
-  static constexpr int columns = std::extent_v<decltype(Tableau::a), 1>;
+  static constexpr int rows = extent_v<decltype(Tableau::a), 0>;
+  static constexpr int columns = extent_v<decltype(Tableau::a), 1>;
   int row_start[rows + 1] = {};
   int column[rows * columns] = {};
   double weight[rows * columns] = {};

@@ -38,7 +38,7 @@ ISOFLOW_FUNCTION Step<M> step_to(const Job& job, const Member<M>& member,
 // The same step, for a model of the visible variables.
 template <class Visible, class M>
 ISOFLOW_FUNCTION decltype(auto) seen_as(const Step<M>& step) {
-  if constexpr (std::is_same_v<Visible, M>) {
+  if constexpr (is_same_v<Visible, M>) {
     return step;
   } else {
     return Step<Visible>{step.t, step.h, step.t_end, step.x, step.active, step.settings};

@@ -34,7 +34,7 @@ struct LaneQueue {
   static constexpr int vectors = members* Member<M>::vectors + working_vectors<M>();
 
   template <class M>
-  void operator()(M model, std::int64_t /*worker*/) const {
+  void operator()(M model, int64_t /*worker*/) const {
     using Wide = typename M::Wide;
     // Members are started a whole pack at a time and wait here, so that no start is scalar work.
     Member<M> waiting(model);
@@ -42,8 +42,8 @@ struct LaneQueue {
     waiting.clear(model);
     member.clear(model);
     OutputPool<M> pool(model);
-    std::uint64_t ready = 0;
-    std::uint64_t turns = 0;
+    uint64_t ready = 0;
+    uint64_t turns = 0;
     bool exhausted = false;
     for (;;) {
       for_each_lane(!member.running(), [&](int at) {
@@ -69,11 +69,11 @@ struct LaneQueue {
 
   // False once the queue is empty.
   template <class M>
-  ISOFLOW_OUTLINED bool start_pack(const M& model, Member<M>& waiting, std::uint64_t& ready) const {
+  ISOFLOW_OUTLINED bool start_pack(const M& model, Member<M>& waiting, uint64_t& ready) const {
     using T = typename M::Scalar;
-    const std::int64_t first = add_atomically(job.counters->claimed, T::width);
+    const int64_t first = add_atomically(job.counters->claimed, T::width);
     if (first >= job.members) return false;
-    const auto wanted = lane_numbers<T>() < T(min<std::int64_t>(job.members - first, T::width));
+    const auto wanted = lane_numbers<T>() < T(min<int64_t>(job.members - first, T::width));
     start(model, job, waiting, first, wanted);
     for_each_lane(wanted && !convert<typename M::Mask>(waiting.running()),
                   [&](int at) { retire(model, job, waiting, at); });
@@ -82,9 +82,9 @@ struct LaneQueue {
   }
 
   template <class M>
-  ISOFLOW_OUTLINED std::uint64_t run_until_one_finishes(const M& model, Member<M>& member,
-                                                        OutputPool<M>& pool) const {
-    for (std::uint64_t turns = 1;; ++turns) {
+  ISOFLOW_OUTLINED uint64_t run_until_one_finishes(const M& model, Member<M>& member,
+                                                   OutputPool<M>& pool) const {
+    for (uint64_t turns = 1;; ++turns) {
       const auto finished = attempt(model, job, member, pool);
       if (!any(finished) && !is_requested(job.cancellation)) continue;
       for_each_lane(finished, [&](int at) { retire(model, job, member, at); });

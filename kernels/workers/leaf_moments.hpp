@@ -18,7 +18,7 @@ ISOFLOW_FUNCTION double fold_lanes(const T& lanes, Join join, int first = 0) {
 // The careful form skips values that are not finite, and works in Moments::unit(). The other costs
 // half as much, and says where that was needed by a count of NaN.
 template <bool Careful, class T, class Stored>
-ISOFLOW_FUNCTION Moments two_passes(const Stored* values, std::int64_t stride, int size) {
+ISOFLOW_FUNCTION Moments two_passes(const Stored* values, int64_t stride, int size) {
   constexpr int width = ScalarTraits<T>::width;
   const auto total = [](const T& lanes) {
     return fold_lanes<width>(lanes, [](double a, double b) { return a + b; });
@@ -63,7 +63,7 @@ ISOFLOW_FUNCTION Moments two_passes(const Stored* values, std::int64_t stride, i
 
 // The stride is 1 if T is a pack.
 template <class T, class Stored>
-ISOFLOW_FUNCTION Moments leaf_moments(const Stored* values, std::int64_t stride, int size) {
+ISOFLOW_FUNCTION Moments leaf_moments(const Stored* values, int64_t stride, int size) {
   const Moments quick = two_passes<false, T>(values, stride, size);
   return quick.count > 0 ? quick : two_passes<true, T>(values, stride, size);
 }

@@ -39,43 +39,43 @@ struct Measurer {
   template <class M>
   static constexpr int vectors = 2;
   MeasureJob job;
-  std::int64_t workers;
+  int64_t workers;
   bool interleaved;  // neighbouring GPU threads take neighbouring members; a core takes a stretch
-  std::int64_t first_turn = 0;  // of those that this launch takes
-  std::int64_t end_turn = INT64_MAX;
+  int64_t first_turn = 0;  // of those that this launch takes
+  int64_t end_turn = ~uint64_t{0} >> 1U;
 
-  ISOFLOW_FUNCTION std::int64_t rows() const {
+  ISOFLOW_FUNCTION int64_t rows() const {
     return job.task == MeasureJob::Task::anchors ? 1 : job.rows;
   }
 
   template <class M>
-  ISOFLOW_FLATTEN ISOFLOW_FUNCTION void operator()(const M& model, std::int64_t worker) const {
+  ISOFLOW_FLATTEN ISOFLOW_FUNCTION void operator()(const M& model, int64_t worker) const {
     constexpr int width = ScalarTraits<typename M::Scalar>::width;
-    const std::int64_t packs = (job.members + width - 1) / width;
-    const std::int64_t tasks = packs * rows();
-    const std::int64_t share = (tasks + workers - 1) / workers;
-    for (std::int64_t turn = first_turn; turn < min(share, end_turn); ++turn) {
+    const int64_t packs = (job.members + width - 1) / width;
+    const int64_t tasks = packs * rows();
+    const int64_t share = (tasks + workers - 1) / workers;
+    for (int64_t turn = first_turn; turn < min(share, end_turn); ++turn) {
 #ifndef __CUDA_ARCH__
       if (is_requested(job.cancellation)) return;
 #endif
-      const std::int64_t task = interleaved ? turn * workers + worker : worker * share + turn;
+      const int64_t task = interleaved ? turn * workers + worker : worker * share + turn;
       if (task >= tasks) return;
-      const std::int64_t first = task % packs * width;
-      measure(model, first, static_cast<int>(min<std::int64_t>(job.members - first, width)),
+      const int64_t first = task % packs * width;
+      measure(model, first, static_cast<int>(min<int64_t>(job.members - first, width)),
               task / packs);
     }
   }
 
  private:
   template <class M>
-  ISOFLOW_FUNCTION void measure(M model, std::int64_t first, int count, std::int64_t row) const {
+  ISOFLOW_FUNCTION void measure(M model, int64_t first, int count, int64_t row) const {
     using T = typename M::Scalar;
     using System = typename M::System;
     constexpr int derived = M::invariants + observable_count<System>;
-    const auto load = [&](const auto& table, std::int64_t column) {
+    const auto load = [&](const auto& table, int64_t column) {
       return load_members<T>(&table(first, column), count);
     };
-    const auto store = [&](const T& value, const Table<double>& table, std::int64_t column) {
+    const auto store = [&](const T& value, const Table<double>& table, int64_t column) {
       model.once([&] { store_members(value, count, &table(first, column)); });
     };
     auto p = model.parameter_vector();

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <isoflow/kernels/loop/step_loop.hpp>
-#include <new>
 
 namespace isoflow::detail {
 
@@ -12,13 +11,12 @@ struct Slice {
   int turns = 0;  // 0: no bound
   bool resumes = false;
   char* parking = nullptr;
-  std::size_t bytes_each = 0;
+  size_t bytes_each = 0;
 };
 
 template <class M>
-std::size_t parking_bytes(const typename M::System& system) {
-  const std::size_t scalars =
-      M::in_arena ? arena_scalars(system, Member<M>::vectors, 1, M::serial) : 0;
+size_t parking_bytes(const typename M::System& system) {
+  const size_t scalars = M::in_arena ? arena_scalars(system, Member<M>::vectors, 1, M::serial) : 0;
   return (sizeof(Member<M>) + scalars * sizeof(typename M::Scalar) + 7) / 8 * 8;
 }
 
@@ -35,7 +33,7 @@ struct MemberQueue {
   static constexpr int vectors = Member<M>::vectors + working_vectors<M>();
 
   template <class M>
-  ISOFLOW_FLATTEN ISOFLOW_FUNCTION void operator()(M model, std::int64_t worker) const {
+  ISOFLOW_FLATTEN ISOFLOW_FUNCTION void operator()(M model, int64_t worker) const {
     Member<M> member(model);
     member.clear(model);
     if (slice.resumes) take_up(model, place<M>(worker), member);
@@ -71,14 +69,14 @@ struct MemberQueue {
   ISOFLOW_FUNCTION bool change_member(const M& model, Member<M>& member) const {
     if (member.status != vacant_status) retire(model, job, member, 0);
     member.status = vacant_status;
-    const std::int64_t index = take_number(model, job.counters->claimed);
+    const int64_t index = take_number(model, job.counters->claimed);
     if (index >= job.members) return false;
     start(model, job, member, index, true);
     return true;
   }
 
   template <class M>
-  ISOFLOW_FUNCTION Member<M>& place(std::int64_t worker) const {
+  ISOFLOW_FUNCTION Member<M>& place(int64_t worker) const {
     auto* own = reinterpret_cast<Member<M>*>(slice.parking + worker * slice.bytes_each);
     // Or nvcc tests for null on the way to each base class, and the lean kernels spill.
     if (own == nullptr) __builtin_unreachable();
@@ -94,7 +92,7 @@ struct MemberQueue {
         M beside = model;
         beside.unused = reinterpret_cast<char*>(&parked + 1);
         beside.end = reinterpret_cast<char*>(&parked) + slice.bytes_each;
-        new (&parked) Member<M>(beside);
+        new (Placement{&parked}) Member<M>(beside);
       }
       Member<M>::for_each_scalar(member, parked, copy);
       add_atomically(job.counters->parked, 1);

@@ -6,19 +6,6 @@
 
 namespace isoflow::detail {
 
-template <class System>
-using TableData = decltype(System::tables);
-
-// A generated system with tables extends the object with a pointer to them.
-template <class System>
-System bound_system(const void* object, [[maybe_unused]] const double* tables) {
-  if constexpr (provides<TableData, System>) {
-    return {*static_cast<const typename System::Base*>(object), tables};
-  } else {
-    return *static_cast<const System*>(object);
-  }
-}
-
 template <class System, class Stepper, class Real, Needs Wanted>
 struct CpuModule {
   static void integrate(const WorkerPool& pool, const void* system, const Job<double>& job) {
@@ -32,3 +19,9 @@ struct CpuModule {
 };
 
 }  // namespace isoflow::detail
+
+// Takes CpuModule's arguments.
+#define ISOFLOW_CPU_MODULE(...)                                      \
+  extern "C" const isoflow::detail::KernelModule* isoflow_module() { \
+    return &isoflow::detail::CpuModule<__VA_ARGS__>::module;         \
+  }

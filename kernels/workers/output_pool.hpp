@@ -51,7 +51,7 @@ class OutputPool<M, true> {
   using T = typename M::Scalar;
   using Mask = typename M::Mask;
   using Wide = typename M::Wide;
-  using Stages = decltype(work_space(std::declval<M&>()));
+  using Stages = decltype(work_space(declval<M&>()));
 
  public:
   explicit OutputPool(M& model) : member_(model) {
@@ -92,8 +92,8 @@ class OutputPool<M, true> {
         model.for_each([&](int i) { copy(k[row][i], k_[row][i]); });
     });
     const auto list = outputs_of(job, member, at);
-    std::int64_t next = whole(member.outputs->next, at);
-    std::int64_t inside = 0;
+    int64_t next = whole(member.outputs->next, at);
+    int64_t inside = 0;
     for (; list.due(next) <= lane(t_new, at); ++next)
       inside += list.due(next) < lane(t_new, at) ? 1 : 0;
     // What interpolating will take. Without dense output, that is a step for each output inside.

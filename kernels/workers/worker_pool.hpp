@@ -28,29 +28,18 @@ struct FlushToZero<true> {
 };
 #endif
 
-// Bytes that `body` takes from a worker's arena, as its `vectors` and `members` declare.
-template <class M, class Body>
-std::size_t arena_bytes([[maybe_unused]] const typename M::System& system) {
-  if constexpr (M::in_arena) {
-    return sizeof(typename M::Scalar) *
-           arena_scalars(system, Body::template vectors<M>, Body::members, M::serial);
-  } else {
-    return 0;
-  }
-}
-
 // A generous bound on its arrays that are on the stack: a compiler need not let those of different
 // inlined calls share their places.
 template <class M, class Body>
-std::size_t stack_bytes(const typename M::System& system) {
-  const std::size_t vectors =
+size_t stack_bytes(const typename M::System& system) {
+  const size_t vectors =
       M::in_arena ? 0 : arena_scalars(system, Body::template vectors<M>, Body::members, true);
   return 4 * sizeof(typename M::Scalar) * (vectors + stack_scalars<typename M::System>);
 }
 
 // A worker logs events in its own share of the rows, so it waits for no other to drain them.
 template <class M, class Body>
-void work_with_own_log(const M& model, Body body, std::int64_t worker, std::int64_t workers) {
+void work_with_own_log(const M& model, Body body, int64_t worker, int64_t workers) {
   EventLog& log = body.job.events;
   unsigned long long filled = 0;
   if (log.drain != nullptr) {
@@ -64,16 +53,15 @@ void work_with_own_log(const M& model, Body body, std::int64_t worker, std::int6
 
 // body(model, worker), with a model of its own for each worker.
 template <class T, class RecipeType, class Loops = SerialLoops, class System, class Body>
-void run_on_pool(const WorkerPool& pool, const System& system, std::int64_t workers,
-                 const Body& body) {
+void run_on_pool(const WorkerPool& pool, const System& system, int64_t workers, const Body& body) {
   using M = decltype(serial_model<T, RecipeType, Loops>(system));
   const struct Task {
     const System& system;
     const Body& body;
-    std::size_t bytes;
-    std::int64_t workers;
+    size_t bytes;
+    int64_t workers;
   } task{system, body, arena_bytes<M, Body>(system), workers};
-  const auto work = [](const void* erased, char* arena, std::int64_t worker) {
+  const auto work = [](const void* erased, char* arena, int64_t worker) {
     const Task& own = *static_cast<const Task*>(erased);
     [[maybe_unused]] const FlushToZero<vectorises_components<System>> flushing{};
     const M model = serial_model<T, RecipeType, Loops>(own.system, arena, own.bytes);
@@ -98,7 +86,7 @@ void integrate_on_lanes(const WorkerPool& pool, const System& system, const Job<
 // The shape never depends on the ensemble, so neither does a member's result.
 template <class Real, class RecipeType, class System, class Stored>
 void integrate_on_cpu(const WorkerPool& pool, const System& system, const Job<Stored>& job) {
-  [[maybe_unused]] const std::int64_t workers = min(pool.size, job.members);
+  [[maybe_unused]] const int64_t workers = min(pool.size, job.members);
 #ifdef ISOFLOW_HAS_LANES
   if constexpr (vectorises_components<System>) {
     // Beyond this, a pack of members no longer fits the second-level cache.
@@ -117,12 +105,11 @@ void measure_on_cpu([[maybe_unused]] const WorkerPool& pool, [[maybe_unused]] co
                     [[maybe_unused]] const MeasureJob& job) {
   if constexpr (is_measurable<System>) {
 #ifdef ISOFLOW_HAS_LANES
-    using T =
-        std::conditional_t<has_exact<System>, LanesFor<double, System>, simd::Pack<double, 1>>;
+    using T = conditional_t<has_exact<System>, LanesFor<double, System>, simd::Pack<double, 1>>;
 #else
     using T = double;
 #endif
-    const std::int64_t workers = min(pool.size, job.members * job.rows);
+    const int64_t workers = min(pool.size, job.members * job.rows);
     run_on_pool<T, NoStepping>(pool, system, workers, Measurer{job, workers, false});
   }
 }

@@ -19,7 +19,7 @@ def check_processor() -> None:
 def load_core() -> None:
     """Under OMP_PROC_BIND, OpenMP pins the thread that loads it, and so all later forks."""
     cores = os.sched_getaffinity(0)
-    importlib.import_module("._core", __package__)
+    importlib.import_module("._core", __package__).install_at(str(PREFIX))
     if os.sched_getaffinity(0) != cores:
         os.sched_setaffinity(0, cores)
 

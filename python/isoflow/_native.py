@@ -1,6 +1,7 @@
 """Calls the compiled library, from any process."""
 
 import contextlib
+import functools
 import importlib.util
 import inspect
 import os
@@ -37,18 +38,28 @@ class Request:
     policy: int = 0  # for existing results: refuse, resume or replace
     threads: int = 0
     statistics: bool = True
+    on_gpu: bool = False
 
 
-def offer_compiler() -> None:
-    """The library takes this one if the machine has no other."""
-    spec = importlib.util.find_spec("ziglang")
-    if spec and spec.origin:
-        os.environ.setdefault("ISOFLOW_ZIG", str(Path(spec.origin).with_name("zig")))
+def packages_named(name: str) -> list[Path]:
+    spec = importlib.util.find_spec(name)
+    return [Path(folder) for folder in (spec and spec.submodule_search_locations) or ()]
+
+
+@functools.cache
+def offer_packages() -> None:
+    """Tells the library what the extras have installed. It takes zig if there is no other."""
+    for folder in packages_named("ziglang"):
+        os.environ.setdefault("ISOFLOW_ZIG", str(folder / "zig"))
+    parts = ("cu[0-9]*", "cuda_runtime", "cuda_nvrtc")
+    folders = [f for own in packages_named("nvidia") for p in parts for f in own.glob(f"{p}/lib")]
+    if folders:
+        os.environ.setdefault("ISOFLOW_CUDA_LIBRARIES", os.pathsep.join(map(str, folders)))
 
 
 def run_program() -> None:
     """The `isoflow` command."""
-    offer_compiler()
+    offer_packages()
     os.execv(PREFIX / "bin/isoflow", sys.argv)
 
 
@@ -59,7 +70,7 @@ def run_here(request: Request, line: ProgressLine) -> dict[str, Any]:
         if is_warning:
             messages.append(text.decode(errors="replace"))
 
-    contents = _core.run(request, str(PREFIX), log, line.show)
+    contents = _core.run(request, log, line.show)
     return {**contents, "warnings": messages}
 
 
@@ -85,6 +96,7 @@ def serve(parent: int) -> None:
         reply: dict[str, Any] | Exception
         try:
             os.chdir(folder)
+            offer_packages()
             line = ProgressLine(False if is_silent else None, may_overwrite=False)
             reply = {**run_here(request, line), "report": None}
         except Exception as error:
@@ -128,6 +140,7 @@ class Helper:
 class ThisProcess:
     has_run = False
     helper: Helper | None = None
+    uses_gpu: dict[str, bool] = {}  # by the name that was asked for
 
     @classmethod
     def forked(cls) -> None:
@@ -137,16 +150,23 @@ class ThisProcess:
 os.register_at_fork(after_in_child=ThisProcess.forked)
 
 
-def check_device(device: str) -> None:
+def uses_gpu(device: str) -> bool:
+    """Raises `InputError` if there is no such device."""
     if device not in ("auto", "cpu", "gpu"):
         raise _core.InputError(f'device: {device!r} must be "auto", "cpu" or "gpu"')
-    if device == "cpu" and _core.is_for_gpu:
-        raise _core.InputError(
-            "device: this build is for a GPU; install with ISOFLOW_GPU_ARCH=none for the CPU"
-        )
-    is_in_doubt = not ThisProcess.has_run if _core.is_for_gpu else device == "gpu"
-    if is_in_doubt and (obstacle := _core.gpu_obstacle()):
-        raise _core.InputError(f"device: {obstacle}")
+    if device not in ThisProcess.uses_gpu:
+        offer_packages()
+        try:
+            is_gpu, unused = _core.choose_device(device)
+        except _core.InputError as error:
+            raise _core.InputError(f"device: {error}") from None
+        ThisProcess.uses_gpu[device] = is_gpu
+        if is_gpu:
+            # CUDA has started, so a fork could neither use it nor look for it again.
+            ThisProcess.uses_gpu["gpu"] = ThisProcess.has_run = True
+        if unused:
+            warn_caller([f'running on the CPU, because {unused}; device="cpu" silences this'])
+    return ThisProcess.uses_gpu[device]
 
 
 def thread_count(threads: int | None) -> int:
@@ -156,12 +176,6 @@ def thread_count(threads: int | None) -> int:
             f"threads: {threads!r} must be a whole number from 1 to 4096, or None"
         )
     return int(threads or 0)
-
-
-def note_first_run() -> None:
-    if not ThisProcess.has_run:
-        offer_compiler()
-    ThisProcess.has_run = True
 
 
 def warn_caller(messages: list[str]) -> None:
@@ -176,9 +190,9 @@ def warn_caller(messages: list[str]) -> None:
 def execute(
     request: Request, device: str, threads: int | None, progress: Progress
 ) -> dict[str, Any]:
-    check_device(device)
+    request.on_gpu = uses_gpu(device)
     request.threads = thread_count(threads)
-    note_first_run()
+    ThisProcess.has_run = True
     with ProgressLine(progress) as line:
         contents = (
             ThisProcess.helper.run(request, progress is False or callable(progress))

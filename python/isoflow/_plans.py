@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from . import _core
-from ._loading import PREFIX
+from ._gpu_arrays import GpuArray
 from ._memory import events_in, row_shapes
-from ._native import note_first_run, warn_caller
+from ._native import ThisProcess, warn_caller
 from ._progress import Progress, ProgressLine
 from ._results import Array, Result
 
 # A number for all members, or an array with one or with all of them along its first axis.
-Value = float | Array
+Value = float | Array | GpuArray
 RESULT_ORDER = (
     "initial", "parameters", "final", "members", "trajectories", "quantities", "sensitivities",
     "observables",
@@ -26,8 +26,11 @@ def columns_of(names: list[list[str]], values: list[Value], rows: Array) -> dict
     """The values at those rows, a column to a name."""
     columns: dict[str, Array] = {}
     for own, value in zip(names, values, strict=True):
-        table = np.reshape(value, (len(value), len(own)) if np.ndim(value) else (1, 1))  # type: ignore[arg-type]
-        table = table[rows] if len(table) > 1 else table if len(table) else np.ones((1, 1))
+        if isinstance(value, float) or len(value) == 0:
+            table = np.full((1, 1), value if isinstance(value, float) else 1.0)
+        else:
+            picked = value.take(rows if len(value) > 1 else [0], axis=0)
+            table = np.asarray(picked, float).reshape(-1, len(own))
         whole = np.broadcast_to(table, (len(rows), len(own)))
         columns.update(zip(own, np.ascontiguousarray(whole.T), strict=True))
     return columns
@@ -66,10 +69,17 @@ class Plan:
     """For one thread at a time."""
 
     def __init__(
-        self, text: str, folder: str, names: list[list[str]], values: list[Value], rows: int
+        self,
+        text: str,
+        folder: str,
+        names: list[list[str]],
+        values: list[Value],
+        rows: int,
+        on_gpu: bool,
     ) -> None:
         spread = np.linspace(0, max(rows - 1, 0), min(max(rows, 1), 256)).astype(int)
-        self.core = _core.Plan(text, folder, names, columns_of(names, values, spread))
+        self.core = _core.Plan(text, folder, names, columns_of(names, values, spread), on_gpu)
+        self.on_gpu = on_gpu
         facts = self.core.facts()
         self.outline = json.loads(facts["summary"])
         self.times = np.array(facts["times"])
@@ -81,15 +91,20 @@ class Plan:
     def solve(
         self, values: list[Value], members: int, seed: int, threads: int, progress: Progress
     ) -> Result:
-        results = [row and np.empty((members, *row[0]), row[1]) for row in self.shapes]
-        outcome = (
-            None if progress else self.core.solve(values, members, seed, threads, results, None)
-        )
+        stays = self.on_gpu and any(isinstance(value, GpuArray) for value in values)
+        empty: Any = GpuArray.empty if stays else np.empty
+        results = [row and empty((members, *row[0]), row[1]) for row in self.shapes]
+        given: list[Any] = values
+        targets = results
+        if stays:
+            given = [(v.layout,) if isinstance(v, GpuArray) else v for v in values]
+            targets = [array if array is None else array.layout for array in results]
+        call = (given, members, seed, threads, targets, stays)
+        outcome = None if progress else self.core.solve(*call, None)
         if outcome is None:
-            note_first_run()
+            ThisProcess.has_run = True
             with ProgressLine(progress) as line:
-                supervision = (str(PREFIX), lambda *_: None, line.show)
-                outcome = self.core.solve(values, members, seed, threads, results, supervision)
+                outcome = self.core.solve(*call, (lambda *_: None, line.show))
             assert outcome
         counts, has_warnings, events = outcome
         if has_warnings or self.outline["warnings"]:

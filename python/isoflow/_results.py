@@ -115,29 +115,36 @@ class MethodResult:
         """With the fields member, event, t and the variables; by member, then time."""
         return self._saved("events")
 
+    def _tables(self) -> list[tuple[list[str], Array]]:
+        """The saved values as members × names. A later table's name comes first."""
+        tables = [
+            (names, values)
+            for array, names in (
+                ("parameters", self._outline["parameters"]),
+                ("final", self.variables),
+            )
+            if (values := self._source(array)) is not None
+        ]
+        quantities = self._source("quantities")
+        if quantities is not None and (fields := list(quantities.dtype.names or ())):
+            tables.append((fields, quantities.view((np.float64, (len(fields),)))))
+        return tables
+
     def _columns(self) -> dict[str, Array]:
-        columns: dict[str, Array] = {}
-        for array, names in (
-            ("parameters", self._outline["parameters"]),
-            ("final", self.variables),
-        ):
-            if (values := self._source(array)) is not None:
-                columns.update(zip(names, values.T, strict=True))
-        if (quantities := self._source("quantities")) is not None:
-            columns.update({name: quantities[name] for name in quantities.dtype.names or ()})
-        return columns
+        return {
+            name: column
+            for names, values in self._tables()
+            for name, column in zip(names, np.asarray(values).T, strict=True)
+        }
 
     def __getitem__(self, name: str) -> Array:
         """A parameter will do too. An indexed name alone gives members × its elements."""
-        quantities = self._source("quantities")
-        if quantities is not None and name in (quantities.dtype.names or ()):
-            return quantities[name]
-        columns = self._columns()
-        if (place := place_among(list(columns), name)) is None:
-            known = ", ".join(list(columns)[:20])
-            raise KeyError(f"{name!r} is not among the saved values: {known}")
-        values = list(columns.values())
-        return values[place] if isinstance(place, int) else np.stack([values[i] for i in place], 1)
+        tables = self._tables()
+        for names, values in reversed(tables):
+            if (place := place_among(names, name)) is not None:
+                return values[:, place]
+        known = ", ".join([name for names, _ in tables for name in names][:20])
+        raise KeyError(f"{name!r} is not among the saved values: {known}")
 
     def series(self, name: str) -> Array:
         """Members × times, of a variable, parameter or observable. An indexed name alone gives
@@ -149,13 +156,15 @@ class MethodResult:
             return self.observables[:, :, place]
         if (place := place_among(outline["parameters"], name)) is not None:
             values = self.parameters[:, None, place]
-            return np.broadcast_to(values, (len(values), len(self.times), *values.shape[2:]))
+            spread: Any = getattr(type(values), "broadcast_to", np.broadcast_to)  # a GpuArray's own
+            return spread(values, (len(values), len(self.times), *values.shape[2:]))  # type: ignore[no-any-return]
         known = [*outline["variables"], *outline["parameters"], *outline.get("observables", [])]
         raise KeyError(f"{name!r} is no variable, parameter or observable: {', '.join(known[:20])}")
 
     def _with_status(self) -> dict[str, Array]:
         records = self._source("members")
-        return ({} if records is None else {"status": records["status"]}) | self._columns()
+        status = {} if records is None else {"status": np.asarray(records["status"])}
+        return status | self._columns()
 
     def to_pandas(self) -> Any:
         """A DataFrame of each member's status, parameters, final variables and quantities."""
@@ -170,13 +179,13 @@ class MethodResult:
         data: dict[str, Any] = {name: ("member", v) for name, v in self._with_status().items()}
         coordinates: dict[str, Any] = {"variable": self.variables}
         if (paths := self._source("trajectories")) is not None:
-            data["trajectories"] = (("member", "t", "variable"), paths)
+            data["trajectories"] = (("member", "t", "variable"), np.asarray(paths))
             coordinates["t"] = self.times
         if (observed := self._source("observables")) is not None:
-            data["observables"] = (("member", "t", "observable"), observed)
+            data["observables"] = (("member", "t", "observable"), np.asarray(observed))
             coordinates |= {"t": self.times, "observable": self._outline["observables"]}
         if (slopes := self._source("sensitivities")) is not None:
-            data["sensitivities"] = (("member", "variable", "by"), slopes)
+            data["sensitivities"] = (("member", "variable", "by"), np.asarray(slopes))
             coordinates["by"] = self.summary["sensitivities"]
         return xarray.Dataset(data, coordinates)
 

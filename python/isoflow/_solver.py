@@ -12,8 +12,9 @@ import numpy as np
 from . import _core
 from ._core import InputError
 from ._experiment import check_form, name_of, real_array, request_for
+from ._gpu_arrays import GpuArray, is_on_gpu
 from ._memory import result_in_memory
-from ._native import Request, ThisProcess, check_device, execute, thread_count
+from ._native import Request, ThisProcess, execute, thread_count, uses_gpu
 from ._plans import Plan, Value, columns_of
 from ._progress import Progress
 from ._results import Result
@@ -28,7 +29,11 @@ def whole_number(value: Any, name: str, most: int) -> int:
     return int(value)
 
 
-def as_array(value: Any, name: str) -> Any:
+def as_array(value: Any, name: str, on_gpu: bool) -> Any:
+    if is_on_gpu(value):
+        if not on_gpu:
+            raise InputError(f"{name}: it is in a GPU's memory, and this solver runs on the CPU")
+        return GpuArray.of(value, name)
     if not hasattr(value, "__array__") and hasattr(value, "__dlpack__"):
         try:
             value = np.from_dlpack(value)
@@ -47,7 +52,8 @@ def as_array(value: Any, name: str) -> Any:
 class Signature:
     """The names that a call passes, and the plans for them that no thread is using."""
 
-    def __init__(self, keys: tuple[Any, ...], columns: list[str]) -> None:
+    def __init__(self, keys: tuple[Any, ...], columns: list[str], on_gpu: bool) -> None:
+        self.on_gpu = on_gpu
         self.keys = [name_of(key).removesuffix("[i]") for key in keys]
         self.names = [
             [key] if key in columns else [c for c in columns if c.startswith(f"{key}[")] or [key]
@@ -85,7 +91,7 @@ class Signature:
 
     def shaped(self, value: Any, place: int) -> Any:
         key, width = self.keys[place], self.widths[place]
-        array = as_array(value, key)
+        array = as_array(value, key, self.on_gpu)
         if array.ndim == 0:
             return float(array)
         if array.shape[1:] != ((width,) if width else ()):
@@ -126,7 +132,7 @@ class Solver:
             except (OSError, UnicodeError) as error:
                 raise InputError(f"cannot read {experiment}: {error}") from None
             folder = str(Path(experiment).absolute().parent)
-        check_device(device)
+        uses_gpu(device)
         facts = _core.describe(text, folder)
         if facts["methods"] != 1:
             raise InputError(f"methods: a solver has one, and these are {facts['methods']}")
@@ -149,7 +155,7 @@ class Solver:
     ) -> Result:
         """A value is a number, or has the members along its first axis; an array's name takes a
         row for each. `members` gives their count where no value does. `seed` is for the values
-        that the experiment draws. Bad values raise `InputError`, and leave the solver usable."""
+        that the experiment draws. If a value is on the GPU, the results stay there. Bad values raise `InputError`, and leave the solver usable."""
         return self._solve({} if values is None else values, seed, members, self._progress)
 
     def _solve(
@@ -159,7 +165,7 @@ class Solver:
             raise InputError(f"values: they must be a dictionary, not a {type(given).__name__}")
         keys = tuple(given)
         signature = self._signatures.get(keys) or self._signatures.setdefault(
-            keys, Signature(keys, self._columns)
+            keys, Signature(keys, self._columns, uses_gpu(self._device))
         )
         values, rows = signature.checked(given)
         seed = self._seed if seed is None else whole_number(seed, "seed", 2**63 - 1)
@@ -169,10 +175,12 @@ class Solver:
             plan = signature.idle.pop()
         except IndexError:
             planned_rows = 1 if rows is None else rows
-            plan = Plan(self._text(), self._folder, signature.names, values, planned_rows)
+            plan = Plan(
+                self._text(), self._folder, signature.names, values, planned_rows, signature.on_gpu
+            )
         try:
             count = self._count(plan, rows, members)
-            if count == 0 or not self._needs_a_run(count):
+            if count == 0 or not self._needs_a_run(count, signature.on_gpu):
                 threads = 1 if ThisProcess.helper else self._threads
                 return plan.solve(values, count, seed, threads, progress)
         finally:
@@ -200,10 +208,10 @@ class Solver:
             raise InputError(f"members: it is {members}, and the values make {count}")
         return int(count)
 
-    def _needs_a_run(self, members: int) -> bool:
-        """After a fork the other threads belong to a helper process."""
-        wants_helper = ThisProcess.helper and members > FEW_MEMBERS and self._threads != 1
-        return bool(self._statistics or _core.is_for_gpu or wants_helper)
+    def _needs_a_run(self, members: int, on_gpu: bool) -> bool:
+        """After a fork the GPU and the other threads belong to a helper process."""
+        is_large = members > FEW_MEMBERS and self._threads != 1
+        return bool(self._statistics or (ThisProcess.helper and (on_gpu or is_large)))
 
     def _run(
         self,

@@ -10,7 +10,7 @@ configure() {
   last=$(cat "$folder/options" 2>/dev/null || true)
   [[ ! -f $folder/build.ninja || $last != "$*" ]] || return 0
   # CMake remembers what it found of another Kokkos.
-  [[ -z $last || $last == "$1 "* ]] || rm -f "$folder/CMakeCache.txt" "$folder"/bin/isoflow{,-gpu,-cpu}
+  [[ -z $last || $last == "$1 "* ]] || rm -f "$folder/CMakeCache.txt" "$folder/bin/isoflow"
   quietly "$folder/configure.log" cmake -G Ninja -S "$root" -B "$folder" "$@"
   echo "$*" >"$folder/options"
 }
@@ -34,47 +34,52 @@ configure_without_tests() { configure "$@" -DISOFLOW_BUILD_TESTS=OFF -DISOFLOW_B
 
 is_cuda_kokkos() { grep -qs '^#define KOKKOS_ENABLE_CUDA$' "$1"/include/{,kokkos/}KokkosCore_config.h; }
 
-# Prints the Kokkos to build with: the user's or conda's, or ours for the GPU if there is one, or
-# ours for the CPU.
-choose_kokkos() {
+# Prints the user's Kokkos or conda's, if there is one.
+given_kokkos() {
   if [[ -n ${Kokkos_ROOT:-} ]]; then
     [[ -d $Kokkos_ROOT ]] || die "Kokkos_ROOT is '$Kokkos_ROOT', which is no folder"
     realpath "$Kokkos_ROOT"
-    return
-  fi
-  if uses_conda && [[ -f $CONDA_PREFIX/include/KokkosCore_config.h ]]; then
+  elif uses_conda && [[ -f $CONDA_PREFIX/include/KokkosCore_config.h ]]; then
     echo "$CONDA_PREFIX"
-    return
   fi
-  local architecture
-  architecture=$(gpu_architecture)
-  if [[ -n $architecture ]]; then cuda_kokkos "$architecture"; else cpu_kokkos; fi
 }
 
-# build_project TARGET CONFIGURE_FUNCTION: in build/. A CUDA build gets a CPU build beside it.
-build_project() {
-  local target=$1 kokkos
-  kokkos=$(choose_kokkos)
-  "$2" "$root/build" "$kokkos"
-  build "$root/build" "$target"
-  is_cuda_kokkos "$kokkos" || return 0
-  add_cpu_program "$root/build"
-}
-
-# add_cpu_program FOLDER: as isoflow-cpu, beside that CUDA build's programs.
-add_cpu_program() {
-  local folder=$root/build kokkos
-  # A check of the CUDA build shares the tests' CPU build, unless build/ is for a GPU too.
-  kokkos=$(choose_kokkos 2>/dev/null)
-  if is_cuda_kokkos "$kokkos"; then
-    folder=$root/build-cpu
-    kokkos=${ISOFLOW_CPU_KOKKOS:-$(cpu_kokkos)}
-    configure_without_tests "$folder" "$kokkos"
+# Prints the Kokkos for each CUDA engine, with semicolons between: the user's, or ours if there is a GPU.
+choose_cuda_kokkos() {
+  local given architecture
+  given=$(given_kokkos)
+  if [[ -n ${ISOFLOW_CUDA_KOKKOS:-} ]]; then
+    echo "$ISOFLOW_CUDA_KOKKOS"
+  elif is_cuda_kokkos "$given"; then
+    echo "$given"
   else
-    configure_with_tests "$folder" "$kokkos"
+    architecture=$(gpu_architecture)
+    [[ -z $architecture ]] || cuda_kokkos
   fi
-  build "$folder" isoflow-cli
-  ln -sfn "../../${folder##*/}/bin/isoflow" "$1/bin/isoflow-cpu"
+}
+
+# choose_cpu_kokkos CUDA_KOKKOS
+choose_cpu_kokkos() {
+  local given
+  given=$(given_kokkos)
+  if [[ -n $given ]] && ! is_cuda_kokkos "$given"; then
+    echo "$given"
+  elif [[ -n ${ISOFLOW_CPU_KOKKOS:-} ]]; then
+    echo "$ISOFLOW_CPU_KOKKOS"
+  elif [[ -n $1 ]] && compgen -G "$1/lib*/libkokkoscore.so" >/dev/null; then
+    static_cpu_kokkos
+  else
+    cpu_kokkos
+  fi
+}
+
+# build_project CONFIGURE_FUNCTION TARGET...: in build/.
+build_project() {
+  local for_gpu for_cpu
+  for_gpu=$(choose_cuda_kokkos)
+  for_cpu=$(choose_cpu_kokkos "$for_gpu")
+  "$1" "$root/build" "$for_cpu" -DISOFLOW_CUDA_KOKKOS="$for_gpu"
+  build "$root/build" "${@:2}"
 }
 
 install_build_packages() {
@@ -85,14 +90,14 @@ install_build_packages() {
 build_program() {
   install_build_packages
   if grep -qs ISOFLOW_BUILD_TESTS=ON "$root/build/options"; then
-    build_project isoflow-cli configure_with_tests
+    build_project configure_with_tests isoflow-cli
   else
-    build_project isoflow-cli configure_without_tests
+    build_project configure_without_tests isoflow-cli
   fi
 }
 
-# build_with_tests TARGET
+# build_with_tests TARGET...
 build_with_tests() {
   install_build_packages "${test_packages[@]}"
-  build_project "$1" configure_with_tests
+  build_project configure_with_tests "$@"
 }

@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 
-# Prints the card to build for, such as 90, or nothing for a CPU build. A card that goes unused is
+# Prints the card that calls for a CUDA engine, such as 90, or nothing. A card that goes unused is
 # explained; one that ISOFLOW_GPU_ARCH names must be possible.
 gpu_architecture() {
   local architecture=${ISOFLOW_GPU_ARCH:-} cards obstacle=
@@ -17,8 +17,6 @@ gpu_architecture() {
     architecture=${cards%%$'\n'*}
     if [[ -z $cards ]]; then
       obstacle="nvidia-smi names no card's compute capability; if there is a GPU, give that in ISOFLOW_GPU_ARCH"
-    elif (($(sort -u <<<"$cards" | wc -l) > 1)); then
-      say "the GPUs here differ; building for the first, sm_$architecture (ISOFLOW_GPU_ARCH chooses another)"
     fi
   fi
   if [[ -n $obstacle ]]; then

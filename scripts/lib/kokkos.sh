@@ -69,7 +69,6 @@ build_kokkos() {
     adapt_kokkos_to_later_compilers "$deps/kokkos-source"
     say "building Kokkos into $prefix"
     rm -rf "$prefix" "$prefix-build"
-    # Shared, so that kernels compiled at run time use the program's own copy.
     quietly "$deps/kokkos.log" cmake -G Ninja -S "$deps/kokkos-source" -B "$prefix-build" \
       -DCMAKE_BUILD_TYPE=Release -DCMAKE_CXX_STANDARD=17 -DCMAKE_INSTALL_PREFIX="$prefix" -DCMAKE_INSTALL_LIBDIR=lib \
       -DCMAKE_INSTALL_RPATH="\$ORIGIN" -DBUILD_SHARED_LIBS=ON -DKokkos_ENABLE_SERIAL=ON \
@@ -83,25 +82,49 @@ build_kokkos() {
 
 cpu_kokkos() { build_kokkos openmp; }
 
-# Kokkos 3.4 knows no card after sm_86, but nothing in its kernels tells later ones from an A100. So
-# their flag goes in under that name, and its table of shared memory sizes gets a default.
+static_library=(-DBUILD_SHARED_LIBS=OFF -DCMAKE_POSITION_INDEPENDENT_CODE=ON)
+
+# To go beside a shared Kokkos for CUDA, since a process can load only one library of that name.
+static_cpu_kokkos() { build_kokkos openmp-static "${static_library[@]}"; }
+
+# Nothing in Kokkos 3.4's kernels tells later cards from the one that it was built for. So it is told
+# to accept them, as later versions do, and its table of shared memory sizes gets a default.
 adapt_kokkos_to_later_cards() {
-  # shellcheck disable=SC2016  # CMake expands it
-  sed -i 's/^CHECK_CUDA_ARCH(AMPERE80 *sm_80)/CHECK_CUDA_ARCH(AMPERE80 sm_${ISOFLOW_GPU_ARCH})/' "$1/cmake/kokkos_arch.cmake"
+  grep -q 'Kokkos_VERSION_MAJOR 3' "$1/CMakeLists.txt" || return 0
   sed -i 's/^      case 75: return 32;$/      case 75: default: return 32;/; /case 75: default/{n;s/^      default:$/      case 0:/}' \
     "$1/core/src/Cuda/Kokkos_Cuda_BlockSize_Deduction.hpp"
+  sed -i 's/if (compiled_major != cudaProp.major || compiled_minor > cudaProp.minor) {/if (m_cudaArch > 100 * cudaProp.major + 10 * cudaProp.minor) {/
+    s/if (Kokkos::show_warnings() && (compiled_major/if (false \&\& (compiled_major/' \
+    "$1/core/src/Cuda/Kokkos_Cuda_Instance.cpp"
+  grep -q ISOFLOW "$1/core/src/Kokkos_Macros.hpp" ||
+    echo '#define ISOFLOW_KOKKOS_TAKES_LATER_CARDS' >>"$1/core/src/Kokkos_Macros.hpp"
 }
 
-# cuda_kokkos [ARCHITECTURE]: for sm_80 unless told.
+# cuda_kokkos [NVCC]: for every card that this nvcc supports, and static, so that it can share a
+# process with the CPU's Kokkos. Its `nvcc-environment` is for building the CUDA engine likewise.
 cuda_kokkos() {
-  local architecture=${1:-80} name=cuda card
-  ((architecture == 80)) || name+=-sm$architecture
-  if [[ ! -f $deps/kokkos-$name/complete ]]; then
+  local nvcc toolkit cards oldest prefix environment
+  nvcc=$(realpath "$(command -v "${1:-nvcc}")")
+  toolkit=${nvcc%/bin/nvcc}
+  prefix=$deps/kokkos-cuda$("$nvcc" --version | sed -n 's/.*release \([0-9]*\).*/\1/p')
+  # A card runs the machine code of the first of its generation.
+  cards=$("$nvcc" --list-gpu-code | sed -n 's/^sm_\([0-9]*\)$/\1/p' | sort -n |
+    awk '$1 >= 70 && !seen[int($1 / 10)]++')
+  oldest=${cards%%$'\n'*}
+  # shellcheck disable=SC2086  # one word for each card
+  environment=("CUDA_ROOT=$toolkit" "CUDAToolkit_ROOT=$toolkit"
+    "NVCC_APPEND_FLAGS=-Wno-deprecated-gpu-targets$(printf " -gencode=arch=compute_$oldest,code=sm_%s" $cards)")
+  if [[ $(cat "$prefix/nvcc-environment" 2>/dev/null) != "$(printf '%s\n' "${environment[@]}")" ]]; then
+    rm -rf "$prefix"
     unpack_kokkos_source
     adapt_kokkos_to_later_cards "$deps/kokkos-source"
-    card=$(grep -owE -m 1 "(VOLTA|TURING|AMPERE|ADA|HOPPER|BLACKWELL)$architecture" \
-      "$deps/kokkos-source/cmake/kokkos_arch.cmake" || echo AMPERE80)
+    (
+      export "${environment[@]}"
+      build_kokkos "${prefix##*/kokkos-}" "${static_library[@]}" -DKokkos_ENABLE_CUDA=ON \
+        "-DKokkos_ARCH_$( ((oldest == 70)) && echo VOLTA || echo TURING)$oldest=ON" \
+        -DCMAKE_CXX_COMPILER="$deps/kokkos-source/bin/nvcc_wrapper" >/dev/null
+    )
+    printf '%s\n' "${environment[@]}" >"$prefix/nvcc-environment"
   fi
-  build_kokkos "$name" -DKokkos_ENABLE_CUDA=ON "-DKokkos_ARCH_${card:-}=ON" \
-    -DISOFLOW_GPU_ARCH="$architecture" -DCMAKE_CXX_COMPILER="$deps/kokkos-source/bin/nvcc_wrapper"
+  echo "$prefix"
 }

@@ -127,5 +127,5 @@ EOT
   export CXX=aarch64-linux-gnu-g++ ISOFLOW_CACHE=$work/cache
   expect_vectors NEON "${qemu[@]}" "$site/isoflow/bin/isoflow"
   members=100 run_main_job "${qemu[@]}" "$site/isoflow/bin/isoflow" run
-  PYTHONPATH=$site "${qemu[@]}" "$system/usr/bin/python3" "$root/scripts/python/try_package.py"
+  PYTHONPATH=$site "${qemu[@]}" "$system/usr/bin/python3" "$root/scripts/python/try_package.py" "$root/README.md" cpu
 )

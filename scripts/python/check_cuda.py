@@ -1,4 +1,4 @@
-"""Runs a CUDA build's tests and experiments, and compares the latter with the CPU build's."""
+"""Runs tests and experiments on the GPU, and compares the latter with the CPU's."""
 
 import json
 import os
@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from cuda_cases import ROOT, SMALL, TIMED, Case, lorenz
 
-BUILD = Path(sys.argv[1])
+BUILD, CUDA_BUILD = map(Path, sys.argv[1:3])  # with the engine, and against a Kokkos for CUDA
 PROGRAM = BUILD / "bin/isoflow"
 RUNNER = shlex.split(os.environ.get("ISOFLOW_GPU_RUNNER", ""))
-IS_FULL_SPEED = sys.argv[2] == "all"
+IS_FULL_SPEED = sys.argv[3] == "all"
 # Inside the build, since a runner such as srun may start the program on another node.
 SCRATCH = Path(tempfile.mkdtemp(prefix="check-", dir=BUILD))
 os.environ["ISOFLOW_CACHE"] = str(BUILD / "test-cache")
@@ -122,23 +122,6 @@ def check_resume() -> list[str]:
     return ["interrupted and resumed", f"{members:,}", "0", "-", "-"]
 
 
-def check_python() -> list[str]:
-    case = Case("from Python", lorenz(100, "double", 1e-8))
-    # A stand-in for the CUDA runtime may lack functions that Kokkos names and never calls.
-    code = "import json, numpy, os, sys; sys.setdlopenflags(os.RTLD_LAZY); import isoflow; "
-    code += "experiment = json.loads(sys.argv[1]); "
-    code += "solved = isoflow.Solver(experiment, device='gpu')({'x': 1}); "
-    code += "numpy.save(sys.argv[2], [isoflow.run(experiment, device='gpu').final, solved.final])"
-    python = ["env", f"PYTHONPATH={BUILD / 'python'}", sys.executable, "-c", code]
-    printed = call([*RUNNER, *python, json.dumps(case.experiment), SCRATCH / "python.npy"])
-    require("Kokkos" not in printed, f"from Python:\n{printed}")
-    difference = abs(
-        np.load(SCRATCH / "python.npy") - np.load(run(case, "cpu") / "default/final.npy")
-    ).max()
-    require(difference < 1e-9, f"from Python: the devices differ by {difference:.1e}")
-    return [case.name, "100", f"{difference:.1e}", "-", "-"]
-
-
 def check_fallback() -> None:
     case = Case("fallback", lorenz(10, "double", 1e-8))
     hidden = ["env", "CUDA_VISIBLE_DEVICES=-1"]
@@ -146,53 +129,49 @@ def check_fallback() -> None:
         "no usable driver" in call(hidden + command_for(case, "gpu")[0], 2),
         "--device gpu gave no reason",
     )
-    require(
-        "running on the CPU" in call(hidden + command_for(case, "auto")[0]),
-        "--device auto gave no warning",
-    )
+    command, results = command_for(case, "auto")
+    call(hidden + command)
+    backend = json.loads((results / "summary.json").read_text())["backend"]
+    require(backend != "Cuda", "--device auto did not take the CPU")
 
 
 def run_tests() -> None:
     chosen = ["-LE", "program"] if IS_FULL_SPEED else ["-L", "short"]
-    output = call([*RUNNER, "ctest", "--test-dir", BUILD, "--output-on-failure", "-j2", *chosen])
+    output = call(
+        [*RUNNER, "ctest", "--test-dir", CUDA_BUILD, "--output-on-failure", "-j2", *chosen]
+    )
     require("Skipped" not in output, "tests were skipped:\n" + output)
     print(re.findall(r"\d+% tests passed.*", output)[0], flush=True)
 
 
-def run_hard_cases() -> None:
+def run_pytest(title: str, name: str, prefix: list[str]) -> None:
     os.environ["ISOFLOW_BUILD"] = str(BUILD)
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
-    print(
-        "hard cases:",
-        call([*command, ROOT / "tests/program/gpu_wrong_answers.py"]).splitlines()[-1],
-        flush=True,
-    )
+    command = [*prefix, sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+    print(f"{title}:", call([*command, ROOT / "tests/program" / name]).splitlines()[-1], flush=True)
 
 
 def describe_device() -> str:
-    (SCRATCH / "device.json").write_text(json.dumps(lorenz(1, "double", 1e-8)))
-    plan = call([*RUNNER, PROGRAM, "check", SCRATCH / "device.json", "--device=gpu"])
-    compiler = re.findall(r"release [\d.]+", call(["nvcc", "--version"]))[0]
-    versions = ", ".join(call([*RUNNER, PROGRAM, "--version"]).splitlines()[:2])
-    device = re.findall(r"device +(.*)", plan)[0]
-    runner = " ".join(RUNNER) or "none"
-    return f"{device}; {versions}; nvcc {compiler}; {os.cpu_count()} CPU threads; runner: {runner}"
+    findings = call([*RUNNER, PROGRAM, "doctor"])
+    require(re.search(r"GPU run +passed", findings), findings)
+    return f"{findings}{'runner':14}{' '.join(RUNNER) or 'none'}\n"
 
 
 def main() -> None:
     check_fallback()
     if not RUNNER and not IS_FULL_SPEED:
         print(
-            "The CUDA build compiles and links. With no GPU or ISOFLOW_GPU_RUNNER, it did not run."
+            "The CUDA code compiles and links. With no GPU or ISOFLOW_GPU_RUNNER, it did not run."
         )
         return
     device = describe_device()
     run_tests()
     with ThreadPoolExecutor(1 if IS_FULL_SPEED else 2) as pool:
-        hard_cases = pool.submit(run_hard_cases)
+        hard_cases = pool.submit(run_pytest, "hard cases", "gpu_wrong_answers.py", [])
+        from_python = pool.submit(run_pytest, "from Python", "gpu_python.py", RUNNER)
         rows = list(pool.map(lambda case: compare(case, timed=False), SMALL))
         hard_cases.result()
-    rows += [check_resume(), check_python()]
+        from_python.result()
+    rows.append(check_resume())
     if IS_FULL_SPEED:
         rows += [compare(case, timed=True) for case in TIMED]
     print(f"\n{device}")

@@ -1,6 +1,7 @@
 """The experiments that scripts/check-cuda runs on both devices."""
 
 import json
+import random
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -45,6 +46,26 @@ def chain(masses: int) -> Experiment:
         "time": {"end": 1, "outputs": 3},
         "ensemble": {"size": 3, "values": {**dict.fromkeys(q + p, 0), "q0": {"normal": [1, 0.1]}}},
         "save": ["final", "quantities", "observables"],
+    }
+
+
+def network(species: int) -> Experiment:
+    """No two equations are alike, so the warps of a team share them out."""
+    pick = random.Random(1).choice
+    names = [f"c{i}" for i in range(species)]
+
+    def term(depth: int) -> str:
+        if depth == 0:
+            return pick(names)
+        forms = ["sin({})*{}", "({} + {})", "({} - {})", "{}*tanh({})", "{}/(1 + ({})^2)"]
+        return pick(forms).format(term(depth - 1), term(pick(range(depth))))
+
+    rates = {name: f"{term(3)}/4 - {name}" for name in names}
+    values = {name: {"uniform": [0, 1]} for name in names}
+    return {
+        "system": {"variables": names, "equations": rates},
+        "time": {"end": 1, "outputs": 3},
+        "ensemble": {"size": 3, "values": values},
     }
 
 
@@ -116,6 +137,7 @@ SMALL = [
     Case("typed-in", from_readme(), ["ensemble.size=200", "time.end=10"], 1e-8),
     Case("typed-in, 80 variables", chain(40)),
     Case("the same, a log of one row", chain(40), environment=["ISOFLOW_EVENT_BYTES=1"]),
+    Case("100 unlike equations", network(100)),
     Case("taylor, acting events", pushed_pendulum(), [], 1e-8),
     Case("the same, a small log", pushed_pendulum(), [], 1e-8, ["ISOFLOW_EVENT_BYTES=1500"]),
     Case("taylor, in loops", long_series(), [], 1e-8),

@@ -1,7 +1,8 @@
-"""Asks nvcc what the thread-per-member kernels use. Nothing here runs on a GPU."""
+"""Asks NVRTC what the thread-per-member kernels use. Nothing here runs on a GPU."""
 
+import ctypes
+import itertools
 import re
-import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -20,39 +21,53 @@ USAGE = re.compile(
     r".*?Used (\d+) registers",
     re.DOTALL,
 )
-KERNEL = re.compile(r"ThreadWorkerI([df]).*?Dop853ELj(\d+)E.*?(Kepler|Lorenz)")
+HEADERS = """
+#define ISOFLOW_STANDALONE_KERNEL
+#include <isoflow/kernels/steppers/dop853.hpp>
+#include <isoflow/kernels/workers/gpu_module.hpp>
+#include <isoflow/systems.hpp>
+"""
+# As a default run has it.
+MODULE = """ISOFLOW_GPU_MODULE(systems::{}, Dop853, {},
+                   need::outputs | need::orbits | need::projection | need::guard)"""
+# The stages and the error estimate alone, whose PTX must hold no arithmetic in double.
+STAGES = """
+namespace isoflow::detail {
+using SingleKepler = decltype(serial_model<float>(systems::Kepler{}));
+extern "C" __global__ void single_precision_stages(Step<SingleKepler> step, float* y) {
+  const systems::Kepler system;
+  auto model = serial_model<float>(system);
+  auto k = model.vectors<Dop853::rows>();
+  model.rhs(step.t, step.x, k[0]);
+  y[4] = Dop853::attempt(model, step, k, y).squared_error;
+}
+}
+"""
+NVRTC = ctypes.CDLL(sys.argv[1])
 
 
-def compile_for(architecture: str, kokkos: Path, scratch: Path) -> str:
-    """Returns the assembler's report, and leaves the PTX in `scratch`."""
-    ptx = scratch / f"{architecture}.ptx"
-    folders = [ROOT / "include", scratch, kokkos / "include"]
-    command = [
-        "nvcc",
-        "-x",
-        "cu",
-        "-std=c++17",
-        "-w",
-        "-DNDEBUG",
-        "-Xcompiler",
-        "-fopenmp",
-        "--ptx",
-    ]
-    command += [f"-arch={architecture}", *(f"-I{folder}" for folder in folders)]
-    subprocess.run([*command, ROOT / "bench/gpu_kernels.cpp", "-o", ptx], check=True)
-    assemble = ["ptxas", "-v", f"-arch={architecture}", str(ptx), "-o", f"{ptx}.cubin"]
-    return subprocess.run(assemble, check=True, capture_output=True, text=True).stderr
+def compiled(code: str, architecture: str, scratch: Path, product: str) -> str:
+    """`product` is PTX or ProgramLog."""
+    program, size = ctypes.c_void_p(), ctypes.c_size_t()
+    NVRTC.nvrtcCreateProgram(ctypes.byref(program), (HEADERS + code).encode(), b"k", 0, None, None)
+    words = ["-std=c++17", "-default-device", "-DNDEBUG", "-w", "--ptxas-options=-v"]
+    words += [f"-arch={architecture}", f"-I{ROOT / 'include'}", f"-I{scratch}"]
+    options = (ctypes.c_char_p * len(words))(*map(str.encode, words))
+    has_failed = NVRTC.nvrtcCompileProgram(program, len(words), options) != 0
+    product = "ProgramLog" if has_failed else product
+    NVRTC[f"nvrtcGet{product}Size"](program, ctypes.byref(size))
+    text = ctypes.create_string_buffer(size.value)
+    NVRTC[f"nvrtcGet{product}"](program, text)
+    if has_failed:
+        sys.exit(text.value.decode())
+    return text.value.decode()
 
 
-def overruns(architecture: str, report: str) -> list[str]:
-    rows = set()
-    for name, stack, spills, registers in USAGE.findall(report):
-        if found := KERNEL.search(name):
-            precision = "double" if found[1] == "d" else "float"
-            kind = "outputs" if int(found[2]) % 2 else "lean"
-            rows.add((kind, found[3], precision, int(registers), int(stack), int(spills)))
-    problems = [] if len({row[:3] for row in rows}) == 8 else ["nvcc did not report every kernel"]
-    for kind, system, precision, registers, stack, spills in sorted(rows):
+def overruns(architecture: str, system: str, precision: str, report: str) -> list[str]:
+    usage = {name: numbers for name, *numbers in USAGE.findall(report)}
+    problems = []
+    for kind, name in (("lean", "isoflow_lean"), ("outputs", "isoflow_full")):
+        stack, spills, registers = map(int, usage[name])
         print(
             f"{architecture}  {kind:7}  {system}  {precision:6} {registers:10} {stack:6} {spills:7}"
         )
@@ -77,11 +92,15 @@ def main() -> None:
         scratch = Path(folder)
         (scratch / "isoflow").mkdir()
         (scratch / "isoflow/kernels").symlink_to(ROOT / "kernels")
+        cases = list(itertools.product(architectures, ("Kepler", "Lorenz"), ("double", "float")))
         with ThreadPoolExecutor() as pool:
-            reports = pool.map(lambda a: compile_for(a, Path(sys.argv[1]), scratch), architectures)
+            reports = pool.map(
+                lambda case: compiled(MODULE.format(*case[1:]), case[0], scratch, "ProgramLog"),
+                cases,
+            )
         print("target kernel                   registers  stack  spills")
-        problems = [p for a, r in zip(architectures, reports, strict=True) for p in overruns(a, r)]
-        problems += double_arithmetic((scratch / f"{architectures[0]}.ptx").read_text())
+        problems = [p for case, r in zip(cases, reports, strict=True) for p in overruns(*case, r)]
+        problems += double_arithmetic(compiled(STAGES, architectures[0], scratch, "PTX"))
     if problems:
         sys.exit("\n".join(problems))
 

@@ -8,6 +8,7 @@
 #include "frontend/experiment/experiment_reader.hpp"
 #include "results/call_summary.hpp"
 #include "results/warnings.hpp"
+#include "solver/stepper_choice.hpp"
 
 namespace isoflow {
 namespace {
@@ -47,7 +48,7 @@ host::Columns some_values_of(const Batch& batch) {
     const host::StridedColumn given = column_of(values);
     for (std::int64_t i = 0; i < rows; ++i)
       column->second.push_back(
-          given.data[i * (batch.members - 1) / std::max<std::int64_t>(rows - 1, 1) * given.stride]);
+          given.on_host(i * (batch.members - 1) / std::max<std::int64_t>(rows - 1, 1)));
   }
   return sample;
 }
@@ -112,6 +113,7 @@ class Solver::State {
     const host::Columns sample = some_values_of(batch);
     experiment_ = host::read_experiment(document_, ".", {sample, Role::overrides});
     experiment_->wants_statistics = false;
+    host::suit_backend(host::backend_of(context_.device), *experiment_);
     host::MethodSpec& method = experiment_->methods.front();
     method.method.projection = projection_;
     host::replan(*experiment_, method);

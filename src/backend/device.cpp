@@ -1,141 +1,168 @@
+// Kokkos's OpenMP back end answers only to the thread that started it. So the library starts it on
+// a thread of its own, and sends all work there.
 #include "backend/device.hpp"
 
-#include <isoflow/detail/tasks.hpp>
+#include <condition_variable>
+#include <future>
+#include <isoflow/detail/stack.hpp>
+#include <isoflow/method.hpp>
+#include <map>
+#include <mutex>
+#include <optional>
 
-#ifdef KOKKOS_ENABLE_OPENMP
-#include <omp.h>
-#include <sched.h>
-#endif
+#include "support/text.hpp"
 
 namespace isoflow::host {
+
+class DeviceThread {
+ public:
+  DeviceThread(DeviceChoice chosen, int threads) : choice(std::move(chosen)) {
+    if (choice.backend->is_running()) return;
+    thread_ = std::thread(
+        [this] { detail::call_with_stack(detail::ordinary_stack, [this] { serve(); }); });
+    try {
+      execute([&] { choice.backend->start(threads, choice.card.ordinal); });
+    } catch (...) {
+      stop();
+      throw;
+    }
+  }
+  DeviceThread(const DeviceThread&) = delete;
+  DeviceThread& operator=(const DeviceThread&) = delete;
+  ~DeviceThread() {
+    if (thread_.joinable()) stop();
+  }
+
+  const DeviceChoice choice;
+
+  bool owns_kokkos() const { return thread_.joinable(); }
+
+  void execute(const std::function<void()>& work, const std::function<void()>& meanwhile = {}) {
+    const std::lock_guard one_at_a_time(turn_);
+    if (!owns_kokkos()) return work();
+    std::packaged_task<void()> task(std::cref(work));
+    std::future<void> done = task.get_future();
+    post(std::move(task));
+    while (meanwhile && done.wait_for(std::chrono::milliseconds(1)) != std::future_status::ready)
+      meanwhile();
+    done.get();
+  }
+
+ private:
+  // An empty task ends the thread.
+  void post(std::packaged_task<void()> task) {
+    const std::lock_guard lock(mutex_);
+    waiting_ = std::move(task);
+    posted_.notify_one();
+  }
+
+  void stop() {
+    post({});
+    thread_.join();
+  }
+
+  void serve() {
+    for (;;) {
+      std::unique_lock lock(mutex_);
+      posted_.wait(lock, [&] { return waiting_.has_value(); });
+      std::packaged_task<void()> task = std::move(*waiting_);
+      waiting_.reset();
+      lock.unlock();
+      if (!task.valid()) break;
+      task();
+    }
+    if (choice.backend->is_running()) choice.backend->stop();
+  }
+
+  std::mutex turn_;
+  std::mutex mutex_;
+  std::condition_variable posted_;
+  std::optional<std::packaged_task<void()>> waiting_;
+  std::thread thread_;
+};
+
 namespace {
 
-constexpr bool device_is_gpu = !detail::runs_on_host<Kokkos::DefaultExecutionSpace>;
-bool is_kokkos_ours = false;
-
-#ifdef ISOFLOW_HAS_LANES
-constexpr int doubles_per_vector = detail::simd::Pack<double, 1>::width;
-const char* vector_name() {
-#if defined(__AVX512F__)
-  return "AVX-512";
-#elif defined(__AVX2__)
-  return "AVX2";
-#elif defined(__AVX__)
-  return "AVX";
-#elif defined(__SSE2__)
-  return "SSE2";
-#elif defined(__aarch64__)
-  return "NEON";
-#else
-  return "128 bits";
-#endif
+DeviceKind kind_in_environment() {
+  const char* name = std::getenv("ISOFLOW_DEVICE");
+  if (name == nullptr || *name == 0) return DeviceKind::automatic;
+  const auto kind = device_kind_named(name);
+  if (!kind)
+    throw InputError("ISOFLOW_DEVICE is " + in_quotes(name) + "; it must be auto, cpu or gpu");
+  return *kind;
 }
-#else
-constexpr int doubles_per_vector = 1;
-const char* vector_name() { return "none"; }
-#endif
 
 }  // namespace
 
-BuildFacts build_facts() {
-  return {detail::kokkos_version(), Kokkos::DefaultExecutionSpace::name(), vector_name(),
-          doubles_per_vector, device_is_gpu};
+std::optional<DeviceKind> device_kind_named(std::string_view name) {
+  if (name == "auto") return DeviceKind::automatic;
+  if (name == "cpu") return DeviceKind::cpu;
+  return name == "gpu" ? std::optional(DeviceKind::gpu) : std::nullopt;
 }
 
-std::string gpu_obstacle([[maybe_unused]] int gpu) {
-#ifdef KOKKOS_ENABLE_CUDA
-  int devices = 0;
-  const cudaError_t outcome = cudaGetDeviceCount(&devices);
-  if (outcome != cudaSuccess || devices == 0) {
-    return std::string("CUDA finds no usable driver or GPU (") + cudaGetErrorString(outcome) +
-           "); check nvidia-smi, CUDA_VISIBLE_DEVICES, and that the job asked for a GPU";
-  }
-  int major = 0;
-  int minor = 0;
-  cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, gpu % devices);
-  cudaDeviceGetAttribute(&minor, cudaDevAttrComputeCapabilityMinor, gpu % devices);
-  // Kokkos would abort.
-  constexpr int architectures[] = {__CUDA_ARCH_LIST__};
-  constexpr int built = architectures[0] / 10;
-  if (built <= 10 * major + minor && (built / 10 == major || detail::kokkos_takes_later_cards))
-    return "";
-  const std::string card = std::to_string(10 * major + minor);
-  return "this build is for sm_" + std::to_string(built) + ", and the GPU is sm_" + card +
-         "; build again with ISOFLOW_GPU_ARCH=" + card + ", or with a Kokkos for that card";
-#else
-  return "this build has no GPU back end; run scripts/run where nvcc is on the PATH and the GPU is "
-         "visible or named by ISOFLOW_GPU_ARCH (docs/gpu.md)";
-#endif
+DeviceChoice choose_device(DeviceKind kind, int gpu, const fs::path& installation) {
+  if (kind == DeviceKind::automatic) kind = kind_in_environment();
+  const bool has_cpu = !linked_backend().facts().is_for_gpu();
+  if (kind == DeviceKind::cpu && !has_cpu)
+    throw InputError("this build is for a GPU alone, since its Kokkos is; see docs/gpu.md");
+  DeviceChoice choice;
+  if (kind != DeviceKind::cpu)
+    choice =
+        find_gpu(gpu, installation, /*needs_compiler=*/kind == DeviceKind::automatic && has_cpu);
+  if (choice.backend != nullptr) return choice;
+  if (kind == DeviceKind::gpu || !has_cpu) throw InputError(choice.obstacle);
+  choice.backend = &linked_backend();
+  return choice;
 }
 
-KokkosSession::KokkosSession(int threads, [[maybe_unused]] int gpu) {
-  // Kokkos gets arguments of its own: version 3.4 would consume the program's --threads and
-  // --device.
-  std::vector<std::string> words = {"isoflow", "--kokkos-disable-warnings"};
-  if (threads > 0) words.push_back(detail::kokkos_threads_flag + std::to_string(threads));
-#ifdef KOKKOS_ENABLE_CUDA
-  int devices = 1;
-  cudaGetDeviceCount(&devices);
-  words.push_back(detail::kokkos_device_flag + std::to_string(gpu % std::max(devices, 1)));
-#endif
-  std::vector<char*> arguments;
-  arguments.reserve(words.size() + 1);
-  for (std::string& word : words) arguments.push_back(word.data());
-  int count = static_cast<int>(arguments.size());
-  arguments.push_back(nullptr);
-  Kokkos::initialize(count, arguments.data());
-  is_kokkos_ours = true;
-}
-
-KokkosSession::~KokkosSession() { Kokkos::finalize(); }
-
-bool KokkosSession::is_running() { return Kokkos::is_initialized(); }
-
-void KokkosSession::unpin_threads_if_fewer([[maybe_unused]] int working) {
-#ifdef KOKKOS_ENABLE_OPENMP
-  if (!is_kokkos_ours || omp_get_proc_bind() == omp_proc_bind_false ||
-      working >= omp_get_num_places())
-    return;
-#pragma omp parallel num_threads(Kokkos::DefaultHostExecutionSpace().concurrency())
-  unpin_this_thread();
-#endif
-}
-
-void unpin_this_thread() {
-#ifdef KOKKOS_ENABLE_OPENMP
-  if (omp_get_proc_bind() == omp_proc_bind_false) return;
-  cpu_set_t allowed;
-  CPU_ZERO(&allowed);
-  for (int place = 0; place < omp_get_num_places(); ++place) {
-    std::vector<int> cores(omp_get_place_num_procs(place));
-    omp_get_place_proc_ids(place, cores.data());
-    for (const int core : cores) CPU_SET(core, &allowed);
-  }
-  sched_setaffinity(0, sizeof allowed, &allowed);
-#endif
-}
-
-const void* kokkos_address() { return reinterpret_cast<const void*>(&Kokkos::is_initialized); }
+const DeviceChoice& choice_of(const Device& device) { return device.thread().choice; }
 
 DeviceFacts facts_of(const Device& device) {
   DeviceFacts facts{};
-  device.execute([&] {
-    const Kokkos::DefaultExecutionSpace exec;
-    facts.concurrency = exec.concurrency();
-    facts.chunk_bytes = std::max(64e6, 16e6 * facts.concurrency);
-    // Several members for each lane, so that few lanes idle while the last ones finish.
-    facts.saturating_members =
-        std::int64_t{facts.concurrency} * (device_is_gpu ? 2 : 32 * doubles_per_vector);
-#ifdef KOKKOS_ENABLE_CUDA
-    facts.name = exec.cuda_device_prop().name;
-    std::size_t available = 0;
-    std::size_t total = 0;
-    // Ranks may share a GPU, and kernels need room for their stacks and scratch.
-    if (cudaMemGetInfo(&available, &total) != cudaSuccess) available = 1U << 30U;
-    facts.chunk_bytes = std::min(static_cast<double>(available) / 4, 4e9);
-#endif
-  });
+  device.execute([&] { facts = backend_of(device).device_facts(); });
   return facts;
 }
 
+void execute_with_pool(const Device& device, int threads, detail::WorkerPool& pool,
+                       const std::function<void()>& work, const std::function<void()>& meanwhile) {
+  const auto lend = [&](const detail::WorkerPool& lent) {
+    pool = lent;
+    work();
+  };
+  device.execute([&] { backend_of(device).with_pool(threads, lend); }, meanwhile);
+}
+
 }  // namespace isoflow::host
+
+namespace isoflow {
+
+// Each Kokkos is one to a process, so the Devices of a kind share it.
+Device::Device(int threads, int gpu, DeviceKind kind, const std::filesystem::path& installation) {
+  struct Shared {
+    std::weak_ptr<host::DeviceThread> thread;
+    bool was_started = false;
+  };
+  static std::mutex mutex;
+  static std::map<const host::Backend*, Shared> all;
+  const std::lock_guard lock(mutex);
+  host::DeviceChoice choice = host::choose_device(kind, gpu, installation);
+  unused_gpu_ = choice.unused_gpu();
+  Shared& shared = all[choice.backend];
+  thread_ = shared.thread.lock();
+  if (thread_) return;
+  if (shared.was_started)
+    throw std::logic_error("Kokkos cannot start twice in a process; keep one Device for all runs");
+  shared.thread = thread_ = std::make_shared<host::DeviceThread>(std::move(choice), threads);
+  shared.was_started = thread_->owns_kokkos();
+}
+
+bool Device::is_gpu() const { return thread_->choice.backend->gpu() != nullptr; }
+
+void Device::execute(const std::function<void()>& work) const { thread_->execute(work); }
+
+void Device::execute(const std::function<void()>& work,
+                     const std::function<void()>& meanwhile) const {
+  thread_->execute(work, meanwhile);
+}
+
+}  // namespace isoflow

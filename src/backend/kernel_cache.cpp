@@ -1,13 +1,11 @@
 #include "backend/kernel_cache.hpp"
 
-#include <dlfcn.h>
 #include <fcntl.h>
 #include <fmt/format.h>
 #include <unistd.h>
 
 #include <thread>
 
-#include "backend/diagnosis.hpp"
 #include "support/log.hpp"
 #include "support/machine.hpp"
 
@@ -22,12 +20,13 @@ bool is_sound(const fs::path& library) {
 }
 
 // The first by name, so that all ranks take the same.
-fs::path stem_by_any_compiler(const fs::path& cache, const std::string& kernel) {
+fs::path stem_by_any_compiler(const fs::path& cache, const std::string& kernel,
+                              const std::string& suffix) {
   fs::path first;
   std::error_code missing;
   for (const fs::directory_entry& entry : fs::directory_iterator(cache, missing)) {
     const fs::path& path = entry.path();
-    if (path.extension() == ".so" && path.filename().string().rfind(kernel, 0) == 0 &&
+    if (path.extension() == suffix && path.filename().string().rfind(kernel, 0) == 0 &&
         (first.empty() || path < first) && is_sound(path))
       first = path;
   }
@@ -37,7 +36,10 @@ fs::path stem_by_any_compiler(const fs::path& cache, const std::string& kernel) 
 }  // namespace
 
 fs::path cache_folder(const Context& context) {
-  if (!context.cache.empty()) return fs::absolute(context.cache);
+  return context.cache.empty() ? usual_cache_folder() : fs::absolute(context.cache);
+}
+
+fs::path usual_cache_folder() {
   const auto variable = [](const char* name) {
     const char* value = std::getenv(name);
     return fs::path(value == nullptr ? "" : value);
@@ -52,26 +54,25 @@ fs::path cache_folder(const Context& context) {
   return fs::absolute(folder);
 }
 
-CachedKernel::CachedKernel(const Toolchain& toolchain, const Context& context,
-                           const std::string& key, std::string description)
-    : toolchain_(toolchain),
+CachedKernel::CachedKernel(const Compiler& compiler, const Context& context, const std::string& key,
+                           std::string description)
+    : compiler_(compiler),
       cancellation_(context.cancellation),
       description_(std::move(description)) {
   const fs::path cache = cache_folder(context);
-  const std::string kernel = fingerprint(toolchain.identity + generator_identity() + key);
-  stem_ = toolchain.obstacle.empty()
-              ? cache / (kernel + "-" + fingerprint(toolchain.compiler_identity).substr(0, 16))
-              : stem_by_any_compiler(cache, kernel);
+  const std::string kernel = fingerprint(compiler.identity + generator_identity() + key);
+  stem_ = compiler.obstacle.empty()
+              ? cache / (kernel + "-" + fingerprint(compiler.own_identity).substr(0, 16))
+              : stem_by_any_compiler(cache, kernel, compiler.suffix);
 }
 
-bool CachedKernel::is_cached() const { return is_sound(with(".so")); }
+bool CachedKernel::is_cached() const { return is_sound(file()); }
 
 void CachedKernel::make(const std::string& source, std::atomic<Stage>& stage) const {
-  if (!toolchain_.obstacle.empty()) throw std::runtime_error(toolchain_.obstacle);
+  if (!compiler_.obstacle.empty()) throw std::runtime_error(compiler_.obstacle);
   const fs::path cache = stem_.parent_path();
   try {
     fs::create_directories(cache);
-    require_executable(cache);
     File lock(with(".lock"), O_RDWR | O_CREAT);
     File::Lock outcome{};
     while ((outcome = lock.try_lock()) == File::Lock::busy) {
@@ -99,45 +100,30 @@ void CachedKernel::compile(const std::string& source, bool is_alone_on_machine) 
   File(folder / "kernel.cpp", O_WRONLY | O_CREAT).write_at(0, source);
   File(folder / "log", O_WRONLY | O_CREAT).close();
 
-  Names command = toolchain_.compile;
-  command.insert(command.end(), {"kernel.cpp", "-o", "kernel.so"});
-  command.insert(command.end(), toolchain_.link.begin(), toolchain_.link.end());
-  ProcessOutcome outcome{};
   try {
-    outcome = run_process(command, folder, folder / "log", cancellation_);
-  } catch (const std::system_error& error) {
-    throw std::runtime_error(error.what());  // which is not the cache's fault
-  }
-  if (!outcome.succeeded) {
-    throw std::runtime_error(fmt::format(
-        "compiling the {} failed: {}\nThe source and the compiler's log are in {}", description_,
-        why_compiling_failed(outcome, read_file(folder / "log", 1U << 20U), folder),
-        folder.string()));
+    compiler_.compile(folder, cancellation_);
+  } catch (const CompilerFailure& failure) {
+    throw std::runtime_error(
+        fmt::format("compiling the {} failed: {}\nThe source and the compiler's log are in {}",
+                    description_, failure.what(), folder.string()));
   }
   fs::rename(folder / "kernel.cpp", with(".cpp"));
-  publish(folder / "kernel.so");
+  publish(folder / ("kernel" + compiler_.suffix));
   fs::remove_all(is_alone_on_machine ? work : folder, ignored);
 }
 
 void CachedKernel::publish(const fs::path& library) const {
-  File file(library, O_WRONLY);
-  file.write_at(file.size(), fingerprint(read_file(library)));
-  file.close();
+  File made(library, O_WRONLY);
+  made.write_at(made.size(), fingerprint(read_file(library)));
+  made.close();
   // A sound one is never replaced, since on NFS that would end the runs that have it loaded.
-  if (link(library.c_str(), with(".so").c_str()) != 0 && !is_cached())
-    fs::rename(library, with(".so"));
+  if (link(library.c_str(), file().c_str()) != 0 && !is_cached()) fs::rename(library, file());
 }
 
-const detail::KernelModule* CachedKernel::load() const {
-  void* library = dlopen(with(".so").c_str(), RTLD_NOW | RTLD_LOCAL);
-  void* entry = library == nullptr ? nullptr : dlsym(library, "isoflow_module");
-  if (entry != nullptr) return reinterpret_cast<const detail::KernelModule* (*)()>(entry)();
-  const std::string cause = dlerror();
-  require_executable(stem_.parent_path());
-  throw std::runtime_error(fmt::format(
-      "cannot load the {}: {}. It may need the libraries of the machine that compiled it, or the "
-      "system may forbid code in that folder; set ISOFLOW_CACHE to another",
-      description_, cause));
+std::unique_ptr<Kernels> CachedKernel::load() const try {
+  return compiler_.load(file());
+} catch (const CompilerFailure& failure) {
+  throw std::runtime_error(fmt::format("cannot load the {}: {}", description_, failure.what()));
 }
 
 }  // namespace isoflow::host

@@ -1,15 +1,17 @@
-// An entry is <kernel>-<compiler>.so, named by two fingerprints, and ends with its own checksum. It
-// is built in a folder of its own and then given its name, so runs on many machines can share the
-// cache, and a killed one leaves nothing wrong. The lock only saves them from compiling it twice.
+// An entry is <kernel>-<compiler>.so or .gpu, named by two fingerprints, and ends with its own
+// checksum. It is built in a folder of its own and then given its name, so runs on many machines
+// can share the cache, and a killed one leaves nothing wrong. The lock only saves them from
+// compiling it twice.
 #pragma once
 
 #include <atomic>
 
-#include "backend/device.hpp"
-#include "backend/toolchain.hpp"
+#include "backend/compiler.hpp"
 
 namespace isoflow::host {
 
+// Where the environment says.
+fs::path usual_cache_folder();
 fs::path cache_folder(const Context& context);
 
 class CachedKernel {
@@ -18,7 +20,7 @@ class CachedKernel {
 
   // `key` is its KernelSpec's fingerprint. With no compiler, it stands for the kernel that any
   // compiler has left in the cache.
-  CachedKernel(const Toolchain& toolchain, const Context& context, const std::string& key,
+  CachedKernel(const Compiler& compiler, const Context& context, const std::string& key,
                std::string description);
 
   const std::string& description() const { return description_; }
@@ -27,15 +29,15 @@ class CachedKernel {
   // Unless another run has meanwhile. `stage` is for another thread to report.
   void make(const std::string& source, std::atomic<Stage>& stage) const;
 
-  // Never unloaded: Kokkos and OpenMP may keep pointers into it.
-  const detail::KernelModule* load() const;
+  std::unique_ptr<Kernels> load() const;
 
  private:
   fs::path with(const std::string& suffix) const { return stem_.string() + suffix; }
+  fs::path file() const { return with(compiler_.suffix); }
   void compile(const std::string& source, bool is_alone_on_machine) const;
   void publish(const fs::path& library) const;
 
-  const Toolchain& toolchain_;
+  const Compiler& compiler_;
   const Cancellation* cancellation_;
   std::string description_;
   fs::path stem_;

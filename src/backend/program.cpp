@@ -6,7 +6,6 @@
 #include <future>
 #include <isoflow/detail/stack.hpp>
 #include <mutex>
-#include <optional>
 
 #include "backend/kernel_cache.hpp"
 #include "codegen/kernel_source.hpp"
@@ -42,12 +41,14 @@ struct Compilation {
 
 // What this process has loaded. Asking the compiler and the cache again would take longer than a
 // small run.
-const detail::KernelModule* remembered(const std::string& place,
-                                       const detail::KernelModule* loaded = nullptr) {
+const Kernels* remembered(const std::string& place, std::unique_ptr<Kernels> loaded = nullptr) {
   static std::mutex mutex;
-  static std::map<std::string, const detail::KernelModule*> programs;
+  static auto& programs =
+      *new std::map<std::string, std::unique_ptr<Kernels>>();  // runs may outlast main
   const std::lock_guard lock(mutex);
-  return loaded == nullptr ? programs[place] : programs[place] = loaded;
+  std::unique_ptr<Kernels>& known = programs[place];
+  if (!known) known = std::move(loaded);
+  return known.get();
 }
 
 class KernelSet {
@@ -57,15 +58,17 @@ class KernelSet {
   void add(KernelSpec spec, const std::string& system_name) {
     const KernelMethod method = spec.method;
     const std::string& key = keys_.emplace_back(fingerprint_of(spec));
-    const detail::KernelModule*& module = modules_.emplace_back();
-    module = precompiled_module(spec.types(), method.needs);
-    if (module == nullptr) module = remembered(place_of(key));
-    if (module != nullptr || wanted_.count(key) > 0) return;
-    if (!toolchain_) toolchain_ = load_toolchain(context_.installation);
+    const auto* linked = spec.for_gpu ? nullptr : precompiled_module(spec.types(), method.needs);
+    loaded_.push_back(linked != nullptr ? remembered(key, cpu_kernels(*linked))
+                                        : remembered(place_of(key)));
+    if (loaded_.back() != nullptr || wanted_.count(key) > 0) return;
+    if (!compiler_)
+      compiler_ = spec.for_gpu ? gpu_compiler(choice_of(context_.device), context_.installation)
+                               : cpu_compiler(context_.installation);
     const std::string description =
         fmt::format("{}{} kernel for {}", method.single_precision ? "single-precision " : "",
                     method.stepper->info.name, system_name);
-    wanted_.emplace(key, Wanted{std::move(spec), {*toolchain_, context_, key, description}});
+    wanted_.emplace(key, Wanted{std::move(spec), {*compiler_, context_, key, description}});
   }
 
   void compile() const {
@@ -105,9 +108,9 @@ class KernelSet {
     }
   }
 
-  const detail::KernelModule& load(std::size_t i) const {
-    return modules_[i] != nullptr
-               ? *modules_[i]
+  const Kernels& load(std::size_t i) const {
+    return loaded_[i] != nullptr
+               ? *loaded_[i]
                : *remembered(place_of(keys_[i]), wanted_.at(keys_[i]).kernel.load());
   }
 
@@ -123,9 +126,9 @@ class KernelSet {
   }
 
   const Context& context_;
-  std::optional<Toolchain> toolchain_;
+  std::unique_ptr<Compiler> compiler_;
   Names keys_;
-  std::vector<const detail::KernelModule*> modules_;  // null where it must come from the cache
+  std::vector<const Kernels*> loaded_;  // null where it must come from the cache
   std::map<std::string, Wanted> wanted_;
 };
 
@@ -137,7 +140,7 @@ Programs compile_programs(const Problem& problem, const std::vector<KernelMethod
   detail::call_with_stack(detail::ordinary_stack, [&] {
     KernelSet kernels(context);
     for (const KernelMethod& method : methods)
-      kernels.add({problem, method, build_facts().gpu}, problem.name);
+      kernels.add({problem, method, context.device.is_gpu()}, problem.name);
     kernels.compile();
     for (std::size_t i = 0; i < methods.size(); ++i)
       programs.emplace_back(kernels.load(i), problem);

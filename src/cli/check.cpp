@@ -8,6 +8,7 @@
 #include "results/folder.hpp"
 #include "results/member_files.hpp"
 #include "solver/engine.hpp"
+#include "solver/stepper_choice.hpp"
 #include "support/machine.hpp"
 #include "sweep/chunk_size.hpp"
 #include "sweep/event_forecast.hpp"
@@ -79,13 +80,15 @@ struct LogSize {
 }  // namespace
 
 void check_command(const RunOptions& options) {
-  const Experiment experiment = load_experiment(options.file, options.overrides);
+  Experiment experiment = load_experiment(options.file, options.overrides);
   for (const std::string& warning : experiment.warnings) print_message(Severity::warning, warning);
   const Layout layout(experiment);
   const MemberFiles files(experiment, layout, {});
   check_disk_space(experiment, options.results_folder(),
                    files.folder_bytes() + files.event_bytes(scheduled_events(experiment)));
-  const Context context = console_context(Device(options.threads, launcher_local_rank()));
+  const Context context =
+      console_context(open_device(options.device, options.threads, launcher_local_rank()));
+  suit_backend(backend_of(context.device), experiment);
   const DeviceFacts device = facts_of(context.device);
   const ChunkSize sizes(experiment, layout, device, options.chunk);
   const std::int64_t chunk = std::min(sizes.largest(), experiment.ensemble.size);
@@ -121,7 +124,7 @@ void check_command(const RunOptions& options) {
                           ? method_facts(*experiment.reference).substr(sizeof "reference:")
                           : "exact");
   line("device",
-       fmt::format("{}, {}", build_facts().back_end,
+       fmt::format("{}, {}", experiment.build.back_end,
                    device.name.empty() ? counted(device.concurrency, "thread") : device.name));
   line("memory",
        fmt::format("about {} for a chunk of {}", bytes_text(sizes.bytes(layout) + log.memory),

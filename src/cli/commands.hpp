@@ -11,6 +11,7 @@ struct RunOptions {
   fs::path file;
   fs::path folder;  // empty: results/<the file's stem>
   Names overrides;
+  DeviceKind device = DeviceKind::automatic;
   int threads = 0;
   std::int64_t chunk = 0;
   double checkpoint_seconds = 10;
@@ -22,8 +23,9 @@ struct RunOptions {
   fs::path results_folder() const { return folder.empty() ? "results" / file.stem() : folder; }
 };
 
-// Returns the exit status.
+// These two return the exit status.
 int run_command(const RunOptions& options);
+int doctor_command();
 void check_command(const RunOptions& options);
 void list_command(const std::string& name);
 void init_command(const std::string& typed, const fs::path& target);
@@ -32,9 +34,5 @@ std::string version_text();
 
 // A row per method, from summary.json.
 std::string summary_table(const Json& summary);
-
-// Returns if this program suits `device` (auto, cpu or gpu). Otherwise it hands over to the CPU
-// build beside it, with the same arguments, or throws.
-void settle_device(const std::string& device, char** arguments);
 
 }  // namespace isoflow::host

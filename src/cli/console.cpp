@@ -72,6 +72,17 @@ int report_current_exception() {
   return 1;
 }
 
+Device open_device(DeviceKind kind, int threads, int gpu) try {
+  Device device(threads, gpu, kind, installation_prefix());
+  if (!device.unused_gpu().empty())
+    print_local_warning("running on the CPU, because " + device.unused_gpu() +
+                        "; --device cpu silences this");
+  return device;
+} catch (const InputError& error) {
+  constexpr const char* names[] = {"auto", "cpu", "gpu"};
+  throw InputError(fmt::format("--device {}: {}", names[static_cast<int>(kind)], error.what()));
+}
+
 Context console_context(Device device) {
   Context context(std::move(device), installation_prefix());
   context.log = print_message;

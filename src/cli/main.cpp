@@ -67,6 +67,7 @@ void add_commands(CLI::App& app, Arguments& arguments) {
   app.add_subcommand("report", "Redraw report.html")
       ->add_option("DIR", arguments.output, "A results folder")
       ->required();
+  app.add_subcommand("doctor", "Describe this machine, and try a small run on each device");
 }
 
 std::string advice_on_argument(const std::string& word, const CLI::App& command,
@@ -108,6 +109,7 @@ RunOptions run_options(const Arguments& arguments) {
   RunOptions options = arguments.run;
   options.file = arguments.file;
   options.folder = arguments.output;
+  options.device = device_kind_named(arguments.device).value_or(DeviceKind::automatic);
   options.policy = arguments.force    ? OnExisting::replace
                    : arguments.resume ? OnExisting::resume
                                       : OnExisting::refuse;
@@ -149,9 +151,10 @@ int run_command_line(int count, char** words) {
     init_command(arguments.name, arguments.output);
   } else if (app.got_subcommand("report")) {
     report_command(arguments.output);
+  } else if (app.got_subcommand("doctor")) {
+    return doctor_command();
   } else {
     const RunOptions options = run_options(arguments);
-    settle_device(arguments.device, words);
     if (app.got_subcommand("run")) return run_command(options);
     check_command(options);
   }

@@ -33,7 +33,8 @@ int run_on(const Ranks& ranks, const MpiJob& job, const RunOptions& options) {
   std::optional<Context> context;
   ranks.together([&] {
     experiment = isoflow::Experiment::from_file(options.file, options.overrides);
-    context = console_context(Device(threads_for(options, job), job.local_rank()));
+    context =
+        console_context(open_device(options.device, threads_for(options, job), job.local_rank()));
   });
   context->chunk = options.chunk;
   context->verify = options.verify;

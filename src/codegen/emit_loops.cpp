@@ -47,12 +47,22 @@ class Body {
 class LoopWriter {
   static constexpr std::size_t shortest_loop = 3;
   static constexpr std::size_t shortest_run = 16;
+  static constexpr int least_part = 32;  // in instructions
   using Items = std::vector<const LoopItem*>;
+
+  // Statements that one thread runs.
+  struct Part {
+    Body body;
+    Nodes roots;
+    std::vector<std::string> targets;
+    int cost = 0;
+  };
 
  public:
   LoopWriter(const Graph& graph, const std::vector<LoopGroup>& groups,
-             const std::vector<int>& targets, const std::function<Place(Input)>& place_of)
-      : graph_(graph), targets_(targets), place_of_(place_of) {
+             const std::vector<int>& targets, const std::function<Place(Input)>& place_of,
+             int most_parts)
+      : graph_(graph), targets_(targets), place_of_(place_of), most_parts_(most_parts) {
     result.scratch = 1;
     for (const LoopGroup& group : groups) {
       for (const LoopItem& item : group.items) {
@@ -124,14 +134,15 @@ class LoopWriter {
       return write_loop(group, items);
     for (const LoopItem* item : items) {
       const std::size_t width = item->leaves.size() / item->terms.size();
+      Part& part = part_for(*item, group);
       for (std::size_t row = 0; row < item->terms.size(); ++row) {
-        single_roots_.push_back(singles_.build(group.form, [&](std::size_t c) {
+        part.roots.push_back(part.body.build(group.form, [&](std::size_t c) {
           const NodeId leaf = item->leaves[row * width + c];
           const Place place = source_of(leaf);
-          return place.array.empty() ? singles_.constant(graph_[leaf].value)
-                                     : singles_.operand(place.text(), place.array != "p");
+          return place.array.empty() ? part.body.constant(graph_[leaf].value)
+                                     : part.body.operand(place.text(), place.array != "p");
         }));
-        single_targets_.push_back(target_of(*item).text() + assignment(group, row > 0));
+        part.targets.push_back(target_of(*item).text() + assignment(group, row > 0));
       }
     }
   }
@@ -212,20 +223,38 @@ class LoopWriter {
     }
   }
 
+  // Items that write the same place must stay in order, and so in one part.
+  Part& part_for(const LoopItem& item, const LoopGroup& group) {
+    const auto lighter = [](const Part& a, const Part& b) { return a.cost < b.cost; };
+    auto lightest = std::min_element(parts_.begin(), parts_.end(), lighter);
+    if (parts_.empty() || (lightest->cost >= least_part && parts_.size() < most_parts_))
+      lightest = parts_.emplace(parts_.end());
+    Part& part = parts_[owners_.try_emplace(target_of(item).text(), lightest - parts_.begin())
+                            .first->second];
+    for (const Node& step : group.form)
+      part.cost += static_cast<int>(item.terms.size()) * std::max(cost_of(step.op), 1);
+    return part;
+  }
+
   void finish_level() {
-    if (single_roots_.empty()) {
-      result.statements += "    team.sync();\n";
-      return;
+    if (parts_.empty()) result.statements += "    team.sync();\n";
+    const bool is_shared = parts_.size() > 1;
+    if (is_shared)
+      result.statements += fmt::format("    team.each_apart({}, [&](int part) {{\n", parts_.size());
+    for (std::size_t which = 0; which < parts_.size(); ++which) {
+      Part& part = parts_[which];
+      const EmittedCode code = part.body.emit(part.roots);
+      result.cost += code.cost;
+      result.statements +=
+          is_shared ? fmt::format("    if (part == {}) {{\n", which) : "    team.once([&] {\n";
+      result.statements += code.statements;
+      for (std::size_t i = 0; i < part.roots.size(); ++i)
+        result.statements += "    " + part.targets[i] + code.results[i] + ";\n";
+      if (is_shared) result.statements += "    }\n";
     }
-    const EmittedCode code = singles_.emit(single_roots_);
-    result.cost += code.cost;
-    result.statements += "    team.once([&] {\n" + code.statements;
-    for (std::size_t i = 0; i < single_roots_.size(); ++i)
-      result.statements += "    " + single_targets_[i] + code.results[i] + ";\n";
-    result.statements += "    });\n";
-    singles_ = {};
-    single_roots_.clear();
-    single_targets_.clear();
+    if (!parts_.empty()) result.statements += "    });\n";
+    parts_.clear();
+    owners_.clear();
   }
 
   const Graph& graph_;
@@ -234,18 +263,19 @@ class LoopWriter {
   NodeMap<int> slots_;
   std::string tables_;
   std::map<std::string, std::size_t> known_tables_;
-  Body singles_;  // this level's items that no loop takes
-  Nodes single_roots_;
-  std::vector<std::string> single_targets_;
+  std::size_t most_parts_;
+  std::vector<Part> parts_;                    // of this level's items that no loop takes
+  std::map<std::string, std::size_t> owners_;  // the part that writes each place
 };
 
 }  // namespace
 
 EmittedLoops emit_loops(Graph& graph, const Nodes& roots, const std::vector<int>& targets,
-                        const std::function<Place(Input)>& place_of, int worth_storing) {
+                        const std::function<Place(Input)>& place_of, int worth_storing,
+                        int most_parts) {
   const auto kind_of = [&](Input input) { return static_cast<int>(place_of(input).array[0]); };
   return LoopWriter(graph, plan_loops(graph, graph.lowered(roots), kind_of, worth_storing), targets,
-                    place_of)
+                    place_of, most_parts)
       .result;
 }
 

@@ -21,8 +21,10 @@ struct EmittedLoops {
   int cost = 0;     // of the text, as in EmittedCode
 };
 
-// Root i goes to out[targets[i]]. The last may have a target of −1, and then goes to w[0].
+// Root i goes to out[targets[i]]. The last may have a target of −1, and then goes to w[0]. What
+// forms no loop is split into up to `most_parts`, which may run side by side.
 EmittedLoops emit_loops(Graph& graph, const Nodes& roots, const std::vector<int>& targets,
-                        const std::function<Place(Input)>& place_of, int worth_storing);
+                        const std::function<Place(Input)>& place_of, int worth_storing,
+                        int most_parts);
 
 }  // namespace isoflow::host

@@ -21,7 +21,7 @@ class SeriesWriter {
       if (!graph_.is_constant(id)) line("const T f{} = {};", id, value);
     }
     line("isoflow::detail::for_each_vector<T>([&](auto in) {{");
-    line("using V = std::decay_t<decltype(in(unit))>;");
+    line("using V = isoflow::detail::remove_cvref_t<decltype(in(unit))>;");
     for (int id = variables(); id < count(); ++id) {
       if (plan_.series[id].convolves()) line("V next{}{{}};", id);
     }

@@ -124,7 +124,7 @@ void FunctionWriter::looped_function(const std::string& signature, const std::ve
     // Without a team the scratch is on the stack, which a GPU has little of.
     const EmittedLoops code = emit_loops(
         system_.graph, roots, targets, [&](Input input) { return place_of(input); },
-        takes_team ? 4 : 200);
+        takes_team ? 4 : 200, takes_team ? warps_ : 1);
     int& most = takes_team ? scratch : stack_scratch;
     most = std::max(most, code.scratch);
     bodies.push_back(fmt::format(

@@ -17,8 +17,9 @@ std::string signature_of(const char* name);
 
 class FunctionWriter {
  public:
-  // With `loops`, alike expressions become loops.
-  FunctionWriter(Formulas& system, bool loops) : system_(system), loops_(loops) {}
+  // With `loops`, alike expressions become loops, and the rest are dealt out to a team's `warps`.
+  FunctionWriter(Formulas& system, bool loops, int warps)
+      : system_(system), loops_(loops), warps_(warps) {}
 
   std::string text;
   int scratch = 0;        // scalars that a function takes from the arena, at most
@@ -47,6 +48,7 @@ class FunctionWriter {
 
   Formulas& system_;
   bool loops_;
+  int warps_;
 };
 
 }  // namespace isoflow::host

@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <isoflow/kernels/abi/gpu_module.hpp>
+
 #include "codegen/struct_writer.hpp"
 #include "graph/differences.hpp"
 #include "graph/exponentials.hpp"
@@ -55,7 +57,9 @@ std::string struct_source(const KernelSpec& spec) {
 StructWriter::StructWriter(const KernelSpec& of)
     : ExtendedSystem(of.formulas,
                      of.method.stepper->info.splits || of.method.stepper->info.second_order),
-      FunctionWriter(system, of.is_looped || of.is_large),
+      FunctionWriter(
+          system, of.is_looped || of.is_large,
+          of.for_gpu ? detail::team_size_for(system.variables) / detail::threads_in_a_warp : 1),
       spec(of),
       stepper(of.method.stepper->info),
       graph(system.graph),
@@ -73,18 +77,15 @@ Nodes StructWriter::crossings() const {
   return functions;
 }
 
-// A CPU's kernel takes no header of Kokkos, and only its own stepper's.
+// It takes no header of Kokkos or of the standard library, and only its own stepper's.
 std::string kernel_source(const KernelSpec& spec) {
   return fmt::format(
-      "#define ISOFLOW_STANDALONE_KERNEL\n#include <isoflow/{}>\n#include "
-      "<isoflow/kernels/steppers/{}>\n{}\n{}\n"
-      "extern \"C\" const isoflow::detail::KernelModule* isoflow_module() {{\n"
-      "  return &isoflow::detail::{}<{}, {}>::module;\n}}\n",
-      spec.for_gpu ? "detail/launch.hpp" : "kernels/workers/module.hpp",
-      spec.method.stepper->info.header,
+      "#define ISOFLOW_STANDALONE_KERNEL\n#include <isoflow/kernels/workers/{}>\n#include "
+      "<isoflow/kernels/steppers/{}>\n{}\n{}\nISOFLOW_{}_MODULE({}, {})\n",
+      spec.for_gpu ? "gpu_module.hpp" : "module.hpp", spec.method.stepper->info.header,
       spec.built_in.empty() ? "" : "#include <isoflow/systems.hpp>\n",
-      spec.has_struct ? struct_source(spec) : "", spec.for_gpu ? "GpuModule" : "CpuModule",
-      spec.types(), spec.method.needs);
+      spec.has_struct ? struct_source(spec) : "", spec.for_gpu ? "GPU" : "CPU", spec.types(),
+      spec.method.needs);
 }
 
 }  // namespace isoflow::host

@@ -98,7 +98,7 @@ KernelSpec::KernelSpec(const Problem& problem, const KernelMethod& of, bool is_f
                !problem.summaries.empty() || extras.accumulators() > 0 || extras.own_spans;
   if (!has_struct) return;
   is_large = problem.is_large;
-  is_looped = problem.is_looped();
+  is_looped = for_gpu ? problem.is_long() : problem.is_looped();
   has_tables = !problem.tables.empty();
   if (problem.is_built_in() && (stepper_needs_rates || ExtendedSystem::needs_rates(extras))) {
     Formulas traced = problem.formulas;

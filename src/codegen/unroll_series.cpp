@@ -41,7 +41,7 @@ class SeriesUnroller {
         "    const T factors[] = {{{}}};\n"
         "    ISOFLOW_IN_MEMORY(factors);\n    ISOFLOW_IN_MEMORY(k);\n"
         "    isoflow::detail::for_each_vector<T>([&](auto in) {{\n"
-        "    using V = std::decay_t<decltype(in(unit))>;\n{}    }});\n",
+        "    using V = isoflow::detail::remove_cvref_t<decltype(in(unit))>;\n{}    }});\n",
         fmt::join(factors_, ", "), out_.write());
   }
 

@@ -11,11 +11,12 @@ Formulas Problem::with_equations() const {
   return all;
 }
 
-bool Problem::is_looped() const {
+bool Problem::is_looped() const { return is_long() && (!arrays.empty() || extras().hidden() > 0); }
+
+bool Problem::is_long() const {
   constexpr int most_written_out = 64;
   const auto& invariants = description().invariants;
-  return !is_built_in() && (!arrays.empty() || extras().hidden() > 0) &&
-         formulas.variables + extras().hidden() > most_written_out &&
+  return !is_built_in() && formulas.variables + extras().hidden() > most_written_out &&
          std::none_of(invariants.begin(), invariants.end(),
                       [](const Invariant& one) { return one.has_map; });
 }

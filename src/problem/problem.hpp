@@ -57,6 +57,8 @@ struct Problem {
   detail::Extras extras() const { return formulas.extras(); }
   // Whether its kernel has loops and works in an arena, although its formulas are written out.
   bool is_looped() const;
+  // Whether it is typed in, and has so many variables that a team should share its formulas.
+  bool is_long() const;
   // With the equations and invariants, whichever way the system was written.
   Formulas with_equations() const;
 

@@ -26,7 +26,7 @@ nb::dict arrays_of(MemorySink::MethodResults& results) {
   return arrays;
 }
 
-nb::dict contents_of(MemorySink& sink, const std::string& installation) {
+nb::dict contents_of(MemorySink& sink, bool on_gpu) {
   nb::dict contents;
   contents["summary"] = sink.summary;
   contents["quantity_names"] = sink.member_quantities;
@@ -37,27 +37,28 @@ nb::dict contents_of(MemorySink& sink, const std::string& installation) {
   for (MemorySink::MethodResults& results : sink.methods) methods.append(arrays_of(results));
   contents["methods"] = methods;
   if (!sink.report) return contents;
-  contents["report"] = nb::cpp_function([draw = std::move(sink.report), installation] {
+  contents["report"] = nb::cpp_function([draw = std::move(sink.report), on_gpu] {
     const nb::gil_scoped_release released;
-    return draw(Context(SharedDevice::get(), installation));
+    return draw(SharedDevices::context_for(on_gpu));
   });
   return contents;
 }
 
 // `request` is a _native.Request.
-nb::dict run_request(const nb::object& request, const std::string& installation,
-                     const nb::callable& log, const nb::callable& progress) {
+nb::dict run_request(const nb::object& request, const nb::callable& log,
+                     const nb::callable& progress) {
   const auto text_of = [&](const char* key) { return nb::cast<std::string>(request.attr(key)); };
   const std::string text = text_of("text"), file = text_of("file"), out = text_of("out"),
                     base = text_of("folder");
   const auto arrays = nb::cast<Arrays>(request.attr("arrays"));
   const auto threads = nb::cast<int>(request.attr("threads"));
   const auto statistics = nb::cast<bool>(request.attr("statistics"));
+  const auto on_gpu = nb::cast<bool>(request.attr("on_gpu"));
   using Role = host::GivenValues::Role;
   const Role role = nb::cast<bool>(request.attr("overrides")) ? Role::overrides : Role::file;
   MemorySink memory;
   FolderSink folder(out, static_cast<OnExisting>(nb::cast<int>(request.attr("policy"))));
-  Supervisor(installation, log, progress).run([&](Context& context) {
+  Supervisor(on_gpu, log, progress).run([&](Context& context) {
     host::Experiment plan = file.empty() ? host::read_experiment(host::parse_json(text), base,
                                                                  {columns_of(arrays), role})
                                          : host::load_experiment(file, {});
@@ -65,7 +66,14 @@ nb::dict run_request(const nb::object& request, const std::string& installation,
     context.threads = threads;
     run(Experiment(std::move(plan)), out.empty() ? static_cast<Sink&>(memory) : folder, context);
   });
-  return out.empty() ? contents_of(memory, installation) : nb::dict();
+  return out.empty() ? contents_of(memory, on_gpu) : nb::dict();
+}
+
+// Whether it is a GPU, and why one goes unused.
+nb::tuple choose_device(const std::string& name) {
+  const host::DeviceChoice choice =
+      SharedDevices::choose(host::device_kind_named(name).value_or(DeviceKind::automatic));
+  return nb::make_tuple(choice.backend->gpu() != nullptr, choice.unused_gpu());
 }
 
 }  // namespace
@@ -80,14 +88,16 @@ NB_MODULE(_core, module) {
   input_error.attr("__doc__") =
       "An experiment, a function or an argument that cannot be run. The message says why.";
   module.attr("version") = isoflow::host::program_version();
-  module.attr("is_for_gpu") = isoflow::host::build_facts().gpu;
   nb::list status_names;
   for (int code = 0; code < isoflow::status_count; ++code)
     status_names.append(isoflow::name_of(static_cast<isoflow::Status>(code)));
   module.attr("status_names") = status_names;
-  module.def("gpu_obstacle",
-             [] { return isoflow::host::gpu_obstacle(isoflow::host::launcher_local_rank()); });
-  Py_AtExit(&isoflow::python::SharedDevice::finalise);
+  using isoflow::python::SharedDevices;
+  module.def("install_at",
+             [](const std::string& folder) { SharedDevices::installation() = folder; });
+  module.def("choose_device", &isoflow::python::choose_device);
+  Py_AtExit(&SharedDevices::finalise);
   module.def("run", &isoflow::python::run_request);
   isoflow::python::add_solver(module);
+  isoflow::python::add_gpu_memory(module);
 }

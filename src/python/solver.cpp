@@ -9,6 +9,7 @@
 #include "results/call_summary.hpp"
 #include "results/summary.hpp"
 #include "results/warnings.hpp"
+#include "solver/stepper_choice.hpp"
 #include "support/archive.hpp"
 
 namespace isoflow::python {
@@ -37,12 +38,20 @@ class OpenBuffers {
   std::vector<Py_buffer> views_;
 };
 
+using Element = host::StridedColumn::Element;
+
+Element element_of(const Py_buffer& view) {
+  const char code = std::string_view(view.format).back();
+  if (code == 'd' || code == 'f') return code == 'd' ? Element::float64 : Element::float32;
+  return view.itemsize == 8 ? Element::int64 : Element::int32;
+}
+
 class Plan {
  public:
   // `names` has the columns of each value that a call passes, and `sample` some members' values.
   Plan(const std::string& text, const std::string& folder, const std::vector<host::Names>& names,
-       const Arrays& sample)
-      : experiment_(planned(text, folder, columns_of(sample))),
+       const Arrays& sample, bool on_gpu)
+      : experiment_(planned(text, folder, columns_of(sample), on_gpu)),
         widths_(experiment_),
         names_(names) {
     std::map<std::string, std::size_t> places;
@@ -66,13 +75,15 @@ class Plan {
   }
 
   // `results` are arrays or None, in the order of SolverRows. With no `supervision` it returns None
-  // unless the batch is brief; that is the installation, and functions for messages and progress.
+  // unless the batch is brief; that is a function for messages and one for progress.
+  // An array on the GPU is given as a NumPy array at its address, which is never read here.
   nb::object solve(const nb::list& values, std::int64_t members, std::uint64_t seed, int threads,
-                   const nb::list& results, const nb::object& supervision) {
+                   const nb::list& results, bool results_on_gpu, const nb::object& supervision) {
     OpenBuffers buffers(values.size() + results.size());
     for (std::size_t i = 0; i < places_.size(); ++i) bind_value(i, values[i], members, buffers);
     const host::Batch batch{0, members, seed, nullptr, given_.empty() ? nullptr : given_.data()};
-    const host::SolverRows rows = rows_in(results, members, buffers);
+    host::SolverRows rows = rows_in(results, members, buffers);
+    rows.are_on_gpu = results_on_gpu;
     if (!supervision.is_none()) {
       if (members > 0) solve_supervised(batch, rows, threads, supervision);
     } else if (!solve_if_brief(batch, rows, threads)) {
@@ -93,11 +104,12 @@ class Plan {
 
  private:
   static host::Experiment planned(const std::string& text, const std::string& folder,
-                                  Columns sample) {
+                                  Columns sample, bool on_gpu) {
     const nb::gil_scoped_release released;
     host::Experiment experiment =
         host::read_experiment(host::parse_json(text), folder, {std::move(sample), Role::overrides});
     experiment.wants_statistics = false;
+    host::suit_backend(*SharedDevices::choose(SharedDevices::kind_of(on_gpu)).backend, experiment);
     return experiment;
   }
 
@@ -108,16 +120,20 @@ class Plan {
       for (const std::size_t place : places) given_[place] = {&numbers_[which], 0};
       return;
     }
-    const Py_buffer& view = buffers.open(value, PyBUF_STRIDES);
-    constexpr Py_ssize_t size = sizeof(double);
+    // One on the GPU comes alone in a tuple.
+    const bool is_on_gpu = nb::isinstance<nb::tuple>(value);
+    const Py_buffer& view = is_on_gpu ? buffers.open(value[0], PyBUF_STRIDES | PyBUF_FORMAT)
+                                      : buffers.open(value, PyBUF_STRIDES);
+    const Element element = is_on_gpu ? element_of(view) : Element::host_float64;
+    const Py_ssize_t size = is_on_gpu ? view.itemsize : Py_ssize_t{sizeof(double)};
     const bool has_rows = view.ndim == 2 && view.shape[1] == static_cast<Py_ssize_t>(places.size());
     if (view.itemsize != size || !(has_rows || (view.ndim == 1 && places.size() == 1)) ||
         (view.shape[0] != 1 && view.shape[0] * experiment_.ensemble.members_per_row != members))
       throw std::logic_error("the array for " + names_[which].front() + " has the wrong shape");
-    const auto* data = static_cast<const double*>(view.buf);
+    const auto* data = static_cast<const char*>(view.buf);
     for (const std::size_t place : places) {
-      given_[place] = {data, view.shape[0] == 1 ? 0 : view.strides[0] / size};
-      if (has_rows) data += view.strides[1] / size;
+      given_[place] = {data, view.shape[0] == 1 ? 0 : view.strides[0] / size, element};
+      if (has_rows) data += view.strides[1];
     }
   }
 
@@ -151,8 +167,8 @@ class Plan {
 
   void solve_supervised(const host::Batch& batch, const host::SolverRows& rows, int threads,
                         const nb::object& supervision) {
-    Supervisor(nb::cast<std::string>(supervision[0]), nb::cast<nb::callable>(supervision[1]),
-               nb::cast<nb::callable>(supervision[2]))
+    Supervisor(experiment_.build.is_for_gpu(), nb::cast<nb::callable>(supervision[0]),
+               nb::cast<nb::callable>(supervision[1]))
         .run([&](Context& context) {
           context.threads = threads;
           if (!solver_)
@@ -205,9 +221,9 @@ void add_solver(nb::module_& module) {
   module.def("describe", &describe);
   nb::class_<Plan>(module, "Plan")
       .def(nb::init<const std::string&, const std::string&, const std::vector<host::Names>&,
-                    const Arrays&>())
+                    const Arrays&, bool>())
       .def("facts", &Plan::facts)
-      .def("solve", &Plan::solve, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+      .def("solve", &Plan::solve, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg().none())
       .def("summary", &Plan::summary)
       .def("warnings", &Plan::warnings);

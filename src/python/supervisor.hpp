@@ -1,4 +1,4 @@
-// What the module's two entries share: the device, a thread to work on, and arrays for NumPy.
+// What the module's entries share: the devices, a thread to work on, and arrays for NumPy.
 #pragma once
 
 #include <nanobind/nanobind.h>
@@ -14,6 +14,7 @@
 #include <mutex>
 #include <optional>
 
+#include "backend/device.hpp"
 #include "support/machine.hpp"
 
 namespace isoflow::python {
@@ -29,49 +30,60 @@ inline Columns columns_of(const Arrays& arrays) {
   return columns;
 }
 
-// Kokkos starts once in a process. It ends after Python's own handlers of the exit, which may still
-// run something, and before the CUDA runtime is unloaded. A run that is under way keeps it going.
-class SharedDevice {
+// Each Kokkos starts once in a process. It ends after Python's own handlers of the exit, which may
+// still run something, and before the CUDA runtime is unloaded. A run that is under way keeps it
+// going.
+class SharedDevices {
  public:
-  static Device get() {
-    SharedDevice& self = instance();
-    const std::lock_guard lock(self.mutex_);
-    if (!self.device_) {
-      self.device_.emplace(0, host::launcher_local_rank());
-      self.starter_ = getpid();
-    }
-    return *self.device_;
+  // Of the package, which tells it once.
+  static std::string& installation() { return instance().installation_; }
+
+  static host::DeviceChoice choose(DeviceKind kind) {
+    return host::choose_device(kind, host::launcher_local_rank(), installation());
   }
 
-  static void finalise() {
-    SharedDevice& self = instance();
-    if (self.starter_ != getpid()) return;  // a fork has none of its threads
+  static Context context_for(bool on_gpu) {
+    SharedDevices& self = instance();
     const std::lock_guard lock(self.mutex_);
-    self.device_.reset();
+    std::optional<Device>& device = on_gpu ? self.gpu_ : self.cpu_;
+    if (!device) {
+      device.emplace(0, host::launcher_local_rank(), kind_of(on_gpu), installation());
+      if (self.starter_ == 0) self.starter_ = getpid();
+    }
+    return Context(*device, installation());
+  }
+
+  static DeviceKind kind_of(bool on_gpu) { return on_gpu ? DeviceKind::gpu : DeviceKind::cpu; }
+
+  static void finalise() {
+    SharedDevices& self = instance();
+    if (self.starter_ != getpid()) return;  // a fork has none of their threads
+    const std::lock_guard lock(self.mutex_);
+    self.gpu_.reset();
+    self.cpu_.reset();
   }
 
  private:
-  static SharedDevice& instance() {
-    static auto* const shared = new SharedDevice();
+  static SharedDevices& instance() {
+    static auto* const shared = new SharedDevices();
     return *shared;
   }
 
+  std::string installation_;
   std::mutex mutex_;
-  std::optional<Device> device_;
+  std::optional<Device> cpu_, gpu_;
   std::atomic<pid_t> starter_{0};
 };
 
 // Runs work on a thread of its own, so that this one can answer Ctrl-C and pass messages on.
 class Supervisor {
  public:
-  Supervisor(std::string installation, nb::callable log, nb::callable progress)
-      : installation_(std::move(installation)),
-        log_(std::move(log)),
-        progress_(std::move(progress)) {}
+  Supervisor(bool on_gpu, nb::callable log, nb::callable progress)
+      : on_gpu_(on_gpu), log_(std::move(log)), progress_(std::move(progress)) {}
 
   void run(const std::function<void(Context&)>& work) {
     std::future<void> done = std::async(std::launch::async, [&] {
-      Context context(SharedDevice::get(), installation_);
+      Context context = SharedDevices::context_for(on_gpu_);
       context.cancellation = &cancellation_;
       context.log = [this](Severity severity, std::string_view text) {
         const std::lock_guard lock(mutex_);
@@ -109,7 +121,7 @@ class Supervisor {
     if (now) progress_(now->stage == Progress::Stage::compiling, now->done, now->total);
   }
 
-  std::string installation_;
+  bool on_gpu_;
   nb::callable log_, progress_;
   Cancellation cancellation_;
   std::mutex mutex_;
@@ -128,5 +140,6 @@ nb::object given_away(std::vector<Value>& values) {
 }
 
 void add_solver(nb::module_& module);
+void add_gpu_memory(nb::module_& module);
 
 }  // namespace isoflow::python

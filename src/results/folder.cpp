@@ -102,7 +102,7 @@ Json read_stored_json(const fs::path& path) {
 }
 
 Json run_identity(const Experiment& experiment) {
-  const BuildFacts facts = build_facts();
+  const BuildFacts& facts = experiment.build;
   Json identity = {{"format", results_format},           {"version", program_version()},
                    {"backend", facts.back_end},          {"kokkos", facts.kokkos_version},
                    {"vector_width", facts.vector_width}, {"experiment", *experiment.resolved}};

@@ -7,8 +7,13 @@ namespace isoflow::host {
 
 // A stride of 0 gives all rows one value.
 struct StridedColumn {
-  const double* data;
+  // What is on a GPU is converted there.
+  enum class Element { host_float64, float64, float32, int64, int32 };
+  const void* data;
   std::int64_t stride;
+  Element element = Element::host_float64;
+
+  double on_host(std::int64_t row) const { return static_cast<const double*>(data)[row * stride]; }
 };
 
 struct Batch {
@@ -29,6 +34,13 @@ struct MemberRows {
   double* quantities = nullptr;
   double* sensitivities = nullptr;
   double* observables = nullptr;
+};
+
+struct SolverRows {
+  double* initial = nullptr;
+  double* parameters = nullptr;
+  MemberRows of_method;
+  bool are_on_gpu = false;  // all of them, in place of the host's memory
 };
 
 // Resizes it. Null if that leaves nothing.

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ensemble/draw.hpp"
-#include "solver/chunk.hpp"
+#include "solver/batch.hpp"
 #include "solver/pool_space.hpp"
 
 namespace isoflow::host {
@@ -43,6 +43,31 @@ struct SpreadRows {
     const Real* source = rows.of<Real>(member) + first;
     double* target = &table(member, first);
     for (int i = 0; i < count; ++i, target += table.column_stride) *target = source[i];
+  }
+};
+
+// A caller's column that is on the GPU already, or else one number for all.
+struct TakeColumn {
+  StridedColumn given;
+  double number;
+  std::int64_t first_place, members_per_row;
+  double* column;
+
+  KOKKOS_INLINE_FUNCTION void operator()(std::int64_t member) const {
+    using Element = StridedColumn::Element;
+    const std::int64_t at = (first_place + member) / members_per_row * given.stride;
+    switch (given.element) {
+      case Element::host_float64: column[member] = number; break;
+      case Element::float64: column[member] = read<double>(at); break;
+      case Element::float32: column[member] = read<float>(at); break;
+      case Element::int64: column[member] = read<std::int64_t>(at); break;
+      case Element::int32: column[member] = read<std::int32_t>(at); break;
+    }
+  }
+
+  template <class Number>
+  KOKKOS_INLINE_FUNCTION double read(std::int64_t at) const {
+    return static_cast<double>(static_cast<const Number*>(given.data)[at]);
   }
 };
 
@@ -182,11 +207,13 @@ struct PickCells {
   const Column* columns;
   std::int64_t width;
   const std::int64_t* members;  // or null, for all
+  const MemberRecord* records;  // or null
   double* rows;
 
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
-    rows[task] =
-        columns[task % width].data[members == nullptr ? task / width : members[task / width]];
+    const std::int64_t member = members == nullptr ? task / width : members[task / width];
+    const bool is_lost = records != nullptr && failed(records[member].status);
+    rows[task] = is_lost ? detail::not_a_number : columns[task % width].data[member];
   }
 };
 

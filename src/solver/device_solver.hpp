@@ -3,20 +3,12 @@
 // it.
 #pragma once
 
-#include "backend/device.hpp"
 #include "problem/tables.hpp"
 #include "solver/event_drain.hpp"
 #include "solver/measurement.hpp"
+#include "solver/solvers.hpp"
 
 namespace isoflow::host {
-
-// At most `threads` of the host's, or with 0 all. `host` must outlive it.
-inline detail::WorkerPool pool_of(const Kokkos::DefaultHostExecutionSpace& host, int threads) {
-  detail::WorkerPool pool = detail::pool_of(host);
-  if (threads > 0) pool.size = std::min<std::int64_t>(pool.size, threads);
-  KokkosSession::unpin_threads_if_fewer(static_cast<int>(pool.size));
-  return pool;
-}
 
 // Keeps references to its arguments.
 template <class Exec>
@@ -149,6 +141,17 @@ class DeviceSolver {
     const Batch& batch = state_.batch;
     const Ensemble& ensemble = experiment_.ensemble;
     double* column = &state_.values(0, rule.column);
+    const std::int64_t per_row = ensemble.members_per_row;
+    if constexpr (!detail::runs_on_host<Exec>) {
+      if (batch.given != nullptr) {
+        const StridedColumn given = batch.given[rule.offset];
+        const bool is_on_host = given.element == StridedColumn::Element::host_float64;
+        if (!is_on_host || given.stride == 0)
+          return detail::launch_tasks(
+              "isoflow::take_column", exec_, batch.count,
+              TakeColumn{given, is_on_host ? given.on_host(0) : 0, batch.place, per_row, column});
+      }
+    }
     staged_.resize(writes_in_place ? 0 : batch.count);
     double* target = writes_in_place ? column : staged_.data();
     if (batch.given == nullptr) {
@@ -157,9 +160,8 @@ class DeviceSolver {
             ensemble.from_file(rule, batch.listed == nullptr ? batch.first + i : batch.listed[i]);
     } else {
       const StridedColumn given = batch.given[rule.offset];
-      const std::int64_t per_row = ensemble.members_per_row;
       for (std::int64_t i = 0, place = batch.place; i < batch.count; ++i, ++place)
-        target[i] = given.data[(per_row > 1 ? place / per_row : place) * given.stride];
+        target[i] = given.on_host(per_row > 1 ? place / per_row : place);
     }
     if (target != column) detail::copy_to_device(exec_, target, batch.count, column);
   }

@@ -2,9 +2,7 @@
 #pragma once
 
 #include "backend/device.hpp"
-#include "backend/program.hpp"
-#include "solver/chunk.hpp"
-#include "solver/layout.hpp"
+#include "solver/solvers.hpp"
 
 namespace isoflow::host {
 
@@ -12,11 +10,6 @@ namespace isoflow::host {
 inline Programs programs_for(const Experiment& experiment, const Context& context) {
   return compile_programs(experiment.problem, experiment.kernel_methods(), context);
 }
-
-struct Orbits {
-  std::vector<double> states;      // members × outputs × variables
-  std::vector<double> step_sizes;  // members × outputs; NaN at the ends
-};
 
 // Keeps references to its arguments.
 class Engine {
@@ -39,10 +32,13 @@ class Engine {
   Orbits orbits(int method, const std::vector<std::int64_t>& members, const Time& time);
 
  private:
-  class OnDevice;
+  void on_device(const std::function<void()>& work, const std::function<void()>& meanwhile = {});
+
   const Device& device_;
+  int threads_;
+  detail::WorkerPool pool_{};
   std::optional<fs::path> spill_folder_;
-  std::unique_ptr<OnDevice> state_;  // made, used and destroyed on the device's thread
+  std::unique_ptr<ChunkSolver> solver_;
 };
 
 }  // namespace isoflow::host

@@ -4,6 +4,7 @@
 
 #include <isoflow/detail/planner.hpp>
 
+#include "backend/backend.hpp"
 #include "codegen/kernel_spec.hpp"
 #include "ensemble/ensemble.hpp"
 #include "support/json.hpp"
@@ -53,6 +54,7 @@ struct Experiment {
   Names final_quantities;  // those, the summaries and the indicators
   bool wants_statistics = true;  // without them there are only the saved arrays and the counts
   Names warnings;
+  BuildFacts build;  // of the backend that it was made to suit
 
   bool has_reference() const { return exact_reference || reference; }
   // The methods, and then the reference if it is one.

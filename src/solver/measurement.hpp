@@ -111,11 +111,7 @@ class Measurement {
       for (int which = extras.indicators; which < extras.tangents(); ++which)
         columns_.push_back({&state_.accumulators(0, extras.tangent_at(which) + i)});
     }
-    transfer_.pick_cells(columns_, nullptr, state_.batch.count, rows);
-    for (const MemberRecord& record : detail::download(exec_, state_.records, state_.batch.count)) {
-      if (failed(record.status)) std::fill_n(rows, columns_.size(), detail::not_a_number);
-      rows += columns_.size();
-    }
+    transfer_.pick_cells(columns_, nullptr, state_.batch.count, rows, state_.records);
   }
 
  private:

@@ -16,23 +16,6 @@ class PoolSpace {
   const WorkerPool& pool() const { return *pool_; }
   int concurrency() const { return static_cast<int>(pool_->size); }
 
-  // The calling thread alone. It keeps its arena in `arena`.
-  static WorkerPool alone(std::vector<char>& arena) {
-    const auto run = [](const void* executor, std::int64_t workers, WorkerMemory memory,
-                        WorkerPool::Work work, const void* task) {
-      auto& storage = *static_cast<std::vector<char>*>(const_cast<void*>(executor));
-      constexpr std::size_t line = 64;
-      std::size_t room = memory.arena + line;
-      if (storage.size() < room) storage.resize(room);
-      void* start = storage.data();
-      std::align(line, memory.arena, start, room);
-      for (std::int64_t worker = 0; worker < workers; ++worker)
-        call_with_stack(memory.stack + ordinary_stack,
-                        [&] { work(task, static_cast<char*>(start), worker); });
-    };
-    return {1, run, &arena};
-  }
-
  private:
   const WorkerPool* pool_;
 };

@@ -1,23 +1,30 @@
 #include "solver/solver.hpp"
 
-#include "solver/device_solver.hpp"
+#include <cmath>
+#include <isoflow/detail/stack.hpp>
+
+#include "support/log.hpp"
 
 namespace isoflow::host {
 namespace {
 
 constexpr std::int64_t members_in_a_pack = 8;  // about; so many cost little more than one
 
-// A CPU's solver needs no Kokkos, and writes straight into the caller's rows.
-constexpr bool is_on_gpu = !detail::runs_on_host<Kokkos::DefaultExecutionSpace>;
-using Space = std::conditional_t<is_on_gpu, Kokkos::DefaultExecutionSpace, detail::PoolSpace>;
-
-template <class Exec>
-Exec space_on([[maybe_unused]] const detail::WorkerPool& pool) {
-  if constexpr (std::is_same_v<Exec, detail::PoolSpace>) {
-    return Exec(pool);
-  } else {
-    return Exec();
-  }
+// The calling thread alone. It keeps its arena in `arena`.
+detail::WorkerPool lone_pool(std::vector<char>& arena) {
+  const auto run = [](const void* executor, std::int64_t workers, detail::WorkerMemory memory,
+                      detail::WorkerPool::Work work, const void* task) {
+    auto& storage = *static_cast<std::vector<char>*>(const_cast<void*>(executor));
+    constexpr std::size_t line = 64;
+    std::size_t room = memory.arena + line;
+    if (storage.size() < room) storage.resize(room);
+    void* start = storage.data();
+    std::align(line, memory.arena, start, room);
+    for (std::int64_t worker = 0; worker < workers; ++worker)
+      detail::call_with_stack(memory.stack + detail::ordinary_stack,
+                              [&] { work(task, static_cast<char*>(start), worker); });
+  };
+  return {1, run, &arena};
 }
 
 double packs_in(std::int64_t members) {
@@ -28,16 +35,17 @@ double packs_in(std::int64_t members) {
 
 class Solver::State {
  public:
-  State(const Experiment& experiment, Programs programs, double chunk_bytes)
+  State(const Experiment& experiment, const Backend& backend, Programs programs, double chunk_bytes)
       : experiment_(experiment),
+        is_on_gpu_(backend.gpu() != nullptr),
         widths_(experiment),
         largest_chunk_(
             std::max<std::int64_t>(std::llround(chunk_bytes / Layout(experiment).bytes_per_member),
                                    4 * members_in_a_pack)),
         logs_(experiment.save.events && experiment.problem.logs_events()),
         no_events_(EventStore::for_chunk(experiment, {}).front()),
-        pool_(detail::PoolSpace::alone(arena_)),
-        solver_(space_on<Space>(pool_), pool_, experiment, std::move(programs)) {}
+        pool_(lone_pool(arena_)),
+        solver_(backend.solvers().for_calls(pool_, experiment, std::move(programs))) {}
 
   MethodChunk outcome;
 
@@ -50,26 +58,24 @@ class Solver::State {
     if (!(seconds_a_pack_ * packs < patience) || batch.count > largest_chunk_) return false;
     const double steps = std::clamp(20e-3 / (seconds_a_step_ * packs), 16.0, 1e6);
     const std::int64_t limit = std::min(std::llround(steps), static_cast<long long>(max_steps()));
-    pool_ = detail::PoolSpace::alone(arena_);
-    solver_.heed(nullptr);
-    solver_.limit_steps(0, limit);
+    pool_ = lone_pool(arena_);
+    solver_->limit(limit, nullptr);
     outcome.events = no_events_;
-    solve_chunk(batch, rows, outcome);
+    solver_->solve(batch, rows, logs_, outcome);
     learn_pace(batch.count);
     // The limit changes nothing for a member that does not meet it.
     return limit == max_steps() || outcome.totals[static_cast<int>(Status::max_steps)] == 0;
   }
 
   void solve(const Batch& batch, const SolverRows& rows, const Context& context) {
-    solver_.heed(context.cancellation);
-    solver_.limit_steps(0, max_steps());
+    solver_->limit(max_steps(), context.cancellation);
     outcome = {};
     outcome.totals.resize(total_count);
     outcome.event_counts.resize(2 * experiment_.problem.events.size());
     outcome.events = no_events_;
     const Stopwatch watch;
     // Chunks grow while they are quick, so that progress shows.
-    for (std::int64_t done = 0, each = is_on_gpu ? 1 << 16 : 128; done < batch.count;) {
+    for (std::int64_t done = 0, each = is_on_gpu_ ? 1 << 16 : 128; done < batch.count;) {
       const Stopwatch chunk_watch;
       on_pool(context, batch.count, [&] {
         Batch part = batch;
@@ -94,25 +100,16 @@ class Solver::State {
 
   template <class Work>
   void on_pool(const Context& context, std::int64_t members, Work work) {
-    pool_ = detail::PoolSpace::alone(arena_);
-    if (is_on_gpu) return context.device.execute(work);
+    pool_ = lone_pool(arena_);
+    if (is_on_gpu_) return context.device.execute(work);
     if (context.threads == 1 || members == 1) return work();
-    context.device.execute([&] {
-      const Kokkos::DefaultHostExecutionSpace host;
-      pool_ = pool_of(host, context.threads);
-      work();
-    });
-  }
-
-  void solve_chunk(const Batch& batch, const SolverRows& rows, MethodChunk& result) {
-    solver_.draw(batch, rows.initial, rows.parameters);
-    solver_.solve(0, rows.of_method, logs_, result);
+    execute_with_pool(context.device, context.threads, pool_, work);
   }
 
   void add_chunk(const Batch& batch, const SolverRows& rows) {
     MethodChunk part;
     part.events = no_events_;
-    solve_chunk(batch, rows, part);
+    solver_->solve(batch, rows, logs_, part);
     outcome.seconds += part.seconds;
     add_counts(outcome.totals, part.totals);
     add_counts(outcome.event_counts, part.event_counts);
@@ -131,7 +128,8 @@ class Solver::State {
             {from(own.final, widths_.final), from(own.records, 1),
              from(own.trajectories, widths_.trajectories), from(own.quantities, widths_.quantities),
              from(own.sensitivities, widths_.sensitivities),
-             from(own.observables, widths_.observables)}};
+             from(own.observables, widths_.observables)},
+            rows.are_on_gpu};
   }
 
   // As it would be on one thread.
@@ -144,23 +142,25 @@ class Solver::State {
   }
 
   const Experiment& experiment_;
+  bool is_on_gpu_;
   RowWidths widths_;
   std::int64_t largest_chunk_;  // for each thread
   bool logs_;
   EventStore no_events_;
   std::vector<char> arena_;
   detail::WorkerPool pool_;
-  DeviceSolver<Space> solver_;
+  std::unique_ptr<BatchSolver> solver_;
   double seconds_a_pack_ = detail::infinity;
   double seconds_a_step_ = detail::infinity;
 };
 
 Solver::Solver(const Experiment& experiment, const Context& context, Programs programs) {
-  const double chunk_bytes = is_on_gpu ? facts_of(context.device).chunk_bytes : 16e6;
+  if (context.device.is_gpu()) gpu_ = context.device;
+  const double chunk_bytes = gpu_ ? facts_of(context.device).chunk_bytes : 16e6;
   const auto make = [&] {
-    state_ = std::make_unique<State>(experiment, std::move(programs), chunk_bytes);
+    state_ = std::make_unique<State>(experiment, backend_of(context.device), std::move(programs),
+                                     chunk_bytes);
   };
-  if (is_on_gpu) gpu_ = context.device;
   gpu_ ? gpu_->execute(make) : make();
 }
 
@@ -175,7 +175,7 @@ EventStore Solver::take_events() { return std::exchange(state_->outcome.events, 
 int Solver::threads() const { return state_->threads(); }
 
 bool Solver::solve_if_brief(const Batch& batch, const SolverRows& rows, int threads) {
-  return !is_on_gpu && batch.count > 0 && state_->solve_if_brief(batch, rows, threads);
+  return !gpu_ && batch.count > 0 && state_->solve_if_brief(batch, rows, threads);
 }
 
 void Solver::solve(const Batch& batch, const SolverRows& rows, const Context& context) {

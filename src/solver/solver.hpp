@@ -7,12 +7,6 @@
 
 namespace isoflow::host {
 
-struct SolverRows {
-  double* initial = nullptr;
-  double* parameters = nullptr;
-  MemberRows of_method;
-};
-
 // One call at a time, from any thread. It keeps a reference to the experiment.
 class Solver {
  public:

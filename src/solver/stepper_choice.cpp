@@ -101,7 +101,8 @@ bool searches_steps(const Problem& system) {
 
 }  // namespace
 
-void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec) {
+void choose_stepper(const Experiment& experiment, MethodSpec& spec) {
+  const bool for_gpu = experiment.build.is_for_gpu();
   const Problem& system = experiment.problem;
   if (system.description().field_spacing > 0) {
     spec.stepper = &stepper_named("dop853");
@@ -146,6 +147,17 @@ void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec
       price(best) < price(usual)
           ? fmt::format("an estimated {:.1f} times as fast as dop853", price(usual) / price(best))
           : "no other is expected to be faster");
+}
+
+void suit_backend(const Backend& backend, Experiment& experiment) {
+  experiment.build = backend.facts();
+  const auto choose_again = [&](MethodSpec& spec) {
+    if (spec.reason.empty() || !experiment.build.is_for_gpu()) return;
+    choose_stepper(experiment, spec);
+    replan(experiment, spec);
+  };
+  std::for_each(experiment.methods.begin(), experiment.methods.end(), choose_again);
+  if (experiment.reference) choose_again(*experiment.reference);
 }
 
 void plan_taylor(const Problem& system, MethodSpec& spec) {

@@ -6,7 +6,10 @@
 namespace isoflow::host {
 
 // Sets the method's stepper, order and reason, from its tolerance and precision.
-void choose_stepper(const Experiment& experiment, bool for_gpu, MethodSpec& spec);
+void choose_stepper(const Experiment& experiment, MethodSpec& spec);
+
+// An experiment is read for a CPU. This notes the backend, and for a GPU lets `auto` choose again.
+void suit_backend(const Backend& backend, Experiment& experiment);
 
 // Sets the order, unless it is given. Throws if the series would not fit a thread's stack.
 void plan_taylor(const Problem& system, MethodSpec& spec);

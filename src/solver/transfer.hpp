@@ -14,12 +14,15 @@ class Transfer {
 
   explicit Transfer(const Exec& exec) : exec_(exec) {}
 
+  bool rows_are_on_device = false;  // the caller's, which then need no bringing home
+
   // It holds the outputs as the kernel writes them, and then serves as work space.
   Buffer<Exec>& scratch() { return row_buffer_; }
 
   template <class Value>
-  static Value* place_for(Value* on_host, Buffer<Exec, Value>& buffer, std::int64_t count) {
-    return writes_in_place && on_host != nullptr ? on_host : buffer.reserve(count);
+  Value* place_for(Value* on_host, Buffer<Exec, Value>& buffer, std::int64_t count) const {
+    return (writes_in_place || rows_are_on_device) && on_host != nullptr ? on_host
+                                                                         : buffer.reserve(count);
   }
 
   template <class Value>
@@ -48,15 +51,16 @@ class Transfer {
   }
 
   // Rows of the entries in `columns`. `members` count from the batch's first; null means all.
+  // With `records`, the rows of members that failed are NaN.
   void pick_cells(const std::vector<Column>& columns, const std::int64_t* members,
-                  std::int64_t count, double* rows) {
+                  std::int64_t count, double* rows, const MemberRecord* records = nullptr) {
     const auto width = static_cast<std::int64_t>(columns.size());
     if (width * count == 0) return;
     Column* sources = column_buffer_.reserve(width);
     detail::copy_to_device(exec_, columns.data(), width, sources);
     double* target = place_for(rows, row_buffer_, width * count);
     detail::launch_tasks("isoflow::pick_cells", exec_, width * count,
-                         PickCells{sources, width, on_device(members, count), target});
+                         PickCells{sources, width, on_device(members, count), records, target});
     bring_home(target, width * count, rows);
   }
 

@@ -20,7 +20,7 @@ ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, const D
       static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   // Each halving of the chunk adds a node to those that wait to be merged. So where nodes are
   // large, smaller chunks than this would take more memory, and more time.
-  const double break_even = build_facts().gpu ? 0 : std::min(4 * layout.node_bytes, memory / 8);
+  const double break_even = device.is_gpu ? 0 : std::min(4 * layout.node_bytes, memory / 8);
   const double affordable = adapts_
                                 ? std::max(device.chunk_bytes, break_even) / layout.bytes_per_member
                                 : static_cast<double>(requested);

@@ -6,6 +6,7 @@
 
 #include "frontend/experiment/experiment_reader.hpp"
 #include "solver/engine.hpp"
+#include "solver/stepper_choice.hpp"
 #include "support/archive.hpp"
 #include "support/log.hpp"
 #include "sweep/chunk_size.hpp"
@@ -128,10 +129,10 @@ void run(const Experiment& experiment, Sink& sink, const Context& context) {
   std::string resumed_identity;
   ranks.together([&] { resumed_identity = ranks.leads() ? sink.resumed_identity() : ""; });
   ranks.broadcast_text(resumed_identity, 0);
-  if (resumed_identity.empty()) return host::Sweep(experiment.plan(), context, ranks).run(sink);
-  host::Experiment continued = experiment.plan();
-  host::keep_choices_of(host::Json::parse(resumed_identity), continued);
-  host::Sweep(continued, context, ranks).run(sink);
+  host::Experiment plan = experiment.plan();
+  host::suit_backend(host::backend_of(context.device), plan);
+  if (!resumed_identity.empty()) host::keep_choices_of(host::Json::parse(resumed_identity), plan);
+  host::Sweep(plan, context, ranks).run(sink);
 }
 
 }  // namespace isoflow

@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("ISOFLOW_BUILD", ROOT / "build"))
 PROGRAM = BUILD / "bin/isoflow"
 os.environ["ISOFLOW_CACHE"] = str(BUILD / "test-cache")
+os.environ["ISOFLOW_DEVICE"] = "cpu"
 os.environ["PYTHONPATH"] = str(BUILD / "python")
 sys.path.insert(0, os.environ["PYTHONPATH"])
 

@@ -12,7 +12,7 @@ from wrong_answers import CASES as WRONG_ANSWERS
 
 CASES = WRONG_ANSWERS + PULSES
 RUNNER = shlex.split(os.environ.get("ISOFLOW_GPU_RUNNER", ""))
-# nvcc takes half a minute for each system, so a routine check takes one case of each kind.
+# Each needs a kernel of its own, so a routine check takes a few of each kind.
 ROUTINE = {
     "threads": ("drag_ends", "poles_cuts", "a_root_of"),
     "teams": ("doses_are",),

@@ -136,9 +136,3 @@ def test_set_changes_keys_by_path(isoflow):
 def test_a_missing_file_and_a_missing_command(isoflow):
     assert "absent.json: No such file" in isoflow.call("run", "absent.json", status=2).stderr
     assert "write `isoflow run FILE`" in isoflow.call(isoflow.write(KEPLER), status=2).stderr
-
-
-def test_a_cpu_build_refuses_the_gpu(isoflow):
-    if "Cuda" in isoflow.call("--version").stdout:
-        pytest.skip("this is a GPU build")
-    assert "no GPU back end" in isoflow.refusal(KEPLER, "--device", "gpu")

@@ -1,11 +1,12 @@
-"""Which card the scripts build for, and what is said of one that goes unused."""
+"""When the scripts build a CUDA engine, and what is said of a GPU that goes unused."""
 
 import os
+import re
 import shutil
 import subprocess
 
 import pytest
-from conftest import BUILD, ROOT
+from conftest import BUILD, PROGRAM, ROOT
 
 CUDA_12 = "70 75 80 86 89 90"
 CUDA_13 = "75 80 86 89 90 100 120"
@@ -74,11 +75,77 @@ def test_a_login_node_is_told_the_card(tmp_path, name, printed, status):
     assert (chosen.stdout, chosen.returncode, bool(chosen.stderr)) == (printed, status, status == 1)
 
 
-@pytest.mark.skipif((BUILD / "bin/isoflow-gpu").exists(), reason="this is a CUDA build")
-def test_a_cpu_build_mentions_the_gpu_on_any_rank(isoflow, tmp_path):
-    stand_in(tmp_path / "bin", "nvidia-smi", "echo 'GPU 0: NVIDIA H100'")
-    beside_gpu = {**os.environ, "PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}"}
-    path = isoflow.write(LORENZ)
-    assert "no GPU back end" in isoflow.call("check", path, env=beside_gpu).stderr
-    assert "rank 3 on " in isoflow.call("check", path, env={**beside_gpu, "PMI_RANK": "3"}).stderr
-    assert not isoflow.call("check", path, "--device=cpu", env=beside_gpu).stderr
+class Machine:
+    """An installation with engines that cannot load, beside a pretended driver."""
+
+    def __init__(self, isoflow, engines, driver, card, libraries):
+        self.path = isoflow.write(LORENZ)
+        self.program = isoflow.folder / "bin/isoflow"
+        folder = isoflow.folder / "lib/isoflow"
+        folder.mkdir(parents=True)
+        self.program.parent.mkdir()
+        shutil.copy(PROGRAM, self.program)
+        shutil.copy(BUILD / "lib/isoflow/kernel-command.txt", folder)
+        for cuda in engines:
+            (folder / f"libisoflow-cuda{cuda}.so").touch()
+        for name in ("libcuda.so.1", *libraries):
+            shutil.copy(BUILD / "tests/libpretend_driver.so", folder / name)
+        self.variables = {"PRETEND_DRIVER": str(driver), "PRETEND_CARD": str(card)}
+        self.variables |= {"ISOFLOW_CUDA_LIBRARIES": str(folder), "ISOFLOW_DEVICE": ""}
+
+    def call(self, *words, **variables):
+        environment = os.environ | self.variables | variables
+        return subprocess.run(
+            [self.program, *words], env=environment, capture_output=True, text=True
+        )
+
+    def check(self, *words, **variables):
+        return self.call("check", self.path, *words, **variables)
+
+
+# No machine has the libraries of CUDA 19.
+@pytest.mark.parametrize(
+    ("engines", "driver", "card", "libraries", "cause"),
+    [
+        ([], 13000, 90, [], "no GPU back end"),
+        ([13, 12], 11080, 80, [], "too old: it serves CUDA 11.8, and CUDA 12 needs driver 525"),
+        ([13], 12040, 80, [], "needs driver 580 or later; update the driver, or build"),
+        ([19], 19000, 90, [], "NVRTC.* is missing.*pip install 'isoflow\\[cuda19\\]'"),
+        ([19], 19000, 90, ["libnvrtc.so.19"], "libcudart.so.19, is missing; install it"),
+        ([13], 13000, 0, ["libnvrtc.so.13"], "no usable driver or GPU \\(no device\\)"),
+        ([13], 13000, 70, ["libnvrtc.so.13"], "Pretend \\(sm_70\\), is too old: it needs CUDA 12"),
+        ([13, 12], 13000, 61, ["libnvrtc.so.13"], "needs sm_70 or later"),
+        ([13, 12], 13000, 70, ["libnvrtc.so.12", "libcudart.so.12"], "does not load.*cuda12.so"),
+        ([13, 12], 12040, 90, ["libnvrtc.so.12", "libcudart.so.12"], "does not load.*cuda12.so"),
+    ],
+)
+def test_an_unusable_gpu_gives_its_cause(isoflow, engines, driver, card, libraries, cause):
+    machine = Machine(isoflow, engines, driver, card, libraries)
+    refused, fallen_back = machine.check("--device=gpu"), machine.check()
+    assert refused.returncode == 2
+    assert re.search(cause, refused.stderr)
+    assert fallen_back.returncode == 0
+    assert re.search(f"running on the CPU, because .*{cause}", fallen_back.stderr)
+    assert re.search(f"GPU run +not tried: .*{cause}", machine.call("doctor").stdout)
+
+
+def test_only_a_machine_with_a_driver_is_warned_and_on_any_rank(isoflow):
+    machine = Machine(isoflow, [13], 12000, 80, [])
+    assert "rank 3 on " in machine.check(PMI_RANK="3").stderr
+    assert not machine.check("--device=cpu").stderr
+    assert not machine.check(ISOFLOW_DEVICE="cpu").stderr
+    assert not machine.check(PRETEND_DRIVER="0").stderr
+    assert "install NVIDIA's driver" in machine.check("--device=gpu", PRETEND_DRIVER="0").stderr
+    assert "ISOFLOW_DEVICE is" in machine.check(ISOFLOW_DEVICE="cuda").stderr
+
+
+def test_the_doctor_describes_the_machine_and_tries_a_run(isoflow):
+    machine = Machine(isoflow, [13], 13020, 70, [])
+    findings = machine.call("doctor")
+    assert findings.returncode == 0
+    for line in ("driver +serves CUDA 13.2", "card +Pretend", "cache +/", "CPU run +passed"):
+        assert re.search(f"^{line}", findings.stdout, re.MULTILINE), findings.stdout
+    (isoflow.folder / "file").touch()
+    findings = machine.call("doctor", ISOFLOW_CACHE=str(isoflow.folder / "file"))
+    assert findings.returncode == 1
+    assert re.search("CPU run +FAILED: cannot write compiled kernels.*\nGPU run", findings.stdout)

@@ -18,7 +18,6 @@ COMPILER, *FLAGS = (BUILD / "lib/isoflow/kernel-command.txt").read_text().splitl
 REAL = f'exec {shlex.quote(COMPILER)} "$@"'
 # As g++ does, it leaves the work to a child.
 ENDLESS = 'sleep 600 & echo $! >"$0.draft"; mv "$0.draft" "$0.child"; wait'
-pytestmark = pytest.mark.skipif((BUILD / "bin/isoflow-gpu").exists(), reason="a CUDA build")
 
 
 class Installation:
@@ -204,3 +203,17 @@ __attribute__((target("bmi2"))) unsigned use_another_part(unsigned x) { return _
     whole = assembly()
     assert "sqrt" in whole
     assert assembly("-DISOFLOW_STANDALONE_KERNEL") == whole
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="arm_neon.h includes stdint.h")
+def test_a_kernel_needs_no_standard_header(isoflow):
+    """The compiler's own folder has the intrinsics."""
+    own = subprocess.check_output([COMPILER, "-print-file-name=include"], text=True).strip()
+    script = f'{shlex.quote(COMPILER)} "$@" -M -MF "$0.headers"; exit 1'
+    installation = Installation(isoflow, script)
+    installation.path = isoflow.write({**DECAY, "system": "nbody", "ensemble": {}})
+    installation.run(status=1)
+    headers = (isoflow.folder / "compiler.headers").read_text().replace("\\\n", "").split()[2:]
+    assert any("step_loop.hpp" in name for name in headers)
+    foreign = [name for name in headers if "/isoflow/" not in name and not name.startswith(own)]
+    assert [name for name in foreign if not name.endswith("stdc-predef.h")] == []

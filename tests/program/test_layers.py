@@ -13,16 +13,6 @@ LAYERS = [
 KERNEL_LAYERS = [
     "base", "simd", "abi", "state", "member", "steppers", "features", "loop", "workers",
 ]  # fmt: skip
-KERNEL_HEADERS = {
-    "cmath",
-    "cstddef",
-    "cstdint",
-    "cstring",
-    "limits",
-    "new",
-    "type_traits",
-    "utility",
-}
 
 
 def layer_of(path):
@@ -79,7 +69,7 @@ def test_the_architecture_names_every_layer():
 def test_kernels_include_nothing_of_the_host():
     for path, _, name in includes():
         if layer_of(path) == "kernels" and not name.startswith("isoflow/kernels/"):
-            assert name in KERNEL_HEADERS or name.endswith(("intrin.h", "neon.h")), path
+            assert path.name == "language.hpp" or name.endswith(("intrin.h", "neon.h")), path
 
 
 def test_only_the_command_line_owns_the_process():

@@ -136,7 +136,7 @@ def test_progress(capsys):
         ({"ensemble": {"values": {"x": np.ones(2) * 1j}}}, {}, "real numbers"),
         ({"time": {"end": np.inf}}, {}, "time.end: inf must be finite"),
         ({"time": {"end": object()}}, {}, "cannot be part of an experiment"),
-        ({}, {"device": "gpu"}, "no GPU back end"),
+        ({}, {"device": "gpu"}, "no GPU back end|no usable driver"),
         ({}, {"threads": 0}, "whole number"),
     ],
 )

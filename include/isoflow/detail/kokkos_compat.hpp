@@ -17,7 +17,11 @@ inline std::string kokkos_version() {
 }
 
 // Whether it runs on a card of a later generation than it was built for.
+#ifdef ISOFLOW_KOKKOS_TAKES_LATER_CARDS  // as the scripts build it
+inline constexpr bool kokkos_takes_later_cards = true;
+#else
 inline constexpr bool kokkos_takes_later_cards = KOKKOS_VERSION >= 40000;
+#endif
 
 inline constexpr const char* kokkos_threads_flag =
     KOKKOS_VERSION >= 30700 ? "--kokkos-num-threads=" : "--kokkos-threads=";

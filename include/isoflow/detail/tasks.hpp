@@ -6,6 +6,7 @@
 #include <chrono>
 #include <isoflow/detail/memory.hpp>
 #include <isoflow/detail/stack.hpp>
+#include <isoflow/kernels/abi/gpu_module.hpp>
 #include <isoflow/kernels/workers/worker_pool.hpp>
 
 namespace isoflow::detail {
@@ -56,6 +57,18 @@ std::int64_t worker_count(const Exec& exec, std::int64_t tasks, [[maybe_unused]]
   return worker_count(exec, tasks);
 }
 
+// The same for teams whose arenas take `bytes` each of global memory. Together they take at most
+// half of what is free, which leaves room for parked members.
+template <class Exec>
+std::int64_t team_count(const Exec& exec, std::int64_t tasks, [[maybe_unused]] std::size_t bytes) {
+#ifdef KOKKOS_ENABLE_CUDA
+  std::size_t available = 0, total = 0;
+  if (!runs_on_host<Exec> && bytes > 0 && cudaMemGetInfo(&available, &total) == cudaSuccess)
+    tasks = std::min(tasks, std::max<std::int64_t>(available / 2 / bytes, 1));
+#endif
+  return worker_count(exec, tasks, resident_teams);
+}
+
 // A card that drives a display ends a kernel that runs for a few seconds, and no card can be
 // interrupted within one.
 inline double launch_seconds() {
@@ -82,15 +95,15 @@ void launch_in_slices(int variables, const Cancellation* cancellation, Launch la
   }
 }
 
-// Runs the job's members through launch(queue), which starts `workers` workers on models of type M.
-template <class M, class Exec, class Stored, class Launch>
-void drain_queue(const Exec& exec, const typename M::System& system, const Job<Stored>& job,
-                 std::int64_t workers, Launch launch) {
-  const std::size_t bytes = parking_bytes<M>(system);
+// Runs the job's members through launch(queue), which starts `workers` workers. A member has so
+// many `components`, and takes `bytes` when it is parked.
+template <class Exec, class Stored, class Launch>
+void drain_queue(const Exec& exec, const Job<Stored>& job, std::int64_t workers, int components,
+                 std::size_t bytes, Launch launch) {
   const auto parking = allocate<char>(exec, "parking", bytes * workers);
   MemberQueue<Stored> queue{job, {0, false, parking.data(), bytes}};
   Counters counters{};
-  launch_in_slices(system.variables + M::hidden, job.cancellation, [&](int turns) {
+  launch_in_slices(components, job.cancellation, [&](int turns) {
     queue.slice.turns = turns;
     launch(queue);
     queue.slice.resumes = true;

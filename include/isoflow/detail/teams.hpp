@@ -4,6 +4,7 @@
 #pragma once
 
 #include <isoflow/detail/tasks.hpp>
+#include <isoflow/kernels/workers/gpu_shapes.hpp>
 
 namespace isoflow::detail {
 
@@ -75,8 +76,6 @@ struct TeamWorker {
   }
 };
 
-inline constexpr int resident_teams = 8;
-
 // Launches bodies on up to `most` teams. What does not fit in shared memory is allocated here,
 // since Kokkos would size its second level of scratch for every block that the card could hold.
 template <class M, class Exec, class Body>
@@ -92,7 +91,7 @@ class TeamLeague {
         bytes_(arena_bytes<M, Body>(system)),
         is_shared_(bytes_ + sizeof(double) <=
                    static_cast<std::size_t>(Policy::scratch_size_max(0))),
-        count_(worker_count(exec, std::min(most, affordable()), resident_teams)),
+        count_(team_count(exec, most, is_shared_ ? 0 : bytes_)),
         arenas_(exec, count_, is_shared_ ? 0 : bytes_),
         team_size_(team_size) {}
 
@@ -104,28 +103,19 @@ class TeamLeague {
         system_, body, bytes_, is_shared_ ? nullptr : arenas_.first(), arenas_.stride()};
     int size = team_size_;
     if (size == 0) {
-      // It depends on the system alone, because the order of a team's sums depends on it. Where one
-      // thread evaluates the equations, more than a warp would only wait for it.
-      size = runs_on_host<Exec> ? 1 : 32;
-      const int most = std::min(M::large ? 256 : 32,
-                                policy(size).team_size_max(worker, Kokkos::ParallelForTag{}));
-      while (!runs_on_host<Exec> && size < system_.variables + M::hidden && 2 * size <= most)
-        size *= 2;
+      size =
+          runs_on_host<Exec>
+              ? 1
+              : team_size_of(
+                    system_, M::hidden,
+                    std::min(
+                        largest_team,
+                        policy(threads_in_a_warp).team_size_max(worker, Kokkos::ParallelForTag{})));
     }
     launch(label, policy(size), worker);
   }
 
  private:
-  // The arenas take at most half of the free memory, which leaves room for parked members.
-  std::int64_t affordable() const {
-#ifdef KOKKOS_ENABLE_CUDA
-    std::size_t available = 0, total = 0;
-    if (!runs_on_host<Exec> && !is_shared_ && cudaMemGetInfo(&available, &total) == cudaSuccess)
-      return std::max<std::int64_t>(available / 2 / bytes_, 1);
-#endif
-    return INT64_MAX;
-  }
-
   Policy policy(int size) const {
     Policy sized(exec_, static_cast<int>(count_), size);
     if (is_shared_) sized.set_scratch_size(0, Kokkos::PerTeam(bytes_ + sizeof(double)));
@@ -146,8 +136,8 @@ void integrate_on_teams(const Exec& exec, const System& system, const Job<Stored
                         int team_size = 0) {
   using M = Model<System, TeamShape<Exec>, Real, RecipeType>;
   const TeamLeague<M, Exec, MemberQueue<Stored>> teams(exec, system, job.members, team_size);
-  drain_queue<M>(exec, system, job, teams.count(),
-                 [&](const MemberQueue<Stored>& queue) { teams.run("isoflow::teams", queue); });
+  drain_queue(exec, job, teams.count(), system.variables + M::hidden, parking_bytes<M>(system),
+              [&](const MemberQueue<Stored>& queue) { teams.run("isoflow::teams", queue); });
 }
 
 }  // namespace isoflow::detail

@@ -13,6 +13,7 @@ struct CamassaHolm : detail::PeriodicField {
   static constexpr int work_vectors = 5;
   enum : int { H1, H2 };
 
+#ifndef ISOFLOW_STANDALONE_KERNEL
   explicit CamassaHolm(int points = 128, double length = 80) : PeriodicField(points, length) {
     factor();
   }
@@ -25,6 +26,7 @@ struct CamassaHolm : detail::PeriodicField {
     description.automatic = {H2};
     return description;
   }
+#endif
 
   template <class T, class Team>
   ISOFLOW_OUTLINED void rhs(Team team, T /*t*/, const T* x, const T* /*p*/, T* dx) const {
@@ -91,6 +93,7 @@ struct CamassaHolm : detail::PeriodicField {
            T(0.5 / (spacing * spacing)) * (u[1] * u[1] - T(2) * square + u[-1] * u[-1]);
   }
 
+#ifndef ISOFLOW_STANDALONE_KERNEL
   // Cyclic reduction, which suits a team. In the shift z, I − D₂ is P(z) = 1 + β(z + z⁻¹) +
   // γ(z² + z⁻²) times a number, and P(z)P(−z) has that form in z². Repeating this drives β and γ to
   // zero, so the inverse is the product of the five-point stencils P(−z), at doubling distances.
@@ -112,6 +115,7 @@ struct CamassaHolm : detail::PeriodicField {
     }
     gain_ = static_cast<double>(1 / response);
   }
+#endif
 
   static constexpr int max_passes = 26;
   int passes_ = 0;

@@ -13,6 +13,7 @@ struct Kdv : detail::PeriodicField {
   static constexpr bool vectorise_components = true;
   enum : int { H1, H2, H3 };
 
+#ifndef ISOFLOW_STANDALONE_KERNEL
   explicit Kdv(int points = 64, double length = 40)
       : PeriodicField(points, length), density_(points / length) {}
 
@@ -24,6 +25,7 @@ struct Kdv : detail::PeriodicField {
     description.automatic = {H3};  // every stepper keeps H1, which is linear
     return description;
   }
+#endif
 
   template <class T, class Team>
   ISOFLOW_OUTLINED void rhs(Team team, T /*t*/, const T* x, const T* /*p*/, T* dx) const {

@@ -1,7 +1,6 @@
 #pragma once
 
-#include <isoflow/description.hpp>
-#include <isoflow/kernels/base/scalar.hpp>
+#include <isoflow/systems/basics.hpp>
 
 namespace isoflow::systems {
 
@@ -14,6 +13,7 @@ struct Kepler {
   static constexpr bool second_order = true;
   enum : int { H, L, Ax, Ay };
 
+#ifndef ISOFLOW_STANDALONE_KERNEL
   static Description describe() {
     Description description{
         "two bodies under gravity, with period 2 pi; starts at perihelion",
@@ -25,6 +25,7 @@ struct Kepler {
     description.automatic = {H};
     return description;
   }
+#endif
 
   template <class T>
   ISOFLOW_FUNCTION void rhs(T /*t*/, const T* x, const T* /*p*/, T* dx) const {

@@ -1,7 +1,6 @@
 #pragma once
 
-#include <isoflow/description.hpp>
-#include <isoflow/macros.hpp>
+#include <isoflow/systems/basics.hpp>
 
 namespace isoflow::systems {
 
@@ -10,6 +9,7 @@ struct Lorenz {
   static constexpr int variables = 3;
   static constexpr int parameters = 3;
 
+#ifndef ISOFLOW_STANDALONE_KERNEL
   static Description describe() {
     return {"Lorenz's convection model; chaotic at the default parameters",
             {"x", "y", "z"},
@@ -17,6 +17,7 @@ struct Lorenz {
             {},
             {{"x", "1"}, {"y", "0"}, {"z", "0"}, {"sigma", "10"}, {"rho", "28"}, {"beta", "8/3"}}};
   }
+#endif
 
   template <class T>
   ISOFLOW_FUNCTION void rhs(T /*t*/, const T* x, const T* p, T* dx) const {

@@ -1,8 +1,7 @@
 #pragma once
 
 #include <isoflow/kernels/base/shape.hpp>
-#include <isoflow/math.hpp>
-#include <isoflow/method.hpp>
+#include <isoflow/systems/basics.hpp>
 
 namespace isoflow::systems {
 
@@ -21,6 +20,7 @@ struct Nbody {
   int variables;
   int parameters;
 
+#ifndef ISOFLOW_STANDALONE_KERNEL
   explicit Nbody(int count = 3)
       : bodies(checked(count)), variables(6 * count), parameters(count + 1) {}
 
@@ -50,6 +50,7 @@ struct Nbody {
     add_ring(description.defaults);
     return description;
   }
+#endif
 
   template <class T, class Team>
   ISOFLOW_FUNCTION void velocity(Team team, T /*t*/, const T* x, const T* p, T* dx) const {
@@ -116,12 +117,14 @@ struct Nbody {
   }
 
  private:
+#ifndef ISOFLOW_STANDALONE_KERNEL
   static int checked(int count) {
     if (count < 2 || count > max_bodies)
       throw InputError("bodies: " + std::to_string(count) + " is not between 2 and " +
                        std::to_string(max_bodies));
     return count;
   }
+#endif
 
   template <class Visit>
   ISOFLOW_FUNCTION static void for_axes(Visit visit) {
@@ -205,6 +208,7 @@ struct Nbody {
     }
   }
 
+#ifndef ISOFLOW_STANDALONE_KERNEL
   // On the unit circle, each body at the speed that would keep a ring of its own mass turning.
   void add_ring(std::map<std::string, std::string>& defaults) const {
     double pull = 0;
@@ -224,6 +228,7 @@ struct Nbody {
       defaults["z" + n] = defaults["pz" + n] = "0";
     }
   }
+#endif
 };
 
 }  // namespace isoflow::systems

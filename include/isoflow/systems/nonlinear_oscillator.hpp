@@ -1,7 +1,6 @@
 #pragma once
 
-#include <isoflow/description.hpp>
-#include <isoflow/math.hpp>
+#include <isoflow/systems/basics.hpp>
 
 namespace isoflow::systems {
 
@@ -14,6 +13,7 @@ struct NonlinearOscillator {
   static constexpr bool separable = true;
   static constexpr bool second_order = true;
 
+#ifndef ISOFLOW_STANDALONE_KERNEL
   static Description describe() {
     Description description{"two coupled quartic oscillators on a rippled potential",
                             {"q1", "q2", "p1", "p2"},
@@ -23,6 +23,7 @@ struct NonlinearOscillator {
     description.automatic = {0};
     return description;
   }
+#endif
 
   template <class T>
   ISOFLOW_FUNCTION void rhs(T /*t*/, const T* x, const T* /*p*/, T* dx) const {

@@ -1,7 +1,6 @@
 #pragma once
 
-#include <isoflow/description.hpp>
-#include <isoflow/math.hpp>
+#include <isoflow/systems/basics.hpp>
 
 namespace isoflow::detail {
 
@@ -13,6 +12,7 @@ struct DoublePendulum {
   static constexpr int invariants = 1;
   static constexpr bool certain_invariants = true;
 
+#ifndef ISOFLOW_STANDALONE_KERNEL
   static Description describe() {
     Description description{Joints::summary,
                             {"q1", "q2", "p1", "p2"},
@@ -22,6 +22,7 @@ struct DoublePendulum {
     description.automatic = {0};
     return description;
   }
+#endif
 
   template <class T>
   ISOFLOW_FUNCTION void rhs(T t, const T* x, const T* p, T* dx) const {
@@ -85,7 +86,9 @@ struct DoublePendulum {
 struct TorsionJoints {
   static constexpr const char* summary =
       "double pendulum with a torsion spring at each joint; chaotic";
+#ifndef ISOFLOW_STANDALONE_KERNEL
   static Symmetry symmetry() { return {{1, 1, 1, 1}}; }
+#endif
 
   template <class T>
   ISOFLOW_FUNCTION static T potential(const T& q, int /*joint*/, T& slope) {
@@ -104,7 +107,9 @@ struct TorsionJoints {
 
 struct GravityJoints {
   static constexpr const char* summary = "double pendulum under gravity; chaotic";
+#ifndef ISOFLOW_STANDALONE_KERNEL
   static Symmetry symmetry() { return {{2, 2, 1, 1}}; }
+#endif
 
   template <class T>
   ISOFLOW_FUNCTION static T potential(const T& q, int joint, T& slope) {

@@ -1,8 +1,7 @@
 // What fields on a periodic grid share.
 #pragma once
 
-#include <isoflow/kernels/base/scalar.hpp>
-#include <isoflow/method.hpp>
+#include <isoflow/systems/basics.hpp>
 
 namespace isoflow::detail {
 
@@ -13,6 +12,7 @@ struct PeriodicField {
   int variables;
   double spacing;
 
+#ifndef ISOFLOW_STANDALONE_KERNEL
   PeriodicField(int points, double length) : variables(points), spacing(length / points) {
     if (points < min_points || points > max_points) {
       throw InputError("points: " + std::to_string(points) + " is not between " +
@@ -21,8 +21,10 @@ struct PeriodicField {
     if (!(length > 0 && length < infinity))
       throw InputError("length: it must be positive and finite");
   }
+#endif
 
  protected:
+#ifndef ISOFLOW_STANDALONE_KERNEL
   Description describe_field(const char* summary, std::vector<Invariant> invariants,
                              std::map<std::string, std::string> defaults) const {
     Description description{summary,     {},     {}, std::move(invariants), std::move(defaults),
@@ -32,6 +34,7 @@ struct PeriodicField {
   }
 
   Symmetry isotropic() const { return {std::vector<double>(variables, 1.0)}; }
+#endif
 
   // value(i) in the team's work space, with Halo periodic images beyond each end, so that a
   // stencil needs no test of its index.

@@ -19,7 +19,7 @@ struct Ticks {
 
 struct TimerReader {
   const Clock& clock;
-  std::int64_t member;
+  int64_t member;
   double direction;
   double start;
 
@@ -91,12 +91,12 @@ struct OutputList {
   double start;
   double end;
 
-  ISOFLOW_FUNCTION std::int64_t row(std::int64_t place) const {
+  ISOFLOW_FUNCTION int64_t row(int64_t place) const {
     const bool reversed = OwnSpan && !schedule.fractions && direction != schedule.direction.wide;
     return reversed ? schedule.count - 1 - place : place;
   }
 
-  ISOFLOW_FUNCTION double time(std::int64_t place) const {
+  ISOFLOW_FUNCTION double time(int64_t place) const {
     if (!OwnSpan) return schedule.outputs[place];
     if (place >= schedule.count) return infinity;
     const double given = schedule.outputs[row(place)];
@@ -105,7 +105,7 @@ struct OutputList {
   }
 
   // Infinity from the end on, since those outputs are written when the member retires.
-  ISOFLOW_FUNCTION double due(std::int64_t place) const {
+  ISOFLOW_FUNCTION double due(int64_t place) const {
     const double found = time(place);
     return !OwnSpan || found < end ? found : infinity;
   }

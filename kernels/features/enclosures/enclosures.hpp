@@ -10,7 +10,7 @@ namespace isoflow::detail {
 template <class M>
 struct StateBox {
   using T = typename M::Scalar;
-  decltype(std::declval<M&>().vector()) end, low, high;
+  decltype(declval<M&>().vector()) end, low, high;
 
   // The state follows a parabola from x to y, whose middle control point is control(i).
   template <class Control>

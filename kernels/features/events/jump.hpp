@@ -169,7 +169,7 @@ class Jump {
   typename M::Time t_;
   const T& cause_;
   Halts<Mask>& halts_;
-  std::conditional_t<(M::tangents > 0), TangentCrossing<M, Job>, NoTangents> tangents_;
+  conditional_t<(M::tangents > 0), TangentCrossing<M, Job>, NoTangents> tangents_;
 };
 
 }  // namespace isoflow::detail

@@ -159,7 +159,7 @@ ISOFLOW_FUNCTION typename M::Mask allows([[maybe_unused]] const M& model,
 // Whether the event's next firing ends the member.
 template <class M>
 ISOFLOW_FUNCTION typename M::Mask is_last([[maybe_unused]] const Member<M>& member, int which) {
-  const std::int64_t limit = actions_of<M>(which).stop_after;
+  const int64_t limit = actions_of<M>(which).stop_after;
   if constexpr (M::counted > 0) {
     if (limit > 1)
       return convert<typename M::Mask>(member.events.counts[which] >=
@@ -169,11 +169,14 @@ ISOFLOW_FUNCTION typename M::Mask is_last([[maybe_unused]] const Member<M>& memb
 }
 
 template <class M, class Job>
-ISOFLOW_FUNCTION std::int64_t take_log_slot(const M& model, const Job& job) {
+ISOFLOW_FUNCTION int64_t take_log_slot(const M& model, const Job& job) {
 #ifndef __CUDA_ARCH__
   if (const EventLog& log = job.events; log.filled != nullptr) {
-    if (*log.filled == log.capacity) log.drain(log.owner, log.rows, std::exchange(*log.filled, 0));
-    return static_cast<std::int64_t>((*log.filled)++);
+    if (*log.filled == log.capacity) {
+      log.drain(log.owner, log.rows, *log.filled);
+      *log.filled = 0;
+    }
+    return static_cast<int64_t>((*log.filled)++);
   }
 #endif
   return take_number(model, job.counters->events);
@@ -187,7 +190,7 @@ ISOFLOW_FUNCTION void record_event(const M& model, const Job& job, Member<M>& me
   happens = happens && member.is_counting();
   if constexpr (M::counted > 0) count_where(happens, member.events.counts[which]);
   for_each_lane(happens, [&](int at) {
-    const std::int64_t index = whole(member.index, at);
+    const int64_t index = whole(member.index, at);
     const double direction = lane(member.template direction<typename M::Wide>(job), at);
     if constexpr (M::counted > 0) {
       if (whole(member.events.counts[which], at) == 1)
@@ -196,9 +199,9 @@ ISOFLOW_FUNCTION void record_event(const M& model, const Job& job, Member<M>& me
         });
     }
     if (!actions.logged) return;
-    const std::int64_t slot = take_log_slot(model, job);
+    const int64_t slot = take_log_slot(model, job);
     // The host sees the count, and makes room.
-    if (slot >= static_cast<std::int64_t>(job.events.capacity)) return;
+    if (slot >= static_cast<int64_t>(job.events.capacity)) return;
     double* row = job.events.rows + slot * (event_header + model.visible().size());
     model.once([&] {
       row[0] = static_cast<double>(index);

@@ -18,7 +18,7 @@ ISOFLOW_FUNCTION void add_notice(Member<M>& member, const typename M::Mask& lane
 template <class M, class Job>
 ISOFLOW_FUNCTION void store_notices(const M& model, const Job& job, const Member<M>& member,
                                     int at) {
-  const std::int64_t flags = whole(*member.notices, at);
+  const int64_t flags = whole(*member.notices, at);
   if (flags == 0) return;
   model.once([&] {
     for (int notice = 0; notice < notice_count; ++notice) {

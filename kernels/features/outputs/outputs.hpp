@@ -11,7 +11,7 @@ template <class M, class Job>
 ISOFLOW_FUNCTION void store_origins([[maybe_unused]] const M& model,
                                     [[maybe_unused]] const Job& job,
                                     [[maybe_unused]] const Member<M>& member,
-                                    [[maybe_unused]] int at, [[maybe_unused]] std::int64_t row) {
+                                    [[maybe_unused]] int at, [[maybe_unused]] int64_t row) {
   if constexpr (M::origin_count > 0) {
     model.once([&] {
       for (int j = 0; j < M::invariants; ++j)
@@ -24,7 +24,7 @@ ISOFLOW_FUNCTION void store_origins([[maybe_unused]] const M& model,
 // NaN unless the member `reached` it.
 template <class M, class Job>
 ISOFLOW_FUNCTION void store_sample(const M& model, const Job& job, const Member<M>& member, In<M> x,
-                                   int at, std::int64_t row, bool reached = true) {
+                                   int at, int64_t row, bool reached = true) {
   using Real = RealOf<typename M::Scalar>;
   Real* sample =
       job.samples.template of<Real>(whole(member.index, at)) + row * model.visible().size();
@@ -98,8 +98,8 @@ ISOFLOW_FUNCTION void write_outputs(M model, const Job& job, Member<M>& member, 
 
     for_each_lane(due, [&](int at) {
       const auto list = outputs_of(job, member, at);
-      const std::int64_t place = whole(member.outputs->next, at);
-      const std::int64_t row = list.row(place);
+      const int64_t place = whole(member.outputs->next, at);
+      const int64_t row = list.row(place);
       store_sample(model, job, member, state, at, row);
       if (job.step_sizes.data != nullptr)
         model.once([&] { job.step_sizes(whole(member.index, at), row) = lane(step.h, at); });

@@ -25,7 +25,7 @@ ISOFLOW_FUNCTION void for_invariants(int count, Visit visit) {
 template <class T, int Capacity>
 ISOFLOW_FUNCTION void solve_rank_revealing(int count, Array<Array<T, Capacity>, Capacity>& gram,
                                            Array<T, Capacity>& rate) {
-  const T negligible(std::is_same_v<RealOf<T>, float> ? 1e-4 : 1e-10);
+  const T negligible(is_same_v<RealOf<T>, float> ? 1e-4 : 1e-10);
   const auto each = [count](auto visit) { for_invariants<Capacity>(count, visit); };
   Array<Array<T, Capacity>, Capacity> column;  // of the factor, with 1 at its pivot
   Array<T, Capacity> pivot;

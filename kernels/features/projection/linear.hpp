@@ -34,7 +34,7 @@ ISOFLOW_FUNCTION typename M::Mask apply_exponential(M model, const Goal<M>& goal
                                                     const Array<typename M::Scalar, Capacity>& s,
                                                     typename M::Mask pending, Out<M> z) {
   using T = typename M::Scalar;
-  constexpr int max_terms = std::is_floating_point_v<RealOf<T>> ? 30 : 1000;
+  constexpr int max_terms = is_floating_point_v<RealOf<T>> ? 30 : 1000;
   const int n = model.size();
   auto term = model.vector();
   auto next = model.vector();

@@ -44,7 +44,7 @@ class GradientFlow {
       T left;
       const Mask better = improves(model, move, settled, left);
       // In single precision a move is nearly always small, and a GPU has no registers to spare.
-      if constexpr (Capacity == 1 && !std::is_same_v<RealOf<T>, float>) {
+      if constexpr (Capacity == 1 && !is_same_v<RealOf<T>, float>) {
         if (goal_.stage.kind != ProjectionKind::newton && iteration + 1 < goal_.stage.iterations)
           settled = settled || extend(model, x, left, !settled, move);
       }

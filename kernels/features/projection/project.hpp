@@ -84,7 +84,7 @@ ISOFLOW_FUNCTION Mishaps<typename M::Mask> project(
   if constexpr (M::held > 0) {
     using T = typename M::Scalar;
     const auto& seen = model.visible();
-    using Visible = std::decay_t<decltype(seen)>;
+    using Visible = remove_cvref_t<decltype(seen)>;
     const auto& seen_step = seen_as<Visible>(step);
     if constexpr (M::hidden > 0) model.sync();  // its rows have another stride in the arena
     const bool cycles = M::cycles && plan.stages > 1;

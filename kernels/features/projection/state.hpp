@@ -39,7 +39,7 @@ struct ProjectionState {
   static constexpr int fields = 6;
   static constexpr int vectors = 1;
   // Each variable's unit in the scaled metric.
-  IfUsed<M::paced, decltype(std::declval<M&>().vector())> pace;
+  IfUsed<M::paced, decltype(declval<M&>().vector())> pace;
   Anchors<T, M::held, M::scales> anchors;
   Array<T, M::origin_count> origins;  // the invariants' starting values, since an event last acted
   IfUsed<M::cycles, T> turn;          // the place in a cycle of projections

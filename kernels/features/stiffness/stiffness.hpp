@@ -14,7 +14,7 @@ inline constexpr int attempts_between_checks = 1 << 14;
 
 template <class Count>
 ISOFLOW_FUNCTION auto is_due_for_check(const Count& attempts) {
-  if constexpr (std::is_integral_v<Count>) {
+  if constexpr (is_integral_v<Count>) {
     return attempts % attempts_between_checks == 0;
   } else {
     const Count checks = attempts * Count(1.0 / attempts_between_checks);

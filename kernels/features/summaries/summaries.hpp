@@ -51,7 +51,7 @@ template <class M, class Job>
 ISOFLOW_FUNCTION void store_summaries(const M& model, const Job& job, const Member<M>& member,
                                       int at) {
   constexpr Extras extras = M::extras();
-  const std::int64_t index = whole(member.index, at);
+  const int64_t index = whole(member.index, at);
   for (int j = 0; j < M::peaks; ++j)
     offer_peak(model, job, member, at, j, lane(member.summaries.peaks[j], at),
                lane(member.summaries.peak_times[j], at));

@@ -14,27 +14,27 @@ enum : int { left, right, origin, period, value, fields = value + 4 };
 
 ISOFLOW_FUNCTION double table_entry(const double* data, int table, int field, double index) {
   // An idle lane's index may be anything.
-  const auto row = static_cast<std::int64_t>(index >= 0 && index < data[2 * table + 1] ? index : 0);
-  return data[static_cast<std::int64_t>(data[2 * table]) + row * piece::fields + field];
+  const auto row = static_cast<int64_t>(index >= 0 && index < data[2 * table + 1] ? index : 0);
+  return data[static_cast<int64_t>(data[2 * table]) + row * piece::fields + field];
 }
 
 // The last knot is a piece of its own, so that it counts as inside.
 ISOFLOW_FUNCTION double table_piece(const double* data, int table, double x) {
-  const double* rows = data + static_cast<std::int64_t>(data[2 * table]);
-  std::int64_t low = 0;
-  auto high = static_cast<std::int64_t>(data[2 * table + 1]) - 1;
+  const double* rows = data + static_cast<int64_t>(data[2 * table]);
+  int64_t low = 0;
+  auto high = static_cast<int64_t>(data[2 * table + 1]) - 1;
   if (x > rows[high * piece::fields + piece::left]) return static_cast<double>(high);
   // Most tables have evenly spaced knots.
   const double first = rows[piece::fields + piece::left];
   const double share = (x - first) / (rows[high * piece::fields + piece::left] - first);
   if (share >= 0 && share < 1) {
-    const auto guess = 1 + static_cast<std::int64_t>(share * static_cast<double>(high - 2));
+    const auto guess = 1 + static_cast<int64_t>(share * static_cast<double>(high - 2));
     const double* row = rows + guess * piece::fields;
     if (row[piece::left] <= x && x < row[piece::fields + piece::left])
       return static_cast<double>(guess);
   }
   while (high - low > 1) {
-    const std::int64_t middle = (low + high) / 2;
+    const int64_t middle = (low + high) / 2;
     (rows[middle * piece::fields + piece::left] <= x ? low : high) = middle;
   }
   return static_cast<double>(low);

@@ -49,7 +49,7 @@ ISOFLOW_FUNCTION void begin_indicators(const M& model, const Job& job, Member<M>
   using T = typename M::Scalar;
   orthonormalise(model, member, lanes);
   const auto reset = [&](const auto& before, auto& now) {
-    using Field = std::decay_t<decltype(now)>;
+    using Field = remove_cvref_t<decltype(now)>;
     now = select(mask_for<Field>(lanes), Field(0), before);
   };
   for_each_field(member.tangents.growth, member.tangents.growth, reset);

@@ -10,8 +10,6 @@
 namespace isoflow::host {
 namespace {
 
-constexpr bool builds_for_gpu = ISOFLOW_BUILDS_FOR_GPU;
-
 void reject_keys(const Setting& setting, const Names& keys, const std::string& reason) {
   for (const std::string& key : keys) {
     if (const auto found = setting.find(key)) found->reject(reason);
@@ -181,7 +179,7 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
       spec.method =
           with_tolerance(spec.method, value, setting, experiment.problem.description().variables);
     spec.method.step = adaptive ? 0 : value;
-    if (choice == "auto") choose_stepper(experiment, builds_for_gpu, spec);
+    if (choice == "auto") choose_stepper(experiment, spec);
     if (info.needs_series) stepper->blaming([&] { plan_taylor(experiment.problem, spec); });
     plan(spec, setting, experiment);
   }

@@ -1,0 +1,38 @@
+# A CUDA engine: the sources that include Kokkos, built against a Kokkos for CUDA. A project can find
+# only one Kokkos, so this is one of its own, which cmake/CudaEngines.cmake drives.
+cmake_minimum_required(VERSION 3.21)
+project(isoflow-cuda LANGUAGES CXX)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+include(${ISOFLOW_SETTINGS})
+include(${root}/cmake/Kokkos.cmake)
+find_package(CUDAToolkit REQUIRED)
+find_package(fmt REQUIRED)
+if(NOT Kokkos_ENABLE_CUDA)
+  message(FATAL_ERROR "ISOFLOW_CUDA_KOKKOS: ${Kokkos_DIR} was built without CUDA")
+endif()
+if(kokkos_is_shared AND cpu_kokkos_is_shared)
+  message(FATAL_ERROR "A process cannot load two shared builds of Kokkos. Build the CPU's or CUDA's with "
+    "-DBUILD_SHARED_LIBS=OFF -DCMAKE_POSITION_INDEPENDENT_CODE=ON")
+endif()
+
+add_library(engine MODULE entry.cpp ${sources})
+target_include_directories(engine PRIVATE ${include_folders})
+target_compile_options(engine PRIVATE ${warnings})
+target_link_libraries(engine PRIVATE Kokkos::kokkos ${libraries} fmt::fmt ${CMAKE_DL_LIBS})
+target_link_options(engine PRIVATE "SHELL:-cudart shared" LINKER:--as-needed LINKER:-z,defs
+  LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+set(name isoflow-cuda${CUDAToolkit_VERSION_MAJOR})
+set_target_properties(engine PROPERTIES OUTPUT_NAME ${name} UNITY_BUILD ${unity_build} UNITY_BUILD_BATCH_SIZE 4)
+install(TARGETS engine DESTINATION lib/isoflow)
+if(is_for_wheel)
+  set_target_properties(engine PROPERTIES INSTALL_RPATH $ORIGIN)
+  target_link_options(engine PRIVATE -s)
+else()
+  set_target_properties(engine PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+  # Where the runtime and NVRTC are, if the system does not find them.
+  get_target_property(runtime CUDA::cudart IMPORTED_LOCATION)
+  get_filename_component(toolkit ${runtime} DIRECTORY)
+  file(WRITE ${PROJECT_BINARY_DIR}/lib${name}.txt ${toolkit})
+  install(FILES ${PROJECT_BINARY_DIR}/lib${name}.txt DESTINATION lib/isoflow)
+endif()
