@@ -9,6 +9,7 @@
 
 namespace isoflow::detail {
 
+// `block` and `blocks` are its launch bounds; 0 blocks leave the registers to the assembler.
 template <class System, class Real, class RecipeType, class Body, bool Exists,
           bool OnTeams = needs_team<System>()>
 struct GpuKernel {
@@ -22,7 +23,7 @@ struct GpuKernel<System, Real, RecipeType, Body, true, false> {
   using M = decltype(serial_model<Real, RecipeType>(declval<System>()));
   static constexpr bool steps = !is_same_v<Body, Measurer>;
   struct Measuring {
-    static constexpr int blocks = 1, threads = 1024;
+    static constexpr int blocks = 0, threads = 1024;
   };
   using Room = conditional_t<steps, Occupancy<M>, Measuring>;
   static constexpr int block = threads_in_a_block, blocks = Room::blocks;
@@ -82,9 +83,11 @@ struct GpuModule {
 
 }  // namespace isoflow::detail
 
+// Without __grid_constant__, each thread would copy the job to its stack.
 #define ISOFLOW_GPU_KERNEL(name, Kernel, Body)                                                \
   extern "C" __global__ void __launch_bounds__(Module::Kernel::block, Module::Kernel::blocks) \
-      name(const ObjectOf<Module::System> object, const Body body, const GpuGrid grid) {      \
+      name(const __grid_constant__ ObjectOf<Module::System> object,                           \
+           const __grid_constant__ Body body, const GpuGrid grid) {                           \
     Module::Kernel::run(bound_system<Module::System>(&object, body.job.tables), body, grid);  \
   }
 

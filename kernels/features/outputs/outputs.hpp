@@ -76,6 +76,21 @@ ISOFLOW_FUNCTION void finish_outputs(const M& model, const Job& job, const Membe
   store_origins(model, job, member, at, job.schedule.count);
 }
 
+// The step's length, at each of its outputs. Only a report's orbits want it.
+template <class M, class Job>
+ISOFLOW_FUNCTION void note_step_sizes(const M& model, const Job& job, const Member<M>& member,
+                                      const Step<M>& step, const typename M::Wide& until) {
+  for_each_lane(step.active, [&](int at) {
+    const auto list = outputs_of(job, member, at);
+    model.once([&] {
+      ISOFLOW_ROLLED
+      for (int64_t place = whole(member.outputs->next, at); list.due(place) <= lane(until, at);
+           ++place)
+        job.step_sizes(whole(member.index, at), list.row(place)) = lane(step.h, at);
+    });
+  });
+}
+
 // Writes each member's outputs up to `until`, which is no later than the step's end.
 template <class M, class Job, class Curve>
 ISOFLOW_FUNCTION void write_outputs(M model, const Job& job, Member<M>& member, const Step<M>& step,
@@ -84,6 +99,7 @@ ISOFLOW_FUNCTION void write_outputs(M model, const Job& job, Member<M>& member, 
   using Mask = MaskOf<T>;
   auto state = model.vector();
   const T length = abs(step.h);
+  if (job.step_sizes.data != nullptr) note_step_sizes(model, job, member, step, until);
   for (;;) {
     const auto time = member.outputs->next_time;
     const Mask due = step.active && convert<Mask>(time <= until);
@@ -99,10 +115,7 @@ ISOFLOW_FUNCTION void write_outputs(M model, const Job& job, Member<M>& member, 
     for_each_lane(due, [&](int at) {
       const auto list = outputs_of(job, member, at);
       const int64_t place = whole(member.outputs->next, at);
-      const int64_t row = list.row(place);
-      store_sample(model, job, member, state, at, row);
-      if (job.step_sizes.data != nullptr)
-        model.once([&] { job.step_sizes(whole(member.index, at), row) = lane(step.h, at); });
+      store_sample(model, job, member, state, at, list.row(place));
       set_lane(member.outputs->next_time, at, list.due(place + 1));
     });
     count_where(due, member.outputs->next);
