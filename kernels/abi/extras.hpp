@@ -28,6 +28,8 @@ struct Extras {
   ISOFLOW_FUNCTION constexpr int tangent_at(int which) const {
     return integrals + (megno ? 3 : 0) + which * variables;
   }
+  // The tangents of a second-order system are of second order too. Integrals and MEGNO are not.
+  ISOFLOW_FUNCTION constexpr bool hides_only_tangents() const { return tangent_at(0) == 0; }
   ISOFLOW_FUNCTION constexpr int hidden() const {
     return by_quadrature ? 0 : tangent_at(tangents());
   }

@@ -14,6 +14,7 @@ struct ScalarTraits {
   using Mask = bool;
   // For time, to which single precision could not add a small step.
   using Wide = conditional_t<is_same_v<T, float>, double, T>;
+  using Narrow = float;  // with as many lanes
   using Count = int64_t;
   using Index = int;
   static constexpr int width = 1;
@@ -23,6 +24,8 @@ template <class T>
 using RealOf = typename ScalarTraits<T>::Real;
 template <class T>
 using MaskOf = typename ScalarTraits<T>::Mask;
+template <class T>
+using NarrowOf = typename ScalarTraits<T>::Narrow;
 template <class T>
 using WideOf = typename ScalarTraits<T>::Wide;
 template <class T>
@@ -96,6 +99,9 @@ struct WholeValue {
   ISOFLOW_FUNCTION T& operator()(T& value) const {
     return value;
   }
+  ISOFLOW_FUNCTION void narrow(float& target, double value) const {
+    target = static_cast<float>(value);
+  }
 };
 
 struct PartOfValue {
@@ -105,6 +111,16 @@ struct PartOfValue {
   ISOFLOW_FUNCTION auto& operator()(T& value) const {
     return value.part[index];
   }
+#ifdef ISOFLOW_HAS_LANES
+  // Rounds this part, a vector of doubles, into its half of one of the target's vectors of floats.
+  template <class Floats, class Vector>
+  void narrow(Floats& target, const Vector& value) const {
+    typedef float Half
+        __attribute__((vector_size(sizeof(Vector) / 2)));  // NOLINT(modernize-use-using)
+    const Half half = __builtin_convertvector(value, Half);
+    __builtin_memcpy(reinterpret_cast<char*>(&target) + index * sizeof half, &half, sizeof half);
+  }
+#endif
 };
 
 // visit(in) for each native vector of a T, where in(value) is that part of a value.

@@ -254,6 +254,7 @@ struct ScalarTraits<simd::Lanes<R, I...>> {
   using Real = R;
   using Mask = simd::LaneMask<R, I...>;
   using Wide = simd::Pack<double, sizeof...(I) * sizeof(double) / sizeof(R)>;
+  using Narrow = simd::Pack<float, sizeof...(I) * sizeof(float) / sizeof(R)>;
   using Count = Wide;  // exact up to 2⁵³
   using Index = Wide;
   static constexpr int width = simd::Lanes<R, I...>::width;

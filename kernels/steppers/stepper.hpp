@@ -90,6 +90,7 @@ struct StepperBase {
   static constexpr double stability = 0;
   static constexpr int kept_rows = 0;
   static constexpr int attempt_vectors = 0;
+  static constexpr int head = 0;  // of a series: the terms in double, if the others are single
   static constexpr int most_interleaved = 3;  // vectors in a pack
   template <class M>
   static constexpr int interpolant_evaluations = 0;
@@ -115,11 +116,26 @@ struct StepperBase {
                                        Member<M>& /*member*/, K& /*k*/) {}
 };
 
+// Rows of a series, with the same again in single precision.
+template <class Rows, class NarrowRows>
+struct SplitRows : Rows {
+  NarrowRows tail;
+  ISOFLOW_FUNCTION SplitRows() {}  // NOLINT(modernize-use-equals-default): stays uninitialised
+};
+
+// A team's rows are shared, and have no room for that.
+template <class M>
+inline constexpr bool splits_series = M::Stepper::head > 0 && !M::in_arena;
+
 // A series keeps more at each order than the variables' coefficients.
 template <class M>
 ISOFLOW_FUNCTION auto work_space(M& model) {
   constexpr int width = series_width<typename M::System>;
-  if constexpr (width > 0) {
+  if constexpr (splits_series<M>) {
+    using T = typename M::Scalar;
+    return SplitRows<typename M::template Block<T, M::Stepper::rows, width>,
+              typename M::template Block<NarrowOf<T>, M::Stepper::order, width>>();
+  } else if constexpr (width > 0) {
     return model.template block<typename M::Scalar, M::Stepper::rows>(Constant<width>{});
   } else {
     return model.template vectors<M::Stepper::rows>();

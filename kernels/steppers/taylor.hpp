@@ -5,7 +5,8 @@
 // the coefficients stay in range whatever the units.
 #pragma once
 
-#include <isoflow/kernels/steppers/control.hpp>
+#include <isoflow/kernels/steppers/series_tables.hpp>
+#include <isoflow/kernels/steppers/series_tail.hpp>
 
 namespace isoflow::detail {
 
@@ -24,84 +25,6 @@ ISOFLOW_FUNCTION RealOf<T> reciprocal_of(int n) {
   return table[n];
 #endif
 }
-
-// The last two coefficients choose the step. They can mislead, where they vanish or the equations
-// are not analytic, so a step may still be rejected.
-template <int Order>
-struct SeriesControl {
-  static constexpr StepKind kind = StepKind::adaptive;
-
-  template <class T>
-  struct State {
-    static constexpr int fields = 2;
-    T unit;    // of time, in the next series
-    T growth;  // the longest next step, in that unit
-  };
-
-  ISOFLOW_FUNCTION static int start_evaluations(const StepSettings& /*settings*/) { return 0; }
-
-  template <class M, class Job>
-  ISOFLOW_FUNCTION static void start(const M& /*model*/, const Job& job, Member<M>& member) {
-    using T = typename M::Scalar;
-    const StepSettings& settings = job.settings;
-    member.control = {settings.first_step_given ? settings.first_step.as<T>() : member.span(job),
-                      T(1)};
-  }
-
-  template <class M, class Job, class K>
-  ISOFLOW_FUNCTION static auto next_time(const M& model, const Job& job, const Member<M>& member,
-                                         K& k) {
-    using T = typename M::Scalar;
-    const State<T>& state = member.control;
-    const auto size_of = [&](int row) {
-      return rough_log2(model.sum([&](int i) { return abs(k[row][i]) * k[Order + 1][i]; }));
-    };
-    const T digits =
-        min(size_of(Order - 1) * T(-1.0 / Order), size_of(Order - 2) * T(-1.0 / (Order - 1)));
-    const T reach = min(rough_exp2(clamped(digits, T(-16), T(2))), state.growth);
-    T length = reach * state.unit;
-    const auto first = convert<MaskOf<T>>(member.accepted == CountOf<T>(0));
-    if (any(first)) {
-      length = select(first && is_blind(model, k, reach), min(length, T(1e-5) * member.span(job)),
-                      length);
-    }
-    // At a singular point, such as 0 for x^1.5, the series reaches nowhere. Euler's step leaves it.
-    const T escape = T(4) * shortest_step<T>(member.t);
-    const auto singular = length < escape && digits < T(0);
-    if (any(singular)) {
-      length = select(singular, min(escape, state.growth * state.unit), length);
-      ISOFLOW_UNROLLED_ON_GPU for (int row = 1; row < Order; ++row)
-          model.for_each([&](int i) { k[row][i] = select(singular, T(0), k[row][i]); });
-    }
-    return time_after(job, member, length);
-  }
-
-  template <class M, class Job, class T>
-  ISOFLOW_FUNCTION static MaskOf<T> update(const M& /*model*/, const Job& /*job*/,
-                                           Member<M>& member, const Outcome<T>& outcome) {
-    const auto near_miss = outcome.squared_error >= T(1) && outcome.squared_error < T(100);
-    member.control = {
-        outcome.length * select(outcome.accepted, T(1), select(near_miss, T(0.7), T(0.25))),
-        select(outcome.accepted, T(3), T(1))};
-    return !outcome.accepted && member.control.unit < shortest_step<T>(member.t);
-  }
-
-  template <class M, class T>
-  ISOFLOW_FUNCTION static void cut_short(Member<M>& /*member*/, const MaskOf<T>& /*lanes*/,
-                                         const T& /*length*/) {}
-
- private:
-  // Whether some variable's terms do not fall, as for y′ = t³⁰ near 0. They then say nothing of
-  // what lies ahead, and the steps must start short and grow.
-  template <class M, class K, class T>
-  ISOFLOW_FUNCTION static MaskOf<T> is_blind(const M& model, const K& k, const T& reach) {
-    const T to_last = rough_exp2(max(T(Order - 1) * rough_log2(reach), T(-120)));
-    return model.sum([&](int i) {
-      const T early = abs(k[0][i]) + reach * (abs(k[1][i]) + reach * abs(k[2][i]));
-      return select(early <= T(16) * to_last * abs(k[Order - 1][i]), T(1), T(0));
-    }) > T(0);
-  }
-};
 
 template <class M, class K, int Order>
 struct Polynomial {
@@ -123,7 +46,8 @@ struct Polynomial {
   }
 };
 
-template <int Order>
+// With a `Head`, only so many terms are in double.
+template <int Order, int Head = 0>
 struct Taylor : StepperBase {
   static_assert(Order >= 3);
   static constexpr const char* name = "taylor";
@@ -132,10 +56,13 @@ struct Taylor : StepperBase {
   static constexpr const char* header = "taylor.hpp";
   static constexpr int order = Order;
   static constexpr bool needs_series = true;
-  using Control = SeriesControl<Order>;
+  static constexpr int head = Head;
+  using Control = SeriesControl<Order, (Head > 0)>;
+  using Tail = SeriesTail<Order, Head>;
   static constexpr double slack(double digits) { return 0.15 + 0.025 * digits; }
-  // After the coefficients come the reciprocals of the unit of time and of the tolerances.
-  static constexpr int rows = Order + 2;
+  // After the coefficients come the reciprocals of the unit of time and of the tolerances, and
+  // the scales of a tail.
+  static constexpr int rows = Order + (Head > 0 ? 3 : 2);
   static constexpr int end_row = -1;
   static constexpr int evaluations = 2;
   static constexpr int attempt_vectors = 2;
@@ -143,6 +70,10 @@ struct Taylor : StepperBase {
   static constexpr double stability = 0.38 * Order + 1.2;
   static constexpr bool bounds_steps = true;
   static constexpr bool interpolant_reads(int row) { return row <= Order; }
+
+  // Whether each step is bounded, by ceiling() or range().
+  template <class M>
+  static constexpr bool is_watched = M::watched > 0 || M::is_narrow;
 
   // A polynomial lies within the hull of its Bernstein coefficients, and rises if they do.
   template <class M, class K, class T>
@@ -192,14 +123,18 @@ struct Taylor : StepperBase {
   template <class M, class Job, class K>
   ISOFLOW_FUNCTION static void prepare(const M& model, const Job& job, Member<M>& member, K& k) {
     using T = typename M::Scalar;
-    const T unit = member.template direction<T>(job) * member.control.unit;
     model.for_each([&](int i) {
       k[Order + 1][i] = crude_inverse(tolerance_of(job.settings, i, abs(member.x[i])));
     });
-    model.once([&] {
-      k[Order][0] = T(1) / unit;
-      model.system->series(member.time(job), unit, static_cast<const T*>(member.x), model.p, k);
-    });
+    if constexpr (splits_series<M>) {
+      Tail::expand(model, job, member, k);
+    } else {
+      const T unit = member.template direction<T>(job) * member.control.unit;
+      model.once([&] {
+        k[Order][0] = T(1) / unit;
+        model.system->series(member.time(job), unit, static_cast<const T*>(member.x), model.p, k);
+      });
+    }
     if constexpr (M::paced) model.for_each([&](int i) { member.f[i] = k[0][i] * k[Order][0]; });
   }
 
@@ -212,13 +147,16 @@ struct Taylor : StepperBase {
     const T s = step.h * k[Order][0];
     model.for_each([&](int i) {
       T value = k[Order - 1][i], gain = value;
-      ISOFLOW_UNROLLED_ON_GPU for (int row = Order - 2; row >= 0; --row) {
+      if constexpr (splits_series<M>) Tail::sum(k, i, convert<NarrowOf<T>>(s), value, gain);
+      ISOFLOW_UNROLLED_ON_GPU for (int row = splits_series<M> ? Head - 1 : Order - 2; row >= 0;
+                                   --row) {
         value = fma(value, s, k[row][i]);
         gain = fma(gain, s, value);
       }
       y[i] = step.x[i] + s * value;
       slope[i] = gain * k[Order][0];
     });
+    if constexpr (splits_series<M> && is_watched<M>) Tail::widen(model, k);
     model.rhs(step.t_end, y, rate);
     const auto error_by = [&](auto weight) {
       return T(1.0 / (Order * Order)) *
@@ -232,7 +170,9 @@ struct Taylor : StepperBase {
   }
 
   template <class M, class K>
-  ISOFLOW_FUNCTION static auto interpolant(M& /*model*/, const Step<M>& step, K& k, In<M> /*y*/) {
+  ISOFLOW_FUNCTION static auto interpolant([[maybe_unused]] M& model, const Step<M>& step, K& k,
+                                           In<M> /*y*/) {
+    if constexpr (splits_series<M> && !is_watched<M>) Tail::widen(model, k);
     return Polynomial<M, K, Order>{k, step.x, step.h * k[Order][0]};
   }
 };

@@ -12,7 +12,7 @@
 namespace isoflow::detail {
 
 // The tails of a wave underflow, and x86 is very slow on subnormal numbers. So while a field is
-// integrated, results that small are zero.
+// integrated, results that small are zero. The same goes for the tail of a split series.
 template <bool Wanted>
 struct FlushToZero {};
 
@@ -63,7 +63,8 @@ void run_on_pool(const WorkerPool& pool, const System& system, int64_t workers, 
   } task{system, body, arena_bytes<M, Body>(system), workers};
   const auto work = [](const void* erased, char* arena, int64_t worker) {
     const Task& own = *static_cast<const Task*>(erased);
-    [[maybe_unused]] const FlushToZero<vectorises_components<System>> flushing{};
+    [[maybe_unused]] const FlushToZero<vectorises_components<System> || has_split_series<System>>
+        flushing{};
     const M model = serial_model<T, RecipeType, Loops>(own.system, arena, own.bytes);
     if constexpr (M::logs) {
       work_with_own_log(model, own.body, worker, own.workers);

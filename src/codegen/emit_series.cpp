@@ -16,29 +16,27 @@ class SeriesWriter {
   SeriesWriter(const Graph& graph, const SeriesPlan& plan, int order)
       : graph_(graph), plan_(plan), order_(order), column_(plan.columns()) {}
 
-  std::string write(const SeriesValues& values) {
+  // With a `head`, which must be even, the later orders are in single precision.
+  std::string write(const SeriesValues& values, int head) {
+    Nodes factors;
     for (const auto& [id, value] : values.of) {
-      if (!graph_.is_constant(id)) line("const T f{} = {};", id, value);
+      if (!graph_.is_constant(id)) line("const T f{} = {};", id, value), factors.push_back(id);
     }
-    line("isoflow::detail::for_each_vector<T>([&](auto in) {{");
-    line("using V = isoflow::detail::remove_cvref_t<decltype(in(unit))>;");
-    for (int id = variables(); id < count(); ++id) {
-      if (plan_.series[id].convolves()) line("V next{}{{}};", id);
-    }
-    for (int i = 0; i < variables(); ++i) line("V c{0} = in(k[0][{0}]);", i);
-    line("ISOFLOW_ROLLED for (int n = 1; n < {}; ++n) {{", order_);
-    line("const R share = isoflow::detail::reciprocal_of<T>(n);");
-    write_convolutions();
-    for (int id = variables(); id < count(); ++id) {
-      if (!plan_.series[id].convolves()) line("const V c{} = {};", id, linear(plan_.series[id]));
-      if (column_[id] >= 0) line("in(k[n - 1][{}]) = c{};", column_[id], id);
-    }
-    line("const V u = in(unit) * isoflow::detail::reciprocal_of<T>(n + 1);");
-    for (int i = 0; i < variables(); ++i)
-      line("const V x{0} = in(k[n][{0}]) = u * ({1});", i, sum_of(plan_.rates[i]));
-    for (int i = 0; i < variables(); ++i) line("c{0} = x{0};", i);
+    write_orders("T", 1, head > 0 ? head : order_, head > 0);
+    if (head == 0) return text_;
+
+    line("using F = isoflow::detail::NarrowOf<T>;");
+    line("using isoflow::detail::convert;");
+    line("auto& tail = k.tail;");
+    line("const F narrow_unit = convert<F>(unit);");
+    line("F squares = narrow_unit * narrow_unit;");
+    for (const NodeId id : factors)
+      line("const F g{0} = convert<F>(f{0}); squares += g{0} * g{0};", id);
+    line("{{ using R = float; auto& k = tail; const F& unit = narrow_unit;");
+    for (const NodeId id : factors) line("const F& f{0} = g{0};", id);
+    write_orders("F", head, order_, false);
     line("}}");
-    line("}});");
+    line("return squares;");
     return text_;
   }
 
@@ -49,6 +47,33 @@ class SeriesWriter {
   template <class... Values>
   void line(const char* form, const Values&... values) {
     text_ += "    " + fmt::format(fmt::runtime(form), values...) + "\n";
+  }
+
+  // With `hands_over`, each coefficient is rounded for the tail while it is in a register.
+  void write_orders(const char* scalar, int first, int end, bool hands_over) {
+    line("isoflow::detail::for_each_vector<{}>([&](auto in) {{", scalar);
+    line("using V = isoflow::detail::remove_cvref_t<decltype(in(unit))>;");
+    for (int id = variables(); id < count(); ++id) {
+      if (plan_.series[id].convolves()) line("V next{}{{}};", id);
+    }
+    for (int i = 0; i < variables(); ++i) line("V c{0} = in(k[{1}][{0}]);", i, first - 1);
+    for (int i = 0; hands_over && i < variables(); ++i) line("in.narrow(k.tail[0][{0}], c{0});", i);
+    line("ISOFLOW_ROLLED for (int n = {}; n < {}; ++n) {{", first, end);
+    line("const R share = isoflow::detail::reciprocal_of<R>(n);");
+    write_convolutions();
+    for (int id = variables(); id < count(); ++id) {
+      if (!plan_.series[id].convolves()) line("const V c{} = {};", id, linear(plan_.series[id]));
+      if (column_[id] >= 0) line("in(k[n - 1][{}]) = c{};", column_[id], id);
+      if (column_[id] >= 0 && hands_over)
+        line("in.narrow(k.tail[n - 1][{}], c{});", column_[id], id);
+    }
+    line("const V u = in(unit) * isoflow::detail::reciprocal_of<R>(n + 1);");
+    for (int i = 0; i < variables(); ++i)
+      line("const V x{0} = in(k[n][{0}]) = u * ({1});", i, sum_of(plan_.rates[i]));
+    for (int i = 0; i < variables(); ++i) line("c{0} = x{0};", i);
+    for (int i = 0; hands_over && i < variables(); ++i) line("in.narrow(k.tail[n][{0}], x{0});", i);
+    line("}}");
+    line("}});");
   }
 
   std::string factor(NodeId id) const {
@@ -143,7 +168,7 @@ class SeriesWriter {
     }
     line("if (n % 2 == 0) {{");
     for (const Group& group : grouped(endless)) convolve_two_orders(group);
-    line("}} else if (n > 1) {{ const T *a = k[0], *b = k[n - 2];");
+    line("}} else if (n > 1) {{ const auto *a = k[0], *b = k[n - 2];");
     for_all(endless, "c{0} = next{0} + in(a[{1}]) * in(b[{2}]) + in(b[{1}]) * in(a[{2}]);",
             "c{0} = next{0} + in(a[{1}]) * in(b[{1}]);");
     line("}}");
@@ -155,8 +180,10 @@ class SeriesWriter {
     line("{{");
     for_all(group, "V d{0}{{}};", "V d{0}{{}};");
     line("ISOFLOW_ROLLED for (int j = 2; j < n; j += 2) {{");
-    line("const T *a = k[j - 1], *e = k[j], *b = k[n - j], *g = k[n - j - 1], *h = k[n - j - 2];");
-    line("const T *p = k[j / 2], *q = k[n - j / 2 - 1];");
+    line(
+        "const auto *a = k[j - 1], *e = k[j], *b = k[n - j], *g = k[n - j - 1], *h = k[n - j - "
+        "2];");
+    line("const auto *p = k[j / 2], *q = k[n - j / 2 - 1];");
     for_all(group,
             "c{0} += in(a[{1}]) * in(g[{2}]), d{0} += in(a[{1}]) * in(b[{2}]);"
             "c{0} += in(e[{1}]) * in(h[{2}]), d{0} += in(e[{1}]) * in(g[{2}]);",
@@ -201,10 +228,10 @@ SeriesValues emit_series_values(Graph& graph, const SeriesPlan& plan,
   return values;
 }
 
-std::string emit_series(Graph& graph, const SeriesPlan& plan, int order,
+std::string emit_series(Graph& graph, const SeriesPlan& plan, int order, int head,
                         const InputNames& input_name) {
   const SeriesValues values = emit_series_values(graph, plan, input_name);
-  return values.statements + SeriesWriter(graph, plan, order).write(values);
+  return values.statements + SeriesWriter(graph, plan, order).write(values, head);
 }
 
 }  // namespace isoflow::host

@@ -16,8 +16,9 @@ struct SeriesValues {
 SeriesValues emit_series_values(Graph& graph, const SeriesPlan& plan, const InputNames& input_name);
 
 // Statements that read `unit`, the unit of time, and fill k[j] with the coefficients of order j + 1
-// of the series that are kept.
-std::string emit_series(Graph& graph, const SeriesPlan& plan, int order,
+// of the series that are kept. With a `head`, those from there on go to k.tail, as floats, and it
+// returns the sum of the squares of the factors that they took.
+std::string emit_series(Graph& graph, const SeriesPlan& plan, int order, int head,
                         const InputNames& input_name);
 
 }  // namespace isoflow::host

@@ -72,19 +72,28 @@ void FunctionWriter::list(const char* declaration, const std::vector<std::string
   text += "    return {};\n  }\n";
 }
 
-void FunctionWriter::function(const std::string& signature, const std::vector<Case>& cases) {
-  constexpr std::size_t most_written_out = 200;
+// The time to compile straight code grows faster than its length.
+bool FunctionWriter::wants_loops(const std::vector<Case>& cases) const {
+  constexpr std::size_t most_nodes = 200;  // of a system that has loops anyway
+  constexpr int most_instructions = 2500;
   Nodes roots;
   std::vector<int> targets;
   for (const Case& entry : cases) {
     for (const NodeId root : roots_of(entry, targets)) roots.push_back(root);
   }
-  if (loops_ && system_.graph.reachable(roots).size() > most_written_out)
-    return looped_function(signature, cases, false);
+  const Nodes used = system_.graph.reachable(roots);
+  int cost = 0;
+  for (const NodeId id : used) cost += cost_of(system_.graph[id].op);
+  return (loops_ && used.size() > most_nodes) || cost > most_instructions;
+}
+
+void FunctionWriter::function(const std::string& signature, const std::vector<Case>& cases) {
+  if (wants_loops(cases)) return looped_function(signature, cases, false);
   plain_function(signature, cases, system_.graph);
 }
 
 void FunctionWriter::shared_function(const std::string& signature, const std::vector<Case>& cases) {
+  if (!loops_ && wants_loops(cases)) return looped_function(signature, cases, false);
   if (!loops_) return plain_function(signature, cases, system_.graph, true);
   looped_function(std::string(signature).insert(signature.find('(') + 1, "Team team, "), cases,
                   true);

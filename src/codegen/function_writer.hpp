@@ -41,6 +41,7 @@ class FunctionWriter {
 
  private:
   Place place_of(Input input) const;
+  bool wants_loops(const std::vector<Case>& cases) const;
   void looped_function(const std::string& signature, const std::vector<Case>& cases,
                        bool takes_team);
   void define(const char* parameters, const std::string& signature,

@@ -33,8 +33,8 @@ class SpecBytes {
 
   void add(const KernelSpec& spec) {
     const auto& [method, gpu, built_in, has_struct, large, looped, tables, formulas] = spec;
-    const auto& [stepper, order, single, needs] = method;
-    all(stepper->type, order, single, needs, gpu, built_in, has_struct, large, looped, tables,
+    const auto& [stepper, order, head, single, needs] = method;
+    all(stepper->type, order, head, single, needs, gpu, built_in, has_struct, large, looped, tables,
         static_cast<const FormulaRoots&>(formulas), formulas.graph);
   }
 
@@ -112,7 +112,9 @@ KernelSpec::KernelSpec(const Problem& problem, const KernelMethod& of, bool is_f
 
 std::string KernelSpec::types() const {
   return fmt::format("{}, {}{}, {}", has_struct ? "OwnSystem" : built_in, method.stepper->type,
-                     method.series_order > 0 ? fmt::format("<{}>", method.series_order) : "",
+                     method.series_order > 0
+                         ? fmt::format("<{}, {}>", method.series_order, method.series_head)
+                         : "",
                      method.single_precision ? "float" : "double");
 }
 

@@ -11,6 +11,7 @@ namespace isoflow::host {
 struct KernelMethod {
   const StepperEntry* stepper;
   int series_order;
+  int series_head;  // terms in double, if the others are single; else 0
   bool single_precision;
   detail::Needs needs;
 };

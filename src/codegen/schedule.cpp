@@ -35,7 +35,8 @@ class SumSchedule::Sequencer {
     std::vector<bool> used(entries.size());
     for (auto value = static_cast<Value>(entries.size()); value-- > 0;) {
       const Entry& entry = entries[value];
-      if (entry.terms.empty() || (!used[value] && entry.places.empty())) continue;
+      if (entry.terms.empty() || (!used[value] && entry.places.empty() && entry.calls.empty()))
+        continue;
       open_.insert(open_.begin(), value);
       left_[value] = entry.terms;
       for (const Product& term : entry.terms) {
@@ -136,6 +137,8 @@ class SumSchedule::Allocator {
       states_[value].is_saved = true;
       for (std::size_t i = 1; i < entries[value].places.size(); ++i)
         line("{} = {};", entries[value].places[i], states_[value].home);
+      for (const std::string& call : entries[value].calls)
+        line("{}{});", call, states_[value].home);
     }
   }
 
@@ -226,6 +229,9 @@ class SumSchedule::Allocator {
       for (const std::string& place : entry.places) line("{} = {};", place, state.name);
       state.home = entry.places[0], state.accessed_at = now_;
     }
+    if (is_done) {
+      for (const std::string& call : entry.calls) line("{}{});", call, state.name);
+    }
     for (const Value held : held_) {
       while (next_use(held) == now_) states_[held].uses.pop_back();
     }
@@ -272,7 +278,15 @@ SumSchedule::Value SumSchedule::choice(Value condition, Value taken, Value other
 }
 
 void SumSchedule::store(Value value, const std::string& place) {
-  entries_[value < 0 ? given(value == zero ? "V{}" : "(V{} + 1)") : value].places.push_back(place);
+  entry_of(value).places.push_back(place);
+}
+
+void SumSchedule::pass(Value value, const std::string& function) {
+  entry_of(value).calls.push_back(function);
+}
+
+SumSchedule::Entry& SumSchedule::entry_of(Value value) {
+  return entries_[value < 0 ? given(value == zero ? "V{}" : "(V{} + 1)") : value];
 }
 
 std::string SumSchedule::write() const {

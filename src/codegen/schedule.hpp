@@ -26,6 +26,8 @@ class SumSchedule {
   // `taken` where `condition` is not 0.
   Value choice(Value condition, Value taken, Value other, int round);
   void store(Value value, const std::string& place);
+  // Calls `function`, which ends with an open list of arguments, with it as the last.
+  void pass(Value value, const std::string& function);
 
   // Statements in values of type V, for all that is stored.
   std::string write() const;
@@ -36,6 +38,7 @@ class SumSchedule {
     int round = 0;
     Value condition = zero;
     std::vector<std::string> places = {};
+    std::vector<std::string> calls = {};
   };
   struct Operation {
     Value sum;
@@ -45,6 +48,7 @@ class SumSchedule {
   class Allocator;
 
   Value add(Entry entry);
+  Entry& entry_of(Value value);
 
   std::vector<Entry> entries_;
 };

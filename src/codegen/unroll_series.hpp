@@ -7,7 +7,7 @@
 namespace isoflow::host {
 
 // As emit_series, but only the variables' coefficients go to k.
-std::string unroll_series(Graph& graph, const SeriesPlan& plan, int order,
+std::string unroll_series(Graph& graph, const SeriesPlan& plan, int order, int head,
                           const InputNames& input_name);
 
 }  // namespace isoflow::host

@@ -357,6 +357,18 @@ double SeriesPlan::operations(int order) const {
   return count;
 }
 
+bool SeriesPlan::suits_floats(const Graph& graph) const {
+  const auto suits = [&](const SeriesSum& sum) {
+    return std::all_of(sum.begin(), sum.end(), [&](const SeriesTerm& term) {
+      const double size = graph.is_constant(term.factor) ? std::abs(graph[term.factor].value) : 0;
+      return size == 0 || (size > 1e-30 && size < 1e8);
+    });
+  };
+  return std::all_of(rates.begin(), rates.end(), suits) &&
+         std::all_of(series.begin(), series.end(),
+                     [&](const Series& one) { return suits(one.terms); });
+}
+
 SeriesPlan plan_series(Graph& graph, const Nodes& rhs, bool single_precision) {
   return trimmed(SeriesPlanner(graph, rhs, single_precision).plan(), graph.constant(1));
 }

@@ -55,8 +55,16 @@ struct SeriesPlan {
   int width() const;
   // Multiplications and additions for a polynomial of that order, a fused pair counting as one.
   double operations(int order) const;
-  // Whether, written out, they fit a CPU's cache of decoded instructions. If not, loops are faster.
-  bool is_short(int order) const { return operations(order) <= 650; }
+  // Whether no constant factor is so large that a float's underflow could matter, or is one itself.
+  bool suits_floats(const Graph& graph) const;
+  // Whether code for each series would take too long to compile.
+  bool is_tabled() const { return series.size() > 400; }
+  bool is_small(int order) const { return width() * order <= 256; }
+  // A CPU's must then fit its cache of decoded instructions, or loops are faster. Only written out
+  // can a GPU's be in registers.
+  bool is_written_out(int order, bool for_gpu) const {
+    return !is_tabled() && (for_gpu ? is_small(order) : operations(order) <= 650);
+  }
 };
 
 SeriesPlan plan_series(Graph& graph, const Nodes& rhs, bool single_precision);

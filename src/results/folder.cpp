@@ -109,6 +109,7 @@ Json run_identity(const Experiment& experiment) {
   for (std::size_t i = 0; i < experiment.integrations(); ++i) {
     const MethodSpec& spec = experiment.integration(i);
     identity["steppers"].push_back({spec.stepper->info.name, spec.series_order});
+    if (spec.series_head > 0) identity["steppers"].back().push_back(spec.series_head);
   }
   if (experiment.ensemble.file)
     identity["ensemble_file_checksum"] = experiment.ensemble.file->fingerprint;

@@ -176,6 +176,7 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Tall
                   {"projection", spec.plan.projection.description},
                   {"seconds", tally.seconds}};
   if (spec.series_order > 0) summary["order"] = spec.series_order;
+  if (spec.series_head > 0) summary["double_terms"] = spec.series_head;
   for (int status = 0; status < status_count; ++status)
     summary["status"][name_of(static_cast<Status>(status))] = totals[status];
   summary["steps"] = {{"accepted", totals[total_accepted]},

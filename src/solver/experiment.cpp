@@ -5,7 +5,8 @@
 namespace isoflow::host {
 
 std::string MethodSpec::stepper_text() const {
-  return stepper->info.name + (series_order > 0 ? fmt::format(" of order {}", series_order) : "");
+  return stepper->info.name + (series_order > 0 ? fmt::format(" of order {}", series_order) : "") +
+         (series_head > 0 ? fmt::format(", with {} terms in double", series_head) : "");
 }
 
 std::vector<int> Experiment::saved_quantities() const {
@@ -37,16 +38,17 @@ std::vector<KernelMethod> Experiment::kernel_methods() const {
   std::vector<KernelMethod> all;
   for (std::size_t i = 0; i < integrations(); ++i) {
     const MethodSpec& spec = integration(i);
-    all.push_back({spec.stepper, spec.series_order, spec.single_precision,
+    all.push_back({spec.stepper, spec.series_order, spec.series_head, spec.single_precision,
                    spec.plan.needs | detail::need::orbits});
   }
   return all;
 }
 
 void impose_stepper(const Experiment& experiment, const std::string& name, int series_order,
-                    MethodSpec& spec) {
+                    int series_head, MethodSpec& spec) {
   spec.stepper = &stepper_named(name);
   spec.series_order = series_order;
+  spec.series_head = series_head;
   replan(experiment, spec);
 }
 

@@ -15,8 +15,10 @@ struct MethodSpec {
   std::string name;
   std::string family;  // the name in the file; several methods share it if that gave a list
   const StepperEntry* stepper = nullptr;
-  int series_order = 0;  // of taylor
-  std::string reason;    // for the stepper, if `auto` chose it
+  int series_order = 0;       // of taylor
+  int series_head = 0;        // its terms in double, if the others are single; else 0
+  std::optional<bool> split;  // as the method says; otherwise where it pays
+  std::string reason;         // for the stepper, if `auto` chose it
   bool has_default_stepper = false;
   bool single_precision = false;
   Method method;
@@ -83,6 +85,6 @@ detail::MethodPlan plan_for(const Experiment& experiment, const MethodSpec& spec
 void replan(const Experiment& experiment, MethodSpec& spec);
 // Replaces the method's stepper, and plans it anew.
 void impose_stepper(const Experiment& experiment, const std::string& name, int series_order,
-                    MethodSpec& spec);
+                    int series_head, MethodSpec& spec);
 
 }  // namespace isoflow::host

@@ -6,6 +6,7 @@
 
 #include "codegen/emit_series.hpp"
 #include "graph/exponentials.hpp"
+#include "graph/narrow_features.hpp"
 #include "problem/extended.hpp"
 #include "solver/stepper_prices.hpp"
 
@@ -28,12 +29,30 @@ struct Candidate {
   double output;
   double live;                      // scalars that it holds at once
   bool shares_interpolant = false;  // among a step's outputs
+  int head = 0;                     // of a series that is split
 };
+
+// So many that rounding the next to a float errs less than leaving out those beyond the order. The
+// exponential's terms fall the latest, as hʲ/j!, so it sets the bound.
+int terms_in_double(int order, double digits) {
+  const double log_step = (std::lgamma(order + 1) - digits * std::log(10.0)) / order;
+  const auto log_term = [&](int j) { return j * log_step - std::lgamma(j + 1); };
+  int head = order;
+  while (head > 3 && log_term(head) + std::log(float_rounding) < log_term(order + 1)) --head;
+  return head;
+}
+
+bool searches_steps(const Problem& system) {
+  if (system.extras().counted > system.extras().timers || system.extras().peaks > 0) return true;
+  Formulas copy = system.formulas;
+  return !freeze_switches(copy).margins.empty();
+}
 
 class Estimate {
  public:
-  Estimate(const Problem& system, const MethodSpec& spec, bool wants_series)
-      : n_(system.probe.variables() + system.extras().hidden()),
+  Estimate(const Problem& system, const MethodSpec& spec, bool wants_series, bool for_gpu)
+      : for_gpu_(for_gpu),
+        n_(system.probe.variables() + system.extras().hidden()),
         digits_(std::max(-std::log10(spec.method.rtol), 1.0)),
         overhead_(loop_operations + (system.probe.invariants() > 0 ? projection_operations : 0)) {
     // Tracing a large built-in system would take long, and tell nothing new.
@@ -43,7 +62,17 @@ class Estimate {
                             : system.with_equations();
     const Nodes rates = share_exponentials(formulas.graph, formulas.rhs, spec.single_precision);
     rhs_ = emit_code(formulas.graph, rates, [](Input /*input*/) { return std::string(); }).cost;
-    if (wants_series) series_ = plan_series(formulas.graph, rates, spec.single_precision);
+    if (!wants_series) return;
+    series_ = plan_series(formulas.graph, rates, spec.single_precision);
+    must_split_ = spec.split.value_or(false);
+    may_split_ = spec.split.value_or(true) && !spec.single_precision && !system.is_large &&
+                 !system.is_long() && !series_.is_tabled() && series_.suits_floats(formulas.graph);
+    // A step that is searched or bounded needs all its terms in double again.
+    formulas.graph.limit *= 16;
+    if (may_split_ && !must_split_)
+      may_split_ =
+          !searches_steps(system) &&
+          test_narrow_features(formulas.graph, rates, rates, SampledBy::stepper).found == no_node;
   }
 
   double rhs() const { return rhs_; }
@@ -69,8 +98,14 @@ class Estimate {
                                                               : 1;
     const double attempt =
         crowding * series_.operations(order) + 2.3 * rhs_ + 2.4 * order * n_ + overhead_ + 40;
-    return {"taylor", order,      series_scale, 1.0 / order,  attempt,
-            0,        order * n_, order * n_,   live + 3 * n_};
+    int head = terms_in_double(order, digits_);
+    head +=
+        series_.is_written_out(order, for_gpu_) ? 0 : head % 2;  // loops take two orders at a time
+    const double split = split_base + split_slope * head / order;
+    if (!may_split_ || head + 2 > order || (split > worthwhile_split && !must_split_)) head = 0;
+    return {"taylor", order,      series_scale, 1.0 / order,   attempt * (head > 0 ? split : 1),
+            0,        order * n_, order * n_,   live + 3 * n_, false,
+            head};
   }
 
   // For a run in which dop853 would make a few hundred attempts.
@@ -86,18 +121,13 @@ class Estimate {
   }
 
  private:
+  bool for_gpu_, may_split_ = false, must_split_ = false;
   double n_;
   double digits_;
   double overhead_;
   double rhs_ = 20 * n_;
   SeriesPlan series_;
 };
-
-bool searches_steps(const Problem& system) {
-  if (system.extras().counted > system.extras().timers || system.extras().peaks > 0) return true;
-  Formulas copy = system.formulas;
-  return !freeze_switches(copy).margins.empty();
-}
 
 }  // namespace
 
@@ -111,8 +141,9 @@ void choose_stepper(const Experiment& experiment, MethodSpec& spec) {
   }
   const bool expands = !system.is_large && experiment.variables() + system.extras().hidden() <=
                                                most_variables_for_series;
-  const Estimate estimate(system, spec, expands);
-  const bool second_order = system.probe.not_second_order.empty() && system.extras().hidden() == 0;
+  const Estimate estimate(system, spec, expands, for_gpu);
+  const bool second_order =
+      system.probe.not_second_order.empty() && system.extras().hides_only_tangents();
   std::vector<Candidate> candidates;
   // A GPU's thread has 255 registers, of which the loop takes some 50, and a double takes two.
   // Where even stages spill, they still take part.
@@ -140,6 +171,7 @@ void choose_stepper(const Experiment& experiment, MethodSpec& spec) {
   }
   spec.stepper = &stepper_named(best.name);
   spec.series_order = best.order;
+  spec.series_head = best.head;
   spec.reason = fmt::format(
       "{}equations of about {:.0f} operations{}{}{}: {}", second_order ? "second-order " : "",
       estimate.rhs(), searches ? ", with events or switches" : "",
@@ -152,16 +184,16 @@ void choose_stepper(const Experiment& experiment, MethodSpec& spec) {
 void suit_backend(const Backend& backend, Experiment& experiment) {
   experiment.build = backend.facts();
   const auto choose_again = [&](MethodSpec& spec) {
-    if (spec.reason.empty() || !experiment.build.is_for_gpu()) return;
-    choose_stepper(experiment, spec);
+    if (!experiment.build.is_for_gpu() || (spec.reason.empty() && spec.series_order == 0)) return;
+    spec.reason.empty() ? plan_taylor(experiment, spec) : choose_stepper(experiment, spec);
     replan(experiment, spec);
   };
   std::for_each(experiment.methods.begin(), experiment.methods.end(), choose_again);
   if (experiment.reference) choose_again(*experiment.reference);
 }
 
-void plan_taylor(const Problem& system, MethodSpec& spec) {
-  const Estimate estimate(system, spec, true);
+void plan_taylor(const Experiment& experiment, MethodSpec& spec) {
+  const Estimate estimate(experiment.problem, spec, true, experiment.build.is_for_gpu());
   if (spec.series_order == 0) {
     spec.series_order =
         *std::min_element(std::begin(series_orders), std::end(series_orders), [&](int a, int b) {
@@ -169,7 +201,9 @@ void plan_taylor(const Problem& system, MethodSpec& spec) {
                  estimate.price(estimate.taylor(b), false, 0);
         });
   }
-  if (const double live = estimate.taylor(spec.series_order).live; live > most_series_scalars) {
+  const Candidate chosen = estimate.taylor(spec.series_order);
+  spec.series_head = chosen.head;
+  if (const double live = chosen.live; live > most_series_scalars) {
     throw InputError(fmt::format(
         "these equations' series have {:.0f} coefficients, and the limit is {}; use auto", live,
         most_series_scalars));

@@ -12,6 +12,6 @@ void choose_stepper(const Experiment& experiment, MethodSpec& spec);
 void suit_backend(const Backend& backend, Experiment& experiment);
 
 // Sets the order, unless it is given. Throws if the series would not fit a thread's stack.
-void plan_taylor(const Problem& system, MethodSpec& spec);
+void plan_taylor(const Experiment& experiment, MethodSpec& spec);
 
 }  // namespace isoflow::host

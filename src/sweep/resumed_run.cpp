@@ -23,6 +23,7 @@ void keep_choices_of(const Json& identity, Experiment& experiment) {
       throw InputError("the run was begun with the stepper " + in_quotes(name) +
                        ", which this version lacks");
     impose_stepper(experiment, name, steppers[i].at(1),
+                   steppers[i].size() > 2 ? steppers[i].at(2).get<int>() : 0,
                    i < experiment.methods.size() ? experiment.methods[i] : *experiment.reference);
   }
 }

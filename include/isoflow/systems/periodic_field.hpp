@@ -36,6 +36,24 @@ struct PeriodicField {
   Symmetry isotropic() const { return {std::vector<double>(variables, 1.0)}; }
 #endif
 
+  // out[i] = stencil(in + i), where that reads up to Halo points away. Loads bound a pack of
+  // members, so four points at a time share theirs.
+  template <int Halo, class T, class Team, class Stencil>
+  ISOFLOW_FUNCTION void apply(const Team& team, const T* in, T* out, Stencil stencil) const {
+    if constexpr (ScalarTraits<T>::width == 1) {
+      team.for_each([&](int i) { out[i] = stencil(in + i); });
+    } else {
+      constexpr int block = 4;
+      int i = 0;
+      for (; i + block <= variables; i += block) {
+        T window[block + 2 * Halo];
+        unroll<block + 2 * Halo>([&](int j) { window[j] = in[i + j - Halo]; });
+        unroll<block>([&](int j) { out[i + j] = stencil(window + Halo + j); });
+      }
+      for (; i < variables; ++i) out[i] = stencil(in + i);
+    }
+  }
+
   // value(i) in the team's work space, with Halo periodic images beyond each end, so that a
   // stencil needs no test of its index.
   template <int Halo, class T, class Team, class Value>

@@ -83,7 +83,6 @@ ISOFLOW_FUNCTION void note_step_sizes(const M& model, const Job& job, const Memb
   for_each_lane(step.active, [&](int at) {
     const auto list = outputs_of(job, member, at);
     model.once([&] {
-      ISOFLOW_ROLLED
       for (int64_t place = whole(member.outputs->next, at); list.due(place) <= lane(until, at);
            ++place)
         job.step_sizes(whole(member.index, at), list.row(place)) = lane(step.h, at);

@@ -23,7 +23,11 @@ void write_hidden_rates(StructWriter& out) {
   out.shared_function(signature_of("hidden_rates"), {{no_node, hidden}});
 }
 
-void write_halves(StructWriter& out, const std::vector<bool>& momenta) {
+// Each tangent is laid out as the visible variables are.
+void write_halves(StructWriter& out, const std::vector<bool>& visible) {
+  std::vector<bool> momenta;
+  for (int copy = 0; copy <= out.extras.tangents(); ++copy)
+    momenta.insert(momenta.end(), visible.begin(), visible.end());
   std::string flags;
   Nodes halves[2] = {Nodes(momenta.size(), no_node), Nodes(momenta.size(), no_node)};
   for (std::size_t i = 0; i < momenta.size(); ++i) {
@@ -43,8 +47,14 @@ void write_halves(StructWriter& out, const std::vector<bool>& momenta) {
 }  // namespace
 
 void write_equations(StructWriter& out) {
-  if (out.extends_built_in()) return write_hidden_rates(out);
   const Formulas& visible = out.spec.formulas;
+  if (out.extends_built_in()) {
+    write_hidden_rates(out);
+    if (!out.stepper.second_order || out.extras.tangents() == 0) return;
+    std::vector<bool> momenta(visible.variables / 2);
+    momenta.resize(visible.variables, true);
+    return write_halves(out, momenta);
+  }
   out.constant("variables", visible.variables);
   out.constant("parameters", visible.parameters);
   out.constant("large", out.spec.is_looped ? 1 : 0);

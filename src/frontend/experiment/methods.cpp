@@ -97,11 +97,14 @@ Method with_tolerance(Method method, double tolerance, const Setting& setting,
 void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment) try {
   const detail::StepperInfo& info = spec.stepper->info;
   const Problem& system = experiment.problem;
-  if ((info.splits || info.second_order) && system.extras().tangents() > 0)
+  const detail::Extras extras = system.extras();
+  if (extras.tangents() > 0 &&
+      (info.splits || (info.second_order && !extras.hides_only_tangents())))
     throw detail::SettingError(
-        "stepper", fmt::format("{} cannot carry the tangent equations of indicators and "
-                               "sensitivities; use auto, or gauss6 for a symplectic map",
-                               info.name));
+        "stepper",
+        fmt::format("{} cannot carry the tangent equations of indicators and sensitivities{}; "
+                    "use auto, or gauss6 for a symplectic map",
+                    info.name, info.splits ? "" : " together with megno, integrals or means"));
   replan(experiment, spec);
   if (!spec.is_implicit()) return;
   setting.require("stepper").blaming([&] {
@@ -125,8 +128,8 @@ const Names& projection_names() {
 
 std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& name,
                                      const Experiment& experiment, Json& resolved) {
-  setting.allow_only({"name", "stepper", "order", "tolerance", "rtol", "atol", "step", "first_step",
-                      "max_step", "max_steps", "precision", "projection"});
+  setting.allow_only({"name", "stepper", "order", "split", "tolerance", "rtol", "atol", "step",
+                      "first_step", "max_step", "max_steps", "precision", "projection"});
   MethodSpec common;
   common.family = name;
   const auto stepper = setting.find("stepper");
@@ -141,6 +144,9 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
   if (const auto order = setting.find("order"))
     common.series_order =
         static_cast<int>(order->whole_number(lowest_series_order, highest_series_order));
+  if (!info.needs_series && choice != "auto")
+    reject_keys(setting, {"split"}, "has a meaning only for the steppers taylor and auto");
+  if (const auto split = setting.find("split")) common.split = split->boolean();
   if (const auto precision = setting.find("precision"))
     common.single_precision = precision->one_of({"double", "single"}, "precision") == 1;
   if (const auto projection = setting.find("projection"))
@@ -180,7 +186,7 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
           with_tolerance(spec.method, value, setting, experiment.problem.description().variables);
     spec.method.step = adaptive ? 0 : value;
     if (choice == "auto") choose_stepper(experiment, spec);
-    if (info.needs_series) stepper->blaming([&] { plan_taylor(experiment.problem, spec); });
+    if (info.needs_series) stepper->blaming([&] { plan_taylor(experiment, spec); });
     plan(spec, setting, experiment);
   }
   resolved = {{"name", name},

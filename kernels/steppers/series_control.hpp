@@ -1,0 +1,105 @@
+// The length of a series' step.
+#pragma once
+
+#include <isoflow/kernels/steppers/control.hpp>
+
+namespace isoflow::detail {
+
+// Each rejected step adds a doubt, and an accepted one clears them, unless they are this many.
+inline constexpr int lasting_doubts = 1000;
+
+// The last two coefficients choose the step. They can mislead, where they vanish or the equations
+// are not analytic, so a step may still be rejected.
+template <int Order, bool Splits>
+struct SeriesControl {
+  static constexpr StepKind kind = StepKind::adaptive;
+
+  template <class T>
+  struct State {
+    static constexpr int fields = 3;
+    T unit;                    // of time, in the next series
+    T growth;                  // the longest next step, in that unit
+    IfUsed<Splits, T> doubts;  // of the single precision, as in SeriesTail
+  };
+
+  ISOFLOW_FUNCTION static int start_evaluations(const StepSettings& /*settings*/) { return 0; }
+
+  template <class M, class Job>
+  ISOFLOW_FUNCTION static void start(const M& /*model*/, const Job& job, Member<M>& member) {
+    using T = typename M::Scalar;
+    const StepSettings& settings = job.settings;
+    member.control = {
+        settings.first_step_given ? settings.first_step.as<T>() : member.span(job), T(1), {T(0)}};
+  }
+
+  // The logarithm of the step, in the series' unit, at which the last terms meet the tolerance.
+  template <class M, class K, class T = typename M::Scalar>
+  ISOFLOW_FUNCTION static T digits_of(const M& model, const K& k, const T* weights) {
+    const auto size_of = [&](int row) {
+      return rough_log2(model.sum([&](int i) { return abs(k[row][i]) * weights[i]; }));
+    };
+    return min(size_of(Order - 1) * T(-1.0 / Order), size_of(Order - 2) * T(-1.0 / (Order - 1)));
+  }
+
+  template <class M, class Job, class K>
+  ISOFLOW_FUNCTION static auto next_time(const M& model, const Job& job, const Member<M>& member,
+                                         K& k) {
+    using T = typename M::Scalar;
+    const State<T>& state = member.control;
+    const T digits = digits_of(model, k, k[Order + 1]);
+    const T reach = min(rough_exp2(clamped(digits, T(-16), T(2))), state.growth);
+    T length = reach * state.unit;
+    const auto first = convert<MaskOf<T>>(member.accepted == CountOf<T>(0));
+    if (any(first)) {
+      length = select(first && is_blind(model, k, reach), min(length, T(1e-5) * member.span(job)),
+                      length);
+    }
+    // At a singular point, such as 0 for x^1.5, the series reaches nowhere. Euler's step leaves it.
+    const T escape = T(4) * shortest_step<T>(member.t);
+    const auto singular = length < escape && digits < T(0);
+    if (any(singular)) {
+      length = select(singular, min(escape, state.growth * state.unit), length);
+      ISOFLOW_UNROLLED_ON_GPU for (int row = 1; row < Order; ++row)
+          model.for_each([&](int i) { k[row][i] = select(singular, T(0), k[row][i]); });
+      if constexpr (splits_series<M>) {
+        using F = NarrowOf<T>;
+        const auto lanes = convert<MaskOf<F>>(singular);
+        ISOFLOW_UNROLLED_ON_GPU for (int row = M::Stepper::head; row < Order; ++row)
+            model.for_each([&](int i) { k.tail[row][i] = select(lanes, F(0), k.tail[row][i]); });
+      }
+    }
+    return time_after(job, member, length);
+  }
+
+  template <class M, class Job, class T>
+  ISOFLOW_FUNCTION static MaskOf<T> update(const M& /*model*/, const Job& /*job*/,
+                                           Member<M>& member, const Outcome<T>& outcome) {
+    const auto near_miss = outcome.squared_error >= T(1) && outcome.squared_error < T(100);
+    State<T>& state = member.control;
+    state.unit =
+        outcome.length * select(outcome.accepted, T(1), select(near_miss, T(0.7), T(0.25)));
+    state.growth = select(outcome.accepted, T(3), T(1));
+    if constexpr (Splits)
+      *state.doubts =
+          select(outcome.accepted && *state.doubts < T(lasting_doubts), T(0), *state.doubts + T(1));
+    return !outcome.accepted && member.control.unit < shortest_step<T>(member.t);
+  }
+
+  template <class M, class T>
+  ISOFLOW_FUNCTION static void cut_short(Member<M>& /*member*/, const MaskOf<T>& /*lanes*/,
+                                         const T& /*length*/) {}
+
+ private:
+  // Whether some variable's terms do not fall, as for y′ = t³⁰ near 0. They then say nothing of
+  // what lies ahead, and the steps must start short and grow.
+  template <class M, class K, class T>
+  ISOFLOW_FUNCTION static MaskOf<T> is_blind(const M& model, const K& k, const T& reach) {
+    const T to_last = rough_exp2(max(T(Order - 1) * rough_log2(reach), T(-120)));
+    return model.sum([&](int i) {
+      const T early = abs(k[0][i]) + reach * (abs(k[1][i]) + reach * abs(k[2][i]));
+      return select(early <= T(16) * to_last * abs(k[Order - 1][i]), T(1), T(0));
+    }) > T(0);
+  }
+};
+
+}  // namespace isoflow::detail
