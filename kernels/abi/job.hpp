@@ -146,6 +146,7 @@ struct Job {
   Table<Stored> final;       // may be `initial`
   Rows samples;              // column = output·variables + variable
   Table<Stored> step_sizes;  // optional; the step that holds each output between the ends
+  Rows steps;  // under need::steps: the time and the state after each, while there is room
   MemberRecord* records = nullptr;
   Schedule schedule;
   StepSettings settings;

@@ -96,6 +96,7 @@ struct Dual {
   ISOFLOW_DIFFERENTIATE(acosh, inverse_sqrt(x* x - T(1)))
   ISOFLOW_DIFFERENTIATE(atanh, T(1) / (T(1) - x * x))
   ISOFLOW_DIFFERENTIATE(erf, T(1.1283791670955126) * exp(-x * x))
+  ISOFLOW_DIFFERENTIATE(erfc, T(-1.1283791670955126) * exp(-x * x))
 #undef ISOFLOW_DIFFERENTIATE
 
   friend ISOFLOW_FUNCTION void sin_cos(const Dual& a, Dual& sine, Dual& cosine) {

@@ -40,6 +40,13 @@
 #define ISOFLOW_COLD __attribute__((noinline, cold))
 #endif
 
+// For a function that is both that rare and very long.
+#ifdef __CUDACC__
+#define ISOFLOW_SELDOM ISOFLOW_OUTLINED
+#else
+#define ISOFLOW_SELDOM ISOFLOW_COLD
+#endif
+
 // Before a loop. Unrolled, its arrays can live in a GPU's registers; on a CPU the longer
 // code would be slower.
 #ifdef __CUDA_ARCH__

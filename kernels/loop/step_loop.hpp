@@ -147,6 +147,7 @@ class Attempt {
     }
     if constexpr (M::may_stall) count_stalls(model, job, member, step, y, t_new, ending);
     commit(model, member, step.active, k, y, t_new);
+    if constexpr (M::needs(need::steps)) note_step(model, job, member, step.active);
     count_where(moving, member.attempts);
     count_projection(job.projection, member, step.active, mishaps);
     // A step that was shortened to land on a time says nothing of how long the next may be.

@@ -10,21 +10,23 @@
 #else
 #define ISOFLOW_SLEEF_PREFIX(set) "Sleef_" #set "_"
 #endif
-#define ISOFLOW_SLEEF_PAIR(set, name, doubles, floats, instructions) \
-  ISOFLOW_SLEEF_PREFIX(set)                                          \
-#name #doubles "_u10" #instructions, ISOFLOW_SLEEF_PREFIX(set) #name #floats "_u10" #instructions
+// clang-format off
+#define ISOFLOW_SLEEF_PAIR(set, name, ulps, doubles, floats, instructions) \
+  ISOFLOW_SLEEF_PREFIX(set) #name #doubles "_" #ulps #instructions,        \
+  ISOFLOW_SLEEF_PREFIX(set) #name #floats "_" #ulps #instructions
+// clang-format on
 
 // Their names carry the lane count and the instruction set.
 #if defined(__AVX512F__)
-#define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(finz, name, d8, f16, avx512f)
+#define ISOFLOW_SLEEF_NAMES(name, ulps) ISOFLOW_SLEEF_PAIR(finz, name, ulps, d8, f16, avx512f)
 #elif defined(__AVX2__) && defined(__FMA__)
-#define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(finz, name, d4, f8, avx2)
+#define ISOFLOW_SLEEF_NAMES(name, ulps) ISOFLOW_SLEEF_PAIR(finz, name, ulps, d4, f8, avx2)
 #elif defined(__AVX__) && !defined(ISOFLOW_SLEEF_HAS_PLAIN_NAMES)
-#define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(cinz, name, d4, f8, avx)
+#define ISOFLOW_SLEEF_NAMES(name, ulps) ISOFLOW_SLEEF_PAIR(cinz, name, ulps, d4, f8, avx)
 #elif defined(__SSE2__) && !defined(ISOFLOW_SLEEF_HAS_PLAIN_NAMES)
-#define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(cinz, name, d2, f4, sse2)
+#define ISOFLOW_SLEEF_NAMES(name, ulps) ISOFLOW_SLEEF_PAIR(cinz, name, ulps, d2, f4, sse2)
 #elif defined(__aarch64__)
-#define ISOFLOW_SLEEF_NAMES(name) ISOFLOW_SLEEF_PAIR(finz, name, d2, f4, advsimd)
+#define ISOFLOW_SLEEF_NAMES(name, ulps) ISOFLOW_SLEEF_PAIR(finz, name, ulps, d2, f4, advsimd)
 #endif
 
 // NOLINTBEGIN(bugprone-macro-parentheses)
@@ -37,14 +39,16 @@
   [[gnu::const]] Doubles name(Doubles, Doubles) noexcept asm(for_doubles); \
   [[gnu::const]] Floats name(Floats, Floats) noexcept asm(for_floats);
 #define ISOFLOW_APPLY(macro, ...) macro(__VA_ARGS__)
-#define ISOFLOW_UNARY(name) ISOFLOW_APPLY(ISOFLOW_DECLARE_UNARY, name, ISOFLOW_SLEEF_NAMES(name))
-#define ISOFLOW_BINARY(name) ISOFLOW_APPLY(ISOFLOW_DECLARE_BINARY, name, ISOFLOW_SLEEF_NAMES(name))
+#define ISOFLOW_UNARY_WITHIN(name, ulps) ISOFLOW_APPLY(ISOFLOW_DECLARE_UNARY, name, ISOFLOW_SLEEF_NAMES(name, ulps))
+#define ISOFLOW_UNARY(name) ISOFLOW_UNARY_WITHIN(name, u10)
+#define ISOFLOW_BINARY(name) ISOFLOW_APPLY(ISOFLOW_DECLARE_BINARY, name, ISOFLOW_SLEEF_NAMES(name, u10))
 #else
 #define ISOFLOW_UNARY(name)                                                      \
   template <class V, class... More>                                              \
   inline V name(V x, More... more) {                                             \
     return lane_by_lane([](auto... v) { return math::name(v...); }, x, more...); \
   }
+#define ISOFLOW_UNARY_WITHIN(name, ulps) ISOFLOW_UNARY(name)
 #define ISOFLOW_BINARY ISOFLOW_UNARY
 #endif
 // NOLINTEND(bugprone-macro-parentheses)
@@ -57,6 +61,7 @@
 namespace isoflow::detail::native {
 
 ISOFLOW_UNARY_FUNCTIONS(ISOFLOW_UNARY)
+ISOFLOW_UNARY_WITHIN(erfc, u15)
 ISOFLOW_UNARY(asinh)
 ISOFLOW_UNARY(acosh)
 ISOFLOW_UNARY(sin)
@@ -68,4 +73,5 @@ ISOFLOW_BINARY(atan2)
 }  // namespace isoflow::detail::native
 
 #undef ISOFLOW_UNARY
+#undef ISOFLOW_UNARY_WITHIN
 #undef ISOFLOW_BINARY

@@ -159,6 +159,7 @@ struct Lanes {
   ISOFLOW_UNARY(sinh)
   ISOFLOW_UNARY(cosh)
   ISOFLOW_UNARY(tanh)
+  ISOFLOW_UNARY(erfc)
   ISOFLOW_BINARY(min)
   ISOFLOW_BINARY(max)
   ISOFLOW_BINARY(atan2)

@@ -50,12 +50,27 @@ struct MemberQueue {
         if (is_requested(job.cancellation)) return;
 #endif
       }
-      if (member.running()) attempt(model, job, member);
+      if (member.running() && !waits_for_company(member, left)) attempt(model, job, member);
     }
     if (slice.turns > 0) park(model, member, place<M>(worker));
   }
 
  private:
+  // A costly interpolant would serve few of a warp's threads on almost every attempt. So a thread
+  // whose next step holds an output sits out, until a third of the warp does or the turn ends.
+  template <class M>
+  ISOFLOW_FUNCTION static bool waits_for_company([[maybe_unused]] const Member<M>& member, [[maybe_unused]] unsigned left) {
+#ifdef __CUDA_ARCH__
+    if constexpr (M::serial && M::needs(need::outputs) && M::Stepper::pools_outputs && M::watched + M::quadratures == 0) {
+      const bool is_due = member.outputs->next_time <= member.t + member.control.length;
+      const unsigned present = __activemask();
+      const bool are_few = 3 * __popc(__ballot_sync(present, is_due)) < __popc(present);
+      return is_due && are_few && left % attempts_per_turn != 1;
+    }
+#endif
+    return false;
+  }
+
   // One answer for all of a team's threads.
   template <class M>
   ISOFLOW_FUNCTION bool is_log_due(const M& model) const {

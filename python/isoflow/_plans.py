@@ -18,7 +18,7 @@ from ._results import Array, Result
 Value = float | Array | GpuArray
 RESULT_ORDER = (
     "initial", "parameters", "final", "members", "trajectories", "quantities", "sensitivities",
-    "observables",
+    "observables", "steps",
 )  # fmt: skip
 
 
@@ -76,9 +76,12 @@ class Plan:
         values: list[Value],
         rows: int,
         on_gpu: bool,
+        steps: int = 0,
     ) -> None:
         spread = np.linspace(0, max(rows - 1, 0), min(max(rows, 1), 256)).astype(int)
-        self.core = _core.Plan(text, folder, names, columns_of(names, values, spread), on_gpu)
+        self.core = _core.Plan(
+            text, folder, names, columns_of(names, values, spread), on_gpu, steps
+        )
         self.on_gpu = on_gpu
         facts = self.core.facts()
         self.outline = json.loads(facts["summary"])
@@ -86,6 +89,8 @@ class Plan:
         self.members_per_row: int = facts["members_per_row"]
         self.suits_any_values: bool = facts["suits_any_values"] and rows > 0
         shapes = row_shapes(self.outline, len(self.times), facts["quantities"])
+        if steps:
+            shapes["steps"] = ((steps, 1 + len(self.outline["variables"])), np.dtype("f8"))
         self.shapes = [shapes.get(name) for name in RESULT_ORDER]
 
     def solve(

@@ -108,6 +108,8 @@ class Solver:
     across members only if `statistics` is true. A solver can be pickled, and called from threads.
     """
 
+    _steps = 0  # of each member, whose times and states are noted
+
     def __init__(
         self,
         experiment: Mapping[str, Any] | str | os.PathLike[str],
@@ -176,7 +178,13 @@ class Solver:
         except IndexError:
             planned_rows = 1 if rows is None else rows
             plan = Plan(
-                self._text(), self._folder, signature.names, values, planned_rows, signature.on_gpu
+                self._text(),
+                self._folder,
+                signature.names,
+                values,
+                planned_rows,
+                signature.on_gpu,
+                self._steps,
             )
         try:
             count = self._count(plan, rows, members)

@@ -107,6 +107,19 @@ def long_series() -> Experiment:
     }
 
 
+def split_series() -> Experiment:
+    """Some members are beyond a float's range."""
+    rates = {"x": "v", "v": "-x - x^3/size^2"}
+    values = {"size": {"list": [1, 2, 1e30, 3]}, "x": "size", "v": 0}
+    method = {"stepper": "taylor", "split": True, "tolerance": 1e-8}
+    return {
+        "system": {"variables": list(rates), "parameters": {"size": 1}, "equations": rates},
+        "time": {"end": 3, "outputs": 4},
+        "ensemble": {"values": values},
+        "methods": [{**method, "order": 16}],
+    }
+
+
 def lattice() -> Experiment:
     """The same for a team, with loops and a tangent."""
     system = {
@@ -129,6 +142,7 @@ def lorenz(members: int, precision: str, tolerance: float) -> Experiment:
     }
 
 
+TANGENT = ["ensemble.size=50", "time.end=5", 'system.indicators=["lyapunov"]']
 SMALL = [
     Case("Kepler", shipped("kepler.json"), ["ensemble.size=100", "time.end=4*pi"], 1e-8),
     Case("Lorenz, single", lorenz(300, "single", 1e-6), [], 1e-4),
@@ -141,6 +155,8 @@ SMALL = [
     Case("taylor, acting events", pushed_pendulum(), [], 1e-8),
     Case("the same, a small log", pushed_pendulum(), [], 1e-8, ["ISOFLOW_EVENT_BYTES=1500"]),
     Case("taylor, in loops", long_series(), [], 1e-8),
+    Case("taylor, split", split_series(), [], 1e-6),
+    Case("rkn12, with a tangent", from_readme(), TANGENT, 1e-7),
     Case("indexed, with a tangent", lattice()),
     Case("rodas5p, sensitivities", shipped("rates_that_matter.json"), ["ensemble.size=20"], 1e-6),
 ]

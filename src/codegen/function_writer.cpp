@@ -7,6 +7,9 @@
 namespace isoflow::host {
 namespace {
 
+// The time to compile straight code grows faster than its length.
+constexpr int most_straight_instructions = 2500;
+
 // The result, if there is one, comes last, with a target of −1.
 Nodes roots_of(const Case& entry, std::vector<int>& targets) {
   Nodes roots;
@@ -72,10 +75,8 @@ void FunctionWriter::list(const char* declaration, const std::vector<std::string
   text += "    return {};\n  }\n";
 }
 
-// The time to compile straight code grows faster than its length.
 bool FunctionWriter::wants_loops(const std::vector<Case>& cases) const {
   constexpr std::size_t most_nodes = 200;  // of a system that has loops anyway
-  constexpr int most_instructions = 2500;
   Nodes roots;
   std::vector<int> targets;
   for (const Case& entry : cases) {
@@ -84,7 +85,7 @@ bool FunctionWriter::wants_loops(const std::vector<Case>& cases) const {
   const Nodes used = system_.graph.reachable(roots);
   int cost = 0;
   for (const NodeId id : used) cost += cost_of(system_.graph[id].op);
-  return (loops_ && used.size() > most_nodes) || cost > most_instructions;
+  return (loops_ && used.size() > most_nodes) || cost > most_straight_instructions;
 }
 
 void FunctionWriter::function(const std::string& signature, const std::vector<Case>& cases) {
@@ -92,11 +93,12 @@ void FunctionWriter::function(const std::string& signature, const std::vector<Ca
   plain_function(signature, cases, system_.graph);
 }
 
-void FunctionWriter::shared_function(const std::string& signature, const std::vector<Case>& cases) {
-  if (!loops_ && wants_loops(cases)) return looped_function(signature, cases, false);
+void FunctionWriter::shared_function(const std::string& signature, const std::vector<Case>& cases,
+                                     bool is_seldom) {
+  if (!loops_ && wants_loops(cases)) return looped_function(signature, cases, false, is_seldom);
   if (!loops_) return plain_function(signature, cases, system_.graph, true);
   looped_function(std::string(signature).insert(signature.find('(') + 1, "Team team, "), cases,
-                  true);
+                  true, is_seldom);
 }
 
 void FunctionWriter::plain_function(const std::string& signature, const std::vector<Case>& cases,
@@ -121,12 +123,14 @@ void FunctionWriter::plain_function(const std::string& signature, const std::vec
     write_up_to(code.statements.size());
     body += fmt::format("    return {};\n", entry.result == no_node ? "" : code.results.back());
   }
-  define("class T", signature, bodies, cost > most_inlined);
+  define("class T", signature, bodies,
+         cost > most_inlined ? "ISOFLOW_OUTLINED" : "ISOFLOW_FUNCTION");
 }
 
 void FunctionWriter::looped_function(const std::string& signature, const std::vector<Case>& cases,
-                                     bool takes_team) {
+                                     bool takes_team, bool is_seldom) {
   std::vector<std::string> bodies;
+  int cost = 0;
   for (const Case& entry : cases) {
     std::vector<int> targets;
     const Nodes roots = roots_of(entry, targets);
@@ -134,6 +138,7 @@ void FunctionWriter::looped_function(const std::string& signature, const std::ve
     const EmittedLoops code = emit_loops(
         system_.graph, roots, targets, [&](Input input) { return place_of(input); },
         takes_team ? 4 : 200, takes_team ? warps_ : 1);
+    cost += code.cost;
     int& most = takes_team ? scratch : stack_scratch;
     most = std::max(most, code.scratch);
     bodies.push_back(fmt::format(
@@ -143,15 +148,16 @@ void FunctionWriter::looped_function(const std::string& signature, const std::ve
                 : "    const isoflow::detail::SerialLoops team;\n    T w[{}];\n{}    return {};\n"),
         code.scratch, code.statements, entry.result == no_node ? "" : "w[0]"));
   }
-  define(takes_team ? "class T, class Team" : "class T", signature, bodies, true);
+  define(takes_team ? "class T, class Team" : "class T", signature, bodies,
+         is_seldom && cost > most_straight_instructions ? "ISOFLOW_SELDOM" : "ISOFLOW_OUTLINED");
 }
 
 void FunctionWriter::define(const char* parameters, const std::string& signature,
-                            const std::vector<std::string>& bodies, bool is_long) {
+                            const std::vector<std::string>& bodies, const char* annotation) {
   text += fmt::format(
       "  template <{}>\n  {} {} const {{\n   using namespace isoflow::math;\n   using W = "
       "Time<T>;\n",
-      parameters, is_long ? "ISOFLOW_OUTLINED" : "ISOFLOW_FUNCTION", signature);
+      parameters, annotation, signature);
   for (std::size_t i = 0; i < bodies.size(); ++i)
     text +=
         fmt::format("   {}{{\n{}   }}\n",

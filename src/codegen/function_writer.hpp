@@ -31,8 +31,10 @@ class FunctionWriter {
   void function_if_any(const char* name, const Nodes& outputs);
   // A function of `which` that returns one of the values.
   void list(const char* declaration, const std::vector<std::string>& values);
-  // A large system's takes a team. `out` must lie apart from what it reads.
-  void shared_function(const std::string& signature, const std::vector<Case>& cases);
+  // A large system's takes a team. `out` must lie apart from what it reads. A long one that
+  // `is_seldom` called is compiled with less care.
+  void shared_function(const std::string& signature, const std::vector<Case>& cases,
+                       bool is_seldom = false);
   // Written out, from any graph. If `out` is apart from the inputs, results go there at once.
   void plain_function(const std::string& signature, const std::vector<Case>& cases, Graph& graph,
                       bool is_apart = false);
@@ -43,9 +45,9 @@ class FunctionWriter {
   Place place_of(Input input) const;
   bool wants_loops(const std::vector<Case>& cases) const;
   void looped_function(const std::string& signature, const std::vector<Case>& cases,
-                       bool takes_team);
+                       bool takes_team, bool is_seldom = false);
   void define(const char* parameters, const std::string& signature,
-              const std::vector<std::string>& bodies, bool is_long);
+              const std::vector<std::string>& bodies, const char* annotation);
 
   Formulas& system_;
   bool loops_;

@@ -107,6 +107,7 @@ Interval applied(const Node& node, const Interval& a, const Interval& b, const I
     case Op::sign:
     case Op::floor:
     case Op::erf: return rising(node.op, a);
+    case Op::erfc: return {a.high.through(Op::erfc), a.low.through(Op::erfc)};
     default: return anything(like);  // a condition, or a look into a table
   }
 }

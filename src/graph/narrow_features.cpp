@@ -116,6 +116,7 @@ class SuspectFinder {
       case Op::asinh:
       case Op::tanh:
       case Op::erf:
+      case Op::erfc:
       case Op::atan: return suspect(Kind::ramp, a);
       default: return 1;
     }

@@ -8,7 +8,8 @@
 // clang-format off
 #define ISOFLOW_FORMULA_FUNCTIONS(X) \
   X(sin) X(cos) X(tan) X(asin) X(acos) X(atan) X(sinh) X(cosh) X(tanh) X(asinh) X(acosh) \
-  X(atanh) X(exp) X(expm1) X(log) X(log1p) X(log10) X(sqrt) X(cbrt) X(abs) X(sign) X(floor) X(erf)
+  X(atanh) X(exp) X(expm1) X(log) X(log1p) X(log10) X(sqrt) X(cbrt) X(abs) X(sign) X(floor) X(erf) \
+  X(erfc)
 // clang-format on
 
 namespace isoflow::host {

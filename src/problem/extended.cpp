@@ -6,7 +6,7 @@ namespace isoflow::host {
 
 ExtendedSystem::ExtendedSystem(Formulas formulas, bool by_quadrature)
     : extras(formulas.extras()), system(std::move(formulas)) {
-  extras.by_quadrature = by_quadrature;
+  extras.by_quadrature = by_quadrature && extras.tangents() == 0;
   system.variables += extras.hidden();
   switches = freeze_switches(system);
   if (extras.hidden() > 0) add_hidden_rates();

@@ -8,7 +8,8 @@ namespace isoflow::host {
 
 class ExtendedSystem {
  public:
-  // `by_quadrature`: the stepper cannot carry integrals as variables. A built-in system's rates may
+  // `by_quadrature`: the stepper cannot carry integrals as variables; it then has no tangents
+  // beside them. A built-in system's rates may
   // be left out unless needs_rates().
   explicit ExtendedSystem(Formulas formulas, bool by_quadrature = false);
   static bool needs_rates(const detail::Extras& extras);

@@ -20,17 +20,20 @@ void append_pieces(const Knots& knots, int degree, Outside outside, std::vector<
   const bool closes =
       outside == Outside::periodic && std::abs(y.back() - y.front()) <= 1e-12 * (*high - *low);
   const std::vector<double> slope =
-      degree == 3 ? spline_slopes(x, y, closes) : std::vector<double>{};
-  add(-far_away, x.front(), x.front(), {beyond(y.front())});
-  for (std::size_t i = 0; i + 1 < x.size(); ++i) {
+      degree == 3 && knots.slopes.empty() ? spline_slopes(x, y, closes) : knots.slopes;
+  const auto piece = [&](std::size_t i) -> std::array<double, 4> {
     const double h = x[i + 1] - x[i], chord = (y[i + 1] - y[i]) / h;
-    if (degree < 3) {
-      add(x[i], x[i + 1], x[i], {y[i], chord});
-    } else {
-      add(x[i], x[i + 1], x[i],
-          {y[i], slope[i], (3 * chord - 2 * slope[i] - slope[i + 1]) / h,
-           (slope[i] + slope[i + 1] - 2 * chord) / (h * h)});
-    }
+    if (degree < 3) return {y[i], chord};
+    return {y[i], slope[i], (3 * chord - 2 * slope[i] - slope[i + 1]) / h,
+            (slope[i] + slope[i + 1] - 2 * chord) / (h * h)};
+  };
+  const bool extends = outside == Outside::extend && degree > 0;
+  const std::size_t last = x.size() - 2;
+  add(-far_away, x.front(), x.front(), extends ? piece(0) : std::array<double, 4>{beyond(y.front())});
+  for (std::size_t i = 0; i <= last; ++i) add(x[i], x[i + 1], x[i], piece(i));
+  if (extends) {
+    for (const double right : {x.back(), far_away}) add(x.back(), right, x[last], piece(last));
+    return;
   }
   add(x.back(), x.back(), x.back(), {y.back()});
   add(x.back(), far_away, x.back(), {beyond(y.back())});

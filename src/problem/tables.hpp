@@ -5,10 +5,11 @@
 
 namespace isoflow::host {
 
-enum class Outside { error, hold, periodic };
+enum class Outside { error, hold, periodic, extend };
 
 struct Knots {
   std::vector<double> x, y;
+  std::vector<double> slopes;  // of a cubic; empty for a spline's
   fs::path file;
 };
 

@@ -3,6 +3,8 @@
 
 #include "backend/device.hpp"
 #include "frontend/experiment/experiment_reader.hpp"
+#include "frontend/formula/functions.hpp"
+#include "graph/tape.hpp"
 #include "python/supervisor.hpp"
 
 namespace isoflow::python {
@@ -69,6 +71,15 @@ nb::dict run_request(const nb::object& request, const nb::callable& log,
   return out.empty() ? contents_of(memory, on_gpu) : nb::dict();
 }
 
+// As a formula computes it.
+double function_value(const std::string& name, const std::vector<double>& arguments) {
+  host::Graph graph;
+  host::Nodes nodes;
+  for (const double value : arguments) nodes.push_back(graph.constant(value));
+  const host::NodeId root = host::formula_functions().at(name).build(graph, nodes);
+  return host::evaluate(host::make_tape(graph, {root}), host::inputs_at({}))[0];
+}
+
 // Whether it is a GPU, and why one goes unused.
 nb::tuple choose_device(const std::string& name) {
   const host::DeviceChoice choice =
@@ -97,6 +108,11 @@ NB_MODULE(_core, module) {
              [](const std::string& folder) { SharedDevices::installation() = folder; });
   module.def("choose_device", &isoflow::python::choose_device);
   Py_AtExit(&SharedDevices::finalise);
+  nb::dict functions;
+  for (const auto& [name, function] : isoflow::host::formula_functions())
+    functions[name.c_str()] = function.fewest_arguments;
+  module.attr("formula_functions") = functions;
+  module.def("function_value", &isoflow::python::function_value);
   module.def("run", &isoflow::python::run_request);
   isoflow::python::add_solver(module);
   isoflow::python::add_gpu_memory(module);

@@ -50,8 +50,8 @@ class Plan {
  public:
   // `names` has the columns of each value that a call passes, and `sample` some members' values.
   Plan(const std::string& text, const std::string& folder, const std::vector<host::Names>& names,
-       const Arrays& sample, bool on_gpu)
-      : experiment_(planned(text, folder, columns_of(sample), on_gpu)),
+       const Arrays& sample, bool on_gpu, std::int64_t steps)
+      : experiment_(planned(text, folder, columns_of(sample), on_gpu, steps)),
         widths_(experiment_),
         names_(names) {
     std::map<std::string, std::size_t> places;
@@ -104,11 +104,12 @@ class Plan {
 
  private:
   static host::Experiment planned(const std::string& text, const std::string& folder,
-                                  Columns sample, bool on_gpu) {
+                                  Columns sample, bool on_gpu, std::int64_t steps) {
     const nb::gil_scoped_release released;
     host::Experiment experiment =
         host::read_experiment(host::parse_json(text), folder, {std::move(sample), Role::overrides});
     experiment.wants_statistics = false;
+    experiment.save.steps = steps;
     host::suit_backend(*SharedDevices::choose(SharedDevices::kind_of(on_gpu)).backend, experiment);
     return experiment;
   }
@@ -157,6 +158,7 @@ class Plan {
     take(rows.of_method.quantities, widths_.quantities);
     take(rows.of_method.sensitivities, widths_.sensitivities);
     take(rows.of_method.observables, widths_.observables);
+    take(rows.of_method.steps, widths_.steps);
     return rows;
   }
 
@@ -221,7 +223,7 @@ void add_solver(nb::module_& module) {
   module.def("describe", &describe);
   nb::class_<Plan>(module, "Plan")
       .def(nb::init<const std::string&, const std::string&, const std::vector<host::Names>&,
-                    const Arrays&, bool>())
+                    const Arrays&, bool, std::int64_t>())
       .def("facts", &Plan::facts)
       .def("solve", &Plan::solve, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg().none())

@@ -34,6 +34,7 @@ struct MemberRows {
   double* quantities = nullptr;
   double* sensitivities = nullptr;
   double* observables = nullptr;
+  double* steps = nullptr;
 };
 
 struct SolverRows {
@@ -64,10 +65,11 @@ struct RowWidths {
     quantities = save.quantities ? count_of(experiment.saved_quantities()) : 0;
     sensitivities = save.events ? variables * experiment.problem.extras().sensitivities : 0;
     observables = save.observables ? outputs * count_of(experiment.problem.observables) : 0;
+    steps = save.steps * (1 + variables);
   }
 
   std::int64_t initial, parameters, final, records, trajectories, quantities, sensitivities,
-      observables;
+      observables, steps;
 };
 
 }  // namespace isoflow::host

@@ -85,6 +85,7 @@ class DeviceSolver {
     const std::int64_t count = state_.batch.count;
     transfer_.bring_home(state_.final.data, count * variables_, rows.final);
     transfer_.bring_home(state_.records, count, rows.records);
+    transfer_.bring_home(job.steps.of<double>(0), count * job.steps.length, rows.steps);
     if (!is_single)
       transfer_.bring_home(job.samples.of<double>(0), count * job.samples.length,
                            rows.trajectories);
@@ -181,6 +182,8 @@ class DeviceSolver {
                                        count * length),
                    length};
     job.records = state_.records = transfer_.place_for(rows.records, record_buffer_, count);
+    const std::int64_t noted = experiment_.save.steps * (1 + variables_);
+    if (noted > 0) job.steps = {transfer_.place_for(rows.steps, step_buffer_, count * noted), noted};
     job.cancellation = state_.cancellation;
     const Ensemble& ensemble = experiment_.ensemble;
     if (ensemble.clock_column >= 0)
@@ -278,7 +281,7 @@ class DeviceSolver {
   Buffer<Exec> value_buffer_{exec_, "values"}, final_buffer_{exec_, "final"},
       time_buffer_{exec_, "final_times"}, sample_buffer_{exec_, "samples"},
       reference_buffer_{exec_, "reference"}, accumulator_buffer_{exec_, "accumulators"},
-      origin_buffer_{exec_, "origins"};
+      origin_buffer_{exec_, "origins"}, step_buffer_{exec_, "steps"};
   Buffer<Exec, MemberRecord> record_buffer_{exec_, "records"};
   std::vector<double> staged_;
   BatchOnDevice state_;

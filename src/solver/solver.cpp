@@ -128,7 +128,7 @@ class Solver::State {
             {from(own.final, widths_.final), from(own.records, 1),
              from(own.trajectories, widths_.trajectories), from(own.quantities, widths_.quantities),
              from(own.sensitivities, widths_.sensitivities),
-             from(own.observables, widths_.observables)},
+             from(own.observables, widths_.observables), from(own.steps, widths_.steps)},
             rows.are_on_gpu};
   }
 

@@ -93,7 +93,8 @@ class Estimate {
 
   Candidate taylor(int order) const {
     const double live = order * series_.width();
-    const double crowding = live > crowded_coefficients       ? crowded_factor
+    const double crowding = series_.is_tabled()               ? tabled_factor
+                            : live > crowded_coefficients     ? crowded_factor
                             : series_.width() <= narrow_width ? narrow_factor
                                                               : 1;
     const double attempt =

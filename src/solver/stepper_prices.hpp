@@ -40,6 +40,7 @@ inline constexpr int series_orders[] = {8, 12, 16, 20};
 // Its operations are dearer once the coefficients outgrow the first cache, and cheaper where those
 // of one order fit the registers.
 inline constexpr double crowded_coefficients = 500, crowded_factor = 1.35;
+inline constexpr double tabled_factor = 3;  // where no loop shares its loads
 inline constexpr double narrow_width = 3, narrow_factor = 0.8;
 
 // An attempt with a split series, against one in double, takes the base and the slope times the

@@ -66,8 +66,9 @@ def drawn(chance):
 
 
 def is_refused(experiment):
-    stepper = experiment["methods"][0]["stepper"]
-    return "indicators" in experiment["system"] and stepper in ("rkn8", "rkn12", "suzuki8")
+    stepper, system = experiment["methods"][0]["stepper"], experiment["system"]
+    integrates = "power" in system.get("summaries", ())
+    return "indicators" in system and (stepper == "suzuki8" or ("rkn" in stepper and integrates))
 
 
 # Each costs two kernels. ISOFLOW_COMBINATIONS=100 is a longer search.

@@ -86,4 +86,24 @@ def test_sensitivities_with_projection(isoflow):
     c, s = np.cos(30), np.sin(30)
     exact = np.array([[-10 * s, c, s / 3], [-s - 30 * c, -3 * s, c]])
     assert results.array("sensitivities")[0] == pytest.approx(exact, abs=1e-6)
+    fastest = isoflow.run({**experiment, "methods": [{"stepper": "auto", "tolerance": 1e-11}]})
+    assert fastest.methods["default"]["stepper"] == "rkn12"
+    assert fastest.array("sensitivities")[0] == pytest.approx(exact, abs=1e-7)
+    system["indicators"] = ["megno"]
     assert "cannot carry" in isoflow.refusal({**experiment, "methods": [{"stepper": "rkn8"}]})
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        {"name": "kepler", "sensitivities": ["p2"]},
+        pytest.param({"name": "nbody", "sensitivities": ["m1"]}, marks=pytest.mark.slow),
+    ],
+)
+def test_nystrom_steppers_carry_the_tangents_of_built_in_systems(isoflow, system):
+    methods = [{"name": s, "stepper": s, "tolerance": 1e-11} for s in ("dop853", "rkn8")]
+    experiment = {"system": {**system, "indicators": ["lyapunov"]}, "time": {"end": 4}}
+    results = isoflow.run({**experiment, "methods": methods})
+    for name in ("sensitivities", "quantities"):
+        usual, ours = (np.array(results.array(name, s).tolist()) for s in ("dop853", "rkn8"))
+        assert ours == pytest.approx(usual, abs=1e-7)

@@ -2,7 +2,7 @@
 // so a system hides from it whatever only the host calls.
 #pragma once
 
-#include <isoflow/kernels/base/scalar.hpp>
+#include <isoflow/kernels/base/shape.hpp>
 
 #ifndef ISOFLOW_STANDALONE_KERNEL
 #include <isoflow/description.hpp>

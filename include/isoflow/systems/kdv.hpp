@@ -29,15 +29,22 @@ struct Kdv : detail::PeriodicField {
 
   template <class T, class Team>
   ISOFLOW_OUTLINED void rhs(Team team, T /*t*/, const T* x, const T* /*p*/, T* dx) const {
-    const T* u = with_halo<4, T>(team, [&](int i) { return x[i]; });
     const SecondDifference<T> bend(density_ * density_);
-    const T* flux = with_halo<4, T>(team, [&](int i) { return T(3) * u[i] * u[i] + bend(u + i); });
+    const auto flux_at = [&](const T* u) { return T(3) * u[0] * u[0] + bend(u); };
     const T a(-4.0 / 5 * density_), b(1.0 / 5 * density_), c(-4.0 / 105 * density_),
         d(1.0 / 280 * density_);
-    team.for_each([&](int i) {
-      const T* f = flux + i;
-      dx[i] = a * (f[1] - f[-1]) + b * (f[2] - f[-2]) + c * (f[3] - f[-3]) + d * (f[4] - f[-4]);
-    });
+    const auto slope_at = [&](const T* f) {
+      return a * (f[1] - f[-1]) + b * (f[2] - f[-2]) + c * (f[3] - f[-3]) + d * (f[4] - f[-4]);
+    };
+    if constexpr (detail::ScalarTraits<T>::width > 1) {
+      T* flux = team.template block<T, 1>()[0];
+      sweep<4>(x, flux, flux_at);
+      sweep<4>(flux, dx, slope_at);
+    } else {
+      const T* u = with_halo<4, T>(team, [&](int i) { return x[i]; });
+      const T* flux = with_halo<4, T>(team, [&](int i) { return flux_at(u + i); });
+      team.for_each([&](int i) { dx[i] = slope_at(flux + i); });
+    }
   }
 
   template <class T, class Team>

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <isoflow/kernels/base/shape.hpp>
 #include <isoflow/systems/basics.hpp>
 
 namespace isoflow::systems {

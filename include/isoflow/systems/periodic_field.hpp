@@ -36,22 +36,25 @@ struct PeriodicField {
   Symmetry isotropic() const { return {std::vector<double>(variables, 1.0)}; }
 #endif
 
-  // out[i] = stencil(in + i), where that reads up to Halo points away. Loads bound a pack of
-  // members, so four points at a time share theirs.
-  template <int Halo, class T, class Team, class Stencil>
-  ISOFLOW_FUNCTION void apply(const Team& team, const T* in, T* out, Stencil stencil) const {
-    if constexpr (ScalarTraits<T>::width == 1) {
-      team.for_each([&](int i) { out[i] = stencil(in + i); });
-    } else {
-      constexpr int block = 4;
-      int i = 0;
-      for (; i + block <= variables; i += block) {
-        T window[block + 2 * Halo];
-        unroll<block + 2 * Halo>([&](int j) { window[j] = in[i + j - Halo]; });
-        unroll<block>([&](int j) { out[i + j] = stencil(window + Halo + j); });
-      }
-      for (; i < variables; ++i) out[i] = stencil(in + i);
-    }
+  // out[i] = stencil(in + i), where that reads up to Halo points away, around the ends too. It is
+  // for a pack of members, which loads bound: four points at a time share theirs, and nothing is
+  // copied.
+  template <int Halo, class T, class Stencil>
+  void sweep(const T* in, T* out, Stencil stencil) const {
+    const int n = variables;
+    const auto take = [&](auto points, int first, auto place) {
+      constexpr int count = decltype(points)::value;
+      T window[count + 2 * Halo];
+      unroll<count + 2 * Halo>([&](int j) { window[j] = in[place(first + j - Halo)]; });
+      unroll<count>([&](int j) { out[first + j] = stencil(window + Halo + j); });
+    };
+    const auto wrapped = [n](int i) { return i < 0 ? i + n : i >= n ? i - n : i; };
+    static_assert(Halo <= 4);
+    int first = 4;
+    take(Constant<4>{}, 0, wrapped);
+    for (; first + 4 + Halo <= n; first += 4) take(Constant<4>{}, first, [](int i) { return i; });
+    for (; first + 4 < n; ++first) take(Constant<1>{}, first, wrapped);
+    take(Constant<4>{}, first, wrapped);
   }
 
   // value(i) in the team's work space, with Halo periodic images beyond each end, so that a

@@ -76,6 +76,19 @@ ISOFLOW_FUNCTION void finish_outputs(const M& model, const Job& job, const Membe
   store_origins(model, job, member, at, job.schedule.count);
 }
 
+// Once a step is committed.
+template <class M, class Job>
+ISOFLOW_FUNCTION void note_step(const M& model, const Job& job, const Member<M>& member, const typename M::Mask& accepted) {
+  const int width = 1 + model.visible().size();
+  for_each_lane(accepted, [&](int at) {
+    const int64_t end = whole(member.accepted, at) * width;
+    if (end > job.steps.length) return;
+    double* row = job.steps.template of<double>(whole(member.index, at)) + end - width;
+    model.once([&] { row[0] = lane(member.time(job), at); });
+    model.visible().for_each([&](int i) { row[1 + i] = lane(member.x[i], at); });
+  });
+}
+
 // The step's length, at each of its outputs. Only a report's orbits want it.
 template <class M, class Job>
 ISOFLOW_FUNCTION void note_step_sizes(const M& model, const Job& job, const Member<M>& member,

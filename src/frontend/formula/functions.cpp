@@ -1,5 +1,7 @@
 #include "frontend/formula/functions.hpp"
 
+#include "frontend/formula/special_functions.hpp"
+
 namespace isoflow::host {
 namespace {
 
@@ -11,6 +13,10 @@ FormulaFunction operation(Op op, std::size_t arguments = 1) {
 
 FormulaFunction reciprocal(Op op) {
   return {1, 1, [op](Graph& g, const Nodes& args) { return g.power(g.make(op, args[0]), -1); }};
+}
+
+FormulaFunction special(const std::function<Term(const Term&)>& function) {
+  return {1, 1, [function](Graph& g, const Nodes& args) { return function({&g, args[0]}).id; }};
 }
 
 FormulaFunction extreme(bool least) {
@@ -82,6 +88,12 @@ std::map<std::string, FormulaFunction, std::less<>> all_functions() {
       {"ceil", {1, 1, ceiling}},
       {"round", {1, 1, rounded_to_even}},
       {"log2", {1, 1, binary_logarithm}},
+      {"exprel", special(exprel)},
+      {"sinc", special(sinc)},
+      {"gamma", special(gamma_function)},
+      {"gammaln", special(log_gamma)},
+      {"j0", special([](const Term& x) { return bessel(0, x); })},
+      {"j1", special([](const Term& x) { return bessel(1, x); })},
       {"mod",
        {2, 2, [](Graph& g, const Nodes& args) { return remainder_of(g, args[0], args[1]); }}}};
 #undef ISOFLOW_ENTRY

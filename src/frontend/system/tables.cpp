@@ -7,7 +7,6 @@
 #include <algorithm>
 
 #include "data/member_table.hpp"
-#include "frontend/formula/functions.hpp"
 #include "frontend/system/formula_reader.hpp"
 
 namespace isoflow::host {
@@ -71,16 +70,22 @@ void read_tables(FormulaReader& reader, const fs::path& folder) {
   if (entries.empty()) return;
   std::vector<double> data(2 * entries.size());
   for (const auto& [name, entry] : entries) {
-    entry.allow_only({"file", "x", "y", "interpolation", "outside"});
+    entry.allow_only({"file", "x", "y", "slopes", "interpolation", "outside"});
     reader.claim(name, entry);
-    if (formula_functions().count(name) > 0 || name == "sum")
-      entry.fail("a function has this name already");
+    // It hides a function of its name, so that a new function breaks no experiment.
+    if (name == "sum") entry.fail("a function has this name already");
     const auto kind = entry.find("interpolation"), beyond = entry.find("outside");
     const int degree =
         (1 << (kind ? kind->one_of({"previous", "linear", "cubic"}, "interpolation") : 1)) - 1;
     const auto outside = static_cast<Outside>(
-        beyond ? beyond->one_of({"error", "hold", "periodic"}, "rule for outside") : 0);
-    const Knots knots = read_knots(entry, folder);
+        beyond ? beyond->one_of({"error", "hold", "periodic", "extend"}, "rule for outside") : 0);
+    Knots knots = read_knots(entry, folder);
+    if (const auto slopes = entry.find("slopes")) {
+      if (degree != 3) slopes->fail(R"(they need "interpolation": "cubic")");
+      knots.slopes = slopes->numbers();
+      if (knots.slopes.size() != knots.x.size())
+        slopes->fail(fmt::format("there are {}, and x has {} values", knots.slopes.size(), knots.x.size()));
+    }
     const auto table = static_cast<int>(reader.model.tables.size());
     data[2 * table] = static_cast<double>(data.size());
     data[2 * table + 1] = static_cast<double>(knots.x.size() + 2);
