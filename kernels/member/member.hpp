@@ -94,6 +94,12 @@ struct Member : MemberFields<M> {
                         : job.schedule.span.template as<T>();
   }
 
+  // Too short to matter, even at t = 0. The span may be far longer than any member needs.
+  template <class Job>
+  ISOFLOW_FUNCTION Wide instant(const Job& job) const {
+    return Wide(1e-20) * min(end(job) - start(job), Wide(1));
+  }
+
   // The system's time at the loop's.
   template <class Job>
   ISOFLOW_FUNCTION typename M::Time time(const Job& job, const Wide& along) const {

@@ -39,9 +39,11 @@
   [[gnu::const]] Doubles name(Doubles, Doubles) noexcept asm(for_doubles); \
   [[gnu::const]] Floats name(Floats, Floats) noexcept asm(for_floats);
 #define ISOFLOW_APPLY(macro, ...) macro(__VA_ARGS__)
-#define ISOFLOW_UNARY_WITHIN(name, ulps) ISOFLOW_APPLY(ISOFLOW_DECLARE_UNARY, name, ISOFLOW_SLEEF_NAMES(name, ulps))
+#define ISOFLOW_UNARY_WITHIN(name, ulps) \
+  ISOFLOW_APPLY(ISOFLOW_DECLARE_UNARY, name, ISOFLOW_SLEEF_NAMES(name, ulps))
 #define ISOFLOW_UNARY(name) ISOFLOW_UNARY_WITHIN(name, u10)
-#define ISOFLOW_BINARY(name) ISOFLOW_APPLY(ISOFLOW_DECLARE_BINARY, name, ISOFLOW_SLEEF_NAMES(name, u10))
+#define ISOFLOW_BINARY(name) \
+  ISOFLOW_APPLY(ISOFLOW_DECLARE_BINARY, name, ISOFLOW_SLEEF_NAMES(name, u10))
 #else
 #define ISOFLOW_UNARY(name)                                                      \
   template <class V, class... More>                                              \

@@ -134,7 +134,7 @@ ISOFLOW_FUNCTION auto work_space(M& model) {
   if constexpr (splits_series<M>) {
     using T = typename M::Scalar;
     return SplitRows<typename M::template Block<T, M::Stepper::rows, width>,
-              typename M::template Block<NarrowOf<T>, M::Stepper::order, width>>();
+                     typename M::template Block<NarrowOf<T>, M::Stepper::order, width>>();
   } else if constexpr (width > 0) {
     return model.template block<typename M::Scalar, M::Stepper::rows>(Constant<width>{});
   } else {

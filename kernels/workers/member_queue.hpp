@@ -59,9 +59,11 @@ struct MemberQueue {
   // A costly interpolant would serve few of a warp's threads on almost every attempt. So a thread
   // whose next step holds an output sits out, until a third of the warp does or the turn ends.
   template <class M>
-  ISOFLOW_FUNCTION static bool waits_for_company([[maybe_unused]] const Member<M>& member, [[maybe_unused]] unsigned left) {
+  ISOFLOW_FUNCTION static bool waits_for_company([[maybe_unused]] const Member<M>& member,
+                                                 [[maybe_unused]] unsigned left) {
 #ifdef __CUDA_ARCH__
-    if constexpr (M::serial && M::needs(need::outputs) && M::Stepper::pools_outputs && M::watched + M::quadratures == 0) {
+    if constexpr (M::serial && M::needs(need::outputs) && M::Stepper::pools_outputs &&
+                  M::watched + M::quadratures == 0) {
       const bool is_due = member.outputs->next_time <= member.t + member.control.length;
       const unsigned present = __activemask();
       const bool are_few = 3 * __popc(__ballot_sync(present, is_due)) < __popc(present);

@@ -1,7 +1,8 @@
 """Integrates thousands to billions of initial conditions at once.
 
-`solve_ivp` takes a function written for SciPy. `run` takes a whole experiment, and `load` opens the
-results of one. A `Solver` is set up once, and called with new values again and again.
+`solve_ivp` takes a function written for SciPy, and `trace` makes a system of one. `run` takes a
+whole experiment, and `load` opens the results of one. A `Solver` is set up once, and called with
+new values again and again.
 """
 
 from . import _loading  # noqa: F401
@@ -9,10 +10,13 @@ from ._core import InputError
 from ._core import version as __version__
 from ._experiment import run
 from ._folders import load
-from ._ivp import Solution, solve_ivp
+from ._ivp import solve_ivp
 from ._native import IsoflowWarning
 from ._results import MethodResult, Result
+from ._solution import Solution
 from ._solver import Solver
+from ._trace.arguments import each
+from ._trace.system import trace
 
 __all__ = [
     "InputError",
@@ -22,7 +26,9 @@ __all__ = [
     "Solution",
     "Solver",
     "__version__",
+    "each",
     "load",
     "run",
     "solve_ivp",
+    "trace",
 ]

@@ -114,7 +114,7 @@ class GpuArray:
     def take(self, rows: Any, axis: int = 0) -> NDArray[Any]:
         """Those rows, on the host."""
         if axis != 0 or len(rows) > 256 or len(rows) == 0:
-            return np.asarray(self).take(rows, axis)
+            return np.asarray(np.asarray(self).take(rows, axis))
         return np.stack([np.asarray(self[int(row)]) for row in rows])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:

@@ -181,7 +181,7 @@ def thread_count(threads: int | None) -> int:
 def warn_caller(messages: list[str]) -> None:
     """The warnings point at the first line outside this package."""
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__package__") == __package__:
+    while frame and str(frame.f_globals.get("__package__")).partition(".")[0] == __package__:
         level, frame = level + 1, frame.f_back
     for message in messages:
         warnings.warn(message, IsoflowWarning, stacklevel=level)

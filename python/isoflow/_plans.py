@@ -94,7 +94,13 @@ class Plan:
         self.shapes = [shapes.get(name) for name in RESULT_ORDER]
 
     def solve(
-        self, values: list[Value], members: int, seed: int, threads: int, progress: Progress
+        self,
+        values: list[Value],
+        members: int,
+        seed: int,
+        threads: int,
+        progress: Progress,
+        is_quiet: bool,
     ) -> Result:
         stays = self.on_gpu and any(isinstance(value, GpuArray) for value in values)
         empty: Any = GpuArray.empty if stays else np.empty
@@ -112,7 +118,7 @@ class Plan:
                 outcome = self.core.solve(*call, (lambda *_: None, line.show))
             assert outcome
         counts, has_warnings, events = outcome
-        if has_warnings or self.outline["warnings"]:
+        if (has_warnings or self.outline["warnings"]) and not is_quiet:
             warn_caller(self.outline["warnings"] + self.core.warnings(counts))
         arrays = dict(zip(RESULT_ORDER, results, strict=False), times=self.times, events=events)
         return CallResult(self.outline, arrays, partial(self.summarise, counts, seed))

@@ -109,6 +109,7 @@ class Solver:
     """
 
     _steps = 0  # of each member, whose times and states are noted
+    _is_quiet = False  # about members that fail
 
     def __init__(
         self,
@@ -157,7 +158,8 @@ class Solver:
     ) -> Result:
         """A value is a number, or has the members along its first axis; an array's name takes a
         row for each. `members` gives their count where no value does. `seed` is for the values
-        that the experiment draws. If a value is on the GPU, the results stay there. Bad values raise `InputError`, and leave the solver usable."""
+        that the experiment draws. If a value is on the GPU, the results stay there. Bad values
+        raise `InputError`, and leave the solver usable."""
         return self._solve({} if values is None else values, seed, members, self._progress)
 
     def _solve(
@@ -190,7 +192,7 @@ class Solver:
             count = self._count(plan, rows, members)
             if count == 0 or not self._needs_a_run(count, signature.on_gpu):
                 threads = 1 if ThisProcess.helper else self._threads
-                return plan.solve(values, count, seed, threads, progress)
+                return plan.solve(values, count, seed, threads, progress, self._is_quiet)
         finally:
             if plan.suits_any_values:
                 signature.idle.append(plan)

@@ -6,18 +6,11 @@ from typing import Any
 import sympy
 
 from ._core import InputError
+from ._trace.functions import RENAMED
 
 JOINED: dict[Any, str] = {
     sympy.Add: " + ", sympy.Mul: "*", sympy.Pow: "^", sympy.And: " && ", sympy.Or: " || ",
 }  # fmt: skip
-RENAMED = {
-    "Abs": "abs",
-    "Min": "min",
-    "Max": "max",
-    "Mod": "mod",
-    "ceiling": "ceil",
-    "Heaviside": "heaviside",
-}
 
 
 def formula_of(expression: Any, variables: Collection[str]) -> str:
@@ -50,6 +43,10 @@ def formula_of(expression: Any, variables: Collection[str]) -> str:
         return "".join(branches) + "0/0" + ")" * len(branches)
     if expression.func in JOINED:
         return f"({JOINED[expression.func].join(map(text, expression.args))})"
+    if isinstance(expression, sympy.sinc):  # SymPy's has no π
+        return f"sinc({text(expression.args[0])}/pi)"
+    if isinstance(expression, sympy.besselj) and expression.order in (0, 1):
+        return f"j{expression.order}({text(expression.argument)})"
     if expression.is_Function:
         return f"{RENAMED.get(name, name)}({', '.join(map(text, expression.args))})"
     raise InputError(f"{expression} cannot be a formula; evaluate it first, as with .doit()")

@@ -37,8 +37,8 @@ const char* function_of(Op op) {
 }
 
 bool is_bounded(Op op) {
-  return op == Op::sin || op == Op::cos || op == Op::tanh || op == Op::erf || op == Op::erfc || op == Op::atan ||
-         op == Op::atan2 || op == Op::exp || op == Op::sign || is_condition(op);
+  return op == Op::sin || op == Op::cos || op == Op::tanh || op == Op::erf || op == Op::erfc ||
+         op == Op::atan || op == Op::atan2 || op == Op::exp || op == Op::sign || is_condition(op);
 }
 
 // The nodes to compute in the time's precision.

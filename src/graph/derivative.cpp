@@ -157,7 +157,9 @@ NodeId partial_derivative(Graph& graph, NodeId id, int side) {
     case Op::log10: return g.scaled(1 / std::log(10.0), g.power(a, -1));
     case Op::abs: return g.make(Op::sign, a);
     case Op::erf:
-    case Op::erfc: return g.scaled((node.op == Op::erf ? 2 : -2) / std::sqrt(math::pi), g.make(Op::exp, quadratic(0, -1, a)));
+    case Op::erfc:
+      return g.scaled((node.op == Op::erf ? 2 : -2) / std::sqrt(math::pi),
+                      g.make(Op::exp, quadratic(0, -1, a)));
     default: return g.constant(0);  // piecewise constant
   }
 }

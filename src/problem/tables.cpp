@@ -29,7 +29,8 @@ void append_pieces(const Knots& knots, int degree, Outside outside, std::vector<
   };
   const bool extends = outside == Outside::extend && degree > 0;
   const std::size_t last = x.size() - 2;
-  add(-far_away, x.front(), x.front(), extends ? piece(0) : std::array<double, 4>{beyond(y.front())});
+  add(-far_away, x.front(), x.front(),
+      extends ? piece(0) : std::array<double, 4>{beyond(y.front())});
   for (std::size_t i = 0; i <= last; ++i) add(x[i], x[i + 1], x[i], piece(i));
   if (extends) {
     for (const double right : {x.back(), far_away}) add(x.back(), right, x[last], piece(last));

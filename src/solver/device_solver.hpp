@@ -183,7 +183,8 @@ class DeviceSolver {
                    length};
     job.records = state_.records = transfer_.place_for(rows.records, record_buffer_, count);
     const std::int64_t noted = experiment_.save.steps * (1 + variables_);
-    if (noted > 0) job.steps = {transfer_.place_for(rows.steps, step_buffer_, count * noted), noted};
+    if (noted > 0)
+      job.steps = {transfer_.place_for(rows.steps, step_buffer_, count * noted), noted};
     job.cancellation = state_.cancellation;
     const Ensemble& ensemble = experiment_.ensemble;
     if (ensemble.clock_column >= 0)

@@ -37,7 +37,7 @@ inline void formula(std::string_view text) {
       [](host::Input input) {
         return host::Place{"x", input.index};
       },
-      4);
+      4, 2);
   host::evaluate(host::make_tape(graph, roots),
                  {{host::InputKind::time, {0.5}}, {host::InputKind::state, {-2}}});
   const std::string code = host::emit_code(graph, roots, [](host::Input input) {

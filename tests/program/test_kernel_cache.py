@@ -36,8 +36,9 @@ class Installation:
         shutil.copy(PROGRAM, self.prefix / "bin")
         command = "\n".join([str(self.compiler), *FLAGS])
         (self.prefix / "lib/isoflow/kernel-command.txt").write_text(command)
-        for part in (BUILD / "python/isoflow").glob("*.*"):
-            (self.prefix / part.name).symlink_to(part)
+        for part in (BUILD / "python/isoflow").iterdir():
+            if not (self.prefix / part.name).exists():
+                (self.prefix / part.name).symlink_to(part)
         for part in (BUILD / "lib/isoflow").glob("*.so"):
             (self.prefix / "lib/isoflow" / part.name).symlink_to(part)
 

@@ -1,32 +1,14 @@
-"""isoflow.solve_ivp, with SciPy's as the oracle."""
+"""What isoflow.solve_ivp takes and returns, with SciPy's as the oracle."""
 
-import math
+import dataclasses
+import pickle
 
 import conftest  # noqa: F401  (it puts the built package on the path)
 import isoflow
 import numpy as np
 import pytest
 import scipy.integrate
-from numpy import zeros
-from scipy.special import erf
-
-TIGHT = {"rtol": 1e-11, "atol": 1e-11}
-
-
-def assert_agrees(fun, span, y0, tolerance=1e-7, **options):
-    options = {"t_eval": np.linspace(*span, 7), **TIGHT, **options}
-    ours = isoflow.solve_ivp(fun, span, y0, **options)
-    theirs = scipy.integrate.solve_ivp(fun, span, y0, **{"method": "DOP853", **options})
-    reached = len(theirs.t)
-    assert ours.y[0, :, :reached] == pytest.approx(theirs.y, abs=tolerance, rel=tolerance)
-    assert np.isnan(ours.y[0, :, reached:]).all()
-    assert list(ours.status) == [theirs.status]
-    for k, times in enumerate(theirs.t_events or []):
-        assert ours.t_events[k][0] == pytest.approx(times, abs=tolerance)
-        assert ours.y_events[k][0].ravel() == pytest.approx(
-            theirs.y_events[k].ravel(), abs=tolerance
-        )
-    return ours
+from scipy_oracle import TIGHT, assert_agrees
 
 
 def test_decay_with_the_defaults_and_backwards():
@@ -89,42 +71,6 @@ def test_an_argument_for_each_member():
         assert many.y[member, :, -1] == pytest.approx(one.y[:, -1], abs=1e-7)
 
 
-def test_ordinary_numpy():
-    matrix = np.array([[0, 1.0, 0], [-2, -0.1, 0], [0.3, 0, -1]])
-    weights = np.array([0.5, 1, 2])
-
-    def fun(t, y, gains, settings):
-        q, v = y[:3], y[3:6]
-        rates = np.empty(12)
-        rates[:3] = matrix @ q + np.roll(v, 1) * gains
-        rates[3:6] = (
-            -q / np.linalg.norm(q + 2) ** 3 + np.cross(weights, v) / 9 - np.dot(weights, v) / 20
-        )
-        more = np.zeros_like(q)
-        more[0] += np.sum(q**2) - y[6] + q.mean()
-        more[1:] = (
-            np.where(v[:2] > 0, -y[7:9], np.cos(t * settings["w"])) / 9 + np.tanh(q[1:]) - y[7:9]
-        )
-        rates[6:9] = more
-        last = zeros(3)
-        last[:] = np.array([np.maximum(q[0], 0), np.clip(v[1], -0.1, 0.1), erf(t - 1)], dtype=float)
-        last *= np.exp(-abs(q)).max()
-        rates[-3:] = last + np.concatenate([np.diff(q), [np.where((t > 1) & (t < 2), 1, 0)]])
-        return rates
-
-    assert_agrees(
-        fun, (0, 3), np.linspace(-1, 1, 12), 1e-6, method="DOP853", args=(weights / 4, {"w": 2})
-    )
-    assert np.zeros is zeros
-
-
-def test_a_long_stencil():
-    def lorenz96(t, x):
-        return (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8 - np.sum(x) / 1e3
-
-    assert_agrees(lorenz96, (0, 0.5), np.sin(np.arange(500)), 1e-6)
-
-
 @pytest.mark.parametrize("method", ["Radau", "BDF", "LSODA"])
 def test_stiff_methods(method):
     def fun(t, y):
@@ -141,38 +87,103 @@ def test_a_member_that_fails_is_a_warning():
     assert solution.y[:, 0, -1] == pytest.approx([np.nan, 0.125], nan_ok=True)
 
 
-def with_math(t, y):
-    return [math.sin(y[0])]
+def decay(t, y, k):
+    return -k * y
 
 
-def with_if(t, y):
-    return [1 if y[0] > 0 else -1]
+def test_an_array_that_could_be_read_both_ways_is_a_warning():
+    rates, starts = np.array([1.0, 2, 3]), np.ones((3, 3))
+    with pytest.warns(isoflow.IsoflowWarning, match="isoflow.each"):
+        guessed = isoflow.solve_ivp(decay, (0, 1), starts, args=(rates,), **TIGHT)
+    marked = isoflow.solve_ivp(decay, (0, 1), starts, args=(isoflow.each(rates),), **TIGHT)
+    assert np.array_equal(guessed.y, marked.y)
+    assert marked.y[:, 0, -1] == pytest.approx(np.exp(-rates))
 
 
-def with_a_buffer(t, y, buffer=np.zeros(1)):  # noqa: B008
-    buffer[0] = -y[0]
-    return buffer
+@dataclasses.dataclass(frozen=True)
+class Rates:
+    scale: float
+    own: np.ndarray
 
 
-def by_type(t, y):
-    return [y[0] if isinstance(y[0], float) else -y[0]]
+def test_members_inside_dictionaries_and_dataclasses():
+    def fun(t, y, named, rates, shared):
+        return -named["k"] * rates.scale * rates.own * shared * y + named["inner"][0]
+
+    k, own, shared = np.array([1.0, 2, 3]), np.arange(9.0).reshape(3, 3) / 9, np.array([1, 2, 4.0])
+    named = {"k": isoflow.each(k), "inner": [0.0]}
+    arguments = (named, Rates(0.5, isoflow.each(own)), shared)
+    solution = isoflow.solve_ivp(fun, (0, 1), np.ones(3), args=arguments, **TIGHT)
+    assert solution.y[:, :, -1] == pytest.approx(np.exp(-0.5 * k[:, None] * own * shared))
+
+
+def test_a_row_of_parameters_for_each_member():
+    table = np.array([[1.0, 0], [2, 1], [3, 2], [4, 3], [5, 4]])
+    solution = isoflow.solve_ivp(
+        lambda t, y, p: [p[1] - p[0] * y[0]], (0, 1), np.zeros((5, 1)), args=(table,), **TIGHT
+    )
+    k, source = table.T
+    assert solution.y[:, 0, -1] == pytest.approx(source / k * (1 - np.exp(-k)))
+
+
+def test_an_exponent_is_a_parameter():
+    systems = []
+    for n in (2, 3, 2.5):
+        solution = isoflow.solve_ivp(lambda t, y, n: -(y**n), (0, 1), [1], args=(n,), **TIGHT)
+        assert solution.y[0, 0, -1] == pytest.approx(n ** (1 / (1 - n)))
+        systems.append(solution.summary["experiment"]["system"]["equations"])
+    assert systems[0] == systems[1] == systems[2]
+
+
+def test_dense_output_and_times_of_the_members_own():
+    k = np.array([1.0, 2])
+    solution = isoflow.solve_ivp(decay, (0, 2), [1], args=(k,), dense_output=True, **TIGHT)
+    times = np.array([1.5, 0.1, 0.1, 2])
+    solution = pickle.loads(pickle.dumps(solution))
+    assert solution.sol(times)[:, 0] == pytest.approx(np.exp(-np.outer(k, times)))
+    assert solution.sol(0.3).shape == (2, 1)
+    with pytest.raises(isoflow.InputError, match="outside t_span"):
+        solution.sol(3)
+    own = np.array([[0, 0.5, 0.5, 2], [1.7, 0.2, np.nan, 1]])
+    solution = isoflow.solve_ivp(decay, (0, 2), [1], args=(k,), t_eval=own, **TIGHT)
+    assert solution.y[:, 0] == pytest.approx(np.exp(-k[:, None] * own), nan_ok=True)
+
+
+@pytest.mark.parametrize("end", [1e9, np.inf])
+def test_a_span_that_only_an_event_ends(end):
+    def full(t, y):
+        return y[0] - 10.25
+
+    full.terminal = True
+    solution = isoflow.solve_ivp(
+        lambda t, y: [np.where(t % 2 < 1, 1.0, 0.0)], (0, end), [0], events=full, **TIGHT
+    )
+    assert solution.t_final == pytest.approx([20.25])
+    assert list(solution.status) == [1]
+
+
+def test_no_members_and_a_tolerance_for_each_variable():
+    none = isoflow.solve_ivp(decay, (0, 1), np.empty((0, 2)), args=(1.0,))
+    assert none.y.shape == (0, 2, 2)
+    assert "0 members" in repr(none)
+    both = isoflow.solve_ivp(decay, (0, 1), [1, 1], args=(1.0,), rtol=[1e-3, 1e-11], atol=1e-11)
+    assert both.y[0, 1, -1] == pytest.approx(np.exp(-1), rel=1e-9)
+    assert "1 members × 2 variables × 2 times" in repr(both)
 
 
 @pytest.mark.parametrize(
-    ("fun", "options", "message"),
+    ("span", "options", "message"),
     [
-        (with_math, {}, r"(?s)np\.sin.*line \d+.*return \[math\.sin\(y\[0\]\)\]"),
-        (with_if, {}, r"(?s)np\.where.*return \[1 if y"),
-        (with_a_buffer, {}, r"(?s)inside the function.*buffer\[0\] = "),
-        (by_type, {}, "but traced it gives"),
-        (lambda t, y: [np.random.default_rng().normal()], {}, "but traced it gives"),
-        (lambda t, y: [1, 2], {}, "must return 1 real numbers"),
-        (lambda t, y: 1j * y, {}, "complex"),
-        (lambda t, y: y, {"dense_output": True}, "not supported"),
-        (lambda t, y: y, {"min_step": 1}, "does not support"),
-        (lambda t, y: y, {"method": "RK99"}, "not a known stepper"),
+        ((0, np.inf), {}, "^t_span: .*terminal"),
+        ((np.nan, 1), {}, "^t_span: "),
+        ((0, 1), {"t_eval": [0, 2]}, "^t_eval: "),
+        ((0, 1), {"t_eval": [0.5, 0.2]}, "^t_eval: "),
+        ((0, 1), {"min_step": 1}, "does not support"),
+        ((0, 1), {"method": "RK99"}, "^method: .*not a known stepper"),
+        ((0, 1), {"atol": -1}, "^atol: "),
+        ((0, 1), {"args": 3}, r"args=\(3,\)"),
     ],
 )
-def test_what_cannot_be_done_says_so(fun, options, message):
+def test_errors_use_the_callers_words(span, options, message):
     with pytest.raises(isoflow.InputError, match=message):
-        isoflow.solve_ivp(fun, (0, 1), [1.0], **options)
+        isoflow.solve_ivp(lambda t, y: y, span, [1.0], **options)

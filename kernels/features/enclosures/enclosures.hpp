@@ -74,7 +74,7 @@ ISOFLOW_FUNCTION typename M::Mask leaps_a_feature(const M& model, const Job& job
                                                          box.end, box.low, box.high);
   if (!any(wanted)) return wanted;
   // What is narrower than the time can resolve is left to the error estimate.
-  const T shortest = T(64) * shortest_step<T>(member.t) + T(1e-20) * member.span(job);
+  const T shortest = T(64) * shortest_step<T>(member.t) + convert<T>(member.instant(job));
   return wanted && abs(step.h) > shortest && finds_narrow_feature(model, step, k, y);
 }
 

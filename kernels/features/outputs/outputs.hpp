@@ -78,7 +78,8 @@ ISOFLOW_FUNCTION void finish_outputs(const M& model, const Job& job, const Membe
 
 // Once a step is committed.
 template <class M, class Job>
-ISOFLOW_FUNCTION void note_step(const M& model, const Job& job, const Member<M>& member, const typename M::Mask& accepted) {
+ISOFLOW_FUNCTION void note_step(const M& model, const Job& job, const Member<M>& member,
+                                const typename M::Mask& accepted) {
   const int width = 1 + model.visible().size();
   for_each_lane(accepted, [&](int at) {
     const int64_t end = whole(member.accepted, at) * width;

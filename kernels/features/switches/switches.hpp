@@ -48,9 +48,7 @@ ISOFLOW_FUNCTION typename M::Scalar wait_for_switch(const M& model, const Job& j
 // Never zero, so that it can grow.
 template <class M, class Job>
 ISOFLOW_FUNCTION typename M::Wide switch_slack(const Job& job, const Member<M>& member) {
-  using Wide = typename M::Wide;
-  return time_slack(member.t, member.start(job)) +
-         Wide(1e-20) * (member.end(job) - member.start(job));
+  return time_slack(member.t, member.start(job)) + member.instant(job);
 }
 
 // Takes the branches that hold just after this moment, so that switches which differ from it only
@@ -67,7 +65,7 @@ ISOFLOW_OUTLINED typename M::Wide choose_modes(const M& model, const Job& job, M
     Wide slack = switch_slack(job, member);
     Waits<M> waits;
     // A surface such as t + 1e6 is rounded more coarsely than t is.
-    for (int round = 0; round < 32 && any(lanes); ++round, slack *= Wide(4)) {
+    for (int round = 0; round < 64 && any(lanes); ++round, slack *= Wide(4)) {
       const auto has_room = member.t + slack < member.end(job);
       probe = select(convert<typename M::WideMask>(lanes),
                      select(has_room, member.t + slack, max(member.t - slack, member.start(job))),

@@ -84,7 +84,8 @@ void read_tables(FormulaReader& reader, const fs::path& folder) {
       if (degree != 3) slopes->fail(R"(they need "interpolation": "cubic")");
       knots.slopes = slopes->numbers();
       if (knots.slopes.size() != knots.x.size())
-        slopes->fail(fmt::format("there are {}, and x has {} values", knots.slopes.size(), knots.x.size()));
+        slopes->fail(
+            fmt::format("there are {}, and x has {} values", knots.slopes.size(), knots.x.size()));
     }
     const auto table = static_cast<int>(reader.model.tables.size());
     data[2 * table] = static_cast<double>(data.size());

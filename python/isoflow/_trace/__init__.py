@@ -1,0 +1,1 @@
+"""Records the formulas that a Python function computes, by calling it on symbols."""
