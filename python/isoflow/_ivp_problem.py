@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ._core import InputError
 from ._experiment import plain, real_array
+from ._plans import Manner
 from ._progress import Progress
 from ._results import Array, Result
 from ._solver import Solver
@@ -63,11 +64,9 @@ def method_for(method: Any, options: dict[str, Any], is_complex: bool) -> dict[s
 
 
 @lru_cache(maxsize=32)
-def solver_for(
-    experiment: str, device: str, threads: int | None, steps: int, is_quiet: bool
-) -> Solver:
+def solver_for(experiment: str, device: str, threads: int | None, steps: int) -> Solver:
     solver = Solver(json.loads(experiment), device, threads)
-    solver._steps, solver._is_quiet = steps, is_quiet
+    solver._steps = steps
     return solver
 
 
@@ -94,7 +93,12 @@ class Problem:
         )
 
     def solve(
-        self, outputs: Any = 2, progress: Progress = False, steps: int = 0, is_quiet: bool = False
+        self,
+        outputs: Any = 2,
+        progress: Progress = False,
+        steps: int = 0,
+        is_quiet: bool = False,
+        most_steps: int = 0,
     ) -> Result:
         """`steps` of each member are noted."""
         experiment = {
@@ -105,15 +109,11 @@ class Problem:
                 "outputs": plain(outputs, "t_eval", ()),
             },
             "methods": [self.method],
-            "save": [
-                "trajectories",
-                "members",
-                *(["final"] if self.system["events"] or is_quiet or steps else []),
-            ],
+            "save": ["trajectories", "members", "final"],
         }
         try:
-            solver = solver_for(json.dumps(experiment), self.device, self.threads, steps, is_quiet)
-            return solver._solve(self.values, None, None, progress)
+            solver = solver_for(json.dumps(experiment), self.device, self.threads, steps)
+            return solver._solve(self.values, None, None, progress, Manner(is_quiet, most_steps))
         except InputError as error:
             text = str(error)
             for ours, theirs in CALLERS_WORDS.items():
@@ -139,9 +139,7 @@ def along_trajectories(problem: Problem, members: int, outputs: Any, noted: int)
     }
     found = []
     for steps in (2, 10, 50, 500):
-        method = {**problem.method, "max_steps": steps}
-        trial = replace(problem, values=values, method=method, threads=1)
-        result = trial.solve(outputs, steps=noted, is_quiet=True)
+        result = replace(problem, values=values).solve(outputs, False, noted, True, steps)
         # A step may end on a jump, where rounding decides the side.
         t = result.members["t"] - 1e-6 * (result.members["t"] - problem.span[0])
         found.append((t, result.final * (1 + 1e-6), chosen))

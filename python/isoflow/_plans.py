@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,14 @@ RESULT_ORDER = (
     "initial", "parameters", "final", "members", "trajectories", "quantities", "sensitivities",
     "observables", "steps",
 )  # fmt: skip
+
+
+class Manner(NamedTuple):
+    is_quiet: bool = False  # about members that fail
+    most_steps: int = 0  # of a trial
+
+
+USUAL = Manner()
 
 
 def columns_of(names: list[list[str]], values: list[Value], rows: Array) -> dict[str, Array]:
@@ -100,7 +108,7 @@ class Plan:
         seed: int,
         threads: int,
         progress: Progress,
-        is_quiet: bool,
+        manner: Manner,
     ) -> Result:
         stays = self.on_gpu and any(isinstance(value, GpuArray) for value in values)
         empty: Any = GpuArray.empty if stays else np.empty
@@ -110,7 +118,7 @@ class Plan:
         if stays:
             given = [(v.layout,) if isinstance(v, GpuArray) else v for v in values]
             targets = [array if array is None else array.layout for array in results]
-        call = (given, members, seed, threads, targets, stays)
+        call = (given, members, seed, threads, targets, stays, manner.most_steps)
         outcome = None if progress else self.core.solve(*call, None)
         if outcome is None:
             ThisProcess.has_run = True
@@ -118,7 +126,7 @@ class Plan:
                 outcome = self.core.solve(*call, (lambda *_: None, line.show))
             assert outcome
         counts, has_warnings, events = outcome
-        if (has_warnings or self.outline["warnings"]) and not is_quiet:
+        if (has_warnings or self.outline["warnings"]) and not manner.is_quiet:
             warn_caller(self.outline["warnings"] + self.core.warnings(counts))
         arrays = dict(zip(RESULT_ORDER, results, strict=False), times=self.times, events=events)
         return CallResult(self.outline, arrays, partial(self.summarise, counts, seed))

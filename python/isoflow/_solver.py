@@ -15,7 +15,7 @@ from ._experiment import check_form, name_of, real_array, request_for
 from ._gpu_arrays import GpuArray, is_on_gpu
 from ._memory import result_in_memory
 from ._native import Request, ThisProcess, execute, thread_count, uses_gpu
-from ._plans import Plan, Value, columns_of
+from ._plans import USUAL, Manner, Plan, Value, columns_of
 from ._progress import Progress
 from ._results import Result
 
@@ -109,7 +109,6 @@ class Solver:
     """
 
     _steps = 0  # of each member, whose times and states are noted
-    _is_quiet = False  # about members that fail
 
     def __init__(
         self,
@@ -163,7 +162,12 @@ class Solver:
         return self._solve({} if values is None else values, seed, members, self._progress)
 
     def _solve(
-        self, given: Mapping[Any, Any], seed: int | None, members: int | None, progress: Progress
+        self,
+        given: Mapping[Any, Any],
+        seed: int | None,
+        members: int | None,
+        progress: Progress,
+        manner: Manner = USUAL,
     ) -> Result:
         if type(given) is not dict and not isinstance(given, Mapping):
             raise InputError(f"values: they must be a dictionary, not a {type(given).__name__}")
@@ -192,7 +196,7 @@ class Solver:
             count = self._count(plan, rows, members)
             if count == 0 or not self._needs_a_run(count, signature.on_gpu):
                 threads = 1 if ThisProcess.helper else self._threads
-                return plan.solve(values, count, seed, threads, progress, self._is_quiet)
+                return plan.solve(values, count, seed, threads, progress, manner)
         finally:
             if plan.suits_any_values:
                 signature.idle.append(plan)

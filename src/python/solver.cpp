@@ -78,10 +78,12 @@ class Plan {
   // unless the batch is brief; that is a function for messages and one for progress.
   // An array on the GPU is given as a NumPy array at its address, which is never read here.
   nb::object solve(const nb::list& values, std::int64_t members, std::uint64_t seed, int threads,
-                   const nb::list& results, bool results_on_gpu, const nb::object& supervision) {
+                   const nb::list& results, bool results_on_gpu, std::int64_t most_steps,
+                   const nb::object& supervision) {
     OpenBuffers buffers(values.size() + results.size());
     for (std::size_t i = 0; i < places_.size(); ++i) bind_value(i, values[i], members, buffers);
-    const host::Batch batch{0, members, seed, nullptr, given_.empty() ? nullptr : given_.data()};
+    const host::Batch batch{0, members,   seed, nullptr, given_.empty() ? nullptr : given_.data(),
+                            0, most_steps};
     host::SolverRows rows = rows_in(results, members, buffers);
     rows.are_on_gpu = results_on_gpu;
     if (!supervision.is_none()) {
@@ -226,7 +228,7 @@ void add_solver(nb::module_& module) {
                     const Arrays&, bool, std::int64_t>())
       .def("facts", &Plan::facts)
       .def("solve", &Plan::solve, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
-           nb::arg().none())
+           nb::arg(), nb::arg().none())
       .def("summary", &Plan::summary)
       .def("warnings", &Plan::warnings);
 }

@@ -23,7 +23,8 @@ struct Batch {
   const std::int64_t* listed = nullptr;  // the members' numbers, in place of those from `first` on
   // In place of the ensemble's table of members, in the order of its columns.
   const StridedColumn* given = nullptr;
-  std::int64_t place = 0;  // of the first member in those columns, and in the log of events
+  std::int64_t place = 0;       // of the first member in those columns, and in the log of events
+  std::int64_t most_steps = 0;  // of a trial, in place of the method's max_steps
 };
 
 // In the host's memory, a row to a member, laid out as the result files are. Null if not wanted.

@@ -68,7 +68,7 @@ class Solver::State {
   }
 
   void solve(const Batch& batch, const SolverRows& rows, const Context& context) {
-    solver_->limit(max_steps(), context.cancellation);
+    solver_->limit(batch.most_steps > 0 ? batch.most_steps : max_steps(), context.cancellation);
     outcome = {};
     outcome.totals.resize(total_count);
     outcome.event_counts.resize(2 * experiment_.problem.events.size());
@@ -175,7 +175,8 @@ EventStore Solver::take_events() { return std::exchange(state_->outcome.events, 
 int Solver::threads() const { return state_->threads(); }
 
 bool Solver::solve_if_brief(const Batch& batch, const SolverRows& rows, int threads) {
-  return !gpu_ && batch.count > 0 && state_->solve_if_brief(batch, rows, threads);
+  return !gpu_ && batch.count > 0 && batch.most_steps == 0 &&
+         state_->solve_if_brief(batch, rows, threads);
 }
 
 void Solver::solve(const Batch& batch, const SolverRows& rows, const Context& context) {

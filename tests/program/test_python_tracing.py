@@ -173,6 +173,25 @@ def test_linear_algebra():
     assert_agrees(fun, (0, 1), np.linspace(0.1, 0.6, 12))
 
 
+def test_broadcasts_and_products_stay_loops():
+    chance = np.random.default_rng(2)
+    weights, own = chance.uniform(size=(40, 36)), chance.normal(size=40)
+
+    def fun(t, y, gain):
+        pulls = weights * np.sin(y[None, :36] - y[:, None] + own[:, None] * t)
+        pulls *= gain
+        written = np.subtract.outer(y, y) ** 2 / 100
+        np.fill_diagonal(written, 1)
+        back = np.tanh(np.cos(y) @ weights) + pulls.mean(0)
+        return own + np.sum(pulls, axis=1) / 36 + weights.dot(back) / 36 - written[:, 3]
+
+    solution = assert_agrees(fun, (0, 1), chance.uniform(size=40), args=(0.7,), method="DOP853")
+    assert len(json.dumps(solution.summary["experiment"]["system"]["equations"])) < 20_000
+    system = isoflow.trace(fun, 40, {"gain": 0.7})
+    result = isoflow.Solver({"system": system, "time": {"end": 1}})({"y": solution.y[:, :, 0]})
+    assert result.final == pytest.approx(solution.y[:, :, -1], abs=1e-7)
+
+
 def test_a_function_that_is_compiled_by_numba():
     numba = pytest.importorskip("numba")
     inner = numba.njit(lambda x: math.sin(x))

@@ -13,6 +13,8 @@ from .terms import Symbol, Term, apply, converted, is_condition
 
 # Ours for NumPy's functions that would make floats; the module `numpy_functions` fills it.
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}
+# What arrays need of the module `grids`, which fills it.
+GRIDS: dict[str, Any] = {}
 
 
 def has_terms(value: Any) -> bool:
@@ -20,7 +22,7 @@ def has_terms(value: Any) -> bool:
         return value.dtype == object and any(isinstance(item, Symbol) for item in value.flat)
     if isinstance(value, list | tuple):
         return any(map(has_terms, value))
-    return isinstance(value, Symbol | Masked)
+    return isinstance(value, Symbol | Masked | GRIDS["kind"])
 
 
 def objects(value: Any) -> Any:
@@ -130,6 +132,9 @@ class Data(np.ndarray[Any, Any]):
     def __array_finalize__(self, parent: Any) -> None:
         self.source = parent.source if isinstance(parent, Data) else parent
 
+    def dot(self, other: Any, out: Any = None) -> Any:
+        return np.dot(self, other)
+
     def __setitem__(self, key: Any, value: Any) -> None:
         if has_terms([key, value]) and self.dtype.kind in "fc":
             raise IsWritten(self.source)
@@ -210,6 +215,13 @@ def traced_ufunc(
 ) -> Any:
     if any(isinstance(operand, Masked) for operand in inputs):
         return NotImplemented
+    if (
+        not options
+        and has_terms(inputs)
+        and (loop := GRIDS["as_loop"](ufunc, method, inputs)) is not None
+    ):
+        return loop
+    inputs = GRIDS["plain"](inputs)
     (target,) = options.pop("out", (None,))
     options.pop("dtype", None)
     mask = options.pop("where", True)
@@ -236,6 +248,7 @@ def traced_ufunc(
 
 
 def traced_function(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    arguments = GRIDS["plain"](arguments)
     if function.__name__.endswith("_like") and function in FUNCTIONS:
         return FUNCTIONS[function](*arguments, **options)
     if not has_terms([*arguments, *options.values()]):

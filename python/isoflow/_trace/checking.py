@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .._core import InputError
 from .arguments import replaced
 from .functions import COMPARISONS, ON_NUMBERS
+from .grids import GRID_TERMS, value_on_grid
 from .stand_ins import CHANCE
 from .terms import Term, in_order
 from .tracing import Call, Traced, as_state
@@ -54,13 +55,18 @@ def evaluate(roots: Sequence[Any], names: dict[str, Any], rounding: Any = None) 
         operands = [values.get(id(operand), operand) for operand in term.operands]
         if not operands:
             value = names[term.name]
+        elif term.name in GRID_TERMS:
+            value = value_on_grid(term.name, operands, len(names["t"]))
         elif term.name == "table":
             value = operands[1](operands[0])
         else:
             value = np.asarray(ON_NUMBERS[term.name](*operands), float)
-            if rounding and term.name in ("add", "subtract"):
+        if rounding and operands and term.name in ("add", "subtract", "sum"):
+            if term.name == "sum":
+                size = value_on_grid("sum", [abs(operands[0]), *operands[1:]], len(names["t"]))
+            else:
                 size = abs(operands[0]) + abs(operands[1])
-                value = value + 1e-13 * size * rounding.standard_normal(np.shape(value))
+            value = value + 1e-13 * size * rounding.standard_normal(np.shape(value))
         values[id(term)] = value
     return [values.get(id(root), root) for root in roots]
 

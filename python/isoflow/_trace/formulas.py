@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from .functions import text_of
+from .grids import GRID_TERMS
 from .surroundings import Surroundings
 from .tables import Table
 from .terms import Fixed, Term, in_order
 
 DEEPEST = 40
 LONGEST = 20_000
+MOST_PARAMETERS = 60_000
+# They stand for the indices along a grid's axes, until it is summed.
+AXES = ("\0", "\1")
 
 
 class Writer:
@@ -24,7 +28,7 @@ class Writer:
 
     def __init__(self, surroundings: Surroundings | None, prefix: str = "") -> None:
         self.parameters: list[float] = []
-        self.definitions: dict[str, str] = {}
+        self.definitions: dict[str, Any] = {}
         self.tables: dict[Table, str] = {}
         self._prefix, self._makes_parameters = prefix, surroundings is not None
         self._places: dict[int, int] = {}
@@ -56,6 +60,56 @@ class Writer:
             self.parameters.append(float(value))
         return f"c[{self._places[id(value)]}]"
 
+    def _define(self, formula: Any) -> str:
+        name = f"{self._prefix}d{len(self.definitions)}"
+        self.definitions[name] = formula
+        return name
+
+    def _array(self, items: Sequence[Any]) -> str:
+        """The text before an index. `items` are numbers or formulas."""
+        if all(item == f"y[{i}]" for i, item in enumerate(items)):
+            return "y["
+        has_room = self._makes_parameters and len(self.parameters) + len(items) < MOST_PARAMETERS
+        if has_room and all(isinstance(item, float) and math.isfinite(item) for item in items):
+            self.parameters += items
+            return f"c[{len(self.parameters) - len(items)} + "
+        is_constant = not any(isinstance(item, str) for item in items)
+        formulas = [
+            item if isinstance(item, str) else self.number(Fixed(item) if is_constant else item)
+            for item in items
+        ]
+        return self._define(formulas) + "["
+
+    def _of_grid(self, term: Term, texts: dict[int, str]) -> str:
+        first, *others = term.operands
+        if term.name == "vector":
+            return self._array([texts.get(id(item), item) for item in term.operands])
+        if term.name == "matrix":
+            start = self._array(first.values.ravel().tolist())
+            return f"{start}{first.values.shape[1]}*{AXES[0]} + {AXES[1]}]"
+        text = texts[id(first)]
+        if term.name == "element":
+            return f"{text}{AXES[others[0]]}]"
+        if term.name == "row":
+            return text.replace(AXES[0], str(others[0]))
+        (shape, axis), letter = others, f"{self._prefix}j"
+        body = text.replace(AXES[axis], letter).replace(AXES[1], AXES[0])
+        return f"sum({letter}, {shape[axis]}, {body})"
+
+    def _text(self, term: Term, texts: dict[int, str]) -> str:
+        if term.name in GRID_TERMS:
+            return self._of_grid(term, texts)
+        if term.name == "table":
+            at, table = term.operands
+            name = self.tables.setdefault(table, f"{self._prefix}table{len(self.tables)}")
+            return f"{name}({texts[id(at)]})"
+        is_power = term.name == "power"
+        operands = [
+            texts[id(o)] if type(o) is Term else self.number(o, is_power and place == 1)
+            for place, o in enumerate(term.operands)
+        ]
+        return text_of(term.name, operands)
+
     def write(self, roots: Sequence[Any]) -> list[str]:
         terms = in_order(roots)
         uses = Counter(id(operand) for term in terms for operand in term.operands)
@@ -64,22 +118,12 @@ class Writer:
         depths: dict[int, int] = {}
         for term in terms:
             text, depth = term.name, 0
-            if term.name == "table" and term.operands:
-                at, table = term.operands
-                name = self.tables.setdefault(table, f"{self._prefix}table{len(self.tables)}")
-                text = f"{name}({texts[id(at)]})"
-            elif term.operands:
-                operands = [
-                    texts[id(o)]
-                    if type(o) is Term
-                    else self.number(o, term.name == "power" and place == 1)
-                    for place, o in enumerate(term.operands)
-                ]
-                text = text_of(term.name, operands)
             if term.operands:
+                text = self._text(term, texts)
                 depth = 1 + max(depths.get(id(operand), 0) for operand in term.operands)
-            if (uses[id(term)] > 1 and len(text) > 60) or depth > DEEPEST or len(text) > LONGEST:
-                name = f"{self._prefix}d{len(self.definitions)}"
-                self.definitions[name], text, depth = text, name, 0
+            is_long = (uses[id(term)] > 1 and len(text) > 60) or len(text) > LONGEST
+            is_whole = term.name != "vector" and AXES[0] not in text and AXES[1] not in text
+            if (is_long or depth > DEEPEST) and is_whole:
+                text, depth = self._define(text), 0
             texts[id(term)], depths[id(term)] = text, depth
         return [texts[id(root)] if isinstance(root, Term) else self.number(root) for root in roots]

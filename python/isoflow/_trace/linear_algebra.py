@@ -8,6 +8,7 @@ import numpy as np
 
 from .arrays import has_terms, objects, traced, untraced, where
 from .complex_terms import is_zero, plus, squared_size
+from .grids import as_loop
 from .paths import refuse
 from .terms import Symbol
 
@@ -20,6 +21,8 @@ def sum_of_products(pairs: Iterable[tuple[Any, Any]]) -> Any:
 
 
 def product(a: Any, b: Any) -> Any:
+    if (loop := as_loop(np.matmul, "__call__", (a, b))) is not None:
+        return loop
     a, b = objects(a), objects(b)
     if a.ndim == 0 or b.ndim == 0:
         return traced(a * b)

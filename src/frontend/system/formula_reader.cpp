@@ -124,13 +124,25 @@ void read_definitions(FormulaReader& reader) {
     const auto [place, is_new] = places.try_emplace(key.base, names.size());
     if (is_new || !key.has_index()) reader.claim(key.base, entry.second);
     if (is_new) names.push_back(key.base), formulas.emplace_back(), groups.emplace_back();
-    formulas[place->second] += entry.second.formula() + " + ";
+    const bool is_list = entry.second.is_list() && !key.has_index();
+    for (const Setting& item : is_list ? entry.second.items() : std::vector{entry.second}) {
+      if (!is_list || item.is_text()) formulas[place->second] += item.formula() + " + ";
+    }
     groups[place->second].push_back(entry);
   }
   if (names.empty()) return;
   for (const std::size_t i : reader.setting.require("define").blaming(
            [&] { return dependency_order(names, formulas); })) {
     const auto& [first_key, first] = groups[i][0];
+    if (first.is_list()) {
+      if (first.items().empty() || groups[i].size() > 1)
+        first.fail("a list gives all of an array's elements, and at least one");
+      Nodes array;
+      for (const Setting& item : first.items()) array.push_back(reader.parse(item));
+      reader.scope.arrays[names[i]] = array;
+      reader.graph.limit = max_looped_nodes;
+      continue;
+    }
     if (!IndexedKey(first_key).has_index() && groups[i].size() == 1) {
       reader.scope.define(names[i], reader.parse(first));
       continue;
