@@ -36,6 +36,15 @@ struct Statement {
 using Statements = std::vector<Statement>;
 }  // namespace detail
 
+/// Rows of a CSV file. `time` names a column, and the others may be left empty.
+struct Rows {
+  std::string file;
+  std::string time;
+  std::string by = {};
+  std::string where = {};
+  std::string origin = {};
+};
+
 /// When an event fires, and what it does.
 class Trigger {
  public:
@@ -43,6 +52,8 @@ class Trigger {
   static Trigger when(Formula crosses_zero, int direction = 0);
   static Trigger at(std::vector<Formula> times);
   static Trigger every(Formula period);
+  /// Once for each row, whose columns its formulas may use.
+  static Trigger rows(const Rows& source);
 
   Trigger& from(Formula time);
   Trigger& until(Formula time);
@@ -102,6 +113,10 @@ class Problem {
   Problem& summary(std::string name, Formula formula);
   Problem& indicator(std::string name);
   Problem& sensitivity(std::string name);
+  Problem& total_derivatives(bool wanted);
+  /// These two give the quantity log_likelihood. `distribution` is a name such as "normal".
+  Problem& data(const Rows& source);
+  Problem& observed(std::string column, std::string distribution, std::vector<Formula> arguments);
 
   /// These two give a variable's start, or a parameter, where a batch does not.
   Problem& value(std::string name, Formula formula);

@@ -90,6 +90,10 @@ class MemorySink : public Sink {
     std::vector<double> quantities = {};     ///< members × member_quantities
     std::vector<double> sensitivities = {};  ///< members × variables × their names
     std::vector<double> observables = {};    ///< members × outputs × observables
+    std::vector<double> gradient = {};       ///< of the log-likelihood: members × sensitivities
+    std::vector<double> trajectory_sensitivities =
+        {};  ///< members × outputs × variables × their names
+    std::vector<double> quantity_sensitivities = {};  ///< members × quantities × their names
   };
 
   std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,

@@ -58,6 +58,10 @@ struct Solution {
   std::vector<double> sensitivities;  ///< members × variables × their names
   std::vector<Event> events;          ///< a member is known by its row
   std::vector<std::string> warnings;
+  std::vector<double> gradient = {};  ///< of the log-likelihood: members × sensitivities
+  std::vector<double> trajectory_sensitivities =
+      {};  ///< members × outputs × variables × their names
+  std::vector<double> quantity_sensitivities = {};  ///< members × quantities × their names
 };
 
 /// One call at a time; give each thread a solver of its own. They share their compiled kernels.

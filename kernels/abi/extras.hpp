@@ -20,6 +20,8 @@ struct Extras {
   bool fli = false;
   bool transient = false;
   bool own_spans = false;
+  int cells = 0;  // the most that an event takes from a row of its file
+  int data = 0;   // cells in a row of observations; 0 without any
 
   // Hidden variables follow the visible ones, and are stepped with them: the integrals; MEGNO's
   // clock τ, ∫τ dln|δ| and ∫Y dτ; and the tangent vectors.
@@ -44,9 +46,18 @@ struct Extras {
   ISOFLOW_FUNCTION constexpr int growth_at() const { return peak_time_at() + peaks; }
   ISOFLOW_FUNCTION constexpr int fli_at() const { return growth_at() + indicators; }
   ISOFLOW_FUNCTION constexpr int opened_at() const { return fli_at() + 1; }  // the transient's end
-  ISOFLOW_FUNCTION constexpr int accumulators() const {
-    return counted + peaks + integrals + tangents() > 0 ? opened_at() + 1 : 0;
+  ISOFLOW_FUNCTION constexpr int likelihood_at() const { return opened_at() + 1; }
+  ISOFLOW_FUNCTION constexpr int likelihoods() const {  // with the gradient
+    return data > 0 ? 1 + sensitivities : 0;
   }
+  ISOFLOW_FUNCTION constexpr int accumulators() const {
+    return counted + peaks + integrals + tangents() + data > 0 ? likelihood_at() + likelihoods()
+                                                               : 0;
+  }
+
+  // Hidden parameters follow those that the ensemble gives: the scales of sensitivities, and these.
+  ISOFLOW_FUNCTION constexpr int cells_at() const { return sensitivities; }
+  ISOFLOW_FUNCTION constexpr int modes_at() const { return cells_at() + cells; }
 };
 
 // An event that stops or acts gets a notice where it might have fired, unless the user has said.

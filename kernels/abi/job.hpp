@@ -52,6 +52,15 @@ struct Schedule {
   bool fractions = false;
 };
 
+// A file's rows, in Clock::rows. Each has its subject, its time and its cells, and they are sorted.
+struct RowList {
+  enum : int { subject, time, cells };
+  int64_t offset = 0;
+  int64_t count = 0;
+  int width = 0;
+  int subject_column = -1;  // of Clock::columns, unless all members share the rows
+};
+
 // An event that comes at given times.
 struct Timer {
   int first_column = 0;  // of Clock::columns: times, or else every, from and until
@@ -62,6 +71,7 @@ struct Timer {
   bool has_from = false;
   bool has_until = false;
   bool skips_start = false;  // the run that this one continues has been through that time
+  RowList rows = {};
 };
 
 // Times that may differ between members, in double whatever the kernel's precision.
@@ -70,6 +80,8 @@ struct Clock {
   Table<const double> columns;
   const Timer* timers = nullptr;
   const double* times = nullptr;
+  const double* rows = nullptr;
+  RowList observations = {};
 };
 
 struct StepSettings {
@@ -84,8 +96,17 @@ struct StepSettings {
 };
 
 // What must be said of a member, though it did not fail. src/planner/diagnostics.cpp has the words.
-enum class Notice { unresolved, undefined, stiff, leapt, no_derivative, jumped_over, started_on };
-inline constexpr int notice_count = 7;
+enum class Notice {
+  unresolved,
+  undefined,
+  stiff,
+  leapt,
+  no_derivative,
+  jumped_over,
+  started_on,
+  no_rows
+};
+inline constexpr int notice_count = 8;
 
 // Counts of members.
 struct Diagnostics {
@@ -145,6 +166,7 @@ struct Job {
   Table<const Stored> parameters;
   Table<Stored> final;       // may be `initial`
   Rows samples;              // column = output·variables + variable
+  Rows sample_slopes;        // optional, in double; column = that·sensitivities + sensitivity
   Table<Stored> step_sizes;  // optional; the step that holds each output between the ends
   Rows steps;  // under need::steps: the time and the state after each, while there is room
   MemberRecord* records = nullptr;

@@ -112,9 +112,8 @@ ISOFLOW_FUNCTION constexpr Extras extras_of() {
 template <class System>
 inline constexpr int hidden_count = extras_of<System>().hidden();
 
-// These follow the parameters that the ensemble gives: the scales of sensitivities, and the modes.
 template <class System>
-inline constexpr int hidden_parameters = extras_of<System>().sensitivities + mode_count<System>;
+inline constexpr int hidden_parameters = extras_of<System>().modes_at() + mode_count<System>;
 
 template <class System>
 inline constexpr int stored_parameters = fixed_parameters<System> + hidden_parameters<System>;

@@ -41,7 +41,7 @@ struct FieldWalk {
   template <class State>
   ISOFLOW_FUNCTION void operator()(const State& a, State& b) const {
     constexpr int count = field_count<State>;
-    static_assert(count <= 7, "group some of the fields in a struct of their own");
+    static_assert(count <= 9, "group some of the fields in a struct of their own");
     if constexpr (count == 0) {
       visit(a, b);
     } else if constexpr (count == 1) {
@@ -72,6 +72,14 @@ struct FieldWalk {
       const auto& [a0, a1, a2, a3, a4, a5, a6] = a;
       auto& [b0, b1, b2, b3, b4, b5, b6] = b;
       both(a0, b0, a1, b1, a2, b2, a3, b3, a4, b4, a5, b5, a6, b6);
+    } else if constexpr (count == 8) {
+      const auto& [a0, a1, a2, a3, a4, a5, a6, a7] = a;
+      auto& [b0, b1, b2, b3, b4, b5, b6, b7] = b;
+      both(a0, b0, a1, b1, a2, b2, a3, b3, a4, b4, a5, b5, a6, b6, a7, b7);
+    } else if constexpr (count == 9) {
+      const auto& [a0, a1, a2, a3, a4, a5, a6, a7, a8] = a;
+      auto& [b0, b1, b2, b3, b4, b5, b6, b7, b8] = b;
+      both(a0, b0, a1, b1, a2, b2, a3, b3, a4, b4, a5, b5, a6, b6, a7, b7, a8, b8);
     }
   }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <isoflow/kernels/features/clock/state.hpp>
+#include <isoflow/kernels/features/data/state.hpp>
 #include <isoflow/kernels/features/events/state.hpp>
 #include <isoflow/kernels/features/outputs/state.hpp>
 #include <isoflow/kernels/features/projection/state.hpp>
@@ -14,6 +15,7 @@ namespace isoflow::detail {
 
 template <class System, class Recipe>
 struct FeatureFacts : ClockFacts<System>,
+                      DataFacts<System>,
                       EventFacts<System, !is_void_v<typename Recipe::Stepper>>,
                       ProjectionFacts<System, Recipe::needs>,
                       SummaryFacts<System>,
@@ -21,20 +23,21 @@ struct FeatureFacts : ClockFacts<System>,
                       TangentFacts<System> {
   static constexpr bool is_narrow = is_narrow_in_step<System> != 0;
   static constexpr bool takes_notices =
-      is_narrow ||
+      is_narrow || FeatureFacts::observes ||
       FeatureFacts::interrupts + FeatureFacts::counted + FeatureFacts::timed_switches > 0;
   static constexpr bool searches = FeatureFacts::watched + FeatureFacts::quadratures > 0;
   static constexpr bool looks_inside =
-      searches || (Recipe::needs & (need::outputs | need::orbits)) != 0;
+      searches || FeatureFacts::observes || (Recipe::needs & (need::outputs | need::orbits)) != 0;
 };
 
 template <class M>
 struct FeatureStates {
-  static constexpr int fields = 7;
+  static constexpr int fields = 8;
   static constexpr int feature_vectors = ProjectionState<M>::vectors;
   ProjectionState<M> projection;
   ClockState<M> clock;
   IfUsed<M::looks_inside, OutputState<M>> outputs;
+  IfUsed<M::observes, DataState<M>> data;
   EventState<M> events;
   SummaryState<M> summaries;
   TangentState<M> tangents;

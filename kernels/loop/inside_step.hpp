@@ -1,9 +1,9 @@
 // What happens inside an accepted step, in order: the search for events and switches, quadratures,
-// outputs, and ending the step early.
+// outputs, observations, and ending the step early.
 #pragma once
 
+#include <isoflow/kernels/features/data/likelihood.hpp>
 #include <isoflow/kernels/features/events/search.hpp>
-#include <isoflow/kernels/features/outputs/outputs.hpp>
 
 namespace isoflow::detail {
 
@@ -20,6 +20,8 @@ ISOFLOW_FUNCTION typename M::Mask wants_a_look(const Member<M>& member, const St
                                                const typename M::Wide& t_new) {
   if constexpr (M::quadratures > 0) return step.active;
   auto due = convert<typename M::Mask>(member.outputs->next_time <= t_new);
+  if constexpr (M::observes)
+    due = due || convert<typename M::Mask>(member.data->next_time <= t_new);
   if constexpr (M::peaks > 0) due = due || *member.summaries.suspect > typename M::Scalar(0);
   if constexpr (M::interrupts > 0) due = due || step.may_cross;
   return step.active && due;
@@ -61,6 +63,7 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
                    t_new);
   }
   write_outputs(model, job, member, step, curve, y, until);
+  if constexpr (M::observes) observe_inside(model, job, member, step, curve, y, until);
 
   if constexpr (M::interrupts > 0) {
     const Mask early = theta <= T(1);

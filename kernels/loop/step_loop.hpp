@@ -86,6 +86,7 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, int64_t 
   }
   set_status(member.status, !valid, Status::invalid_start);
   start_outputs(model, job, member, valid);
+  if constexpr (M::observes) start_observations(model, job, member, valid);
 }
 
 // One try at a step on every running lane, in the order of its phases.
@@ -309,6 +310,7 @@ class Attempt {
       set_status(status, halts.non_finite, Status::non_finite);
     }
     member.status = select(finished, status, member.status);
+    if constexpr (M::observes) observe_now(model, job, member, convert<Mask>(finished));
     return finished;
   }
 };
@@ -333,6 +335,7 @@ ISOFLOW_FUNCTION void retire(const M& model, const Job<Stored>& job, const Membe
       [&](int i) { job.final(index, i) = static_cast<Stored>(lane(member.x[i], at)); });
   finish_outputs(model, job, member, at, status);
   if constexpr (M::accumulates) store_summaries(model, job, member, at);
+  if constexpr (M::observes) store_likelihood(model, job, member, at, status);
   if constexpr (M::indicators > 0) store_indicators(model, job, member, at);
   store_accumulators(model, job, member, at, M::extras().count_at(), member.events.counts);
   if constexpr (M::takes_notices) store_notices(model, job, member, at);

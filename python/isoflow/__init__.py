@@ -5,6 +5,9 @@ whole experiment, and `load` opens the results of one. A `Solver` is set up once
 new values again and again.
 """
 
+import importlib
+from types import ModuleType
+
 from . import _loading  # noqa: F401
 from ._core import InputError
 from ._core import version as __version__
@@ -32,3 +35,10 @@ __all__ = [
     "solve_ivp",
     "trace",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """These are imported only when they are used."""
+    if name in ("jax", "torch", "scipy"):
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module 'isoflow' has no attribute {name!r}")

@@ -43,6 +43,7 @@ class Plan:
         threads: int,
         results: list[Any],
         results_on_gpu: bool,
+        most_steps: int,
         supervision: tuple[Any, ...] | None,
         /,
     ) -> tuple[bytes, bool, NDArray[np.uint8] | None] | None: ...

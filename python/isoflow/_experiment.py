@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ from ._progress import Progress
 from ._results import Result
 
 Columns = dict[str, NDArray[np.float64]]
+ROWS = re.compile(r"(data|system\.events\.[^.]*)\.columns")
 
 
 def is_sympy(value: object) -> bool:
@@ -31,8 +33,23 @@ def name_of(key: Any) -> str:
     return str(key).removesuffix("(t)")
 
 
+def cell_of(value: Any) -> Any:
+    """One that is missing is None, and a date is its text."""
+    if isinstance(value, np.number | np.bool_):
+        value = value.item()
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None if math.isnan(value) else str(value)
+    return str(value)
+
+
 def plain(value: Any, path: str, variables: Collection[str]) -> Any:
     """What JSON can hold."""
+    if path.endswith(".columns") and hasattr(value, "items") and ROWS.fullmatch(path):
+        if not all(np.ndim(column) == 1 for _, column in value.items()):
+            raise InputError(f"{path}: each column must be a list of values")
+        return {str(name): list(map(cell_of, column)) for name, column in value.items()}
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{path}: {value} must be finite")
     if value is None or isinstance(value, str | int | float):

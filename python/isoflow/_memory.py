@@ -18,24 +18,20 @@ RECORD = np.dtype(
 Shapes = dict[str, tuple[tuple[int, ...], np.dtype[Any]]]
 
 
-def row_shapes(summary: dict[str, Any], outputs: int, quantities: list[str]) -> Shapes:
-    """The shape and type of one member's part of each saved array."""
-    save, n = summary["experiment"]["save"], len(summary["variables"])
-    real = np.dtype("f8")
-    shapes: Shapes = {
-        "initial": ((n,), real),
-        "parameters": ((len(summary["parameters"]),), real),
-        "final": ((n,), real),
-        "members": ((), RECORD),
-        "trajectories": ((outputs, n), real),
-        "quantities": ((), np.dtype([(name, real) for name in quantities])),
-        "sensitivities": ((n, len(summary.get("sensitivities", ()))), real),
-        "observables": ((outputs, len(summary.get("observables", ()))), real),
-    }
-    saved = {*save, "parameters" if "initial" in save else ""}
-    if save and "sensitivities" in summary:
-        saved.add("sensitivities")
-    return {name: shape for name, shape in shapes.items() if name in saved}
+def row_shapes(
+    summary: dict[str, Any], shapes: dict[str, list[int]], quantities: list[str]
+) -> Shapes:
+    """The shape and type of one member's part of each saved array. `shapes` are the library's."""
+    save, real = summary["experiment"]["save"], np.dtype("f8")
+    found: Shapes = {name: (tuple(shape), real) for name, shape in shapes.items() if shape}
+    if "quantities" in found:
+        found["quantities"] = ((), np.dtype([(name, real) for name in quantities]))
+    if "members" in save:
+        found["members"] = ((), RECORD)
+    if "initial" in save:
+        found["initial"] = ((len(summary["variables"]),), real)
+        found["parameters"] = ((len(summary["parameters"]),), real)
+    return found
 
 
 def events_in(raw: Array | None, summary: dict[str, Any]) -> Array | None:
@@ -52,7 +48,7 @@ def events_in(raw: Array | None, summary: dict[str, Any]) -> Array | None:
 
 def shaped(raw: dict[str, Any], summary: dict[str, Any]) -> dict[str, Array | None]:
     times = raw["times"].view("f8")
-    shapes = row_shapes(summary, len(times), raw["quantity_names"])
+    shapes = row_shapes(summary, raw["shapes"], raw["quantity_names"])
     arrays = {
         name: raw[name].view(kind).reshape(summary["members"], *shape)
         for name, (shape, kind) in shapes.items()

@@ -16,10 +16,6 @@ from ._results import Array, Result
 
 # A number for all members, or an array with one or with all of them along its first axis.
 Value = float | Array | GpuArray
-RESULT_ORDER = (
-    "initial", "parameters", "final", "members", "trajectories", "quantities", "sensitivities",
-    "observables", "steps",
-)  # fmt: skip
 
 
 class Manner(NamedTuple):
@@ -95,11 +91,11 @@ class Plan:
         self.outline = json.loads(facts["summary"])
         self.times = np.array(facts["times"])
         self.members_per_row: int = facts["members_per_row"]
+        self.depends_on_place: bool = facts["depends_on_place"]
         self.suits_any_values: bool = facts["suits_any_values"] and rows > 0
-        shapes = row_shapes(self.outline, len(self.times), facts["quantities"])
-        if steps:
-            shapes["steps"] = ((steps, 1 + len(self.outline["variables"])), np.dtype("f8"))
-        self.shapes = [shapes.get(name) for name in RESULT_ORDER]
+        shapes = row_shapes(self.outline, facts["shapes"], facts["quantities"])
+        self.arrays = ["initial", "parameters", "members", *facts["shapes"]]
+        self.shapes = [shapes.get(name) for name in self.arrays]
 
     def solve(
         self,
@@ -128,7 +124,7 @@ class Plan:
         counts, has_warnings, events = outcome
         if (has_warnings or self.outline["warnings"]) and not manner.is_quiet:
             warn_caller(self.outline["warnings"] + self.core.warnings(counts))
-        arrays = dict(zip(RESULT_ORDER, results, strict=False), times=self.times, events=events)
+        arrays = dict(zip(self.arrays, results, strict=True), times=self.times, events=events)
         return CallResult(self.outline, arrays, partial(self.summarise, counts, seed))
 
     def summarise(self, counts: bytes, seed: int) -> dict[str, Any]:

@@ -106,6 +106,23 @@ class MethodResult:
         return self._saved("sensitivities", "events")
 
     @cached_property
+    def gradient(self) -> Array:
+        """Of the log-likelihood: members × the names in `summary["sensitivities"]`."""
+        if "data" not in self._outline["experiment"] or "sensitivities" not in self._outline:
+            raise AttributeError("a gradient needs data, and system.sensitivities")
+        return self._saved("gradient", "events")
+
+    @cached_property
+    def trajectory_sensitivities(self) -> Array:
+        """Members × times × variables × those names."""
+        return self._saved("trajectory_sensitivities")
+
+    @cached_property
+    def quantity_sensitivities(self) -> Array:
+        """Members × the fields of `quantities` × those names."""
+        return self._saved("quantity_sensitivities")
+
+    @cached_property
     def observables(self) -> Array:
         """Members × times × the names in `summary["observables"]`."""
         return self._saved("observables")

@@ -1,5 +1,6 @@
 """A solver that is set up once, and called again and again."""
 
+import copy
 import json
 import math
 import os
@@ -148,6 +149,13 @@ class Solver:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_signatures": {}}
 
+    def _with(self, **changes: Any) -> "Solver":
+        """The same, with other parts in its experiment, and with no statistics."""
+        other = copy.copy(self)
+        other._document, other._statistics = self._document | changes, False
+        other._document.pop("reference", None)
+        return other
+
     def __call__(
         self,
         values: Mapping[Any, Any] | None = None,
@@ -212,6 +220,10 @@ class Solver:
         ensemble = self._document.get("ensemble", ())
         if "file" in ensemble or "from" in ensemble:
             count = self._size
+            if rows not in (None, 1, count // plan.members_per_row):
+                raise InputError(
+                    f"values: they have {rows} members, and the ensemble's file has {count // plan.members_per_row} rows"
+                )
         elif plan.members_per_row > 1 or rows not in (None, 1):
             count = (1 if rows is None else rows) * plan.members_per_row
         elif members is not None:

@@ -96,7 +96,8 @@ python_environment() {
 }
 
 test_python() {
-  local folder
-  folder=$(python_environment python-tests pytest numpy pandas scipy jsonschema nanobind sympy xarray)
+  local folder packages=(pytest numpy pandas scipy jsonschema nanobind sympy xarray python-libsbml)
+  [[ -z ${ISOFLOW_SLOW_TESTS:-} ]] || packages+=(jax emcee blackjax numba)
+  folder=$(python_environment python-tests "${packages[@]}")
   echo "$folder/bin/python"
 }

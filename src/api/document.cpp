@@ -83,6 +83,10 @@ Json document_of(const detail::Statements& problem, const Time& time, const Step
   document["methods"].push_back(method_of(stepping));
   Json& save = document["save"] = {"initial", "final", "members", "events", "quantities"};
   if (!time.outputs.empty()) save.insert(save.end(), {"trajectories", "observables"});
+  if (document["system"].contains("sensitivities")) {
+    save.push_back("quantity_sensitivities");
+    if (!time.outputs.empty()) save.push_back("trajectory_sensitivities");
+  }
   return document;
 }
 

@@ -16,7 +16,23 @@ const char* key_of(Enumeration value, std::initializer_list<const char*> keys) {
   return keys.begin()[static_cast<int>(value)];
 }
 
+detail::Statements statements_of(const Rows& source, const char* time_key) {
+  detail::Statements statements = {{{"file"}, Formula(source.file)},
+                                   {{time_key}, Formula(source.time)}};
+  for (const auto& [key, text] : {std::pair("by", source.by), std::pair("where", source.where),
+                                  std::pair("origin", source.origin)}) {
+    if (!text.empty()) statements.push_back({{key}, Formula(text)});
+  }
+  return statements;
+}
+
 }  // namespace
+
+Trigger Trigger::rows(const Rows& source) {
+  Trigger trigger;
+  trigger.statements_ = statements_of(source, "at");
+  return trigger;
+}
 
 Trigger Trigger::when(Formula crosses_zero, int direction) {
   Trigger trigger;
@@ -163,6 +179,24 @@ Problem& Problem::indicator(std::string name) {
 
 Problem& Problem::sensitivity(std::string name) {
   return add({{"system", "sensitivities"}, Formula(std::move(name)), true});
+}
+
+Problem& Problem::total_derivatives(bool wanted) {
+  return add({{"system", "total_derivatives"}, wanted});
+}
+
+Problem& Problem::data(const Rows& source) {
+  for (detail::Statement& statement : statements_of(source, "time")) {
+    statement.path.insert(statement.path.begin(), "data");
+    add(std::move(statement));
+  }
+  return *this;
+}
+
+Problem& Problem::observed(std::string column, std::string distribution,
+                           std::vector<Formula> arguments) {
+  return add(
+      {{"data", "observed", std::move(column), std::move(distribution)}, std::move(arguments)});
 }
 
 Problem& Problem::value(std::string name, Formula formula) {

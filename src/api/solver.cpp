@@ -132,14 +132,12 @@ class Solver::State {
   }
 
   host::SolverRows rows_in(Solution& solution, std::int64_t members) const {
+    host::MemberRows own{host::rows_for(solution.members, members)};
+    const auto arrays = host::arrays_in(solution);
+    for (int which = 0; which < host::saved::steps; ++which)
+      own.arrays[which] = host::rows_for(*arrays[which], members * widths_->arrays[which]);
     return {host::rows_for(solution.initial, members * widths_->initial),
-            host::rows_for(solution.parameters, members * widths_->parameters),
-            {host::rows_for(solution.final, members * widths_->final),
-             host::rows_for(solution.members, members),
-             host::rows_for(solution.trajectories, members * widths_->trajectories),
-             host::rows_for(solution.quantities, members * widths_->quantities),
-             host::rows_for(solution.sensitivities, members * widths_->sensitivities),
-             host::rows_for(solution.observables, members * widths_->observables)}};
+            host::rows_for(solution.parameters, members * widths_->parameters), own};
   }
 
   host::Json document_;

@@ -38,6 +38,21 @@ std::string invariant_facts(const detail::Survey& survey, int which) {
   return survey.conserved[which] ? text : text + "; it is NOT conserved";
 }
 
+std::string row_facts(const RowSet& rows, const Problem& system) {
+  Names observed;
+  for (const Observed& one : system.observed) observed.push_back(one.name);
+  const auto [first, last] = std::minmax_element(rows.times.begin(), rows.times.end());
+  return fmt::format(
+      "{}: {}{}, from t = {:g} to {:g}",
+      &rows == system.data.get() ? abridged(observed) : rows.path.substr(sizeof "system.events"),
+      counted(rows.list.count, "row"),
+      rows.by.empty()
+          ? ""
+          : fmt::format(" of {} by {}",
+                        counted(static_cast<long long>(rows.subjects.size()), "subject"), rows.by),
+      *first, *last);
+}
+
 std::string method_facts(const MethodSpec& spec) {
   const bool adaptive = spec.stepper->info.kind == detail::StepKind::adaptive;
   return fmt::format(
@@ -108,9 +123,13 @@ void check_command(const RunOptions& options) {
   if (!system.events.empty()) line("events", abridged(system.events));
   if (!system.observables.empty()) line("observables", abridged(system.observables));
   if (!system.summaries.empty()) line("summaries", abridged(system.summaries));
-  if (!system.sensitivities.empty()) line("sensitivities", "by " + abridged(system.sensitivities));
+  if (!system.sensitivities.empty())
+    line("sensitivities", "by " + abridged(system.sensitivities) +
+                              (system.has_total_derivatives ? ", through the starts too" : ""));
   for (const TableFacts& table : system.tables)
     line("table", fmt::format("{}, from {:g} to {:g}", table.name, table.first, table.last));
+  for (const RowSet* rows : system.row_sets())
+    line(rows == system.data.get() ? "data" : "event rows", row_facts(*rows, system));
   const Json transient = experiment.resolved->at("time").value("transient", Json());
   line("time", fmt::format("{}{:g} to {:g}, {}{}",
                            experiment.ensemble.own_spans ? "each member's own, such as " : "",

@@ -37,9 +37,9 @@ Place FunctionWriter::place_of(Input input) const {
     case InputKind::state: return {"x", input.index};
     case InputKind::parameter: return {"p", input.index};
     case InputKind::scale: return {"p", system_.parameters + input.index};
-    case InputKind::mode:
-      return {"p",
-              system_.parameters + static_cast<int>(system_.sensitivities.size()) + input.index};
+    case InputKind::cell: return {"p", system_.parameters + extras_.cells_at() + input.index};
+    case InputKind::mode: return {"p", system_.parameters + extras_.modes_at() + input.index};
+    case InputKind::datum: return {"d", input.index};
     case InputKind::direction: return {"direction", -1};
     case InputKind::cause: return {"cause", -1};
     case InputKind::rate: return {"f", input.index};

@@ -18,8 +18,8 @@ std::string signature_of(const char* name);
 class FunctionWriter {
  public:
   // With `loops`, alike expressions become loops, and the rest are dealt out to a team's `warps`.
-  FunctionWriter(Formulas& system, bool loops, int warps)
-      : system_(system), loops_(loops), warps_(warps) {}
+  FunctionWriter(Formulas& system, const detail::Extras& extras, bool loops, int warps)
+      : system_(system), extras_(extras), loops_(loops), warps_(warps) {}
 
   std::string text;
   int scratch = 0;        // scalars that a function takes from the arena, at most
@@ -50,6 +50,7 @@ class FunctionWriter {
               const std::vector<std::string>& bodies, const char* annotation);
 
   Formulas& system_;
+  const detail::Extras& extras_;
   bool loops_;
   int warps_;
 };

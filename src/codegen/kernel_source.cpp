@@ -23,10 +23,10 @@ void write_time(StructWriter& out) {
 }
 
 void write_extras(StructWriter& out) {
-  const auto& [a, b, c, d, e, f, g, h, i, j, k, l, m, n] = out.extras;
+  const auto& [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p] = out.extras;
   out.text += fmt::format(
       "  ISOFLOW_FUNCTION static constexpr isoflow::detail::Extras extras() {{ return {{{}}}; }}\n",
-      fmt::join(std::tie(a, b, c, d, e, f, g, h, i, j, k, l, m, n), ", "));
+      fmt::join(std::tie(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p), ", "));
 }
 
 void write_memory(StructWriter& out) {
@@ -45,9 +45,10 @@ std::string struct_source(const KernelSpec& spec) {
       "namespace {{\nstruct Nothing {{}};\nstruct OwnSystem : {0} {{\n  using Base = {0};\n{1}",
       out.extends_built_in() ? spec.built_in : "Nothing",
       spec.has_tables ? "  const double* tables;\n" : "");
-  for (const auto write : {write_time, write_extras, write_switches, write_equations,
-                           write_invariants, write_series, write_jacobian, write_enclosures,
-                           write_events, write_summaries, write_tangents, write_memory})
+  for (const auto write :
+       {write_time, write_extras, write_switches, write_equations, write_invariants, write_series,
+        write_jacobian, write_enclosures, write_events, write_summaries, write_tangents,
+        write_likelihood, write_memory})
     write(out);
   return out.text + "};\n}  // namespace\n";
 }
@@ -58,7 +59,7 @@ StructWriter::StructWriter(const KernelSpec& of)
     : ExtendedSystem(of.formulas,
                      of.method.stepper->info.splits || of.method.stepper->info.second_order),
       FunctionWriter(
-          system, of.is_looped || of.is_large,
+          system, extras, of.is_looped || of.is_large,
           of.for_gpu ? detail::team_size_for(system.variables) / detail::threads_in_a_warp : 1),
       spec(of),
       stepper(of.method.stepper->info),

@@ -57,11 +57,12 @@ class SpecBytes {
 
   void add(const FormulaRoots& roots) {
     const auto& [variables, parameters, rhs, invariants, observables, events, peaks, integrands,
-                 summaries, indicators, sensitivities, density, hamiltonian, spans, transient] =
-        roots;
+                 summaries, indicators, sensitivities, density, hamiltonian, spans, transient,
+                 cells, data, log_density] = roots;
     const auto& [vectors, megno, fli] = indicators;
     all(variables, parameters, rhs, invariants, observables, events, peaks, integrands, summaries,
-        vectors, megno, fli, sensitivities, density, hamiltonian, spans, transient);
+        vectors, megno, fli, sensitivities, density, hamiltonian, spans, transient, cells, data,
+        log_density);
   }
 
   void add(const FormulaInvariant& invariant) {

@@ -31,5 +31,6 @@ void write_enclosures(StructWriter& out);
 void write_events(StructWriter& out);
 void write_summaries(StructWriter& out);
 void write_tangents(StructWriter& out);
+void write_likelihood(StructWriter& out);
 
 }  // namespace isoflow::host

@@ -57,7 +57,7 @@ CsvHeader find_header(std::string_view text, const KnownColumns& known) {
     split_cells(last_words, ',', cells);
     throw InputError(
         std::string("no line names the columns; the header needs ") +
-        (known.of_table ? "the table's x and y" : "the system's variables or parameters") +
+        (known.of_table ? "the names that are asked for" : "the system's variables or parameters") +
         suggestion(cells[0], known.names));
   }
   if (header.cells.size() == 1) header.delimiter = no_delimiter;

@@ -7,6 +7,7 @@
 
 #include "data/csv_header.hpp"
 #include "data/csv_number.hpp"
+#include "data/dates.hpp"
 #include "support/encoding.hpp"
 
 namespace isoflow::host {
@@ -26,7 +27,7 @@ class CsvReader {
     auto values = std::make_shared<std::vector<double>>();
     while (lines_.advance()) {
       split_row();
-      if (filled_cells(cells_) == 0 || repeats_header()) continue;
+      if (filled_cells(cells_) == 0 || repeats_header() || is_commented_out()) continue;
       if (table_.rows == 0 && table_.units_line == 0 && holds_units()) {
         table_.units_line = lines_.number;
       } else {
@@ -80,13 +81,23 @@ class CsvReader {
 
   bool repeats_header() const { return cells_.size() == header_.size() && cells_ == header_; }
 
-  // Such as "m, m/s, 1" or "[km], -", and not a row of missing or mistyped numbers.
+  // As NONMEM's tables do it, in a first column named C.
+  bool is_commented_out() const {
+    return known_.has_gaps && header_[0] == "C" && roles_[0] < 0 && cells_[0] == "C";
+  }
+
+  // Such as "m, m/s, 1", "[km], -" or "--, --", and not a row of missing or mistyped numbers.
   bool holds_units() const {
     static const Names missing = {"na", "n/a", "null", "none", "missing", "?", "true", "false"};
-    bool has_word = false;
+    const auto is_dashes = [](std::string_view cell) {
+      return !cell.empty() && cell.find_first_not_of("-–—") == std::string_view::npos;
+    };
+    bool has_word = std::all_of(cells_.begin(), cells_.end(), [&](std::string_view cell) {
+      return cell.empty() || is_dashes(cell);
+    });
     for (std::size_t i = 0; i < std::min(cells_.size(), roles_.size()); ++i) {
       const std::string_view cell = cells_[i];
-      if (roles_[i] < 0 || cell.empty() || cell == "1" || cell == "-") continue;
+      if (roles_[i] < 0 || cell.empty() || cell == "1" || is_dashes(cell)) continue;
       const bool starts_as_number =
           cell.find_first_of("0123456789+-.#") == 0 && cell.substr(0, 2) != "1/";
       if (starts_as_number || parse_csv_number(cell) || index_of(missing, lower_case(cell)) >= 0)
@@ -150,7 +161,7 @@ class CsvReader {
       const int cell = headings.find(name);
       text_cells_.push_back(cell);
       if (cell < 0)
-        throw InputError(fmt::format("it has no column {} to keep{}", in_quotes(name),
+        throw InputError(fmt::format("it has no column {}{}", in_quotes(name),
                                      suggestion(name, headings.names)));
     }
   }
@@ -187,7 +198,10 @@ class CsvReader {
     cells_.resize(std::max(cells_.size(), roles_.size()));
     for (std::size_t i = 0; i < cells_.size(); ++i) {
       const int role = i < roles_.size() ? roles_[i] : unnamed;
-      if (role >= 0) values.push_back(number_in(i, known_.names[role]));
+      if (role >= 0)
+        values.push_back(
+            number_in(i, known_.names[role],
+                      static_cast<std::int64_t>(values.size() % table_.columns.size())));
       if (role == unnamed && !cells_[i].empty()) {
         throw InputError(fmt::format(
             "{}: {} stands under no name in the header on line {}{}", place(i),
@@ -200,6 +214,7 @@ class CsvReader {
       for (std::size_t at = 0; (at = text.find("\"\"", at)) != std::string::npos; ++at)
         text.erase(at, 1);
     }
+    if (known_.has_gaps) table_.lines.push_back(lines_.number);
     ++table_.rows;
   }
 
@@ -227,11 +242,22 @@ class CsvReader {
     }
   }
 
-  double number_in(std::size_t i, const std::string& name) {
+  double number_in(std::size_t i, const std::string& name, std::int64_t column) {
     const std::string_view cell = cells_[i];
-    if (cell.empty())
+    if (cell.empty() && !known_.has_gaps)
       throw InputError(fmt::format("{}: the value of {} is missing", place(i), name));
     const auto number = parse_csv_number(cell);
+    const auto date = !number && known_.of_table ? seconds_of_date(cell) : std::nullopt;
+    if (known_.of_table && (date || (number && !std::isnan(number->value)))) {
+      (date ? table_.dates : numeric_).insert(column);
+      if (table_.dates.count(column) + numeric_.count(column) == 2)
+        throw InputError(fmt::format("{}: {} has both dates and numbers", place(i), name));
+    }
+    if (date) return *date;
+    if (!number && known_.has_gaps) {
+      if (!cell.empty()) table_.words[{table_.rows, column}] = cell;
+      return std::nan("");
+    }
     if (!number)
       throw InputError(
           fmt::format("{}: {} is not a number, as {} must be", place(i), in_quotes(cell), name));
@@ -250,6 +276,7 @@ class CsvReader {
   std::vector<std::size_t> text_cells_;
   std::shared_ptr<Names> texts_ = std::make_shared<Names>();
   DecimalMarks marks_;
+  std::set<std::int64_t> numeric_;  // columns that have had a number
   struct Total {
     double sum = 0, size = 0;
   };

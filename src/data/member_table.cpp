@@ -3,8 +3,11 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <isoflow/method.hpp>
 #include <set>
+
+#include "data/csv_number.hpp"
 
 namespace isoflow::host {
 
@@ -60,6 +63,15 @@ std::shared_ptr<const MemberTable> read_member_table(const fs::path& path,
   throw InputError(fmt::format("{}: {}", path.string(), error.what()));
 } catch (const std::system_error& error) {
   throw InputError(error.what());
+}
+
+double subject_key(std::string_view label) {
+  label = trimmed(label);
+  // Longer numbers are not held exactly, and two might become one.
+  const auto number = label.size() <= 15 ? parse_csv_number(label) : std::nullopt;
+  if (number && std::isfinite(number->value)) return number->value;
+  const std::uint64_t bits = std::stoull(fingerprint(label).substr(0, 13), nullptr, 16);
+  return -0x1p600 * (1 + 0x1p-52 * static_cast<double>(bits));
 }
 
 std::shared_ptr<const MemberTable> member_table_of(Columns columns, const KnownColumns& known) {

@@ -39,9 +39,12 @@ struct Ensemble {
   std::vector<std::uint64_t> directions;
   std::vector<detail::Timer> timers;
   std::vector<double> timer_times;
-  int slots = 0;  // that its formulas work in
+  detail::RowList observations;
+  std::map<std::string, int> subject_columns;  // by the name that `by` gives
+  int slots = 0;                               // that its formulas work in
   std::shared_ptr<const MemberTable> file;
   fs::path file_path;
+  std::int64_t first_passed = 0;     // of its columns: those that a call passes come from there on
   std::int64_t members_per_row = 1;  // of the file
   Names kept;
   bool continues = false;             // the "file" is an earlier run's results

@@ -29,8 +29,9 @@ constexpr struct {
     {"started_on",
      "the start is on the surface of an event that stops or acts, moving in its direction, which "
      "does not fire it; give that event \"at_start\": true to fire it, or false to say that this "
-     "is "
-     "meant"}};
+     "is meant"},
+    {"no_rows",
+     "the data have no row with the member's value of `by`, so its log_likelihood is 0"}};
 
 std::string about(std::int64_t members, const std::string& text) {
   return members == 0 ? ""

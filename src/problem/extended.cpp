@@ -116,6 +116,17 @@ Nodes ExtendedSystem::action_of(const FormulaEvent& event) {
   return values;
 }
 
+Nodes ExtendedSystem::density_and_gradient() {
+  Graph& g = system.graph;
+  Nodes terms{system.log_density};
+  for (int i = 0; i < extras.sensitivities; ++i) {
+    const NodeId scaled =
+        along_tangent(extras.indicators + i, {system.log_density}, g.constant(0))[0];
+    terms.push_back(g.make(Op::divide, scaled, g.input(InputKind::scale, i)));
+  }
+  return terms;
+}
+
 std::vector<std::pair<int, int>> ExtendedSystem::blocks() const {
   const int n = extras.variables;
   std::vector<std::pair<int, int>> blocks{{0, n}};

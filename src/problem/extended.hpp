@@ -25,6 +25,8 @@ class ExtendedSystem {
   Nodes delays_of(std::size_t cause);
   // Every variable's new value or no_node.
   Nodes action_of(const FormulaEvent& event);
+  // The log density of a row of observations, and then its derivative by each sensitivity.
+  Nodes density_and_gradient();
   // Of variables, as eliminate() takes them.
   std::vector<std::pair<int, int>> blocks() const;
 

@@ -18,12 +18,14 @@ detail::Extras FormulaRoots::extras() const {
   extras.fli = indicators.fli;
   extras.sensitivities = static_cast<int>(sensitivities.size());
   extras.own_spans = own_spans;
+  extras.cells = cells;
+  extras.data = data;
   extras.transient = has_transient && extras.accumulators() > 0;
   return extras;
 }
 
 std::vector<NodeId*> FormulaRoots::kernel_roots() {
-  std::vector<NodeId*> roots{&step_density};
+  std::vector<NodeId*> roots{&step_density, &log_density};
   const auto add = [&](std::initializer_list<Nodes*> lists) {
     for (Nodes* list : lists) {
       for (NodeId& node : *list) roots.push_back(&node);

@@ -50,6 +50,9 @@ struct FormulaRoots {
   NodeId hamiltonian = no_node;  // that the equations were derived from
   bool own_spans = false;        // members start or end at different times
   bool has_transient = false;
+  int cells = 0;  // as in Extras
+  int data = 0;
+  NodeId log_density = no_node;  // of a row of observations
 
   // How many of each thing a kernel must provide for.
   detail::Extras extras() const;

@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "problem/formulas.hpp"
+#include "problem/rows.hpp"
 #include "support/files.hpp"
 #include "support/text.hpp"
 
@@ -34,10 +35,16 @@ struct Problem {
   detail::Probe probe;
   Names observables;
   Names events;
-  Names summaries;  // and then the indicators
+  Names summaries;  // and then the indicators and the log-likelihood
   Names sensitivities;
   std::map<std::string, int> arrays;  // the sizes of indexed variables and parameters
   std::vector<TableFacts> tables;
+  std::map<int, std::shared_ptr<const RowSet>> event_rows;  // by the event's number
+  std::shared_ptr<const RowSet> data;
+  std::vector<Observed> observed;
+  std::shared_ptr<std::vector<double>> rows =
+      std::make_shared<std::vector<double>>();  // as in Clock
+  bool has_total_derivatives = false;           // sensitivities count what a start's formula adds
   Names warnings;
   bool has_exact = false;
   bool is_large = false;
@@ -52,6 +59,12 @@ struct Problem {
   bool logs_events() const {
     return std::any_of(formulas.events.begin(), formulas.events.end(),
                        [](const FormulaEvent& event) { return event.actions.logged; });
+  }
+  std::vector<const RowSet*> row_sets() const {
+    std::vector<const RowSet*> all;
+    for (const auto& entry : event_rows) all.push_back(entry.second.get());
+    if (data) all.push_back(data.get());
+    return all;
   }
   bool is_built_in() const { return tracer != nullptr; }
   detail::Extras extras() const { return formulas.extras(); }

@@ -18,18 +18,16 @@ nb::dict arrays_of(MemorySink::MethodResults& results) {
     events.insert(events.end(), event.state.begin(), event.state.end());
   }
   nb::dict arrays;
-  arrays["final"] = given_away(results.final);
-  arrays["trajectories"] = given_away(results.trajectories);
   arrays["members"] = given_away(results.members);
-  arrays["quantities"] = given_away(results.quantities);
-  arrays["sensitivities"] = given_away(results.sensitivities);
-  arrays["observables"] = given_away(results.observables);
+  for (int which = 0; which < host::saved::steps; ++which)
+    arrays[host::saved::names[which]] = given_away(*host::arrays_in(results)[which]);
   arrays["events"] = given_away(events);
   return arrays;
 }
 
-nb::dict contents_of(MemorySink& sink, bool on_gpu) {
+nb::dict contents_of(MemorySink& sink, const host::Experiment& experiment, bool on_gpu) {
   nb::dict contents;
+  contents["shapes"] = shapes_of(experiment);
   contents["summary"] = sink.summary;
   contents["quantity_names"] = sink.member_quantities;
   contents["initial"] = given_away(sink.initial);
@@ -58,6 +56,7 @@ nb::dict run_request(const nb::object& request, const nb::callable& log,
   const auto on_gpu = nb::cast<bool>(request.attr("on_gpu"));
   using Role = host::GivenValues::Role;
   const Role role = nb::cast<bool>(request.attr("overrides")) ? Role::overrides : Role::file;
+  std::optional<Experiment> experiment;
   MemorySink memory;
   FolderSink folder(out, static_cast<OnExisting>(nb::cast<int>(request.attr("policy"))));
   Supervisor(on_gpu, log, progress).run([&](Context& context) {
@@ -66,9 +65,10 @@ nb::dict run_request(const nb::object& request, const nb::callable& log,
                                          : host::load_experiment(file, {});
     plan.wants_statistics = statistics;
     context.threads = threads;
-    run(Experiment(std::move(plan)), out.empty() ? static_cast<Sink&>(memory) : folder, context);
+    run(experiment.emplace(std::move(plan)), out.empty() ? static_cast<Sink&>(memory) : folder,
+        context);
   });
-  return out.empty() ? contents_of(memory, on_gpu) : nb::dict();
+  return out.empty() ? contents_of(memory, experiment->plan(), on_gpu) : nb::dict();
 }
 
 // As a formula computes it.

@@ -68,8 +68,14 @@ class Plan {
     nb::dict facts;
     facts["summary"] = host::summary_text(host::call_summary(experiment_, {}));
     facts["quantities"] = experiment_.saved_quantity_names();
+    facts["shapes"] = shapes_of(experiment_);
     facts["times"] = experiment_.time.outputs;
     facts["members_per_row"] = experiment_.ensemble.members_per_row;
+    const auto& rules = experiment_.ensemble.rules;
+    facts["depends_on_place"] =
+        !experiment_.ensemble.file_path.empty() ||
+        std::any_of(rules.begin(), rules.end(),
+                    [](const host::ValueRule& rule) { return rule.is_drawn(); });
     facts["suits_any_values"] = experiment_.suits_any_values();
     return facts;
   }
@@ -154,13 +160,9 @@ class Plan {
     host::SolverRows rows;
     take(rows.initial, widths_.initial);
     take(rows.parameters, widths_.parameters);
-    take(rows.of_method.final, widths_.final);
     take(rows.of_method.records, widths_.records);
-    take(rows.of_method.trajectories, widths_.trajectories);
-    take(rows.of_method.quantities, widths_.quantities);
-    take(rows.of_method.sensitivities, widths_.sensitivities);
-    take(rows.of_method.observables, widths_.observables);
-    take(rows.of_method.steps, widths_.steps);
+    for (int which = 0; which < host::saved::count; ++which)
+      take(rows.of_method.arrays[which], widths_.arrays[which]);
     return rows;
   }
 

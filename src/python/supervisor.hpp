@@ -15,6 +15,7 @@
 #include <optional>
 
 #include "backend/device.hpp"
+#include "solver/arrays.hpp"
 #include "support/machine.hpp"
 
 namespace isoflow::python {
@@ -137,6 +138,15 @@ nb::object given_away(std::vector<Value>& values) {
       owned, [](void* vector) noexcept { delete static_cast<std::vector<Value>*>(vector); });
   return nb::cast(
       nb::ndarray<nb::numpy, std::uint8_t>(owned->data(), {owned->size() * sizeof(Value)}, owner));
+}
+
+// Of a member's row in each of a method's arrays, in their order. It is empty if that is not saved.
+inline nb::dict shapes_of(const host::Experiment& experiment) {
+  nb::dict shapes;
+  const auto all = host::array_shapes(experiment);
+  for (int which = 0; which < host::saved::count; ++which)
+    shapes[host::saved::names[which]] = all[which];
+  return shapes;
 }
 
 void add_solver(nb::module_& module);

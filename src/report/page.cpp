@@ -30,6 +30,9 @@ Json digest_of(const Json& summary) {
         method["answers"].push_back(
             {{"name", key}, {"final", method["final"][key]}, {"levels", method["quantiles"][key]}});
     }
+    if (const Json::json_pointer subjects("/calibration/subjects");
+        method.contains(subjects) && method[subjects].size() > 40)
+      method[subjects].erase(method[subjects].begin() + 40, method[subjects].end());
     for (const char* key : {"final", "quantiles", "quantile_error"}) method.erase(key);
     digest["methods"].push_back(std::move(method));
   }

@@ -58,6 +58,37 @@ function answers() {
   ], counts, 'numbers');
 }
 
+function calibration() {
+  const fitted = summary.methods[shown.length > 0 ? shown[0].index : 0].calibration;
+  if (!fitted) return;
+  const subjects = fitted.subjects || [fitted];
+  const lead = fitted.subjects ? [[fitted.by, (r) => r.own.subject]] : [];
+  const rows = subjects.flatMap((own) => Object.entries(own.parameters).map(([name, value]) => ({own, name, ...value})));
+  if (subjects.some((own) => own.members > 1)) {
+    table(section('Calibration', 'Each member counts by its likelihood, so the ranges of the sweep are the prior.').parentNode, [
+      ...lead, ['value', (r) => r.name], ['mean', (r) => formatted(r.mean)], ['deviation', (r) => formatted(r.std, 2)],
+      ...[['2.5%', '0.025'], ['median', '0.5'], ['97.5%', '0.975']].map(([title, level]) => [title, (r) => formatted(r.quantiles[level])]),
+      ['effective sample size', (r) => formatted(r.own.effective_sample_size, 3)],
+    ], rows, 'numbers');
+  }
+  const best = subjects.flatMap((own) => own.best.slice(0, fitted.subjects ? 1 : 10).map((member) => ({own, ...member})));
+  if (best.length === 0) return;
+  table(section('Best members', fitted.subjects ? 'One for each of the first subjects; summary.json has them all.' : '').parentNode, [
+    ...lead, ['member', (r) => String(r.member)], ['log_likelihood', (r) => formatted(r.log_likelihood, 6)],
+    ...Object.keys(best[0].values).slice(0, 12).map((name) => [name, (r) => formatted(r.values[name])]),
+  ], best, 'numbers');
+}
+
+function fits() {
+  if (!data.fits || data.fits.length === 0) return;
+  const figures = section('Data and the best members', 'The curves are the centres of the distributions, and the boldest is the best.');
+  for (const {column, subject, t, y, curves: best} of data.fits) {
+    const datasets = best.map((curve, k) => line(`member ${curve.member}`, k === 0 ? PALETTE[0] : `${PALETTE[0]}50`, points(curve.t, curve.y).filter((p) => p.y !== null), {borderWidth: k === 0 ? 2 : 1}));
+    plot(figure(figures, subject ? `${column}, ${subject}` : column), axis('t', false, {bounds: 'data'}), axis(column),
+      [line('data', PALETTE[1], points(t, y), {showLine: false, pointRadius: t.length > 200 ? 1.5 : 3, clip: false}), ...datasets], false);
+  }
+}
+
 function methodTable() {
   const columns = [
     ['method', (m) => m.name],
@@ -249,6 +280,8 @@ function failures() {
 // The answer comes first: against what was swept, or else as distributions.
 function tablesAndCharts() {
   costs();
+  fits();
+  calibration();
   if (isSweep) {
     bifurcation();
     maps();
@@ -268,6 +301,7 @@ function tablesAndCharts() {
 
 function tablesAlone() {
   element(document.body, 'p', 'This isoflow was built without Chart.js, so the page has no charts. `isoflow report FOLDER` adds them, from a build that has it.', 'warning');
+  calibration();
   answers();
   methodTable();
 }

@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 #include <numeric>
 
+#include "report/fits.hpp"
 #include "report/picks.hpp"
 #include "report/plotted.hpp"
 #include "report/report.hpp"
@@ -210,6 +211,8 @@ void add_method_plots(Json& plots, const Experiment& experiment, const Layout& l
                                      {"edges", plotted(histogram.edges)},
                                      {"counts", histogram.counts}});
   }
+  if (experiment.problem.data && index == layout.shown_methods.front())
+    plots["fits"] = fits_of(experiment, tally.methods[method].calibrations, index, engine);
   if (is_field(experiment)) {
     add_field(entry, experiment, index, engine);
   } else {

@@ -9,7 +9,6 @@ namespace isoflow::host {
 namespace {
 
 constexpr std::string_view checkpoint_mark = "isoflow checkpoint ";
-constexpr std::string_view checkpoint_format = "3";
 constexpr const char* newest_checkpoint = ".checkpoint";
 constexpr const char* older_checkpoint = ".checkpoint-previous";
 
@@ -81,7 +80,7 @@ void save_checkpoint(const fs::path& folder, const Tally& tally) {
     fs::rename(folder / newest_checkpoint, folder / older_checkpoint);
   write_atomically(folder / newest_checkpoint, [&](const File& file) {
     BufferedWriter writer(file);
-    writer.append(fmt::format("{}{}\n{}\n", checkpoint_mark, checkpoint_format, checksum));
+    writer.append(fmt::format("{}{}\n{}\n", checkpoint_mark, newest_format, checksum));
     serialise(tally, [&](std::string_view piece) { writer.append(piece); });
     writer.flush();
   });
@@ -95,7 +94,8 @@ std::optional<Tally> parse_checkpoint(std::string_view bytes) {
   const std::string_view format = title.substr(checkpoint_mark.size());
   if (format == "1" || format == "2")
     return migrated(deserialised<EarlyTally>(bytes), format == "1");
-  if (format != checkpoint_format) {
+  if (format == "3") return deserialised<Tally>(bytes, 3);
+  if (format != std::to_string(newest_format)) {
     throw InputError(
         fmt::format("the checkpoint has format {}, which this version of isoflow does not know; "
                     "resume with a later one",

@@ -115,6 +115,8 @@ Json run_identity(const Experiment& experiment) {
     identity["ensemble_file_checksum"] = experiment.ensemble.file->fingerprint;
   if (!experiment.problem.tables.empty())
     identity["tables_checksum"] = fingerprint(bytes_of(*experiment.problem.formulas.graph.tables));
+  if (!experiment.problem.rows->empty())
+    identity["rows_checksum"] = fingerprint(bytes_of(*experiment.problem.rows));
   return identity;
 }
 
@@ -200,12 +202,13 @@ void ResultsFolder::check_same_experiment(const Json& earlier, const Context& co
     warn(context, "the reference was projected, and from here on is not");
   }
   std::string change = first_difference(before, now["experiment"], "");
-  if (change.empty() && earlier.value("ensemble_file_checksum", Json()) !=
-                            now.value("ensemble_file_checksum", Json()))
-    change = "the content of ensemble.file is different";
-  if (change.empty() &&
-      earlier.value("tables_checksum", Json()) != now.value("tables_checksum", Json()))
-    change = "the content of a table in system.tables is different";
+  for (const auto& [key, what] :
+       {std::pair("ensemble_file_checksum", "ensemble.file"),
+        std::pair("tables_checksum", "a table in system.tables"),
+        std::pair("rows_checksum", "the file of the data or of an event")}) {
+    if (change.empty() && earlier.value(key, Json()) != now.value(key, Json()))
+      change = fmt::format("the content of {} is different", what);
+  }
   if (!change.empty()) {
     throw InputError(
         fmt::format("cannot resume {}, because the experiment has changed: {}; undo that, or start "

@@ -32,30 +32,13 @@ MemberFiles::MemberFiles(const Experiment& experiment, const Layout& layout, fs:
   }
   for (std::size_t m = 0; m < experiment.methods.size(); ++m) {
     const std::string& name = experiment.methods[m].name;
-    if (experiment.save.final)
-      add(name + "/final.npy", {variables},
-          [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].final); });
-    if (experiment.save.trajectories) {
-      add(name + "/trajectories.npy", {experiment.rows() - 1, variables},
-          [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].trajectories); });
-    }
-    if (experiment.save.quantities) {
-      Names fields;
-      for (const int q : experiment.saved_quantities())
-        fields.push_back(experiment.final_quantities[q]);
-      arrays_.push_back({name + "/quantities.npy", npy_header_for_fields(fields, members),
-                         sizeof(double) * fields.size(), [m](const Chunk& chunk) {
-                           return bytes_of(chunk.methods[m].quantities);
-                         }});
-    }
-    if (experiment.save.events && experiment.problem.extras().sensitivities > 0) {
-      add(name + "/sensitivities.npy", {variables, experiment.problem.extras().sensitivities},
-          [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].sensitivities); });
-    }
-    if (experiment.save.observables) {
-      add(name + "/observables.npy",
-          {experiment.rows() - 1, static_cast<std::int64_t>(experiment.problem.observables.size())},
-          [m](const Chunk& chunk) { return bytes_of(chunk.methods[m].observables); });
+    const auto shapes = array_shapes(experiment);
+    for (int which = 0; which < saved::count; ++which) {
+      if (shapes[which].empty()) continue;
+      add(fmt::format("{}/{}.npy", name, saved::names[which]), shapes[which],
+          [m, which](const Chunk& chunk) { return bytes_of(chunk.methods[m].arrays[which]); });
+      if (which == saved::quantities)
+        arrays_.back().header = npy_header_for_fields(experiment.saved_quantity_names(), members);
     }
     if (experiment.save.members) {
       arrays_.push_back({name + "/members.npy", npy_header_for_records(members),

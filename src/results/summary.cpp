@@ -115,6 +115,9 @@ MethodOutcome outcome_of(const Experiment& experiment, const Layout& layout,
       describe(q, tally.sketches[q]);
     }
   }
+  if (!tally.calibrations.empty())
+    outcome.calibration =
+        std::make_shared<Json>(calibration_summary(tally.calibrations, experiment, layout));
   return outcome;
 }
 
@@ -225,6 +228,7 @@ Json method_summary(const Experiment& experiment, std::size_t method, const Tall
     append_key(quantiles, experiment.final_quantities[q], levels);
     append_key(bounds, experiment.final_quantities[q], bound);
   }
+  if (outcome.calibration) summary["calibration"] = *outcome.calibration;
   summary["final"] = std::move(final);
   summary["quantiles"] = std::move(quantiles);
   summary["quantiles_exact"] = tally.sketches.empty();

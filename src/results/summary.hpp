@@ -16,7 +16,8 @@ struct MethodOutcome {
     std::vector<double> counts;
     bool logarithmic = false;
   };
-  std::vector<Histogram> histograms;  // of the shown quantities
+  std::vector<Histogram> histograms;             // of the shown quantities
+  std::shared_ptr<const Json> calibration = {};  // with data
 };
 
 // Whether a logarithmic scale shows such values better.

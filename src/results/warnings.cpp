@@ -56,6 +56,30 @@ void add_diagnostics(const Json& method, Names& warnings) {
   in_sample("event_counts_differ", "the number of events differs from that of the tighter run");
 }
 
+void add_calibration(const Json& method, Names& warnings) {
+  constexpr double enough = 100;
+  const Json& whole = method["calibration"];
+  std::int64_t doubtful = 0;
+  double least = enough;
+  for (const Json& own : whole.contains("subjects") ? whole["subjects"] : Json::array({whole})) {
+    const double size = own["effective_sample_size"];
+    if (size > 0 && (own["members"] == 1 || own["parameters"].empty() || size >= enough)) continue;
+    ++doubtful;
+    least = std::min(least, size);
+  }
+  if (doubtful == 0) return;
+  const std::string whose =
+      whole.contains("subjects") ? fmt::format("for {}, ", counted(doubtful, "subject")) : "";
+  warnings.push_back(fmt::format(
+      "{}: {}{}", method["name"].get<std::string>(), whose,
+      least == 0 ? "no member can explain the data: each failed, stopped early, or gave a row no "
+                   "likelihood"
+                 : fmt::format("the effective sample size is as low as {:.3g}, too small to trust "
+                               "the weighted means and quantiles; narrow the ranges around the "
+                               "best members, or use more members",
+                               least)));
+}
+
 }  // namespace
 
 std::int64_t failed_members(const Json& method) {
@@ -80,6 +104,7 @@ Names warnings_in(const Json& summary) {
                                      hint_for(status, method.contains("tolerance"))));
     }
     add_diagnostics(method, warnings);
+    if (method.contains("calibration")) add_calibration(method, warnings);
     const Json& reference = summary["experiment"].value("reference", Json());
     const std::int64_t unmeasured =
         reference.is_null() ? 0

@@ -104,12 +104,9 @@ class MemoryRecorder : public Recorder, RowWriter {
   void keep(const Chunk& chunk, std::size_t m) {
     const MethodChunk& part = chunk.methods[m];
     MemorySink::MethodResults& results = sink_.methods[m];
-    place(results.final, part.final, chunk);
-    place(results.trajectories, part.trajectories, chunk);
     place(results.members, part.records, chunk);
-    place(results.quantities, part.quantities, chunk);
-    place(results.sensitivities, part.sensitivities, chunk);
-    place(results.observables, part.observables, chunk);
+    for (int which = 0; which < saved::steps; ++which)
+      place(*arrays_in(results)[which], part.arrays[which], chunk);
     if (experiment_.save.events) {
       part.events.for_each_block([&](const std::vector<double>& rows) {
         detail::append_events(rows, experiment_.variables(), results.events);

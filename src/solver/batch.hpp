@@ -29,13 +29,10 @@ struct Batch {
 
 // In the host's memory, a row to a member, laid out as the result files are. Null if not wanted.
 struct MemberRows {
-  double* final = nullptr;
   MemberRecord* records = nullptr;
-  double* trajectories = nullptr;
-  double* quantities = nullptr;
-  double* sensitivities = nullptr;
-  double* observables = nullptr;
-  double* steps = nullptr;
+  ForEachArray<double*> arrays{};
+
+  double* operator[](saved::Array which) const { return arrays[which]; }
 };
 
 struct SolverRows {
@@ -51,26 +48,5 @@ Value* rows_for(std::vector<Value>& values, std::int64_t size) {
   values.resize(size);
   return size == 0 ? nullptr : values.data();
 }
-
-// The numbers in one member's row of each result; 0 where the experiment does not save it.
-struct RowWidths {
-  explicit RowWidths(const Experiment& experiment) {
-    const Saved& save = experiment.save;
-    const std::int64_t variables = experiment.variables(), outputs = experiment.rows() - 1;
-    const auto count_of = [](const auto& list) { return static_cast<std::int64_t>(list.size()); };
-    initial = save.initial ? variables : 0;
-    parameters = save.initial ? experiment.ensemble.own_columns - variables : 0;
-    final = save.final ? variables : 0;
-    records = save.members ? 1 : 0;
-    trajectories = save.trajectories ? outputs * variables : 0;
-    quantities = save.quantities ? count_of(experiment.saved_quantities()) : 0;
-    sensitivities = save.events ? variables * experiment.problem.extras().sensitivities : 0;
-    observables = save.observables ? outputs * count_of(experiment.problem.observables) : 0;
-    steps = save.steps * (1 + variables);
-  }
-
-  std::int64_t initial, parameters, final, records, trajectories, quantities, sensitivities,
-      observables, steps;
-};
 
 }  // namespace isoflow::host

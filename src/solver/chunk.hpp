@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "ensemble/distribution.hpp"
+#include "solver/arrays.hpp"
 #include "solver/event_store.hpp"
 
 namespace isoflow::host {
@@ -39,14 +40,12 @@ struct MethodChunk {
   double seconds = 0;
   std::vector<std::int64_t> totals;
   std::vector<std::int64_t>
-      event_counts;              // for each event, its comings and the members that had one
-  std::vector<Moments> moments;  // rows × quantities, and then those that are only final
-  std::vector<double> final;     // these six only if saved
-  std::vector<MemberRecord> records;
-  std::vector<double> trajectories;
-  std::vector<double> quantities;
-  std::vector<double> sensitivities;
-  std::vector<double> observables;
+      event_counts;                   // for each event, its comings and the members that had one
+  std::vector<Moments> moments;       // rows × quantities, and then those that are only final
+  std::vector<MemberRecord> records;  // these two only if saved
+  ForEachArray<std::vector<double>> arrays;
+  std::vector<double>
+      fitted;  // with data, members × the log-likelihood, the subject and Layout::fitted_columns
   std::vector<double> values;    // quantities × members, if quantiles are exact
   std::vector<Sketch> sketches;  // otherwise
   std::vector<double> picked;    // the report's members × Highlights::cells()
@@ -54,8 +53,8 @@ struct MethodChunk {
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(seconds, totals, event_counts, moments, final, records, trajectories, quantities,
-            sensitivities, observables, values, sketches, picked);
+    archive(seconds, totals, event_counts, moments, records, fitted, values, sketches, picked);
+    for (std::vector<double>& array : arrays) archive(array);
   }
 };
 

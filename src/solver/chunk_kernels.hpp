@@ -176,6 +176,7 @@ struct EvaluateSummaries {
   int instruction_count;
   const int* result_slots;
   int results;
+  int likelihood;  // the one that a member has even if it failed, or −1
   const double* tables;
   const MemberRecord* records;
   Table<const double> final, values, accumulators;
@@ -193,8 +194,9 @@ struct EvaluateSummaries {
         instructions, instructions + instruction_count, input,
         [&](int slot) -> double& { return scratch(member, slot); }, tables);
     for (int i = 0; i < results; ++i)
-      summaries(member, i) =
-          failed(records[member].status) ? detail::not_a_number : scratch(member, result_slots[i]);
+      summaries(member, i) = failed(records[member].status) && i != likelihood
+                                 ? detail::not_a_number
+                                 : scratch(member, result_slots[i]);
   }
 };
 

@@ -38,6 +38,7 @@ class DeviceSolver {
     directions_ = detail::upload(exec_, "sobol_directions", ensemble.directions);
     timers_ = detail::upload(exec_, "timers", ensemble.timers);
     timer_times_ = detail::upload(exec_, "timer_times", ensemble.timer_times);
+    file_rows_ = detail::upload(exec_, "file_rows", *experiment.problem.rows);
   }
 
   const BatchOnDevice& state() const { return state_; }
@@ -83,23 +84,27 @@ class DeviceSolver {
     logs ? events_.fill(result.events, state_.batch.place, integrate_into) : integrate_into({});
     add_up(counters, result);
     const std::int64_t count = state_.batch.count;
-    transfer_.bring_home(state_.final.data, count * variables_, rows.final);
+    transfer_.bring_home(state_.final.data, count * variables_, rows[saved::final]);
     transfer_.bring_home(state_.records, count, rows.records);
-    transfer_.bring_home(job.steps.of<double>(0), count * job.steps.length, rows.steps);
+    transfer_.bring_home(job.steps.of<double>(0), count * job.steps.length, rows[saved::steps]);
+    transfer_.bring_home(job.sample_slopes.of<double>(0), count * job.sample_slopes.length,
+                         rows[saved::trajectory_sensitivities]);
     if (!is_single)
       transfer_.bring_home(job.samples.of<double>(0), count * job.samples.length,
-                           rows.trajectories);
+                           rows[saved::trajectories]);
 
-    const bool wants_all = experiment_.wants_statistics || rows.observables != nullptr;
-    if (wants_all || (is_single && rows.trajectories != nullptr)) {
+    const bool wants_all = experiment_.wants_statistics || rows[saved::observables] != nullptr;
+    if (wants_all || (is_single && rows[saved::trajectories] != nullptr)) {
       fill_columns(method, job.samples, 0, sample_buffer_);
       if (is_single)
-        transfer_.gather(state_.samples, state_.batch.count, job.samples.length, rows.trajectories);
-    } else if (rows.quantities != nullptr) {
+        transfer_.gather(state_.samples, state_.batch.count, job.samples.length,
+                         rows[saved::trajectories]);
+    } else if (rows[saved::quantities] != nullptr) {
       fill_columns(method, job.samples, rows_ - 1, sample_buffer_);
     }
-    if (wants_all || rows.quantities != nullptr) measurement_.derive(programs_[method], rows);
-    if (rows.sensitivities != nullptr) measurement_.gather_sensitivities(rows.sensitivities);
+    if (wants_all || rows[saved::quantities] != nullptr)
+      measurement_.derive(programs_[method], rows);
+    measurement_.gather_derivatives(rows);
   }
 
   // All rows of the exact solution, or of the reference method's.
@@ -143,9 +148,10 @@ class DeviceSolver {
     const Ensemble& ensemble = experiment_.ensemble;
     double* column = &state_.values(0, rule.column);
     const std::int64_t per_row = ensemble.members_per_row;
+    const bool is_passed = batch.given != nullptr && rule.offset >= ensemble.first_passed;
     if constexpr (!detail::runs_on_host<Exec>) {
-      if (batch.given != nullptr) {
-        const StridedColumn given = batch.given[rule.offset];
+      if (is_passed) {
+        const StridedColumn given = batch.given[rule.offset - ensemble.first_passed];
         const bool is_on_host = given.element == StridedColumn::Element::host_float64;
         if (!is_on_host || given.stride == 0)
           return detail::launch_tasks(
@@ -155,12 +161,12 @@ class DeviceSolver {
     }
     staged_.resize(writes_in_place ? 0 : batch.count);
     double* target = writes_in_place ? column : staged_.data();
-    if (batch.given == nullptr) {
+    if (!is_passed) {
       for (std::int64_t i = 0; i < batch.count; ++i)
         target[i] =
             ensemble.from_file(rule, batch.listed == nullptr ? batch.first + i : batch.listed[i]);
     } else {
-      const StridedColumn given = batch.given[rule.offset];
+      const StridedColumn given = batch.given[rule.offset - ensemble.first_passed];
       for (std::int64_t i = 0, place = batch.place; i < batch.count; ++i, ++place)
         target[i] = given.on_host(per_row > 1 ? place / per_row : place);
     }
@@ -174,22 +180,26 @@ class DeviceSolver {
     job.members = count;
     job.initial = state_.values.readonly();
     job.parameters = state_.values.from_column(variables_).readonly();
-    job.final = state_.final = {transfer_.place_for(rows.final, final_buffer_, count * variables_),
-                                variables_, 1};
+    job.final = state_.final = {
+        transfer_.place_for(rows[saved::final], final_buffer_, count * variables_), variables_, 1};
     // Members finish at different moments, so the stores of neighbours cannot be joined; those of
     // one member are, if its values lie together.
-    job.samples = {transfer_.place_for(is_single ? nullptr : rows.trajectories, transfer_.scratch(),
-                                       count * length),
+    job.samples = {transfer_.place_for(is_single ? nullptr : rows[saved::trajectories],
+                                       transfer_.scratch(), count * length),
                    length};
     job.records = state_.records = transfer_.place_for(rows.records, record_buffer_, count);
     const std::int64_t noted = experiment_.save.steps * (1 + variables_);
     if (noted > 0)
-      job.steps = {transfer_.place_for(rows.steps, step_buffer_, count * noted), noted};
+      job.steps = {transfer_.place_for(rows[saved::steps], step_buffer_, count * noted), noted};
+    if (double* slopes = rows[saved::trajectory_sensitivities]) {
+      const std::int64_t each = length * experiment_.problem.extras().sensitivities;
+      job.sample_slopes = {transfer_.place_for(slopes, slope_buffer_, count * each), each};
+    }
     job.cancellation = state_.cancellation;
     const Ensemble& ensemble = experiment_.ensemble;
     if (ensemble.clock_column >= 0)
       job.clock = {state_.values.from_column(ensemble.clock_column).readonly(), timers_.data(),
-                   timer_times_.data()};
+                   timer_times_.data(), file_rows_.data(), ensemble.observations};
     job.hidden_starts = state_.values.from_column(ensemble.tangent_column).readonly();
     job.accumulators = state_.accumulators;
     job.origins = state_.origins =
@@ -276,13 +286,14 @@ class DeviceSolver {
   Array<Instruction> instructions_;
   Array<std::uint64_t> directions_;
   Array<detail::Timer> timers_;
-  Array<double> numbers_, timer_times_, tables_, single_tables_;
+  Array<double> numbers_, timer_times_, file_rows_, tables_, single_tables_;
   std::vector<detail::DeviceMethod<Exec>> methods_;
   EventDrain<Exec> events_;
   Buffer<Exec> value_buffer_{exec_, "values"}, final_buffer_{exec_, "final"},
       time_buffer_{exec_, "final_times"}, sample_buffer_{exec_, "samples"},
       reference_buffer_{exec_, "reference"}, accumulator_buffer_{exec_, "accumulators"},
-      origin_buffer_{exec_, "origins"}, step_buffer_{exec_, "steps"};
+      origin_buffer_{exec_, "origins"}, step_buffer_{exec_, "steps"},
+      slope_buffer_{exec_, "slopes"};
   Buffer<Exec, MemberRecord> record_buffer_{exec_, "records"};
   std::vector<double> staged_;
   BatchOnDevice state_;

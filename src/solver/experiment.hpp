@@ -37,7 +37,9 @@ struct Saved {
   bool events = true;
   bool quantities = true;
   bool observables = false;  // at each output
-  std::int64_t steps = 0;    // the first so many, with their times; only a Solver saves them
+  bool trajectory_sensitivities = false;
+  bool quantity_sensitivities = false;
+  std::int64_t steps = 0;  // the first so many, with their times; only a Solver saves them
 };
 
 struct Experiment {

@@ -45,12 +45,10 @@ class KokkosChunkSolver : public ChunkSolver {
 
  private:
   MemberRows rows_in(MethodChunk& result, std::int64_t count) const {
-    return {rows_for(result.final, count * widths_.final),
-            rows_for(result.records, count * widths_.records),
-            rows_for(result.trajectories, count * widths_.trajectories),
-            rows_for(result.quantities, count * widths_.quantities),
-            rows_for(result.sensitivities, count * widths_.sensitivities),
-            rows_for(result.observables, count * widths_.observables)};
+    MemberRows rows{rows_for(result.records, count * widths_.records)};
+    for (int which = 0; which < saved::count; ++which)
+      rows.arrays[which] = rows_for(result.arrays[which], count * widths_.arrays[which]);
+    return rows;
   }
 
   Exec exec_;

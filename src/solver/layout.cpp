@@ -2,11 +2,31 @@
 
 #include <algorithm>
 
+#include "solver/arrays.hpp"
+
 namespace isoflow::host {
 namespace {
 
 constexpr std::int64_t most_exact_members = 1 << 22;
 constexpr double most_exact_values = 1 << 27;
+
+// The parameters come first, and then the helpers and the starts.
+std::vector<int> varied_columns(const Ensemble& ensemble) {
+  constexpr std::size_t most = 100;
+  std::vector<bool> varies(ensemble.columns.size());
+  for (const ValueRule& rule : ensemble.rules) {
+    const auto& subjects = ensemble.subject_columns;
+    const std::string& name = ensemble.columns[rule.column];
+    varies[rule.column] = rule.kind != ValueRule::Kind::constant &&
+                          name.find(' ') == std::string::npos && subjects.count(name) == 0;
+  }
+  std::vector<int> columns;
+  for (std::size_t i = 0; i < varies.size() && columns.size() < most; ++i) {
+    const std::size_t column = (i + ensemble.variables) % varies.size();
+    if (varies[column]) columns.push_back(static_cast<int>(column));
+  }
+  return columns;
+}
 
 }  // namespace
 
@@ -30,12 +50,13 @@ Layout::Layout(const Experiment& experiment) : Highlights(experiment) {
     node_bytes =
         sizeof(Moments) * rows * static_cast<double>(experiment.quantities.size()) * methods;
   constexpr double record = double{sizeof(MemberRecord)} / sizeof(double);
-  const Saved& save = experiment.save;
-  const double kept =
-      (save.trajectories ? rows * variables : 0) + (save.final ? variables : 0) +
-      (save.members ? record : 0) + quantities + (save.quantities ? quantities - variables : 0) +
-      extras.sensitivities * variables +
-      (save.observables ? rows * static_cast<double>(experiment.problem.observables.size()) : 0);
+  const RowWidths widths(experiment);
+  double kept = static_cast<double>(widths.records) * record + quantities;
+  for (const std::int64_t width : widths.arrays) kept += static_cast<double>(width);
+  if (experiment.problem.data && experiment.wants_statistics) {
+    fitted_columns = varied_columns(experiment.ensemble);
+    kept += 2 + static_cast<double>(fitted_columns.size());
+  }
   const double columns = static_cast<double>(experiment.ensemble.columns.size());
   bytes_per_member =
       sizeof(double) *

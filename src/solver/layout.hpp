@@ -13,6 +13,7 @@ struct Layout : Highlights {
   int leaf = 0;                 // members in a leaf of the statistics' tree; chunks are multiples
   bool exact_quantiles = false;
   std::size_t sketch_buckets = 0;
+  std::vector<int> fitted_columns;  // of the ensemble, which data calibrate
 };
 
 }  // namespace isoflow::host

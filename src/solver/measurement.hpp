@@ -3,6 +3,7 @@
 #pragma once
 
 #include "backend/program.hpp"
+#include "problem/quantity_slopes.hpp"
 #include "solver/batch.hpp"
 #include "solver/transfer.hpp"
 #include "support/log.hpp"
@@ -40,18 +41,18 @@ class Measurement {
         rows_(experiment.rows()),
         invariants_(experiment.problem.probe.invariants()),
         observables_(static_cast<int>(experiment.problem.observables.size())),
-        summaries_(
-            make_tape(experiment.problem.formulas.graph, experiment.problem.formulas.summaries)),
-        summary_instructions_(
-            detail::upload(exec, "summary_instructions", summaries_.instructions)),
-        summary_results_(detail::upload(exec, "summary_results", summaries_.results)) {
+        summaries_(exec, make_tape(experiment.problem.formulas.graph,
+                                   experiment.problem.formulas.summaries)),
+        slopes_(exec, experiment.save.quantity_sensitivities
+                          ? quantity_slopes(experiment.problem.formulas)
+                          : Tape{}) {
     std::vector<double> times = experiment.time.outputs;
     times.push_back(experiment.time.end);
     times_ = detail::upload(exec_, "times", times);
   }
 
   int derived_count() const { return invariants_ + observables_; }
-  int summary_count() const { return static_cast<int>(summary_results_.size()); }
+  int summary_count() const { return summaries_.count(); }
 
   void measure(MeasureJob::Task task, const Program& program, const Table<double>& states,
                const Table<double>& derived, int first_row) {
@@ -90,40 +91,63 @@ class Measurement {
       measure(MeasureJob::Task::quantities, program, state_.samples, state_.derived,
               state_.first_row);
     state_.summaries = summary_buffer_.table(count, summary_count());
-    if (summary_count() > 0) evaluate_summaries();
+    if (summary_count() > 0)
+      evaluate(summaries_, state_.summaries, experiment_.problem.data ? summary_count() - 1 : -1);
 
     transfer_.gather(state_.derived.from_column(invariants_), state_.batch.count,
-                     std::int64_t{rows_ - 1} * observables_, rows.observables, observables_,
+                     std::int64_t{rows_ - 1} * observables_, rows[saved::observables], observables_,
                      derived_count());
-    if (rows.quantities == nullptr) return;
+    if (rows[saved::quantities] == nullptr) return;
     columns_.clear();
     for (int i = invariants_; i < derived_count(); ++i)
       columns_.push_back({&state_.derived(0, (measured - 1) * derived_count() + i)});
     for (int i = 0; i < summary_count(); ++i) columns_.push_back({&state_.summaries(0, i)});
-    transfer_.pick_cells(columns_, nullptr, count, rows.quantities);
+    transfer_.pick_cells(columns_, nullptr, count, rows[saved::quantities]);
   }
 
-  // members × variables × names; NaN for those that failed.
-  void gather_sensitivities(double* rows) {
+  // The sensitivities of the final state and of the quantities; NaN for members that failed.
+  void gather_derivatives(const MemberRows& rows) {
+    if (experiment_.problem.sensitivities.empty()) return;
     const detail::Extras extras = experiment_.problem.extras();
-    columns_.clear();
-    for (int i = 0; i < variables_; ++i) {
-      for (int which = extras.indicators; which < extras.tangents(); ++which)
-        columns_.push_back({&state_.accumulators(0, extras.tangent_at(which) + i)});
-    }
-    transfer_.pick_cells(columns_, nullptr, state_.batch.count, rows, state_.records);
+    const std::int64_t count = state_.batch.count;
+    const auto gather = [&](saved::Array which, int first, int variables) {
+      if (rows[which] == nullptr) return;
+      columns_.clear();
+      for (int i = 0; i < variables; ++i) {
+        for (int by = 0; by < extras.sensitivities; ++by)
+          columns_.push_back({&state_.accumulators(0, first + by * variables + i)});
+      }
+      transfer_.pick_cells(columns_, nullptr, count, rows[which], state_.records);
+    };
+    gather(saved::sensitivities, extras.tangent_at(extras.indicators), variables_);
+    gather(saved::gradient, extras.likelihood_at() + 1, 1);
+    if (rows[saved::quantity_sensitivities] == nullptr) return;
+    const Table<double> slopes = slope_buffer_.table(count, slopes_.count());
+    evaluate(slopes_, slopes, -1);
+    transfer_.gather(slopes, count, slopes_.count(), rows[saved::quantity_sensitivities]);
   }
 
  private:
-  void evaluate_summaries() {
+  struct TapeOnDevice {
+    TapeOnDevice(const Exec& exec, const Tape& tape)
+        : instructions(detail::upload(exec, "summary_instructions", tape.instructions)),
+          results(detail::upload(exec, "summary_results", tape.results)),
+          slots(tape.slots) {}
+    int count() const { return static_cast<int>(results.size()); }
+
+    detail::ArrayOn<Exec, Instruction> instructions;
+    detail::ArrayOn<Exec, int> results;
+    int slots;
+  };
+
+  void evaluate(const TapeOnDevice& tape, const Table<double>& results, int likelihood) {
     detail::launch_tasks(
         "isoflow::summaries", exec_, state_.batch.count,
-        EvaluateSummaries{summary_instructions_.data(),
-                          static_cast<int>(summary_instructions_.size()), summary_results_.data(),
-                          summary_count(), tables_, state_.records, state_.final.readonly(),
-                          state_.values.readonly(), state_.accumulators.readonly(), variables_,
-                          transfer_.scratch().table(state_.batch.count, summaries_.slots),
-                          state_.summaries});
+        EvaluateSummaries{tape.instructions.data(), static_cast<int>(tape.instructions.size()),
+                          tape.results.data(), tape.count(), likelihood, tables_, state_.records,
+                          state_.final.readonly(), state_.values.readonly(),
+                          state_.accumulators.readonly(), variables_,
+                          transfer_.scratch().table(state_.batch.count, tape.slots), results});
   }
 
   Exec exec_;
@@ -133,12 +157,10 @@ class Measurement {
   Transfer<Exec>& transfer_;
   BatchOnDevice& state_;
   int variables_, rows_, invariants_, observables_;
-  Tape summaries_;
-  detail::ArrayOn<Exec, Instruction> summary_instructions_;
-  detail::ArrayOn<Exec, int> summary_results_;
+  TapeOnDevice summaries_, slopes_;
   detail::ArrayOn<Exec, double> times_;
   Buffer<Exec> anchor_buffer_{exec_, "anchors"}, derived_buffer_{exec_, "derived"},
-      summary_buffer_{exec_, "summaries"};
+      summary_buffer_{exec_, "summaries"}, slope_buffer_{exec_, "quantity_slopes"};
   std::vector<Column> columns_;
 };
 

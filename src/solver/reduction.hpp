@@ -51,9 +51,20 @@ class Reduction {
 
     keep_distributions(method, finals, result);
     if (layout_.place_of_method(method) >= 0) result.picked = pick(finals, row_strides);
+    if (experiment_.problem.data) keep_fitted(finals.back(), result);
   }
 
  private:
+  void keep_fitted(const Column& likelihoods, MethodChunk& result) {
+    const std::string& by = experiment_.problem.data->by;
+    std::vector<Column> columns = {
+        likelihoods,
+        {&state_.values(0, by.empty() ? 0 : experiment_.ensemble.subject_columns.at(by))}};
+    for (const int column : layout_.fitted_columns) columns.push_back({&state_.values(0, column)});
+    result.fitted.resize(columns.size() * state_.batch.count);
+    solver_.transfer().pick_cells(columns, nullptr, state_.batch.count, result.fitted.data());
+  }
+
   Table<double> errors_from(const Table<double>& reference) {
     const std::int64_t members = state_.batch.count;
     const Table<double> errors = error_buffer_.table(members, rows_);

@@ -122,13 +122,10 @@ class Solver::State {
     const auto from = [&](auto* start, std::int64_t width) {
       return start == nullptr ? start : start + member * width;
     };
-    const MemberRows& own = rows.of_method;
-    return {from(rows.initial, widths_.initial),
-            from(rows.parameters, widths_.parameters),
-            {from(own.final, widths_.final), from(own.records, 1),
-             from(own.trajectories, widths_.trajectories), from(own.quantities, widths_.quantities),
-             from(own.sensitivities, widths_.sensitivities),
-             from(own.observables, widths_.observables), from(own.steps, widths_.steps)},
+    MemberRows own{from(rows.of_method.records, 1)};
+    for (int which = 0; which < saved::count; ++which)
+      own.arrays[which] = from(rows.of_method.arrays[which], widths_.arrays[which]);
+    return {from(rows.initial, widths_.initial), from(rows.parameters, widths_.parameters), own,
             rows.are_on_gpu};
   }
 

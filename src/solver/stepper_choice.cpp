@@ -160,7 +160,9 @@ void choose_stepper(const Experiment& experiment, MethodSpec& spec) {
 
   const bool searches = searches_steps(system);
   // The usual hundred are left out, so that they do not change the choice, and with it the steps.
-  const double outputs = std::max(static_cast<double>(experiment.time.outputs.size()) - 128, 0.0);
+  double outputs = std::max(static_cast<double>(experiment.time.outputs.size()) - 128, 0.0);
+  // Observations are taken to be as many as the steps, so that new data change no kernel.
+  if (system.data) outputs += 300;
   const Candidate usual = candidates.front();
   Candidate best = usual;
   const auto price = [&](const Candidate& c) { return estimate.price(c, searches, outputs); };

@@ -23,11 +23,16 @@ inline constexpr bool is_packed =
     (std::is_arithmetic_v<Value> && sizeof(Value) == 8) || std::is_same_v<Value, Moments> ||
     std::is_same_v<Value, MemberRecord>;
 
+// Of checkpoints. A type that has gained fields reads them only from the formats that have them.
+inline constexpr int newest_format = 4;
+
 template <bool Reading>
 class Archive {
  public:
   explicit Archive(std::string_view source) : source_(source) {}
   explicit Archive(std::function<void(std::string_view)> sink) : sink_(std::move(sink)) {}
+
+  int format = newest_format;
 
   template <class... Values>
   void operator()(Values&... values) {
@@ -92,9 +97,10 @@ std::string serialised(const Value& value) {
 }
 
 template <class Value>
-Value deserialised(std::string_view bytes) {
+Value deserialised(std::string_view bytes, int format = newest_format) {
   Value value;
   Archive<true> archive(bytes);
+  archive.format = format;
   archive(value);
   return value;
 }

@@ -27,9 +27,11 @@ struct MemberSpan {
 double logged_ticks(const Experiment& experiment, const std::vector<double>& values) {
   const Ensemble& ensemble = experiment.ensemble;
   const MemberSpan span(experiment, values);
-  const detail::Clock clock{
-      {&values[ensemble.clock_column], 0, 1}, ensemble.timers.data(), ensemble.timer_times.data()};
-  const detail::TimerReader read{clock, 0, span.direction, span.start};
+  const detail::Clock clock{{&values[ensemble.clock_column], 0, 1},
+                            ensemble.timers.data(),
+                            ensemble.timer_times.data(),
+                            experiment.problem.rows->data()};
+  const detail::TimerReader<true> read{clock, 0, span.direction, span.start};
   // The timers are the last events.
   const FormulaEvent* event =
       &experiment.problem.formulas

@@ -2,8 +2,7 @@
 // this.
 #pragma once
 
-#include "solver/chunk.hpp"
-#include "solver/layout.hpp"
+#include "sweep/calibration.hpp"
 
 namespace isoflow::host {
 
@@ -84,10 +83,12 @@ struct MethodTally {
   std::vector<Sketch> sketches;
   EventSample events;
   std::vector<EventPiece> pieces;  // in the order of their members
+  Calibrations calibrations = {};
 
   template <class Archive>
   void fields(Archive& archive) {
     archive(seconds, totals, event_counts, moments, sketches, events, pieces);
+    if (archive.format >= 4) archive(calibrations);
   }
 };
 

@@ -24,7 +24,7 @@ std::vector<double> sizes_of(const Experiment& sample, const std::vector<double>
   for (std::size_t at = 0; at < initial.size(); ++at) {
     double& size = sizes[at % sizes.size()];
     if (!failed(results.records[at / sizes.size()].status))
-      size = std::max({size, std::abs(initial[at]), std::abs(results.final[at])});
+      size = std::max({size, std::abs(initial[at]), std::abs(results.arrays[saved::final][at])});
   }
   if (sample.problem.is_large)
     sizes.assign(sizes.size(), *std::max_element(sizes.begin(), sizes.end()));
@@ -91,7 +91,8 @@ Json compared(const Experiment& sample, const Method& method, const std::vector<
     if (failed(own.records[member].status) || failed(truth.records[member].status)) continue;
     double sum = 0, worst = 0;
     for (std::size_t i = 0, at = member * sizes.size(); i < sizes.size(); ++i, ++at) {
-      const double difference = std::abs(own.final[at] - truth.final[at]);
+      const double difference =
+          std::abs(own.arrays[saved::final][at] - truth.arrays[saved::final][at]);
       sum += difference;
       if (sizes[i] > negligible) worst = std::max(worst, difference / sizes[i]);
     }

@@ -192,8 +192,10 @@ def test_broadcasts_and_products_stay_loops():
     assert result.final == pytest.approx(solution.y[:, :, -1], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_function_that_is_compiled_by_numba():
-    numba = pytest.importorskip("numba")
+    import numba
+
     inner = numba.njit(lambda x: math.sin(x))
     assert_agrees(numba.njit(lambda t, y: np.array([y[1], -inner(y[0])])), (0, 3), [1.0, 0])
 

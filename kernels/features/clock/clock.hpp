@@ -2,6 +2,7 @@
 // direction of integration, as in Schedule.
 #pragma once
 
+#include <isoflow/kernels/features/clock/rows.hpp>
 #include <isoflow/kernels/member/member.hpp>
 
 namespace isoflow::detail {
@@ -17,6 +18,7 @@ struct Ticks {
   double next = infinity;  // after that; NaN if the timer's numbers make no sense
 };
 
+template <bool HasRows>
 struct TimerReader {
   const Clock& clock;
   int64_t member;
@@ -26,6 +28,11 @@ struct TimerReader {
   ISOFLOW_FUNCTION Ticks operator()(const Timer& timer, double since, double until) const {
     if (timer.skips_start) since = max(since, min(start + time_slack(start, start), until));
     if (timer.repeats) return of_period(timer, since, until);
+    if (HasRows && timer.rows.count > 0) {
+      const SubjectRows rows = rows_of(timer);
+      const int64_t done = rows.up_to(until);
+      return {static_cast<double>(done - rows.up_to(since)), rows.time(done)};
+    }
     const int passed = listed_up_to(timer, until);
     Ticks ticks{static_cast<double>(passed - listed_up_to(timer, since)),
                 passed < timer.times ? listed(timer, passed) : infinity};
@@ -38,22 +45,18 @@ struct TimerReader {
     return ticks;
   }
 
+  ISOFLOW_FUNCTION SubjectRows rows_of(const Timer& timer) const {
+    return {clock, timer.rows, member, direction};
+  }
+
  private:
   ISOFLOW_FUNCTION double listed(const Timer& timer, int i) const {
     return direction * clock.times[timer.first_time + (direction > 0 ? i : timer.times - 1 - i)];
   }
 
   ISOFLOW_FUNCTION int listed_up_to(const Timer& timer, double limit) const {
-    int low = 0;
-    for (int high = timer.times; low < high;) {
-      const int middle = (low + high) / 2;
-      if (listed(timer, middle) <= limit) {
-        low = middle + 1;
-      } else {
-        high = middle;
-      }
-    }
-    return low;
+    return static_cast<int>(first_not(
+        0, timer.times, [&](int64_t i) { return listed(timer, static_cast<int>(i)) <= limit; }));
   }
 
   // Each time is counted from the first, so that rounding does not pile up.
@@ -77,7 +80,8 @@ struct TimerReader {
 };
 
 template <class M, class Job>
-ISOFLOW_FUNCTION TimerReader timers_of(const Job& job, const Member<M>& member, int at) {
+ISOFLOW_FUNCTION TimerReader<(M::extras().cells > 0)> timers_of(const Job& job,
+                                                                const Member<M>& member, int at) {
   using Wide = typename M::Wide;
   return {job.clock, whole(member.index, at), lane(member.template direction<Wide>(job), at),
           lane(member.start(job), at)};
@@ -135,7 +139,7 @@ ISOFLOW_FUNCTION bool start_clock(const Job& job, Member<M>& member, int at) {
     sound = is_finite(column(Clock::end) - column(Clock::start));
   }
   if constexpr (M::timed) {
-    const TimerReader read = timers_of(job, member, at);
+    const auto read = timers_of(job, member, at);
     const double transient = M::transient ? column(Clock::transient) : 0;
     set_lane(member.clock.stops->settled, at, read.start + transient);
     set_lane(member.clock.stops->passed, at, read.start - time_slack(read.start, read.start));

@@ -22,6 +22,24 @@ ISOFLOW_FUNCTION void fire_at_start(const M& model, const Job& job, Member<M>& m
   }
 }
 
+// Gives the event's formulas the cells of the row that is `left` from the last of those due.
+template <class M, class Job>
+ISOFLOW_FUNCTION void take_cells(const M& model, const Job& job, Member<M>& member,
+                                 const Timer& timer, const typename M::Mask& lanes,
+                                 const typename M::Wide& until, const typename M::Scalar& left) {
+  if (timer.rows.count == 0) return;
+  auto* cells = member.p + model.given_parameters() + M::extras().cells_at();
+  for_each_lane(lanes, [&](int at) {
+    const SubjectRows rows = timers_of(job, member, at).rows_of(timer);
+    const double* row = rows.row(rows.up_to(lane(until, at)) - whole(left, at)) + RowList::cells;
+    model.once([&] {
+      for (int i = 0; i < M::extras().cells; ++i) {
+        if (RowList::cells + i < timer.rows.width) set_lane(cells[i], at, row[i]);
+      }
+    });
+  });
+}
+
 // A member has come to a time that its steps had to land on: its start or end, the end of its
 // transient, or a timer's.
 template <class M, class Job>
@@ -54,6 +72,8 @@ ISOFLOW_OUTLINED void reach_stop(const M& model, const Job& job, Member<M>& memb
     const int which = M::events + timer;
     for (Mask due = left > T(0); any(due); left -= T(1), due = left > T(0)) {
       Fired<M> fired;
+      if constexpr (M::extras().cells > 0)
+        take_cells(model, job, member, job.clock.timers[timer], due, until, left);
       fired[which] = due = due && allows(model, which, member.time(job), member.x);
       const Mask ends = due && is_last(member, which);
       record_event(model, job, member, which, member.t, member.x, due);

@@ -3,6 +3,7 @@
 
 #include <isoflow/kernels/features/clock/clock.hpp>
 #include <isoflow/kernels/features/projection/project.hpp>
+#include <isoflow/kernels/features/tangents/scales.hpp>
 
 namespace isoflow::detail {
 
@@ -31,6 +32,9 @@ ISOFLOW_FUNCTION void store_sample(const M& model, const Job& job, const Member<
   model.visible().for_each(
       [&](int i) { sample[i] = reached ? lane(x[i], at) : Real(not_a_number); });
   store_origins(model, job, member, at, row);
+  if constexpr (M::sensitivities > 0) {
+    if (job.sample_slopes.data != nullptr) store_slopes(model, job, member, x, at, row, reached);
+  }
 }
 
 // Writes the outputs that are at the member's start, or before it.
@@ -104,27 +108,35 @@ ISOFLOW_FUNCTION void note_step_sizes(const M& model, const Job& job, const Memb
   });
 }
 
-// Writes each member's outputs up to `until`, which is no later than the step's end.
+// The state at `time`, on the lanes that are `due`. `until` is no later than the step's end.
+template <class M, class Job, class Curve>
+ISOFLOW_FUNCTION void state_at(const M& model, const Job& job, Member<M>& member,
+                               const Step<M>& step, const Curve& curve, In<M> y,
+                               const typename M::Wide& time, const typename M::Wide& until,
+                               const typename M::Mask& due, Out<M> state) {
+  using T = typename M::Scalar;
+  using Mask = MaskOf<T>;
+  const T length = abs(step.h), elapsed = convert<T>(time - member.t);
+  const Mask inside =
+      due && (M::searches || M::timed ? elapsed < length : convert<Mask>(time < until));
+  const T theta = select(inside, elapsed / length, T(0));
+  count_evaluations(member, inside, curve.at(model, theta, state));
+  project<false>(model, job.projection, member, step, theta, inside, state);
+  model.copy_where(!inside, y, state);
+}
+
+// Writes each member's outputs up to `until`.
 template <class M, class Job, class Curve>
 ISOFLOW_FUNCTION void write_outputs(M model, const Job& job, Member<M>& member, const Step<M>& step,
                                     const Curve& curve, In<M> y, const typename M::Wide& until) {
-  using T = typename M::Scalar;
-  using Mask = MaskOf<T>;
+  using Mask = typename M::Mask;
   auto state = model.vector();
-  const T length = abs(step.h);
   if (job.step_sizes.data != nullptr) note_step_sizes(model, job, member, step, until);
   for (;;) {
     const auto time = member.outputs->next_time;
     const Mask due = step.active && convert<Mask>(time <= until);
     if (!any(due)) return;
-    const T elapsed = convert<T>(time - member.t);
-    const Mask inside =
-        due && (M::searches || M::timed ? elapsed < length : convert<Mask>(time < until));
-    const T theta = select(inside, elapsed / length, T(0));
-    count_evaluations(member, inside, curve.at(model, theta, state));
-    project<false>(model, job.projection, member, step, theta, inside, state);
-    model.copy_where(!inside, y, state);
-
+    state_at(model, job, member, step, curve, y, time, until, due, state);
     for_each_lane(due, [&](int at) {
       const auto list = outputs_of(job, member, at);
       const int64_t place = whole(member.outputs->next, at);

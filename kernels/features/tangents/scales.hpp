@@ -72,4 +72,18 @@ ISOFLOW_FUNCTION double scale_of(const M& model, const Member<M>& member, int at
   return lane(member.p[model.given_parameters() + (i - first) / M::extras().variables], at);
 }
 
+// The sensitivities at an output, where the state is x.
+template <class M, class Job>
+ISOFLOW_OUTLINED void store_slopes(const M& model, const Job& job, const Member<M>& member, In<M> x,
+                                   int at, int64_t row, bool reached) {
+  constexpr int first = tangent_offset<M>(M::indicators), n = M::extras().variables;
+  double* slopes =
+      job.sample_slopes.template of<double>(whole(member.index, at)) + row * n * M::sensitivities;
+  model.for_each([&](int i) {
+    if (i >= first)
+      slopes[(i - first) % n * M::sensitivities + (i - first) / n] =
+          reached ? lane(x[i], at) / scale_of(model, member, at, i) : not_a_number;
+  });
+}
+
 }  // namespace isoflow::detail

@@ -7,6 +7,7 @@
 #include <cmath>
 
 #include "frontend/formula/dependencies.hpp"
+#include "graph/derivative.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -246,7 +247,8 @@ void ColumnSet::compile(ValueRule& rule, const Setting& whole) {
                                tape.instructions.end());
 }
 
-void ColumnSet::finish(const Setting& whole) {
+// Formulas follow what they use.
+std::vector<std::size_t> ColumnSet::in_order(const Setting& whole) const {
   std::vector<std::vector<std::size_t>> needs(rules.size());
   std::size_t operations = 0;
   for (std::size_t column = 0; column < rules.size(); ++column) {
@@ -260,8 +262,24 @@ void ColumnSet::finish(const Setting& whole) {
                         10 * max_graph_nodes));
     }
   }
-  for (const std::size_t column :
-       whole.blaming([&] { return dependency_order(ensemble.columns, needs); })) {
+  return whole.blaming([&] { return dependency_order(ensemble.columns, needs); });
+}
+
+Nodes ColumnSet::slopes_by(int varied, bool is_total, const Setting& whole) {
+  Nodes slopes(rules.size(), graph.constant(0));
+  slopes[varied] = graph.constant(1);
+  if (!is_total) return slopes;
+  for (const std::size_t column : in_order(whole)) {
+    if (static_cast<int>(column) != varied && formulas_[column] != no_node &&
+        static_cast<int>(column) < ensemble.tangent_column)
+      slopes[column] = tangents_of(graph, {formulas_[column]},
+                                   [&](Input input) { return slopes[input.index]; })[0];
+  }
+  return slopes;
+}
+
+void ColumnSet::finish(const Setting& whole) {
+  for (const std::size_t column : in_order(whole)) {
     ValueRule& rule = *rules[column];
     rule.column = static_cast<int>(column);
     if (rule.kind == RuleKind::formula) compile(rule, whole);

@@ -33,6 +33,9 @@ class ColumnSet {
   // Correlated normals.
   void read_together(const Setting& value, const std::vector<int>& columns);
 
+  // The derivative of each column by that one; unless `is_total`, it is 0 for all others.
+  Nodes slopes_by(int varied, bool is_total, const Setting& whole);
+
   // Orders the rules, and compiles their formulas.
   void finish(const Setting& whole);
 
@@ -41,6 +44,7 @@ class ColumnSet {
   NodeId unit_draw(ValueRule::Kind kind, int column, const Setting& origin);
   void read_draw(ValueRule::Kind kind, const Setting& arguments, const Assignment& each);
   void read_sweep(ValueRule::Kind kind, const Setting& arguments, int column);
+  std::vector<std::size_t> in_order(const Setting& whole) const;
   std::vector<Nodes> cholesky(const Setting& covariance, std::size_t size);
   void compile(ValueRule& rule, const Setting& whole);
 

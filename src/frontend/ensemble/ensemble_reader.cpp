@@ -62,6 +62,7 @@ class EnsembleReader {
     if (const auto sampling = setting_.find("sampling"))
       columns_.is_sobol = sampling->one_of({"random", "sobol"}, "sampling") == 1;
     declare_helpers();
+    declare_subjects();
     ensemble_.given = given.role;
     Columns overrides =
         given.role == GivenValues::Role::file ? Columns{} : std::exchange(given.columns, {});
@@ -122,6 +123,34 @@ class EnsembleReader {
     }
   }
 
+  // A name that is no parameter may be a column of the file, which may hold text.
+  void declare_subjects() {
+    for (const RowSet* rows : system_.row_sets()) {
+      if (rows->by.empty()) continue;
+      if (columns_.find(rows->by) < 0) {
+        columns_.add(rows->by, true);
+        labels_.push_back(rows->by);
+      }
+      ensemble_.subject_columns[rows->by] = columns_.find(rows->by);
+    }
+  }
+
+  // The file's table, with a column for each of the labels.
+  void add_labels(KnownColumns& known) {
+    MemberTable table = *ensemble_.file;
+    const auto width = static_cast<std::int64_t>(table.columns.size());
+    for (const std::string& name : labels_) {
+      table.columns.push_back(static_cast<int>(known.names.size()));
+      known.names.push_back(name);
+    }
+    table.value = [file = ensemble_.file, width, first = ensemble_.kept.size()](
+                      std::int64_t row, std::int64_t column) {
+      return column < width ? file->value(row, column)
+                            : subject_key(file->text(row, first + column - width));
+    };
+    ensemble_.file = std::make_shared<MemberTable>(std::move(table));
+  }
+
   KnownColumns known_columns() {
     KnownColumns known{
         {ensemble_.columns.begin(), ensemble_.columns.begin() + ensemble_.own_columns},
@@ -150,6 +179,11 @@ class EnsembleReader {
       for (const Setting& item : keep->items()) known.texts.push_back(item.text());
     }
     ensemble_.kept = known.texts;
+    const auto is_given = [&](const std::string& name) { return index_of(known.given, name) >= 0; };
+    labels_.erase(std::remove_if(labels_.begin(), labels_.end(), is_given), labels_.end());
+    const bool has_text = setting_.find("file").has_value();
+    for (const std::string& name : labels_) (has_text ? known.texts : known.names).push_back(name);
+    known.optional += has_text ? 0 : static_cast<int>(labels_.size());
     return known;
   }
 
@@ -161,7 +195,7 @@ class EnsembleReader {
     if (source && !members.empty())
       source->fail("the members were also passed in memory; give only one");
     if (!source && members.empty() && !setting_.find("keep")) return;
-    const KnownColumns known = known_columns();
+    KnownColumns known = known_columns();
     if (source) ensemble_.file_path = fs::absolute(folder / source->text()).lexically_normal();
     if (from) {
       if (!ensemble_.file_path.has_filename())
@@ -178,12 +212,16 @@ class EnsembleReader {
       ensemble_.file =
           file ? file->blaming([&] { return read_member_table(ensemble_.file_path, known); })
                : member_table_of(std::move(members), known);
+      if (file && !labels_.empty()) add_labels(known);
     }
     for (std::size_t i = 0; i < ensemble_.file->columns.size(); ++i) {
       int column = ensemble_.file->columns[i];
       const bool is_end = column == static_cast<int>(known.names.size());
-      if (column >= ensemble_.own_columns)
+      if (!is_end && index_of(labels_, known.names[column]) >= 0) {
+        column = columns_.find(known.names[column]);
+      } else if (column >= ensemble_.own_columns) {
         column = columns_.add(is_end ? "the earlier end" : known.names[column], !is_end);
+      }
       if (is_end && !ensemble_.earlier_end)
         usual_start_ = columns_.graph.input(InputKind::column, column);
       columns_.take_from_file(column, i);
@@ -252,16 +290,27 @@ class EnsembleReader {
     }
   }
 
+  // Beside a file, each value is one for all members, or one for each of its rows.
   void override_values(Columns overrides) {
-    if (ensemble_.file)
-      setting_.fail("its members come from a file, so values cannot be passed too; give only one");
     KnownColumns known{{}, ensemble_.variables};
     for (const std::string& name : ensemble_.columns) {
       if (columns_.find(name) >= 0) known.names.push_back(name);
     }
-    ensemble_.file = member_table_of(std::move(overrides), known);
-    for (std::size_t i = 0; i < ensemble_.file->columns.size(); ++i)
-      columns_.take_from_file(columns_.find(known.names[ensemble_.file->columns[i]]), i);
+    const auto passed = member_table_of(std::move(overrides), known);
+    const auto file = std::exchange(ensemble_.file, passed);
+    if (file) {
+      MemberTable both = *file;
+      const auto first = ensemble_.first_passed = static_cast<std::int64_t>(file->columns.size());
+      both.value = [file, passed, first](std::int64_t row, std::int64_t column) {
+        return column < first ? file->value(row, column)
+                              : passed->value(row % passed->rows, column - first);
+      };
+      both.fingerprint += passed->fingerprint;
+      ensemble_.file = std::make_shared<MemberTable>(std::move(both));
+    }
+    for (std::size_t i = 0; i < passed->columns.size(); ++i)
+      columns_.take_from_file(columns_.find(known.names[passed->columns[i]]),
+                              ensemble_.first_passed + i);
   }
 
   void fill_defaults(bool may_lack_starts) {
@@ -282,6 +331,10 @@ class EnsembleReader {
       ensemble_.defaulted.push_back(column);
     }
     if (missing.empty() || may_lack_starts) return;
+    if (index_of(labels_, missing[0]) >= 0)
+      setting_.fail(fmt::format(
+          "\"by\" names {}, which is no parameter, value or column of the ensemble's file",
+          in_quotes(missing[0])));
     const std::size_t shown = std::min<std::size_t>(missing.size(), 12);
     throw InputError(
         fmt::format("ensemble.values: no starting value for {}{}; give one, as in \"ensemble\": "
@@ -329,6 +382,7 @@ class EnsembleReader {
   Ensemble ensemble_;
   ColumnSet columns_;
   NodeId usual_start_ = no_node;
+  Names labels_;  // of subjects, which are no names of the system
 };
 
 }  // namespace

@@ -1,5 +1,7 @@
 #include "frontend/ensemble/kernel_columns.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 namespace isoflow::host {
@@ -11,6 +13,22 @@ NodeId in_columns(const Formulas& source, NodeId root, Graph& target) {
   return target.imported(source.graph, {root}, [&](Input parameter) {
     return target.input(InputKind::column, source.variables + parameter.index);
   })[0];
+}
+
+// How each variable's start changes with what a sensitivity is by.
+Nodes start_slopes(ColumnSet& columns, const Setting& origin, const Problem& system, int which) {
+  const Input by = system.formulas.sensitivities[which];
+  const int n = system.formulas.variables,
+            varied = by.index + (by.kind == InputKind::state ? 0 : n);
+  Nodes slopes = columns.slopes_by(varied, system.has_total_derivatives, origin);
+  for (int column = n; column < n + system.formulas.parameters; ++column) {
+    if (column != varied && !columns.graph.is_constant(slopes[column], 0))
+      origin.fail(
+          fmt::format("the parameter {0} is a formula in {1}, which the derivative by {1} would "
+                      "miss; give {0} in system.define",
+                      columns.ensemble.columns[column], system.sensitivities[which]));
+  }
+  return slopes;
 }
 
 }  // namespace
@@ -28,13 +46,22 @@ void add_clock_columns(ColumnSet& columns, const Setting& time, NodeId usual_sta
   const Nodes times = {formula("start", usual_start), formula("end", graph.constant(0)),
                        formula("transient", graph.constant(0))};
   ensemble.own_spans = !graph.is_constant(times[0]) || !graph.is_constant(times[1]);
-  if (!ensemble.own_spans && !time.find("transient") && system.extras().timers == 0) return;
+  if (!ensemble.own_spans && !time.find("transient") && system.extras().timers == 0 && !system.data)
+    return;
 
   ensemble.clock_column = static_cast<int>(ensemble.columns.size());
   const auto add = [&](NodeId node) {
     columns.set_formula(columns.add("a time", false), node, time);
   };
   std::for_each(times.begin(), times.end(), add);
+  const auto list_of = [&](const RowSet& rows) {
+    detail::RowList list = rows.list;
+    if (rows.by.empty()) return list;
+    list.subject_column = static_cast<int>(ensemble.columns.size()) - ensemble.clock_column;
+    add(graph.input(InputKind::column, ensemble.subject_columns.at(rows.by)));
+    return list;
+  };
+  if (system.data) ensemble.observations = list_of(*system.data);
   const Graph& source = system.formulas.graph;
   for (const FormulaEvent& event : system.formulas.events) {
     if (event.when != no_node) continue;
@@ -62,6 +89,9 @@ void add_clock_columns(ColumnSet& columns, const Setting& time, NodeId usual_sta
       }
     }
     std::sort(shared.begin() + timer.first_time, shared.end());
+    if (const auto rows = system.event_rows.find(event.actions.number);
+        rows != system.event_rows.end())
+      timer.rows = list_of(*rows->second);
     ensemble.timers.push_back(timer);
   }
 }
@@ -71,15 +101,16 @@ void add_tangent_columns(ColumnSet& columns, const Setting& origin, const Proble
   columns.ensemble.tangent_column = static_cast<int>(columns.ensemble.columns.size());
   columns.is_sobol = false;
   for (int which = 0; which < extras.tangents(); ++which) {
+    const Nodes slopes = which < extras.indicators
+                             ? Nodes{}
+                             : start_slopes(columns, origin, system, which - extras.indicators);
     for (int i = 0; i < extras.variables; ++i) {
       const std::string name = "tangent " + std::to_string(which * extras.variables + i);
       const int column = columns.add(name, false);
       if (which < extras.indicators) {
         columns.set_draw(column, {ValueRule::Kind::normal, 0, 0, 1}, name, origin);
       } else {
-        const bool varied =
-            system.formulas.sensitivities[which - extras.indicators] == Input{InputKind::state, i};
-        columns.set_formula(column, columns.graph.constant(varied ? 1 : 0), origin);
+        columns.set_formula(column, slopes[i], origin);
       }
     }
   }

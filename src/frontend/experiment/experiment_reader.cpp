@@ -9,23 +9,49 @@
 namespace isoflow::host {
 namespace {
 
-Problem read_system(const Setting& setting, const fs::path& folder) {
-  if (setting.is_text()) return read_built_in(setting, folder);
+Problem read_system(const Setting& setting, const Surroundings& around) {
+  if (setting.is_text()) return read_built_in(setting, around);
   if (!setting.is_object()) setting.reject("must be a system's name, or an object");
   for (const char* key : {"variables", "equations", "coordinates", "momenta", "hamiltonian"}) {
-    if (setting.find(key)) return read_own_equations(setting, folder);
+    if (setting.find(key)) return read_own_equations(setting, around);
   }
-  return setting.find("name") ? read_built_in(setting, folder)
-                              : read_own_equations(setting, folder);
+  return setting.find("name") ? read_built_in(setting, around)
+                              : read_own_equations(setting, around);
+}
+
+void resolve_files(const Problem& system, Json& resolved) {
+  for (const TableFacts& table : system.tables) {
+    if (!table.file.empty()) resolved["system"]["tables"][table.name]["file"] = table.file.string();
+  }
+  for (const auto& [event, rows] : system.event_rows) {
+    if (!rows->file.empty())
+      resolved["system"]["events"][system.events[event]]["file"] = rows->file.string();
+  }
+  if (system.data && !system.data->file.empty())
+    resolved["data"]["file"] = system.data->file.string();
 }
 
 Saved read_save(const std::optional<Setting>& setting, const Experiment& experiment,
                 Json& resolved) {
-  const Names names = {"initial", "final",      "members",    "trajectories",
-                       "events",  "quantities", "observables"};
+  const Names names = {"initial",
+                       "final",
+                       "members",
+                       "trajectories",
+                       "events",
+                       "quantities",
+                       "observables",
+                       "trajectory_sensitivities",
+                       "quantity_sensitivities"};
   Saved save;
-  bool* const flags[] = {&save.initial, &save.final,      &save.members,    &save.trajectories,
-                         &save.events,  &save.quantities, &save.observables};
+  bool* const flags[] = {&save.initial,
+                         &save.final,
+                         &save.members,
+                         &save.trajectories,
+                         &save.events,
+                         &save.quantities,
+                         &save.observables,
+                         &save.trajectory_sensitivities,
+                         &save.quantity_sensitivities};
   if (setting) {
     for (bool* flag : flags) *flag = false;
     for (const Setting& item : setting->items())
@@ -33,6 +59,11 @@ Saved read_save(const std::optional<Setting>& setting, const Experiment& experim
     // Events are asked for by defining them; only "statistics alone" drops them.
     save.events = !setting->items().empty();
   }
+  if ((save.trajectory_sensitivities || save.quantity_sensitivities) &&
+      experiment.problem.sensitivities.empty())
+    setting->fail("it asks for sensitivities, and system.sensitivities names none");
+  save.quantity_sensitivities =
+      save.quantity_sensitivities && !experiment.saved_quantities().empty();
   save.quantities = save.quantities && !experiment.saved_quantities().empty();
   save.observables = save.observables && !experiment.problem.observables.empty();
   resolved = Json::array();
@@ -155,8 +186,8 @@ Experiment read_document(const Json& document, const fs::path& folder, GivenValu
   const Setting root(document, "");
   if (root.find("format") && root.find("experiment"))
     root.fail(R"(this is a summary of results; to run it again, save its "experiment" as a file)");
-  root.allow_only(
-      {"system", "time", "ensemble", "methods", "reference", "save", "description", "$schema"});
+  root.allow_only({"system", "time", "ensemble", "data", "methods", "reference", "save",
+                   "description", "$schema"});
   const Json defaults = {{"time", Json::object()},
                          {"ensemble", Json::object()},
                          {"methods", Json::array({Json::object()})}};
@@ -170,11 +201,10 @@ Experiment read_document(const Json& document, const fs::path& folder, GivenValu
     resolved["description"] = description->text();
   const Setting system =
       root.require("system", "name one from `isoflow list`, or start from `isoflow init`");
-  experiment.problem = read_system(system, folder);
+  experiment.problem = read_system(system, {folder, root.find("data")});
   resolved["system"] = system.json();
-  for (const TableFacts& table : experiment.problem.tables) {
-    if (!table.file.empty()) resolved["system"]["tables"][table.name]["file"] = table.file.string();
-  }
+  if (const auto data = root.find("data")) resolved["data"] = data->json();
+  resolve_files(experiment.problem, resolved);
   section("time").allow_only({"start", "end", "outputs", "transient"});
   section("time").require("end", R"(write "time": {"end": 10})");
   experiment.ensemble = read_ensemble(section("ensemble"), section("time"), experiment.problem,
@@ -187,6 +217,7 @@ Experiment read_document(const Json& document, const fs::path& folder, GivenValu
   }
   read_time(section("time"), experiment, resolved["time"]);
   check_tables(system, experiment);
+  for (const RowSet* rows : experiment.problem.row_sets()) check_rows(*rows, experiment);
   Json& ensemble = resolved["ensemble"] = section("ensemble").json();
   ensemble["size"] = experiment.ensemble.size;
   ensemble["seed"] = experiment.ensemble.seed;

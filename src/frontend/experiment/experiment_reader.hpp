@@ -24,6 +24,8 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
 void read_time(const Setting& setting, Experiment& experiment, Json& resolved);
 // Refuses a table that no member's span fits in.
 void check_tables(const Setting& system, const Experiment& experiment);
+// Refuses rows that no member would meet.
+void check_rows(const RowSet& rows, const Experiment& experiment);
 
 // These add to the experiment's warnings; the last calls the others.
 void warn_of_jumps(Experiment& experiment);

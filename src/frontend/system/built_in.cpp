@@ -92,7 +92,7 @@ Names built_in_options(const std::string& name) {
   return built_ins().at(index_of(built_in_names(), name)).options;
 }
 
-Problem read_built_in(const Setting& setting, const fs::path& folder) {
+Problem read_built_in(const Setting& setting, const Surroundings& around) {
   const BuiltIn& entry = built_ins()[(setting.is_text() ? setting : setting.require("name"))
                                          .one_of(built_in_names(), "system")];
   if (setting.is_object()) {
@@ -104,7 +104,7 @@ Problem read_built_in(const Setting& setting, const fs::path& folder) {
   Problem model = entry.make(setting);
   model.name = entry.name;
   model.type = fmt::format("isoflow::systems::{}", entry.type);
-  read_additions(setting, model, folder);
+  read_additions(setting, model, around);
   return model;
 }
 

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
-#include "frontend/system/formula_reader.hpp"
+#include "frontend/system/row_reader.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -74,7 +74,8 @@ void read_timer(FormulaReader& reader, const Setting& entry, FormulaEvent& event
   if (const auto until = entry.find("until")) event.until = time_in(*until);
 }
 
-void read_actions(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
+void read_actions(FormulaReader& reader, const Setting& entry, FormulaEvent& event,
+                  const Scope& scope) {
   if (const auto stop = entry.find("stop"))
     event.actions.stop_after =
         stop->json().is_boolean()
@@ -82,11 +83,39 @@ void read_actions(FormulaReader& reader, const Setting& entry, FormulaEvent& eve
             : stop->whole_number(1, 1'000'000'000'000'000,
                                  "the coming that ends the member; or true or false");
   if (const auto log = entry.find("log")) event.actions.logged = log->boolean();
-  if (const auto condition = entry.find("only_if")) event.condition = reader.parse(*condition);
+  if (const auto condition = entry.find("only_if"))
+    event.condition = reader.parse(*condition, scope);
   if (const auto set = entry.find("set"); set && !set->entries().empty()) {
-    event.set = reader.parse_by_variable(*set, reader.scope);
+    event.set = reader.parse_by_variable(*set, scope);
     event.actions.acts = true;
   }
+}
+
+// It fires once for each row.
+void read_from_rows(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
+  entry.allow_only(
+      {"file", "columns", "at", "origin", "by", "where", "only_if", "set", "stop", "log"});
+  RowReader source(reader, entry, "at", {"set", "only_if"});
+  read_actions(reader, entry, event, source.scope);
+  std::vector<NodeId*> formulas{&event.condition};
+  for (NodeId& value : event.set) formulas.push_back(&value);
+  for (const NodeId* formula : formulas) source.require_cells(*formula);
+  reader.system.cells =
+      std::max({reader.system.cells, source.store_cells(formulas, InputKind::cell), 1});
+  reader.model.event_rows[event.actions.number] = source.rows;
+}
+
+void read_from_formulas(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
+  for (const char* key : {"by", "where", "origin"}) {
+    if (const auto misplaced = entry.find(key)) misplaced->reject("has a meaning only with file");
+  }
+  if (entry.is_object())
+    entry.allow_only({"when", "at", "every", "from", "until", "direction", "only_if", "set", "stop",
+                      "log", "on_jump", "at_start", "file"});
+  const int timers = (entry.find("at") ? 1 : 0) + (entry.find("every") ? 1 : 0);
+  if (timers + (entry.find("when") ? 1 : 0) > 1) entry.fail("give only one of when, at and every");
+  (timers > 0 ? read_timer : read_crossing)(reader, entry, event);
+  read_actions(reader, entry, event, reader.scope);
 }
 
 }  // namespace
@@ -94,16 +123,10 @@ void read_actions(FormulaReader& reader, const Setting& entry, FormulaEvent& eve
 void read_events(FormulaReader& reader) {
   std::vector<FormulaEvent>& events = reader.system.events;
   for (const auto& [name, entry] : reader.entries_of("events", max_own_events)) {
-    if (entry.is_object())
-      entry.allow_only({"when", "at", "every", "from", "until", "direction", "only_if", "set",
-                        "stop", "log", "on_jump", "at_start"});
     FormulaEvent event;
     event.actions = {static_cast<int>(events.size()), 0, false, true};
-    const int timers = (entry.find("at") ? 1 : 0) + (entry.find("every") ? 1 : 0);
-    if (timers + (entry.find("when") ? 1 : 0) > 1)
-      entry.fail("give only one of when, at and every");
-    (timers > 0 ? read_timer : read_crossing)(reader, entry, event);
-    read_actions(reader, entry, event);
+    (entry.find("file") || entry.find("columns") ? read_from_rows : read_from_formulas)(
+        reader, entry, event);
     reader.model.events.push_back(FormulaReader::label(name, entry));
     events.push_back(std::move(event));
   }

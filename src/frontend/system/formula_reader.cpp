@@ -32,8 +32,8 @@ int size_of_definition(const FormulaReader& reader, const std::string& formulas)
 
 }  // namespace
 
-FormulaReader::FormulaReader(const Setting& of, Problem& into)
-    : setting(of), model(into), system(into.formulas), graph(system.graph) {
+FormulaReader::FormulaReader(const Setting& of, Problem& into, const Surroundings& around)
+    : setting(of), surroundings(around), model(into), system(into.formulas), graph(system.graph) {
   scope.warn = [this](const std::string& remark) {
     const std::string warning = path_ + ": " + remark;
     if (model.warnings.size() < 20 && index_of(model.warnings, warning) < 0)

@@ -12,9 +12,10 @@ namespace isoflow::host {
 using Entries = std::vector<std::pair<std::string, Setting>>;
 
 struct FormulaReader {
-  FormulaReader(const Setting& of, Problem& into);
+  FormulaReader(const Setting& of, Problem& into, const Surroundings& around);
 
   const Setting& setting;
+  const Surroundings& surroundings;
   Problem& model;
   Formulas& system;
   Graph& graph;
@@ -37,14 +38,18 @@ struct FormulaReader {
   // A name that only results show.
   static std::string label(const std::string& name, const Setting& where);
 
+  // The first date that times were counted from, in seconds, and the settings that gave it.
+  std::optional<std::pair<double, std::string>> first_origin;
+
  private:
   std::set<std::string> claimed_;
   std::string path_;  // of the formula that is being read
 };
 
-void read_tables(FormulaReader& reader, const fs::path& folder);
+void read_tables(FormulaReader& reader);
 void read_definitions(FormulaReader& reader);
 void read_events(FormulaReader& reader);
+void read_data(FormulaReader& reader);
 // And the indicators and sensitivities.
 void read_summaries(FormulaReader& reader);
 

@@ -21,8 +21,8 @@ constexpr std::size_t max_own_observables = 1000;
 
 class EquationReader : FormulaReader {
  public:
-  EquationReader(const Setting& of, Problem& into, const fs::path& folder)
-      : FormulaReader(of, into), folder_(folder), hamiltonian_(of.find("hamiltonian")) {}
+  EquationReader(const Setting& of, Problem& into, const Surroundings& around)
+      : FormulaReader(of, into, around), hamiltonian_(of.find("hamiltonian")) {}
 
   void read_additions() {
     scope.define("t", graph.input(InputKind::time));
@@ -40,10 +40,11 @@ class EquationReader : FormulaReader {
       if (index_of(named, name) >= 0)
         offer(name, setting.blaming([&] { return model.tracer->invariant(system, which); }));
     }
-    read_tables(*this, folder_);
+    read_tables(*this);
     read_definitions(*this);
     read_observables();
     read_events(*this);
+    read_data(*this);
     read_summaries(*this);
   }
 
@@ -56,12 +57,13 @@ class EquationReader : FormulaReader {
     model.name = name ? label(name->text(), *name) : "own equations";
     read_variables();
     read_parameters();
-    read_tables(*this, folder_);
+    read_tables(*this);
     read_definitions(*this);
     read_equations();
     read_invariants();
     read_observables();
     read_events(*this);
+    read_data(*this);
     read_summaries(*this);
     if (const auto density = setting.find("step_density")) {
       system.step_density = parse(*density);
@@ -89,6 +91,9 @@ class EquationReader : FormulaReader {
       }
     };
     collect(collect, setting.json());
+    if (const auto observed =
+            surroundings.data ? surroundings.data->find("observed") : std::nullopt)
+      collect(collect, observed->json());
     return names;
   }
 
@@ -299,7 +304,6 @@ class EquationReader : FormulaReader {
     }
   }
 
-  const fs::path& folder_;
   std::optional<Setting> hamiltonian_;
   NodeId energy_ = no_node;
   std::size_t listed_ = 0;  // names of variables
@@ -307,23 +311,24 @@ class EquationReader : FormulaReader {
 
 }  // namespace
 
-Problem read_own_equations(const Setting& setting, const fs::path& folder) {
+Problem read_own_equations(const Setting& setting, const Surroundings& around) {
   Problem model;
-  EquationReader(setting, model, folder).read_system();
+  EquationReader(setting, model, around).read_system();
   return model;
 }
 
 const Names& addition_keys() {
-  static const Names keys = {"define",    "tables",     "observables",  "events",
-                             "summaries", "indicators", "sensitivities"};
+  static const Names keys = {"define",    "tables",     "observables",   "events",
+                             "summaries", "indicators", "sensitivities", "total_derivatives"};
   return keys;
 }
 
-void read_additions(const Setting& setting, Problem& model, const fs::path& folder) {
+void read_additions(const Setting& setting, Problem& model, const Surroundings& around) {
   const Names& keys = addition_keys();
-  if (std::any_of(keys.begin(), keys.end(),
-                  [&](const std::string& key) { return setting.find(key).has_value(); }))
-    EquationReader(setting, model, folder).read_additions();
+  if (around.data || std::any_of(keys.begin(), keys.end(), [&](const std::string& key) {
+        return setting.find(key).has_value();
+      }))
+    EquationReader(setting, model, around).read_additions();
 }
 
 }  // namespace isoflow::host

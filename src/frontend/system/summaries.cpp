@@ -33,6 +33,11 @@ class SummaryReader {
     system_.summaries.assign(entries.size(), no_node);
     scope_ = reader_.scope;
     add_indicators();
+    if (reader_.surroundings.data) {
+      add_name("log_likelihood", *reader_.surroundings.data);
+      system_.summaries.push_back(accumulator(system_.extras().likelihood_at()));
+      scope_.define("log_likelihood", system_.summaries.back());
+    }
 
     Names names, formulas;
     for (std::size_t i = 0; i < entries.size(); ++i) {
@@ -140,6 +145,9 @@ class SummaryReader {
       for (int i = 0; array != reader_.model.arrays.end() && i < array->second; ++i)
         add_sensitivity(element_name(array->first, i), item);
     }
+    const auto total = reader_.setting.find("total_derivatives");
+    reader_.model.has_total_derivatives =
+        total ? total->boolean() : reader_.surroundings.data.has_value();
     if (system_.extras().tangents() > 0) g_.limit = max_looped_nodes;
   }
 

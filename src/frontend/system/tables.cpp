@@ -6,8 +6,8 @@
 
 #include <algorithm>
 
-#include "data/member_table.hpp"
-#include "frontend/system/formula_reader.hpp"
+#include "data/dates.hpp"
+#include "frontend/system/row_reader.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -15,7 +15,8 @@ namespace {
 constexpr std::size_t max_tables = 64;
 constexpr std::size_t max_knots = 4'000'000;
 
-Knots read_knots(const Setting& entry, const fs::path& folder) {
+Knots read_knots(const Setting& entry, FormulaReader& reader) {
+  const fs::path& folder = reader.surroundings.folder;
   Knots knots;
   const char* advice = "give the name of a column of the file, or a list of numbers";
   const Setting x = entry.require("x", advice), y = entry.require("y", advice);
@@ -33,7 +34,15 @@ Knots read_knots(const Setting& entry, const fs::path& folder) {
     table = file.blaming([&] { return read_member_table(knots.file, known); });
   }
   const auto values = [&](const Setting& column) {
-    if (column.is_list()) return column.numbers();
+    if (column.is_list()) {
+      const std::vector<Setting> items = column.items();
+      if (items.empty() || !items[0].is_text() || !seconds_of_date(items[0].text()))
+        return column.numbers();
+      std::vector<double> dates;
+      for (const Setting& item : items) dates.push_back(read_date(item));
+      count_days(reader, entry, dates);
+      return dates;
+    }
     const auto place =
         std::find(table->columns.begin(), table->columns.end(), index_of(wanted, column.text()));
     if (place == table->columns.end())
@@ -45,6 +54,7 @@ Knots read_knots(const Setting& entry, const fs::path& folder) {
       if (!std::isfinite(numbers.back()))
         column.fail(fmt::format("value {} is not finite", row + 1));
     }
+    if (table->dates.count(place - table->columns.begin()) > 0) count_days(reader, entry, numbers);
     return numbers;
   };
   knots.x = values(x);
@@ -65,12 +75,12 @@ Knots read_knots(const Setting& entry, const fs::path& folder) {
 
 }  // namespace
 
-void read_tables(FormulaReader& reader, const fs::path& folder) {
+void read_tables(FormulaReader& reader) {
   const Entries entries = reader.entries_of("tables", max_tables);
   if (entries.empty()) return;
   std::vector<double> data(2 * entries.size());
   for (const auto& [name, entry] : entries) {
-    entry.allow_only({"file", "x", "y", "slopes", "interpolation", "outside"});
+    entry.allow_only({"file", "x", "y", "origin", "slopes", "interpolation", "outside"});
     reader.claim(name, entry);
     // It hides a function of its name, so that a new function breaks no experiment.
     if (name == "sum") entry.fail("a function has this name already");
@@ -79,7 +89,7 @@ void read_tables(FormulaReader& reader, const fs::path& folder) {
         (1 << (kind ? kind->one_of({"previous", "linear", "cubic"}, "interpolation") : 1)) - 1;
     const auto outside = static_cast<Outside>(
         beyond ? beyond->one_of({"error", "hold", "periodic", "extend"}, "rule for outside") : 0);
-    Knots knots = read_knots(entry, folder);
+    Knots knots = read_knots(entry, reader);
     if (const auto slopes = entry.find("slopes")) {
       if (degree != 3) slopes->fail(R"(they need "interpolation": "cubic")");
       knots.slopes = slopes->numbers();
