@@ -104,6 +104,9 @@ class Problem {
                  Outside outside = Outside::error);
   Problem& equation(std::string variable, Formula rate);
   Problem& invariant(const std::string& name, Formula value, const InvariantOptions& options = {});
+  /// `name` may be an array's. `calculus` is "ito" or "stratonovich".
+  Problem& noise(std::string name);
+  Problem& calculus(std::string name);
   Problem& step_density(Formula density);
   Problem& observable(std::string name, Formula formula);
   Problem& event(const std::string& name, const Trigger& trigger);

@@ -94,6 +94,7 @@ class MemorySink : public Sink {
     std::vector<double> trajectory_sensitivities =
         {};  ///< members × outputs × variables × their names
     std::vector<double> quantity_sensitivities = {};  ///< members × quantities × their names
+    std::string groups = {};                          ///< the text of groups.csv
   };
 
   std::unique_ptr<host::Recorder> open(const host::Experiment& experiment,

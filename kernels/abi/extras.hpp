@@ -22,6 +22,9 @@ struct Extras {
   bool own_spans = false;
   int cells = 0;  // the most that an event takes from a row of its file
   int data = 0;   // cells in a row of observations; 0 without any
+  int noises = 0;
+  bool areas = false;   // a step has each noise's area as well as its increment
+  bool pieces = false;  // a step may be a part of one on the grid
 
   // Hidden variables follow the visible ones, and are stepped with them: the integrals; MEGNO's
   // clock τ, ∫τ dln|δ| and ∫Y dτ; and the tangent vectors.
@@ -57,8 +60,15 @@ struct Extras {
 
   // Hidden parameters follow those that the ensemble gives: the scales of sensitivities, and these.
   ISOFLOW_FUNCTION constexpr int cells_at() const { return sensitivities; }
-  ISOFLOW_FUNCTION constexpr int modes_at() const { return cells_at() + cells; }
+  ISOFLOW_FUNCTION constexpr int noise_at() const { return cells_at() + cells; }
+  ISOFLOW_FUNCTION constexpr int noise_rows() const {
+    return pieces ? 12 : areas ? 9 : 5;
+  }  // of NoiseRow
+  ISOFLOW_FUNCTION constexpr int modes_at() const { return noise_at() + noise_rows() * noises; }
 };
+
+// What a stepper asks of the noise.
+enum class NoiseKind { none, langevin, additive, commuting, any };
 
 // An event that stops or acts gets a notice where it might have fired, unless the user has said.
 enum class Choice { no, yes, unsaid };

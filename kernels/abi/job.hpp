@@ -84,6 +84,13 @@ struct Clock {
   RowList observations = {};
 };
 
+// What a member's noise depends on.
+struct NoiseSource {
+  Table<const double> members;        // their numbers in the whole ensemble
+  const uint64_t* streams = nullptr;  // from each noise's name
+  uint64_t salt = 0;                  // from the seed, and the runs that this one continues
+};
+
 struct StepSettings {
   BothPrecisions rtol = 0;
   const BothPrecisions* atol = nullptr;
@@ -175,6 +182,7 @@ struct Job {
   ProjectionPlan projection;
   EventLog events;
   Clock clock;
+  NoiseSource noise;
   Table<const double> hidden_starts;  // of the tangent vectors
   Table<double> accumulators;
   Table<double>

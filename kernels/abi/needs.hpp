@@ -20,7 +20,8 @@ inline constexpr Needs guard = 1U << 9U;          // corrections are held to the
 inline constexpr Needs audit = 1U << 10U;         // each member's invariants are checked to be such
 inline constexpr Needs orbits = 1U << 11U;  // outputs for only a few members, as the report draws
 inline constexpr Needs everything = (1U << 12U) - 1;
-inline constexpr Needs steps = 1U << 12U;  // a note of each, which only its own kernel takes
+inline constexpr Needs steps = 1U << 12U;   // a note of each, which only its own kernel takes
+inline constexpr Needs halves = 1U << 13U;  // its steps are halves of those that draw the noise
 }  // namespace need
 
 constexpr bool covers(Needs offered, Needs wanted) { return (wanted & ~offered) == 0; }

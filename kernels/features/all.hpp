@@ -5,6 +5,7 @@
 #include <isoflow/kernels/features/clock/state.hpp>
 #include <isoflow/kernels/features/data/state.hpp>
 #include <isoflow/kernels/features/events/state.hpp>
+#include <isoflow/kernels/features/noise/state.hpp>
 #include <isoflow/kernels/features/outputs/state.hpp>
 #include <isoflow/kernels/features/projection/state.hpp>
 #include <isoflow/kernels/features/summaries/state.hpp>
@@ -17,6 +18,7 @@ template <class System, class Recipe>
 struct FeatureFacts : ClockFacts<System>,
                       DataFacts<System>,
                       EventFacts<System, !is_void_v<typename Recipe::Stepper>>,
+                      NoiseFacts<System>,
                       ProjectionFacts<System, Recipe::needs>,
                       SummaryFacts<System>,
                       SwitchFacts<System>,
@@ -32,13 +34,14 @@ struct FeatureFacts : ClockFacts<System>,
 
 template <class M>
 struct FeatureStates {
-  static constexpr int fields = 8;
+  static constexpr int fields = 9;
   static constexpr int feature_vectors = ProjectionState<M>::vectors;
   ProjectionState<M> projection;
   ClockState<M> clock;
   IfUsed<M::looks_inside, OutputState<M>> outputs;
   IfUsed<M::observes, DataState<M>> data;
   EventState<M> events;
+  IfUsed<(M::noises > 0), NoiseState<M>> noise;
   SummaryState<M> summaries;
   TangentState<M> tangents;
   IfUsed<M::takes_notices, typename M::Scalar> notices;  // 2ⁿ for each Notice n

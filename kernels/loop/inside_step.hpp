@@ -3,7 +3,7 @@
 #pragma once
 
 #include <isoflow/kernels/features/data/likelihood.hpp>
-#include <isoflow/kernels/features/events/search.hpp>
+#include <isoflow/kernels/features/noise/passages.hpp>
 
 namespace isoflow::detail {
 
@@ -18,13 +18,24 @@ constexpr int inside_vectors() {
 template <class M>
 ISOFLOW_FUNCTION typename M::Mask wants_a_look(const Member<M>& member, const Step<M>& step,
                                                const typename M::Wide& t_new) {
-  if constexpr (M::quadratures > 0) return step.active;
+  if constexpr (M::quadratures > 0 || (M::noises > 0 && M::watched > 0)) return step.active;
   auto due = convert<typename M::Mask>(member.outputs->next_time <= t_new);
   if constexpr (M::observes)
     due = due || convert<typename M::Mask>(member.data->next_time <= t_new);
   if constexpr (M::peaks > 0) due = due || *member.summaries.suspect > typename M::Scalar(0);
   if constexpr (M::interrupts > 0) due = due || step.may_cross;
   return step.active && due;
+}
+
+template <class M, class Job, class K>
+ISOFLOW_FUNCTION auto curve_of(M& model, [[maybe_unused]] const Job& job,
+                               [[maybe_unused]] Member<M>& member, const Step<M>& step,
+                               [[maybe_unused]] K& k, In<M> y) {
+  if constexpr (M::noises > 0) {
+    return BridgeCurve<M, Job>{job, member, step, y};
+  } else {
+    return M::Stepper::interpolant(model, step, k, y);
+  }
 }
 
 // `step.active` marks the accepted lanes. Where an event or a switch ends the step early, y and
@@ -36,13 +47,15 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
   using T = typename M::Scalar;
   using Mask = MaskOf<T>;
   using Stepper = typename M::Stepper;
-  const auto curve = Stepper::interpolant(model, step, k, y);
+  const auto curve = curve_of(model, job, member, step, k, y);
   const Mask wanted = wants_a_look(member, step, t_new);
   count_where(wanted, *member.evaluations, Stepper::template interpolant_evaluations<M>);
   using Search = EventSearch<M, decltype(curve), Job>;
   Ending<M> ending;
   const auto planned = t_new;  // NOLINT(performance-*): t_new changes in some kernels
-  if constexpr (M::watched > 0) {
+  if constexpr (M::watched > 0 && M::noises > 0) {
+    ending = PassageSearch<M, Job>(model, job, member, curve, planned).run();
+  } else if constexpr (M::watched > 0) {
     const Mask searched =
         M::interrupts > 0 ? wanted && step.may_cross : wanted && *member.summaries.suspect > T(0);
     if (any(searched)) ending = Search(model, job, member, step, curve, planned).run(searched);
@@ -68,11 +81,15 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
   if constexpr (M::interrupts > 0) {
     const Mask early = theta <= T(1);
     if (any(early)) {
-      auto state = model.vector();
-      count_evaluations(member, early, curve.at(model, select(early, theta, T(0)), state));
-      const Mask stopped = ending.stop <= T(1) && !ending.acts;
-      if (any(stopped)) Search::project_at(model, job, member, step, theta, stopped, state);
-      model.copy_where(early, state, y);
+      if constexpr (M::noises > 0) {
+        PassageSearch<M, Job>::end_early(model, job, member, curve, theta, early, t_new, y);
+      } else {
+        auto state = model.vector();
+        count_evaluations(member, early, curve.at(model, select(early, theta, T(0)), state));
+        const Mask stopped = ending.stop <= T(1) && !ending.acts;
+        if (any(stopped)) Search::project_at(model, job, member, step, theta, stopped, state);
+        model.copy_where(early, state, y);
+      }
       Stepper::Control::cut_short(member, early && convert<Mask>(t_new < planned),
                                   theta * abs(step.h));
     }

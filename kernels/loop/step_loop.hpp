@@ -52,6 +52,10 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, int64_t 
   member.t = member.start(job);
   const auto t = member.time(job);
   member.accepted = member.attempts = *member.evaluations = 0;
+  if constexpr (M::noises > 0) {
+    start_noise(model, job, member, wanted);
+    poison += select(member.template direction<T>(job) < T(0), T(1), T(0));
+  }
   if constexpr (M::accumulates) start_summaries(model, job, member, wanted);
   if constexpr (M::takes_notices) *member.notices = T(0);
   if constexpr (M::indicators > 0) clear_fields(member.tangents);
@@ -121,6 +125,7 @@ class Attempt {
     const Mask moving = convert<Mask>(member.running()) && length > T(0);
     Step<M> step = step_to(job, member, t_new, moving);
 
+    if constexpr (M::noises > 0) draw_noise(model, job, member, t_new);
     Trial<T> trial = Stepper::attempt(model, step, k, y);
     if constexpr (M::is_narrow || M::sensitivities + M::interrupts > 0)
       trial.squared_error +=
@@ -135,7 +140,7 @@ class Attempt {
                                  Outcome<T>{length, trial.squared_error, step.active, y}) ||
                  !moving;
 
-    if constexpr (M::watched > 0) {
+    if constexpr (M::watched > 0 && M::noises == 0) {
       const WatchedRanges<M> ranges(model, step, k, y);
       if constexpr (M::peaks > 0)
         *member.summaries.suspect = select(may_peak(model, member, step, k, y, ranges), T(1), T(0));
@@ -164,7 +169,7 @@ class Attempt {
     if constexpr (has_edges<typename M::System> != 0 && is_adaptive) {
       if (any(broken)) stuck = !move_to_edge(model, job, member, step.h, broken) && stuck;
     }
-    if constexpr (M::events > 0) {
+    if constexpr (M::events > 0 && M::noises == 0) {
       const Mask halted = stuck && convert<Mask>(member.running());
       if (any(halted)) halts.stopped = halts.stopped || stop_at_edge(model, job, member, halted);
     }

@@ -84,6 +84,10 @@ struct StepperBase {
   static constexpr bool second_order = false;    // needs such a system
   static constexpr bool needs_jacobian = false;  // and its elimination, generated from the formulas
   static constexpr bool needs_series = false;    // generated too
+  static constexpr NoiseKind noise = NoiseKind::none;
+  static constexpr bool stratonovich = false;  // the calculus of the drift that it takes
+  static constexpr bool needs_areas = false;
+  static constexpr bool takes_delays = false;
   static constexpr bool pools_outputs = false;
   static constexpr bool bounds_steps = false;  // has a ceiling() and a range() of its own
   // The largest h·|λ| at which it is stable, if it is explicit and adaptive.

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ._core import InputError
-from ._results import Array, Result, event_table
+from ._results import Array, Result, event_table, group_table
 
 FORMAT = 1
 
@@ -24,12 +24,16 @@ class FolderSource:
     def __call__(self, name: str) -> Array | None:
         shared = name in ("initial", "parameters", "times")
         file = (
-            ("" if shared else f"{self.method}/") + name + (".csv" if name == "events" else ".npy")
+            ("" if shared else f"{self.method}/")
+            + name
+            + (".csv" if name in ("events", "groups") else ".npy")
         )
         if file not in self.files:
             return None
         if name == "events":
             return read_events(self.folder / file)
+        if name == "groups":
+            return group_table((self.folder / file).read_bytes().decode(errors="replace"))
         array: Array = np.load(self.folder / file, mmap_mode="r", max_header_size=1 << 24)
         return array
 

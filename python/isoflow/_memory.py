@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._results import Array, Result, event_table
+from ._results import Array, Result, event_table, group_table
 
 RECORD = np.dtype(
     [
@@ -53,6 +53,8 @@ def shaped(raw: dict[str, Any], summary: dict[str, Any]) -> dict[str, Array | No
         name: raw[name].view(kind).reshape(summary["members"], *shape)
         for name, (shape, kind) in shapes.items()
     }
+    if raw["groups"]:
+        arrays["groups"] = group_table(raw["groups"].decode(errors="replace"))
     return {**arrays, "times": times, "events": events_in(raw["events"], summary)}
 
 

@@ -1,6 +1,8 @@
 """The results of a run, wherever they are kept."""
 
+import csv
 import html
+import io
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -22,6 +24,23 @@ def event_table(variables: Sequence[str], members: Array, names: Array, values: 
     for i, name in enumerate(columns):
         table[name] = values[:, i]
     return table
+
+
+def group_table(text: str) -> Array:
+    """From the text of groups.csv."""
+    header, *rows = csv.reader(io.StringIO(text, newline=""))
+    columns = []
+    for name, cells in zip(header, zip(*rows, strict=True), strict=True):
+        try:
+            columns.append(
+                np.array(cells, int if name == "group" or name.endswith(".count") else float)
+            )
+        except ValueError:
+            columns.append(np.array(cells))
+    names = [name + "_" * header[:i].count(name) for i, name in enumerate(header)]
+    return np.asarray(
+        np.rec.fromarrays(columns, [(n, c.dtype) for n, c in zip(names, columns, strict=True)])
+    )
 
 
 def place_among(names: list[str], name: str) -> int | list[int] | None:
@@ -131,6 +150,15 @@ class MethodResult:
     def events(self) -> Array:
         """With the fields member, event, t and the variables; by member, then time."""
         return self._saved("events")
+
+    @cached_property
+    def groups(self) -> Array:
+        """With the columns of groups.csv as fields: a row for each group of repeats."""
+        if (table := self._source("groups")) is None:
+            raise AttributeError(
+                "this run has no groups; they need ensemble.repeat, and statistics"
+            )
+        return table
 
     def _tables(self) -> list[tuple[list[str], Array]]:
         """The saved values as members × names. A later table's name comes first."""

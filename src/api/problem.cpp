@@ -181,6 +181,14 @@ Problem& Problem::sensitivity(std::string name) {
   return add({{"system", "sensitivities"}, Formula(std::move(name)), true});
 }
 
+Problem& Problem::noise(std::string name) {
+  return add({{"system", "noises"}, Formula(std::move(name)), true});
+}
+
+Problem& Problem::calculus(std::string name) {
+  return add({{"system", "calculus"}, Formula(std::move(name))});
+}
+
 Problem& Problem::total_derivatives(bool wanted) {
   return add({{"system", "total_derivatives"}, wanted});
 }

@@ -120,6 +120,9 @@ void check_command(const RunOptions& options) {
                    abridged(system.description().variables)));
   for (int which = 0; which < system.probe.invariants(); ++which)
     line("invariant", invariant_facts(experiment.survey, which));
+  if (!system.noises.empty())
+    line("noises",
+         abridged(system.noises) + (system.formulas.is_stratonovich ? "; Stratonovich" : "; Itô"));
   if (!system.events.empty()) line("events", abridged(system.events));
   if (!system.observables.empty()) line("observables", abridged(system.observables));
   if (!system.summaries.empty()) line("summaries", abridged(system.summaries));
@@ -137,6 +140,10 @@ void check_command(const RunOptions& options) {
                            counted(experiment.rows() - 1, "output"),
                            transient.is_null() ? "" : "; a transient of " + transient.dump()));
   line("ensemble", counted(experiment.ensemble.size, "member"));
+  if (const std::int64_t repeat = experiment.ensemble.repeat; repeat > 0)
+    line("groups",
+         fmt::format("{} of {}{}", experiment.ensemble.size / repeat, counted(repeat, "member"),
+                     layout.group_cells > 0 ? "" : "; too many for groups.csv"));
   for (const MethodSpec& method : experiment.methods) line("method", method_facts(method));
   if (experiment.has_reference())
     line("reference", experiment.reference

@@ -12,8 +12,25 @@ std::string rounded(const Json& value) {
   return value.is_number() ? fmt::format("{:.1e}", value.get<double>()) : "-";
 }
 
+std::string halving_lines(const Json& method) {
+  const Json& found = method["verification"];
+  std::vector<Names> rows{{"mean of", "bias against half the step", "known to", "standard error"}};
+  for (const auto& entry : found["halved_step"].items()) {
+    if (rows.size() <= 12)
+      rows.push_back({entry.key(), rounded(entry.value()["change"]),
+                      rounded(entry.value()["standard_error"]),
+                      rounded(method["final"][entry.key()]["standard_error"])});
+  }
+  return fmt::format(
+      "{}, against half the step on the same {}: the strong error is {} (mean) and {} "
+      "(largest)\n{}",
+      method["name"].get<std::string>(), counted(found["members"], "path"),
+      rounded(found["error"]["mean"]), rounded(found["error"]["max"]), aligned_table(rows, 1));
+}
+
 std::string verification_line(const Json& method) {
   const Json& found = method["verification"];
+  if (found.contains("halved_step")) return halving_lines(method);
   const auto agreement = [&](const char* key) {
     return found[key] == 0 ? "agree" : "differ for " + found[key].dump();
   };

@@ -39,6 +39,8 @@ Place FunctionWriter::place_of(Input input) const {
     case InputKind::scale: return {"p", system_.parameters + input.index};
     case InputKind::cell: return {"p", system_.parameters + extras_.cells_at() + input.index};
     case InputKind::mode: return {"p", system_.parameters + extras_.modes_at() + input.index};
+    case InputKind::noise: return {"noise", input.index};
+    case InputKind::step: return {"h", -1};
     case InputKind::datum: return {"d", input.index};
     case InputKind::direction: return {"direction", -1};
     case InputKind::cause: return {"cause", -1};

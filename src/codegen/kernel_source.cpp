@@ -23,10 +23,10 @@ void write_time(StructWriter& out) {
 }
 
 void write_extras(StructWriter& out) {
-  const auto& [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p] = out.extras;
+  const auto& [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s] = out.extras;
   out.text += fmt::format(
       "  ISOFLOW_FUNCTION static constexpr isoflow::detail::Extras extras() {{ return {{{}}}; }}\n",
-      fmt::join(std::tie(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p), ", "));
+      fmt::join(std::tie(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s), ", "));
 }
 
 void write_memory(StructWriter& out) {
@@ -48,7 +48,7 @@ std::string struct_source(const KernelSpec& spec) {
   for (const auto write :
        {write_time, write_extras, write_switches, write_equations, write_invariants, write_series,
         write_jacobian, write_enclosures, write_events, write_summaries, write_tangents,
-        write_likelihood, write_memory})
+        write_likelihood, write_noise, write_memory})
     write(out);
   return out.text + "};\n}  // namespace\n";
 }
@@ -65,6 +65,10 @@ StructWriter::StructWriter(const KernelSpec& of)
       stepper(of.method.stepper->info),
       graph(system.graph),
       rates(share_exponentials(graph, system.rhs, of.method.single_precision)) {
+  extras.pieces =
+      extras.noises > 0 && (extras.counted > 0 || extras.transient || !switches.waits.empty() ||
+                            detail::covers(of.method.needs, detail::need::halves));
+  extras.areas = extras.pieces || stepper.needs_areas;
   // A loop needs all its turns alike.
   if (!of.is_looped) rates = share_differences(graph, rates);
   // The limit is on what users write, and enclosures are several times as long.

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "problem/extended.hpp"
+#include "problem/noise.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -58,11 +59,12 @@ class SpecBytes {
   void add(const FormulaRoots& roots) {
     const auto& [variables, parameters, rhs, invariants, observables, events, peaks, integrands,
                  summaries, indicators, sensitivities, density, hamiltonian, spans, transient,
-                 cells, data, log_density] = roots;
+                 cells, data, log_density, noises, stratonovich, diffusion, driven, substep] =
+        roots;
     const auto& [vectors, megno, fli] = indicators;
     all(variables, parameters, rhs, invariants, observables, events, peaks, integrands, summaries,
         vectors, megno, fli, sensitivities, density, hamiltonian, spans, transient, cells, data,
-        log_density);
+        log_density, noises, stratonovich, diffusion, driven, substep);
   }
 
   void add(const FormulaInvariant& invariant) {
@@ -106,6 +108,11 @@ KernelSpec::KernelSpec(const Problem& problem, const KernelMethod& of, bool is_f
     if (is_large && !stepper_needs_rates) traced.graph.limit = max_looped_nodes;
     traced.rhs = problem.tracer->rhs(traced);
     formulas = kernel_part_of(traced);
+  } else if (extras.noises > 0) {
+    Formulas noisy = problem.formulas;
+    if (!noisy.invariants.empty()) noisy.driven = driven_rates(noisy);
+    suit_stepper(noisy, of.stepper->info);
+    formulas = kernel_part_of(noisy);
   } else {
     formulas = kernel_part_of(problem.formulas);
   }

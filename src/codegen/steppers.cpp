@@ -1,6 +1,7 @@
 #include "codegen/steppers.hpp"
 
 #include <isoflow/kernels/steppers/rodas5p.hpp>
+#include <isoflow/kernels/steppers/stochastic.hpp>
 #include <isoflow/kernels/steppers/taylor.hpp>
 #include <isoflow/steppers.hpp>
 
@@ -23,10 +24,14 @@ StepperEntry entry_for() {
 const std::vector<StepperEntry>& steppers() {
   static const auto all = std::apply(
       [](auto usual, auto... others) {
-        // Taylor and Rodas need formulas, so the C++ interface does not list them.
-        return std::vector{entry_for<decltype(usual)>(),
-                           entry_for<detail::Taylor<highest_series_order>>(),
-                           entry_for<detail::Rodas5p>(), entry_for<decltype(others)>()...};
+        // Those that need formulas are not in the C++ interface's list. For noise, `auto` takes the
+        // first that suits.
+        return std::vector{
+            entry_for<decltype(usual)>(),      entry_for<detail::Taylor<highest_series_order>>(),
+            entry_for<detail::Rodas5p>(),      entry_for<decltype(others)>()...,
+            entry_for<detail::Baoab>(),        entry_for<detail::Sra1>(),
+            entry_for<detail::Milstein>(),     entry_for<detail::Ninomiya>(),
+            entry_for<detail::EulerMaruyama>()};
       },
       detail::AllSteppers{});
   return all;

@@ -32,5 +32,6 @@ void write_events(StructWriter& out);
 void write_summaries(StructWriter& out);
 void write_tangents(StructWriter& out);
 void write_likelihood(StructWriter& out);
+void write_noise(StructWriter& out);
 
 }  // namespace isoflow::host

@@ -23,7 +23,8 @@ struct ValueRule {
     list,
     loggrid,
     file,
-    formula
+    formula,
+    number  // the member's own
   };
   Kind kind = Kind::constant;
   int column = 0;
@@ -67,6 +68,7 @@ ISOFLOW_FUNCTION double drawn_value(const DrawProgram& program, const ValueRule&
                                     std::int64_t member) {
   using Kind = ValueRule::Kind;
   if (rule.kind == Kind::constant) return rule.a;
+  if (rule.kind == Kind::number) return static_cast<double>(member);
   if (rule.is_swept()) {
     const std::int64_t point = member / rule.stride % rule.count;
     if (rule.kind == Kind::list) return program.numbers[rule.offset + point];

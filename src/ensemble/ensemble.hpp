@@ -27,9 +27,12 @@ struct Ensemble {
   std::int64_t size = 1;
   std::uint64_t seed = 0;
   Names columns;  // the variables, the parameters, those that only shape the start, then helpers
-  int own_columns = 0;      // all but the helpers
-  int clock_column = -1;    // the first of detail::Clock's, if the kernel needs those
-  int tangent_column = -1;  // the first of the tangent vectors' starts
+  int own_columns = 0;           // all but the helpers
+  int clock_column = -1;         // the first of detail::Clock's, if the kernel needs those
+  int tangent_column = -1;       // the first of the tangent vectors' starts
+  int number_column = -1;        // the member's own number, if it has noise
+  std::int64_t noise_epoch = 0;  // how many runs with noise came before this one, through `from`
+  std::int64_t repeat = 0;       // members in a group, if it has groups
   int variables = 0;
   int parameters = 0;          // that the kernels see
   std::vector<int> defaulted;  // columns that nothing gave
@@ -47,6 +50,7 @@ struct Ensemble {
   std::int64_t first_passed = 0;     // of its columns: those that a call passes come from there on
   std::int64_t members_per_row = 1;  // of the file
   Names kept;
+  Names labels;  // columns of the file that name subjects; their texts follow the kept ones
   bool continues = false;             // the "file" is an earlier run's results
   std::optional<double> earlier_end;  // of that, if all its members share one
   Names continued_events;             // that it had too, and has dealt with up to its end

@@ -21,7 +21,9 @@ enum class InputKind : std::uint8_t {
   accumulator,  // what a member has gathered, in summaries (kernels/abi/extras.hpp)
   column,       // one of a member's values while they are drawn, or of a file's while it is read
   cell,         // of the row for which an event fires
-  datum,        // of a row of observations
+  noise,
+  step,   // its length, in a stochastic stepper's substep
+  datum,  // of a row of observations
   // Of enclosures: the state at the end of a step, and its bounds within it.
   end_state,
   low,

@@ -28,6 +28,10 @@ Projection choose_projection(const Survey& survey, const StepperInfo& stepper,
   // Newton steps until round-off; at ordinary tolerances the first gets there.
   choice.order = 1;
   choice.iterations = 4;
+  if (stepper.noise != NoiseKind::none) {
+    choice.iterations = 12;  // the residual is as large as the step
+    return choice;
+  }
   // A system that lists its invariants has been measured. Of any other the units are unknown.
   if (listed.empty()) choice.metric = Metric::scaled;
   return choice;

@@ -251,6 +251,11 @@ void add_guards(const Probe& probe, const StepperInfo& stepper, const Projection
   for (int which = 0; which < probe.invariants(); ++which) {
     if (((used >> which) & 1U) != 0 && probe.description.invariants[which].approximate) return;
   }
+  // A noisy step errs by as much as the guard would allow, so only the audit can tell.
+  if (stepper.noise != NoiseKind::none) {
+    plan.audited = used;
+    return;
+  }
   const bool guarded = stepper.kind == StepKind::adaptive || request.kind == Kind::automatic;
   if (guarded || !names_its_invariants(request)) plan.audited = used & ~probe.certain;
   if (!guarded) return;

@@ -38,6 +38,7 @@ void ExtendedSystem::add_hidden_rates() {
     const Nodes tangent = along_tangent(which, visible, g.constant(0));
     std::copy(tangent.begin(), tangent.end(), rates + extras.tangent_at(which));
   }
+  if (extras.noises > 0) add_hidden_noise();
   if (!extras.megno) return;
   Nodes products, squares{g.constant(1e-30)};
   for (int i = extras.tangent_at(0); i < extras.tangent_at(1); ++i) {
@@ -49,6 +50,22 @@ void ExtendedSystem::add_hidden_rates() {
   rates[at] = g.constant(1);
   rates[at + 1] = g.make(Op::multiply, hidden(at), stretching);
   rates[at + 2] = g.scaled(2, g.make(Op::divide, hidden(at + 1), hidden(at)));
+}
+
+// Tangents follow the path. An integral has no noise, and a flight leaves it as it is.
+void ExtendedSystem::add_hidden_noise() {
+  Graph& g = system.graph;
+  const bool is_flight = g.depends_on(system.substep, InputKind::step);
+  for (Nodes* formulas : {&system.diffusion, &system.substep}) {
+    const Nodes visible = *formulas;
+    if (visible.empty()) continue;
+    for (int i = 0; i < extras.integrals; ++i)
+      formulas->push_back(formulas == &system.substep && is_flight ? hidden(i) : g.constant(0));
+    for (int which = 0; which < extras.tangents(); ++which) {
+      for (const NodeId tangent : along_tangent(which, visible, g.constant(0)))
+        formulas->push_back(tangent);
+    }
+  }
 }
 
 Nodes ExtendedSystem::rates_of(const Nodes& functions) {

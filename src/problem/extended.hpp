@@ -34,6 +34,7 @@ class ExtendedSystem {
   NodeId hidden(int i) { return system.graph.input(InputKind::state, extras.variables + i); }
   Nodes along_tangent(int which, const Nodes& functions, NodeId of_time);
   void add_hidden_rates();
+  void add_hidden_noise();
   NodeId timer_delay(const FormulaEvent& event, int tangent);
 };
 

@@ -20,6 +20,7 @@ detail::Extras FormulaRoots::extras() const {
   extras.own_spans = own_spans;
   extras.cells = cells;
   extras.data = data;
+  extras.noises = noises;
   extras.transient = has_transient && extras.accumulators() > 0;
   return extras;
 }
@@ -31,7 +32,7 @@ std::vector<NodeId*> FormulaRoots::kernel_roots() {
       for (NodeId& node : *list) roots.push_back(&node);
     }
   };
-  add({&rhs, &observables, &peaks, &integrands});
+  add({&rhs, &observables, &peaks, &integrands, &diffusion, &driven, &substep});
   for (FormulaInvariant& invariant : invariants) {
     roots.insert(roots.end(), {&invariant.value, &invariant.target});
     add({&invariant.map, &invariant.inverse});

@@ -53,6 +53,12 @@ struct FormulaRoots {
   int cells = 0;  // as in Extras
   int data = 0;
   NodeId log_density = no_node;  // of a row of observations
+  // With noise, `rhs` is the drift (problem/noise.hpp).
+  int noises = 0;
+  bool is_stratonovich = false;
+  Nodes diffusion;  // g·w, where w is the noises
+  Nodes driven;     // driven_rates, for the audit of invariants
+  Nodes substep;    // as the stepper wants it, if it does
 
   // How many of each thing a kernel must provide for.
   detail::Extras extras() const;

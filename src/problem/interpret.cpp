@@ -1,5 +1,6 @@
 // Examines a typed-in system on the host, so that bad input is found before any compiling.
 #include "graph/derivative.hpp"
+#include "problem/noise.hpp"
 #include "problem/second_order.hpp"
 
 namespace isoflow::host {
@@ -55,7 +56,7 @@ void interpret(Formulas& system, detail::Probe& probe) {
   probe.separable = find_momenta(system).has_value();
   probe.not_second_order = find_second_order_form(system, probe.description.variables).obstacle;
   probe.has_step_density = system.step_density != no_node;
-  probe.rhs = [tape = make_tape(graph, system.rhs)](const Point& point) {
+  probe.rhs = [tape = make_tape(graph, driven_rates(system))](const Point& point) {
     return evaluate_at(tape, point);
   };
   probe.invariant = [=](int which, const Point& point) {

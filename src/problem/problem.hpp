@@ -37,6 +37,7 @@ struct Problem {
   Names events;
   Names summaries;  // and then the indicators and the log-likelihood
   Names sensitivities;
+  Names noises;
   std::map<std::string, int> arrays;  // the sizes of indexed variables and parameters
   std::vector<TableFacts> tables;
   std::map<int, std::shared_ptr<const RowSet>> event_rows;  // by the event's number

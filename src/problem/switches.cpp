@@ -14,7 +14,8 @@ namespace {
 class Freezer {
  public:
   Freezer(Formulas& system, bool only_in_time) : graph_(system.graph), only_in_time_(only_in_time) {
-    for (Nodes* list : {&system.rhs, &system.peaks, &system.integrands}) {
+    for (Nodes* list :
+         {&system.rhs, &system.peaks, &system.integrands, &system.diffusion, &system.substep}) {
       for (NodeId& root : *list) places_.push_back(&root);
     }
     for (FormulaInvariant& invariant : system.invariants) places_.push_back(&invariant.value);
@@ -27,7 +28,7 @@ class Freezer {
     for (const NodeId id : graph_.reachable(roots)) freeze(id);
     for (NodeId& crossing : switches.crossings) crossing = frozen_[crossing];
     if (!switches.switches.empty()) watch_switches(roots);
-    switches.is_partial = only_in_time;
+    switches.is_partial = only_in_time && system.noises == 0;
   }
 
   Switches switches;
@@ -211,7 +212,8 @@ class Freezer {
 }  // namespace
 
 Switches freeze_switches(Formulas& system) {
-  std::optional<Freezer> freezer(std::in_place, system, false);
+  // A noisy path crosses a surface without end, so no step can land on it.
+  std::optional<Freezer> freezer(std::in_place, system, system.noises > 0);
   if (freezer->switches.margins.size() > max_margins) freezer.emplace(system, true);
   freezer->rewrite_system();
   return std::move(freezer->switches);

@@ -21,6 +21,7 @@ nb::dict arrays_of(MemorySink::MethodResults& results) {
   arrays["members"] = given_away(results.members);
   for (int which = 0; which < host::saved::steps; ++which)
     arrays[host::saved::names[which]] = given_away(*host::arrays_in(results)[which]);
+  arrays["groups"] = nb::bytes(results.groups.data(), results.groups.size());
   arrays["events"] = given_away(events);
   return arrays;
 }

@@ -73,7 +73,7 @@ class Plan {
     facts["members_per_row"] = experiment_.ensemble.members_per_row;
     const auto& rules = experiment_.ensemble.rules;
     facts["depends_on_place"] =
-        !experiment_.ensemble.file_path.empty() ||
+        !experiment_.ensemble.file_path.empty() || !experiment_.problem.noises.empty() ||
         std::any_of(rules.begin(), rules.end(),
                     [](const host::ValueRule& rule) { return rule.is_drawn(); });
     facts["suits_any_values"] = experiment_.suits_any_values();

@@ -89,6 +89,22 @@ function fits() {
   }
 }
 
+function groupMeans() {
+  if (!data.groups) return;
+  const {axis: name, log, run, repeat, x, quantities} = data.groups;
+  const figures = section(`Means against ${name}`, `Each is over ${whole(repeat)} repeats, with a bar of one standard error. groups.csv has them all.`);
+  for (const {name: quantity, mean, error} of quantities) {
+    const datasets = [];
+    for (let first = 0, size = run > 1 ? run : x.length; first < x.length; first += size) {
+      const colour = PALETTE[first / size % PALETTE.length];
+      const rows = x.slice(first, first + size).map((at, i) => ({x: at, y: mean[first + i], std: error[first + i]})).filter(({y}) => y !== null);
+      datasets.push(line(quantity, colour, rows, {showLine: run > 1, borderWidth: 1, pointRadius: x.length > 200 ? 1 : 2.5}),
+        line('', colour, rows.flatMap((r) => [{x: r.x, y: r.y - r.std}, {x: r.x, y: r.y + r.std}, {x: r.x, y: NaN}]), {borderWidth: 1}));
+    }
+    plot(figure(figures, quantity), axis(name, log), axis(quantity), datasets, false);
+  }
+}
+
 function methodTable() {
   const columns = [
     ['method', (m) => m.name],
@@ -282,6 +298,7 @@ function tablesAndCharts() {
   costs();
   fits();
   calibration();
+  groupMeans();
   if (isSweep) {
     bifurcation();
     maps();

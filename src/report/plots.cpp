@@ -154,6 +154,48 @@ Json section_of(const Experiment& experiment, const Layout& layout, const EventS
   return section;
 }
 
+// Against the last grid, or else the group's number. Each point of an earlier grid has its own
+// curve.
+Json groups_plot(const Experiment& experiment, const Layout& layout, const Groups& groups) {
+  const Ensemble& ensemble = experiment.ensemble;
+  const auto axis =
+      std::find_if(ensemble.rules.begin(), ensemble.rules.end(), [&](const ValueRule& rule) {
+        return rule.is_swept() && rule.count > 1 && rule.stride == ensemble.repeat;
+      });
+  const bool is_swept = axis != ensemble.rules.end();
+  const std::vector<std::size_t> shown = spread_over(groups.size(), 1000);
+  const auto each = [&](auto value) {
+    return plotted(shown.size(), [&](std::size_t i) { return value(groups[shown[i]]); });
+  };
+  Json plot = {{"axis", is_swept ? ensemble.columns[axis->column] : "group"},
+               {"log", is_swept && axis->kind == ValueRule::Kind::loggrid},
+               {"run", is_swept && shown.size() == groups.size() ? axis->count : 1},
+               {"repeat", ensemble.repeat},
+               {"x", each([&](const Group& group) {
+                  return is_swept ? ensemble.values_of(group.number * ensemble.repeat)[axis->column]
+                                  : static_cast<double>(group.number);
+                })}};
+  std::vector<std::size_t> cells(layout.shown_quantities.begin(), layout.shown_quantities.end());
+  const std::size_t quantities = experiment.final_quantities.size();
+  for (std::size_t cell = quantities; cell < std::min(layout.group_cells, quantities + 4); ++cell)
+    cells.push_back(cell);
+  for (const std::size_t cell : cells) {
+    const auto of = [&](const Group& group) -> const Moments& {
+      return group.cells.nodes[0].moments[cell];
+    };
+    plot["quantities"].push_back(
+        {{"name", cell < quantities ? experiment.final_quantities[cell]
+                                    : "share with " + experiment.problem.events[cell - quantities]},
+         {"mean", each([&](const Group& group) {
+            return of(group).count > 0 ? of(group).mean : detail::not_a_number;
+          })},
+         {"error", each([&](const Group& group) {
+            return of(group).deviation() / std::sqrt(of(group).count);
+          })}});
+  }
+  return plot;
+}
+
 }  // namespace
 
 Json plot_frame(const Experiment& experiment, const Layout& layout, const Tally& tally) {
@@ -184,6 +226,9 @@ Json plot_frame(const Experiment& experiment, const Layout& layout, const Tally&
       {"first", Names(omitted.begin(),
                       omitted.begin() + std::min<std::ptrdiff_t>(
                                             static_cast<std::ptrdiff_t>(omitted.size()), 12))}};
+  const Groups& groups = tally.methods[layout.shown_methods.front()].groups;
+  if (groups.size() > 1 && !layout.shown_quantities.empty())
+    plots["groups"] = groups_plot(experiment, layout, groups);
   const EventSample& events = tally.methods[layout.shown_methods.front()].events;
   if (!events.rows.empty()) plots["section"] = section_of(experiment, layout, events);
   return plots;

@@ -55,7 +55,7 @@ void migrate_from_format_1(EarlyTally::Method& method) {
 }
 
 Tally migrated(EarlyTally early, bool is_format_1) {
-  Tally tally{{{0, early.done}}, {}, early.done};
+  Tally tally{{{0, early.done}}, {}, early.done, {{0, early.done}}};
   for (EarlyTally::Method& method : early.methods) {
     if (is_format_1) migrate_from_format_1(method);
     method.totals.resize(total_count);

@@ -134,6 +134,9 @@ Json run_summary(const Experiment& experiment, int threads, int ranks) {
                   {"methods", Json::array()}});
   if (!experiment.ensemble.timer_origins.empty())
     summary["timer_origins"] = experiment.ensemble.timer_origins;
+  if (!experiment.problem.noises.empty()) summary["noises"] = experiment.problem.noises.size();
+  if (!experiment.problem.noises.empty() || experiment.ensemble.noise_epoch > 0)
+    summary["noise_epoch"] = experiment.ensemble.noise_epoch;
   if (!experiment.problem.observables.empty())
     summary["observables"] = experiment.problem.observables;
   if (!experiment.problem.summaries.empty()) summary["summaries"] = experiment.problem.summaries;

@@ -8,7 +8,13 @@
 namespace isoflow::host {
 namespace {
 
-const char* hint_for(Status status, bool adaptive) {
+const char* hint_for(Status status, bool adaptive, bool is_noisy) {
+  if (is_noisy && status == Status::non_finite)
+    return "the solution blew up, or the noise drove it out of the equations' domain; for sqrt(x) "
+           "write sqrt(max(x, 0)), or step log(x), or use a shorter step";
+  if (is_noisy && status == Status::chattering)
+    return "an event left it on a surface that the noise crosses again at once; let the event's "
+           "set move it away";
   switch (status) {
     case Status::invalid_start:
       return "a starting value, a parameter or the equations there are not finite";
@@ -41,6 +47,21 @@ void add_diagnostics(const Json& method, Names& warnings) {
     add(detail::released_warning(invariant.key(), invariant.value().value("released", none)));
   if (!method.contains("verification")) return;
   const Json& verification = method["verification"];
+  // Some paths always differ near a threshold, so with noise only the means are judged.
+  if (verification.contains("halved_step")) {
+    for (const auto& entry : verification["halved_step"].items()) {
+      const Json &own = entry.value(), &whole = method["final"][entry.key()]["standard_error"];
+      if (!own["standard_error"].is_number() || !whole.is_number()) continue;
+      const double change = std::abs(own["change"].get<double>());
+      if (change > 3 * own["standard_error"].get<double>() && change > whole.get<double>() &&
+          whole > 0)
+        add(
+            fmt::format("halving the step moves the mean of {} by {:.2g}, which is more than its "
+                        "standard error; use a shorter step",
+                        entry.key(), change));
+    }
+    return;
+  }
   const auto in_sample = [&](const char* key, const char* problem) {
     if (verification.value(key, none) > 0)
       add(fmt::format("for {} of the {} members verified, {}", verification[key].dump(),
@@ -99,10 +120,14 @@ Names warnings_in(const Json& summary) {
       const auto status = static_cast<Status>(code);
       const auto count = method["status"].value(name_of(status), std::int64_t{0});
       if (!failed(status) || count == 0) continue;
-      warnings.push_back(fmt::format("{}: {} failed with {}: {}", name, counted(count, "member"),
-                                     name_of(status),
-                                     hint_for(status, method.contains("tolerance"))));
+      warnings.push_back(
+          fmt::format("{}: {} failed with {}: {}", name, counted(count, "member"), name_of(status),
+                      hint_for(status, method.contains("tolerance"), summary.contains("noises"))));
     }
+    if (summary.contains("noises") && failed_members(method) > 0)
+      warnings.push_back(name +
+                         ": the statistics leave out the members that failed, and are biased by "
+                         "that, since those had the wildest paths");
     add_diagnostics(method, warnings);
     if (method.contains("calibration")) add_calibration(method, warnings);
     const Json& reference = summary["experiment"].value("reference", Json());

@@ -7,6 +7,7 @@
 #include "results/checkpoint.hpp"
 #include "results/folder.hpp"
 #include "results/formats.hpp"
+#include "results/group_table.hpp"
 #include "results/warnings.hpp"
 #include "support/log.hpp"
 #include "sweep/event_forecast.hpp"
@@ -85,9 +86,10 @@ class FolderRecorder : public Recorder, RowWriter {
                                counted(saved_, "member"), experiment_.ensemble.size));
   }
 
-  void conclude(Engine& engine, const Tally& tally, int ranks,
+  void conclude(Engine& engine, Tally tally, int ranks,
                 const std::vector<Json>& verifications) override {
     files_.gather_events(tally);
+    complete_groups(tally, experiment_, layout_, engine);
     if (!experiment_.ensemble.kept.empty()) write_kept(staging_ / "kept.csv", experiment_.ensemble);
     Json summary = run_summary(experiment_, facts_of(context_.device).concurrency, ranks);
     Json plots = plot_frame(experiment_, layout_, tally);
@@ -97,6 +99,9 @@ class FolderRecorder : public Recorder, RowWriter {
                      [&](std::size_t q) { return files_.final_values(m, q); });
       write_statistics(staging_ / experiment_.methods[m].name / "statistics.csv", experiment_,
                        outcome.moments);
+      if (layout_.group_cells > 0)
+        write_atomically(staging_ / experiment_.methods[m].name / "groups.csv",
+                         group_table(experiment_, tally.methods[m].groups));
       summary["methods"].push_back(method_summary(experiment_, m, tally, outcome));
       if (!verifications.empty()) summary["methods"].back()["verification"] = verifications[m];
       add_method_plots(plots, experiment_, layout_, tally, m, outcome, files_.picked(m), engine);
@@ -128,8 +133,10 @@ class FolderRecorder : public Recorder, RowWriter {
     Names names = files_.names();
     names.insert(names.end(), {"times.npy", "plots.json", "report.html"});
     if (!experiment_.ensemble.kept.empty()) names.emplace_back("kept.csv");
-    for (const MethodSpec& method : experiment_.methods)
+    for (const MethodSpec& method : experiment_.methods) {
       names.push_back(method.name + "/statistics.csv");
+      if (layout_.group_cells > 0) names.push_back(method.name + "/groups.csv");
+    }
     return names;
   }
 

@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "report/report.hpp"
+#include "results/group_table.hpp"
 #include "results/summary.hpp"
 #include "results/warnings.hpp"
 #include "solver/engine.hpp"
@@ -43,7 +44,7 @@ class MemoryRecorder : public Recorder, RowWriter {
     for (std::size_t m = 0; m < chunk.methods.size(); ++m) keep(chunk, m);
   }
 
-  void conclude(Engine& /*engine*/, const Tally& tally, int ranks,
+  void conclude(Engine& /*engine*/, Tally tally, int ranks,
                 const std::vector<Json>& verifications) override {
     const std::size_t finals = experiment_.final_quantities.size();
     summary_ = run_summary(experiment_, facts_of(context_.device).concurrency, ranks);
@@ -55,6 +56,8 @@ class MemoryRecorder : public Recorder, RowWriter {
       summary_["methods"].push_back(method_summary(experiment_, m, tally, outcome));
       if (!verifications.empty()) summary_["methods"].back()["verification"] = verifications[m];
       MemorySink::MethodResults& results = sink_.methods[m];
+      if (layout_.group_cells > 0)
+        results.groups = group_table(experiment_, tally.methods[m].groups);
       results.statistics = outcome.moments;
       results.statistics.resize(
           outcome.moments.empty() ? 0 : sink_.times.size() * experiment_.quantities.size());
@@ -63,8 +66,9 @@ class MemoryRecorder : public Recorder, RowWriter {
         std::stable_sort(results.events.begin(), results.events.end(), by_member);
     }
     if (!experiment_.wants_statistics) return;
-    sink_.report = [experiment = experiment_, tally, outcomes = std::move(outcomes),
-                    picked = std::move(picked_), summary = summary_](const Context& context) {
+    sink_.report = [experiment = experiment_, tally = std::move(tally),
+                    outcomes = std::move(outcomes), picked = std::move(picked_),
+                    summary = summary_](const Context& context) {
       const Layout layout(experiment);
       Engine engine(experiment, layout, programs_for(experiment, context), context);
       Json plots = plot_frame(experiment, layout, tally);

@@ -46,6 +46,7 @@ struct MethodChunk {
   ForEachArray<std::vector<double>> arrays;
   std::vector<double>
       fitted;  // with data, members × the log-likelihood, the subject and Layout::fitted_columns
+  std::vector<double> grouped;   // with groups, members × Layout::group_cells
   std::vector<double> values;    // quantities × members, if quantiles are exact
   std::vector<Sketch> sketches;  // otherwise
   std::vector<double> picked;    // the report's members × Highlights::cells()
@@ -53,7 +54,8 @@ struct MethodChunk {
 
   template <class Archive>
   void fields(Archive& archive) {
-    archive(seconds, totals, event_counts, moments, records, fitted, values, sketches, picked);
+    archive(seconds, totals, event_counts, moments, records, fitted, grouped, values, sketches,
+            picked);
     for (std::vector<double>& array : arrays) archive(array);
   }
 };

@@ -36,6 +36,9 @@ class DeviceSolver {
     instructions_ = detail::upload(exec_, "value_instructions", ensemble.instructions);
     numbers_ = detail::upload(exec_, "value_lists", ensemble.numbers);
     directions_ = detail::upload(exec_, "sobol_directions", ensemble.directions);
+    std::vector<std::uint64_t> streams;
+    for (const std::string& name : experiment.problem.noises) streams.push_back(stream_of(name));
+    streams_ = detail::upload(exec_, "noise_streams", streams);
     timers_ = detail::upload(exec_, "timers", ensemble.timers);
     timer_times_ = detail::upload(exec_, "timer_times", ensemble.timer_times);
     file_rows_ = detail::upload(exec_, "file_rows", *experiment.problem.rows);
@@ -200,6 +203,10 @@ class DeviceSolver {
     if (ensemble.clock_column >= 0)
       job.clock = {state_.values.from_column(ensemble.clock_column).readonly(), timers_.data(),
                    timer_times_.data(), file_rows_.data(), ensemble.observations};
+    if (ensemble.number_column >= 0)
+      job.noise = {
+          state_.values.from_column(ensemble.number_column).readonly(), streams_.data(),
+          philox({static_cast<std::uint64_t>(ensemble.noise_epoch), 0}, state_.batch.seed).first};
     job.hidden_starts = state_.values.from_column(ensemble.tangent_column).readonly();
     job.accumulators = state_.accumulators;
     job.origins = state_.origins =
@@ -284,7 +291,7 @@ class DeviceSolver {
   int variables_, rows_;
   Array<ValueRule> rules_;
   Array<Instruction> instructions_;
-  Array<std::uint64_t> directions_;
+  Array<std::uint64_t> directions_, streams_;
   Array<detail::Timer> timers_;
   Array<double> numbers_, timer_times_, file_rows_, tables_, single_tables_;
   std::vector<detail::DeviceMethod<Exec>> methods_;

@@ -38,9 +38,10 @@ std::vector<KernelMethod> Experiment::kernel_methods() const {
   std::vector<KernelMethod> all;
   for (std::size_t i = 0; i < integrations(); ++i) {
     const MethodSpec& spec = integration(i);
-    all.push_back(
-        {spec.stepper, spec.series_order, spec.series_head, spec.single_precision,
-         spec.plan.needs | detail::need::orbits | (save.steps > 0 ? detail::need::steps : 0)});
+    all.push_back({spec.stepper, spec.series_order, spec.series_head, spec.single_precision,
+                   spec.plan.needs | detail::need::orbits |
+                       (save.steps > 0 ? detail::need::steps : 0) |
+                       (spec.halves_steps ? detail::need::halves : 0)});
   }
   return all;
 }

@@ -21,6 +21,7 @@ struct MethodSpec {
   std::string reason;         // for the stepper, if `auto` chose it
   bool has_default_stepper = false;
   bool single_precision = false;
+  bool halves_steps = false;  // on the path of steps that are twice as long
   Method method;
   detail::MethodPlan plan;
 

@@ -9,6 +9,7 @@ namespace {
 
 constexpr std::int64_t most_exact_members = 1 << 22;
 constexpr double most_exact_values = 1 << 27;
+constexpr double most_group_cells = 1 << 22;
 
 // The parameters come first, and then the helpers and the starts.
 std::vector<int> varied_columns(const Ensemble& ensemble) {
@@ -56,6 +57,14 @@ Layout::Layout(const Experiment& experiment) : Highlights(experiment) {
   if (experiment.problem.data && experiment.wants_statistics) {
     fitted_columns = varied_columns(experiment.ensemble);
     kept += 2 + static_cast<double>(fitted_columns.size());
+  }
+  const std::int64_t repeat = experiment.ensemble.repeat;
+  const double cells = quantities + extras.counted;
+  if (repeat > 0 && experiment.wants_statistics &&
+      static_cast<double>(members) / static_cast<double>(repeat) * cells * methods <=
+          most_group_cells) {
+    group_cells = static_cast<std::size_t>(cells);
+    kept += cells;
   }
   const double columns = static_cast<double>(experiment.ensemble.columns.size());
   bytes_per_member =

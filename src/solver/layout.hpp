@@ -13,6 +13,8 @@ struct Layout : Highlights {
   int leaf = 0;                 // members in a leaf of the statistics' tree; chunks are multiples
   bool exact_quantiles = false;
   std::size_t sketch_buckets = 0;
+  // With groups of repeats: a cell for each final quantity, and then for each event. Otherwise 0.
+  std::size_t group_cells = 0;
   std::vector<int> fitted_columns;  // of the ensemble, which data calibrate
 };
 

@@ -52,9 +52,20 @@ class Reduction {
     keep_distributions(method, finals, result);
     if (layout_.place_of_method(method) >= 0) result.picked = pick(finals, row_strides);
     if (experiment_.problem.data) keep_fitted(finals.back(), result);
+    if (layout_.group_cells > 0) keep_grouped(finals, result);
   }
 
  private:
+  void keep_grouped(std::vector<Column> columns, MethodChunk& result) {
+    const std::size_t quantities = columns.size();
+    int counter = experiment_.problem.extras().count_at();
+    columns.resize(layout_.group_cells);
+    for (const FormulaEvent& event : experiment_.problem.formulas.events)
+      columns[quantities + event.actions.number] = {&state_.accumulators(0, counter++)};
+    result.grouped.resize(columns.size() * state_.batch.count);
+    solver_.transfer().pick_cells(columns, nullptr, state_.batch.count, result.grouped.data());
+  }
+
   void keep_fitted(const Column& likelihoods, MethodChunk& result) {
     const std::string& by = experiment_.problem.data->by;
     std::vector<Column> columns = {

@@ -8,6 +8,7 @@
 #include "graph/exponentials.hpp"
 #include "graph/narrow_features.hpp"
 #include "problem/extended.hpp"
+#include "problem/noise.hpp"
 #include "solver/stepper_prices.hpp"
 
 namespace isoflow::host {
@@ -130,9 +131,38 @@ class Estimate {
   SeriesPlan series_;
 };
 
+void choose_for_noise(const Experiment& experiment, MethodSpec& spec) {
+  const char* const reasons[] = {"", "the equations are Langevin's", "the noise is additive",
+                                 "the noise depends on the state, and commutes",
+                                 "the noises do not commute"};
+  spec.stepper = &*std::find_if(
+      steppers().begin(), steppers().end(),
+      [&](const StepperEntry& entry) { return obstacle_to(entry.info, experiment).empty(); });
+  spec.reason = reasons[static_cast<int>(spec.stepper->info.noise)];
+}
+
 }  // namespace
 
+std::string obstacle_to(const detail::StepperInfo& stepper, const Experiment& experiment) {
+  using Kind = detail::NoiseKind;
+  const Formulas& system = experiment.problem.formulas;
+  if ((stepper.noise == Kind::none) != (system.noises == 0))
+    return system.noises == 0 ? "is for equations with noises, and these have none"
+                              : "cannot take noise";
+  if (stepper.noise == Kind::additive && !is_additive(system))
+    return "is for noise that does not depend on the state";
+  if (stepper.noise == Kind::commuting &&
+      !commutes(system, experiment.ensemble.sample_starts(), experiment.time))
+    return "is for noises that commute, and these do not";
+  if (stepper.noise != Kind::langevin) return {};
+  Formulas copy = system;
+  return find_frictions(copy)
+             ? ""
+             : "is for Langevin's equations: q' = v and v' = F(q) - gamma*v + sigma*xi";
+}
+
 void choose_stepper(const Experiment& experiment, MethodSpec& spec) {
+  if (!experiment.problem.noises.empty()) return choose_for_noise(experiment, spec);
   const bool for_gpu = experiment.build.is_for_gpu();
   const Problem& system = experiment.problem;
   if (system.description().field_spacing > 0) {

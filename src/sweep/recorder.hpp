@@ -38,7 +38,7 @@ class Recorder {
   // The run has ended early.
   virtual void suspend(const char* /*reason*/) {}
   // `verifications` has one for each method, or none.
-  virtual void conclude(Engine& engine, const Tally& tally, int ranks,
+  virtual void conclude(Engine& engine, Tally tally, int ranks,
                         const std::vector<Json>& verifications) = 0;
 
   // Hands the results over, and warns of what went wrong in them. Returns the summary's text.

@@ -72,7 +72,7 @@ class Sweep {
     ranks_.together([&] {
       if (!recorder_) return;
       recorder_->checkpoint(tally);
-      recorder_->conclude(*engine_, tally, ranks_.count(),
+      recorder_->conclude(*engine_, std::move(tally), ranks_.count(),
                           context_.verify
                               ? verify(experiment_, context_, parts.rows->spill_folder())
                               : std::vector<Json>{});

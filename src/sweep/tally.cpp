@@ -117,6 +117,7 @@ Tally Tally::of(Chunk& chunk, std::int64_t span, const Experiment& experiment,
     method.sketches = std::move(part.sketches);
     if (is_drawn) method.events.add(part.events, experiment.variables());
     method.calibrations = calibrations_of(part, chunk.first, experiment, layout);
+    method.groups = groups_of(part, chunk.first, experiment, layout);
     method.events.seen = part.events.count();
   }
   return tally;
@@ -135,6 +136,7 @@ void Tally::merge(Tally other, const Experiment& experiment, const Layout& layou
     for (std::size_t q = 0; q < more.sketches.size(); ++q)
       own.sketches[q].merge(std::move(more.sketches[q]), layout.sketch_buckets);
     own.events.merge(std::move(more.events), experiment.variables());
+    merge_groups(own.groups, std::move(more.groups), experiment.ensemble.repeat);
     merge_calibrations(own.calibrations, std::move(more.calibrations), experiment, layout);
     merge_in_order(
         own.pieces, more.pieces, [](const EventPiece& piece) { return piece.members.first; },

@@ -40,6 +40,25 @@ struct MomentTree {
   }
 };
 
+// The repeats of one point of the grids or row of the file. Its tree's leaves are the ensemble's,
+// cut to it.
+struct Group {
+  std::int64_t number = 0;
+  std::int64_t members = 0;  // so far; with all of them, the tree is one node
+  MomentTree cells;
+
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(number, members, cells);
+  }
+};
+
+// In the order of their numbers.
+using Groups = std::vector<Group>;
+Groups groups_of(const MethodChunk& chunk, std::int64_t first, const Experiment& experiment,
+                 const Layout& layout);
+void merge_groups(Groups& own, Groups more, std::int64_t repeat);
+
 // A bounded, scattered sample of the events, for the report.
 struct EventSample {
   static constexpr int most_variables = 6;
@@ -84,11 +103,12 @@ struct MethodTally {
   EventSample events;
   std::vector<EventPiece> pieces;  // in the order of their members
   Calibrations calibrations = {};
+  Groups groups = {};
 
   template <class Archive>
   void fields(Archive& archive) {
     archive(seconds, totals, event_counts, moments, sketches, events, pieces);
-    if (archive.format >= 4) archive(calibrations);
+    if (archive.format >= 4) archive(calibrations, groups);
   }
 };
 
@@ -99,6 +119,8 @@ struct Tally {
   std::int64_t unpicked =
       0;  // the first so many were done by a version that kept no picks or event counts
 
+  std::vector<Stretch> ungrouped = {};  // done by a version that kept no groups
+
   // Takes the chunk's statistics. `span` is the size of its node.
   static Tally of(Chunk& chunk, std::int64_t span, const Experiment& experiment,
                   const Layout& layout);
@@ -108,6 +130,11 @@ struct Tally {
   template <class Archive>
   void fields(Archive& archive) {
     archive(done, methods, unpicked);
+    if (archive.format >= 4) {
+      archive(ungrouped);
+    } else {
+      ungrouped = done;
+    }
   }
 };
 

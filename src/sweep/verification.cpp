@@ -1,6 +1,7 @@
 #include "sweep/verification.hpp"
 
 #include <nlohmann/json.hpp>
+#include <numeric>
 
 #include "solver/engine.hpp"
 #include "sweep/trial_run.hpp"
@@ -9,11 +10,12 @@ namespace isoflow::host {
 namespace {
 
 Chunk run_whole(Experiment experiment, const Context& context, const fs::path& spill_folder) {
+  const std::int64_t members = experiment.problem.noises.empty() ? 256 : 4096;  // a bias needs more
   for (MethodSpec& spec : experiment.methods) replan(experiment, spec);
   const Layout layout(experiment);
   Engine engine(experiment, layout, programs_for(experiment, context), context);
   engine.keep_events(spill_folder);
-  return engine.run(sample_of(experiment.ensemble.size, 256));
+  return engine.run(sample_of(experiment.ensemble.size, members));
 }
 
 // How large each variable is over the sample. A large system's are all measured against the
@@ -73,7 +75,9 @@ std::vector<std::vector<int>> event_counts(const Experiment& sample, const Metho
 
 Json median_and_max(const std::vector<double>& values) {
   const auto estimates = Sample(values).quantiles({0.5, 1});
-  return {{"median", estimates[0].value}, {"max", estimates[1].value}};
+  const double mean =
+      std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
+  return {{"median", estimates[0].value}, {"mean", mean}, {"max", estimates[1].value}};
 }
 
 Json compared(const Experiment& sample, const Method& method, const std::vector<double>& sizes,
@@ -110,11 +114,51 @@ Json compared(const Experiment& sample, const Method& method, const std::vector<
           {"event_counts_differ", events}};
 }
 
+// For each variable and quantity: the mean of what halving the step takes away, over the same
+// paths.
+Json biases(const Experiment& sample, const MethodChunk& own, const MethodChunk& finer) {
+  Json found = Json::object();
+  const Names variables = sample.problem.description().variables;
+  for (const auto& [which, names] : {std::pair(saved::quantities, sample.saved_quantity_names()),
+                                     std::pair(saved::final, variables)}) {
+    for (std::size_t i = 0; i < names.size() && found.size() < 100; ++i) {
+      Moments change;
+      for (std::size_t member = 0, at = i; member < own.records.size();
+           ++member, at += names.size()) {
+        const double gap = own.arrays[which][at] - finer.arrays[which][at];
+        if (std::isfinite(gap) && !failed(own.records[member].status) &&
+            !failed(finer.records[member].status))
+          change = merged(change, {1, gap, 0, gap, gap});
+      }
+      found[names[i]] = {{"change", change.count > 0 ? change.mean : detail::not_a_number},
+                         {"standard_error", change.deviation() / std::sqrt(change.count)}};
+    }
+  }
+  return found;
+}
+
+std::vector<Json> verify_on_same_paths(Experiment sample, const Context& context,
+                                       const fs::path& spill_folder) {
+  sample.save.quantities = !sample.saved_quantities().empty();
+  const Chunk results = run_whole(sample, context, spill_folder);
+  for (MethodSpec& spec : sample.methods) spec.method.step /= 2, spec.halves_steps = true;
+  const Chunk finer = run_whole(sample, context, spill_folder);
+  std::vector<Json> verifications;
+  for (std::size_t m = 0; m < results.methods.size(); ++m) {
+    const MethodChunk &own = results.methods[m], &other = finer.methods[m];
+    Json& found = verifications.emplace_back(compared(
+        sample, sample.methods[m].method, sizes_of(sample, results.initial, other), own, other));
+    found["halved_step"] = biases(sample, own, other);
+  }
+  return verifications;
+}
+
 }  // namespace
 
 std::vector<Json> verify(const Experiment& experiment, const Context& context,
                          const fs::path& spill_folder) {
   const Experiment sample = for_final_states(experiment);
+  if (!sample.problem.noises.empty()) return verify_on_same_paths(sample, context, spill_folder);
   const Chunk results = run_whole(sample, context, spill_folder);
   Experiment reference = sample;
   reference.methods = {tighter_than(sample, results)};

@@ -56,13 +56,19 @@ struct StepperInfo {
   bool needs_jacobian;
   bool needs_series;
   double (*slack)(double digits);
+  NoiseKind noise;
+  bool stratonovich;
+  bool needs_areas;
+  bool takes_delays;
 };
 
 template <class Stepper>
 constexpr StepperInfo stepper_info() {
-  return {Stepper::name,           Stepper::summary,      Stepper::header, Stepper::order,
-          Stepper::Control::kind,  Stepper::symplectic,   Stepper::splits, Stepper::second_order,
-          Stepper::needs_jacobian, Stepper::needs_series, &Stepper::slack};
+  return {Stepper::name,         Stepper::summary,       Stepper::header,
+          Stepper::order,        Stepper::Control::kind, Stepper::symplectic,
+          Stepper::splits,       Stepper::second_order,  Stepper::needs_jacobian,
+          Stepper::needs_series, &Stepper::slack,        Stepper::noise,
+          Stepper::stratonovich, Stepper::needs_areas,   Stepper::takes_delays};
 }
 
 // Names whatever the system left unnamed; throws if it named too much.

@@ -57,7 +57,14 @@ ISOFLOW_RARE void audit(M model, const ProjectionPlan& plan, Member<M>& member, 
     const int which = invariant_in<M>(plan, slot);
     T& anchor = member.projection.anchors.initial[slot];
     if (((plan.audited >> which) & 1U) == 0 || !any(step.active && is_finite(anchor))) continue;
-    if (!has_rate) model.rhs(t, y, rate);
+    if constexpr (M::noises > 0) {
+      if (!has_rate)
+        model.write([&](auto... team) {
+          model.system->driven_rates(team..., t, y, model.p, static_cast<T*>(rate));
+        });
+    } else {
+      if (!has_rate) model.rhs(t, y, rate);
+    }
     has_rate = true;
     const T drift = abs(seen.drift(which, t, y, rate, anchor));
     const T gained = drift * abs(step.h);

@@ -13,6 +13,7 @@ from .._core import InputError
 from .arguments import replaced
 from .functions import COMPARISONS, ON_NUMBERS
 from .grids import GRID_TERMS, value_on_grid
+from .past import made_up_past
 from .stand_ins import CHANCE
 from .terms import Term, in_order
 from .tracing import Call, Traced, as_state
@@ -57,6 +58,8 @@ def evaluate(roots: Sequence[Any], names: dict[str, Any], rounding: Any = None) 
             value = names[term.name]
         elif term.name in GRID_TERMS:
             value = value_on_grid(term.name, operands, len(names["t"]))
+        elif term.name == "past":
+            value = made_up_past(*operands[:2])
         elif term.name == "table":
             value = operands[1](operands[0])
         else:

@@ -103,6 +103,9 @@ class Writer:
             at, table = term.operands
             name = self.tables.setdefault(table, f"{self._prefix}table{len(self.tables)}")
             return f"{name}({texts[id(at)]})"
+        if term.name == "past":
+            time, _, name = term.operands
+            return f"{name}({texts.get(id(time)) or self.number(time)})"
         is_power = term.name == "power"
         operands = [
             texts[id(o)] if type(o) is Term else self.number(o, is_power and place == 1)

@@ -21,8 +21,8 @@ from .terms import Symbol, apply, can_apply, converted
 GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 CHANCE = (
     "it draws random numbers, which a trace would freeze at one draw. Draw them outside and pass "
-    "them with isoflow.each, or as a table for np.interp; noises that change at every instant "
-    "need a stochastic solver"
+    "them with isoflow.each, or as a table for np.interp; for white noise, give isoflow.trace "
+    "a count of noises"
 )
 
 

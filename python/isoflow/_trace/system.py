@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core import InputError
 from .._experiment import real_array
 from .arguments import Each
 from .checking import compare_widely, near_starts
 from .formulas import Writer
+from .past import Past
 from .tracing import Call, Function, Traced
 from .tracing import trace as trace_one
 
@@ -51,12 +53,23 @@ def trace(
     variables: Sequence[str] | int,
     parameters: Mapping[str, Any] | None = None,
     events: Events | Mapping[str, Function] = None,
+    *,
+    noises: int = 0,
+    calculus: str | None = None,
+    delays: bool = False,
+    constraints: Sequence[str | int] = (),
+    mass: ArrayLike | None = None,
 ) -> dict[str, Any]:
     """The `system` of an experiment, as plain JSON, from `fun(t, y, *parameters)`.
 
     `variables` are names, or their count, which gives y[0], y[1] and so on. `parameters` has each
     one's default, which may be an array; its elements are then name[0], name[1] and so on, row by
     row. `events` are functions as for `solve_ivp`, and keep their names.
+
+    With `delays` the functions take a further argument, `past`, and `past(s)` is the state at an
+    earlier time. With `noises` they take, last, an array of so many white noises. For the variables
+    under `constraints`, `fun` returns what must be zero in place of a rate. `calculus` and `mass`
+    are as in an experiment.
     """
     is_counted = isinstance(variables, int | np.integer)
     names = [f"y[{i}]" for i in range(variables)] if is_counted else list(variables)  # type: ignore[arg-type]
@@ -71,7 +84,11 @@ def trace(
             raise InputError(f"{name!r} cannot be the name of a variable or parameter")
     labels = list(events) if isinstance(events, Mapping) else []
     listed = list(events.values()) if isinstance(events, Mapping) else events
-    call = Call(names, swept, swept)
+    if not isinstance(noises, int | np.integer) or noises < 0:
+        raise InputError(f"noises: {noises!r} must be their count")
+    # Plain calls check the formulas at some values of these.
+    white = [Each(np.cos(np.arange(noises) + 0.3)[None], "noise")] if noises else []
+    call = Call(names, [*swept, *([Past(names)] if delays else []), *white], swept + white)
     functions = traced_functions(call, fun, listed, False)
     for found in functions:
         compare_widely(call, found, near_starts((0, 1), np.ones((1, len(names))), 1), (0, 1))
@@ -83,4 +100,14 @@ def trace(
         "parameters": {one.key: one.columns[0].tolist() for one in swept},
         **formulas_of(functions, Writer(None, "traced_"), labels),
     }
-    return {key: value for key, value in system.items() if value}
+    system |= {"noises": [one.key for one in white], "calculus": calculus}
+    if mass is not None:
+        system["mass"] = real_array(mass, "mass").tolist()
+    if len(constraints) > 0:
+        rates = dict(zip(names, system["equations"], strict=True))
+        bound = [name if isinstance(name, str) else names[name] for name in constraints]
+        if not set(bound) <= set(names):
+            raise InputError(f"constraints: {bound} must be among the variables")
+        system["constraints"] = {name: rates[name] for name in bound}
+        system["equations"] = {name: rate for name, rate in rates.items() if name not in bound}
+    return {key: value for key, value in system.items() if value or key == "equations"}

@@ -51,6 +51,7 @@ bool has_edges(Graph& graph, const Nodes& rates) {
 }  // namespace
 
 void write_enclosures(StructWriter& out) {
+  if (out.extras.noises > 0) return;  // no smooth curve bounds a noisy step
   const Formulas& system = out.system;
   const Nodes rates(
       system.rhs.begin(),

@@ -14,13 +14,6 @@ namespace {
 
 using RuleKind = ValueRule::Kind;
 
-// FNV-1a. Draws depend on it, so it must never change.
-std::uint64_t stream_of(const std::string& name) {
-  std::uint64_t hash = 0xcbf29ce484222325;
-  for (const char c : name) hash = (hash ^ static_cast<unsigned char>(c)) * 0x100000001b3;
-  return hash;
-}
-
 void check_range(const ValueRule& rule, const Setting& arguments) {
   const bool normal = rule.kind == RuleKind::normal || rule.kind == RuleKind::lognormal;
   if (!std::isfinite(rule.b - rule.a))

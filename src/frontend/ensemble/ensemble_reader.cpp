@@ -74,6 +74,10 @@ class EnsembleReader {
     set_size();
     add_clock_columns(columns_, time_, usual_start_, system_);
     add_tangent_columns(columns_, setting_, system_);
+    if (!system_.noises.empty()) {
+      ensemble_.number_column = columns_.add("the member's number", false);
+      columns_.rules.back() = ValueRule{ValueRule::Kind::number};
+    }
     columns_.finish(setting_);
     return std::move(ensemble_);
   }
@@ -137,6 +141,7 @@ class EnsembleReader {
 
   // The file's table, with a column for each of the labels.
   void add_labels(KnownColumns& known) {
+    ensemble_.labels = labels_;
     MemberTable table = *ensemble_.file;
     const auto width = static_cast<std::int64_t>(table.columns.size());
     for (const std::string& name : labels_) {
@@ -204,6 +209,7 @@ class EnsembleReader {
           from->blaming([&] { return read_earlier_run(ensemble_.file_path, known); });
       ensemble_.file = run.table;
       ensemble_.continues = true;
+      ensemble_.noise_epoch = run.summary->value("noise_epoch", std::int64_t{-1}) + 1;
       ensemble_.earlier_end = run.end;
       if (run.end) usual_start_ = columns_.graph.constant(*run.end);
       check_continuation(run);
@@ -354,7 +360,7 @@ class EnsembleReader {
       product *= factor;
     };
     const auto repeat = setting_.find("repeat");
-    if (repeat) multiply(repeat->whole_number(1, max_members));
+    if (repeat) multiply(ensemble_.repeat = repeat->whole_number(1, max_members));
     for (auto column = columns_.swept.rbegin(); column != columns_.swept.rend(); ++column) {
       columns_.rules[*column]->stride = product;
       multiply(columns_.rules[*column]->count);

@@ -133,11 +133,17 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
   MethodSpec common;
   common.family = name;
   const auto stepper = setting.find("stepper");
-  common.has_default_stepper = !stepper;
+  common.has_default_stepper = !stepper && experiment.problem.noises.empty();
   Names choices = stepper_names();
   choices.emplace_back("auto");
-  const std::string& choice = choices[stepper ? stepper->one_of(choices, "stepper") : 0];
+  const bool is_noisy = !experiment.problem.noises.empty();
+  const std::string choice = stepper    ? choices[stepper->one_of(choices, "stepper")]
+                             : is_noisy ? "auto"
+                                        : choices[0];
   common.stepper = choice == "auto" ? &steppers().front() : &stepper_named(choice);
+  if (choice == "auto" && is_noisy) choose_stepper(experiment, common);
+  if (const std::string obstacle = obstacle_to(common.stepper->info, experiment); !obstacle.empty())
+    stepper->reject(obstacle + "; use auto");
   const detail::StepperInfo& info = common.stepper->info;
   if (!info.needs_series)
     reject_keys(setting, {"order"}, "has a meaning only for the stepper taylor");
@@ -185,7 +191,7 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
       spec.method =
           with_tolerance(spec.method, value, setting, experiment.problem.description().variables);
     spec.method.step = adaptive ? 0 : value;
-    if (choice == "auto") choose_stepper(experiment, spec);
+    if (choice == "auto" && !is_noisy) choose_stepper(experiment, spec);
     if (info.needs_series) stepper->blaming([&] { plan_taylor(experiment, spec); });
     plan(spec, setting, experiment);
   }

@@ -96,6 +96,8 @@ void read_time(const Setting& setting, Experiment& experiment, Json& resolved) {
              ? longest_span(setting, ensemble)
              : Time{start ? start->number() : ensemble.earlier_end.value_or(0), end.number()};
   detail::check_time(time);
+  if (time.end < time.start && !experiment.problem.noises.empty())
+    end.fail("it is before the start, and equations with noise run only forwards");
   resolved = {{"start", start && !is_constant(*start) ? start->json() : Json(time.start)},
               {"end", is_constant(end) ? Json(time.end) : end.json()}};
   if (!start && ensemble.continues && !ensemble.earlier_end) resolved.erase("start");

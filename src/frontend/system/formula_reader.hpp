@@ -48,6 +48,9 @@ struct FormulaReader {
 
 void read_tables(FormulaReader& reader);
 void read_definitions(FormulaReader& reader);
+// The first follows the equations, and the second all else.
+void read_noise(FormulaReader& reader);
+void check_noise(FormulaReader& reader);
 void read_events(FormulaReader& reader);
 void read_data(FormulaReader& reader);
 // And the indicators and sensitivities.

@@ -49,17 +49,19 @@ class EquationReader : FormulaReader {
   }
 
   void read_system() {
-    Names keys = {"variables", "equations",  "coordinates", "momenta",     "hamiltonian",
-                  "name",      "parameters", "invariants",  "step_density"};
+    Names keys = {"variables",  "equations",  "coordinates",  "momenta", "hamiltonian", "name",
+                  "parameters", "invariants", "step_density", "noises",  "calculus"};
     keys.insert(keys.end(), addition_keys().begin(), addition_keys().end());
     setting.allow_only(keys);
     const auto name = setting.find("name");
     model.name = name ? label(name->text(), *name) : "own equations";
     read_variables();
     read_parameters();
+    declare_noises();
     read_tables(*this);
     read_definitions(*this);
     read_equations();
+    read_noise(*this);
     read_invariants();
     read_observables();
     read_events(*this);
@@ -70,6 +72,7 @@ class EquationReader : FormulaReader {
       forbid_inputs(*density, system.step_density, InputKind::time,
                     "may use the variables and parameters, but not t");
     }
+    check_noise(*this);
     setting.blaming([&] { interpret(system, model.probe); });
     const FormulaInvariant* first = system.invariants.data();
     if (energy_ != no_node && first->value == energy_ && first->target == no_node &&
@@ -185,6 +188,17 @@ class EquationReader : FormulaReader {
         description().defaults[names[i]] = fmt::format("{}", numbers[i]);
       }
     }
+  }
+
+  void declare_noises() {
+    const auto list = setting.find("noises");
+    for (const Setting& item : list ? list->items() : std::vector<Setting>{}) {
+      for (std::string& name : declare(item.text(), item, InputKind::noise, system.noises))
+        model.noises.push_back(std::move(name));
+      system.noises = static_cast<int>(model.noises.size());
+    }
+    if (system.noises > 0 && hamiltonian_)
+      list->fail("noise goes in equations; write those of the hamiltonian out");
   }
 
   // One formula per variable, as a list or by name.
