@@ -4,7 +4,7 @@ _isoflow() {
   local word=${COMP_WORDS[COMP_CWORD]} command=${COMP_WORDS[1]} choices=
   local planning="-o --output --set --device --threads --chunk --help"
   if ((COMP_CWORD == 1)); then
-    choices="run check list init report doctor --version --help"
+    choices="run check list init report import doctor --version --help"
   elif [[ ${COMP_WORDS[COMP_CWORD - 1]} == --device ]]; then
     choices="auto cpu gpu"
   elif [[ $command == run && $word == -* ]]; then

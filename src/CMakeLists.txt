@@ -26,7 +26,7 @@ add_library(isoflow_host STATIC ${host_sources} ${CMAKE_CURRENT_BINARY_DIR}/iden
 target_include_directories(isoflow_host PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
 target_include_directories(isoflow_host SYSTEM PRIVATE ${ISOFLOW_BOOST_INCLUDE} ${ISOFLOW_XXHASH_INCLUDE})
 target_link_libraries(isoflow_host PUBLIC isoflow_planner fmt::fmt $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
-  PRIVATE ${ISOFLOW_XXHASH_LIBRARY})
+  PRIVATE ${ISOFLOW_XXHASH_LIBRARY} $<BUILD_INTERFACE:Eigen3::Eigen>)
 if(NOT Iconv_IS_BUILT_IN)
   target_link_libraries(isoflow_host PRIVATE ${Iconv_LIBRARIES})
 endif()
@@ -81,8 +81,8 @@ set(installation ${PROJECT_BINARY_DIR})
 configure_file(${PROJECT_SOURCE_DIR}/cmake/installation.hpp.in located/isoflow/installation.hpp @ONLY)
 target_include_directories(isoflow_run INTERFACE $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}/located>)
 
-add_library(isoflow_commands STATIC cli/check.cpp cli/console.cpp cli/doctor.cpp cli/init.cpp
-  cli/interrupts.cpp cli/list.cpp cli/mpi_job.cpp cli/report.cpp cli/run.cpp cli/table.cpp)
+add_library(isoflow_commands STATIC cli/check.cpp cli/console.cpp cli/doctor.cpp cli/import.cpp
+  cli/init.cpp cli/interrupts.cpp cli/list.cpp cli/mpi_job.cpp cli/report.cpp cli/run.cpp cli/table.cpp)
 target_link_libraries(isoflow_commands PUBLIC isoflow_run)
 if(ISOFLOW_USE_MPI AND MPI_CXX_FOUND)
   foreach(target isoflow_run isoflow_commands)

@@ -52,6 +52,8 @@ class Trigger {
   static Trigger when(Formula crosses_zero, int direction = 0);
   static Trigger at(std::vector<Formula> times);
   static Trigger every(Formula period);
+  /// For as long as the condition holds: the key `while`.
+  static Trigger as_long_as(Formula condition);
   /// Once for each row, whose columns its formulas may use.
   static Trigger rows(const Rows& source);
 
@@ -107,6 +109,12 @@ class Problem {
   /// `name` may be an array's. `calculus` is "ito" or "stratonovich".
   Problem& noise(std::string name);
   Problem& calculus(std::string name);
+  /// A formula in t for a variable before the start, which a delay such as "x(t - 1)" reads.
+  Problem& history(std::string variable, Formula formula);
+  /// In place of an equation: the variable is whatever makes the formula zero.
+  Problem& constraint(std::string variable, Formula formula);
+  /// The next row of M, in M·x′ = f.
+  Problem& mass_row(const std::vector<double>& row);
   Problem& step_density(Formula density);
   Problem& observable(std::string name, Formula formula);
   Problem& event(const std::string& name, const Trigger& trigger);

@@ -25,6 +25,9 @@ struct Extras {
   int noises = 0;
   bool areas = false;   // a step has each noise's area as well as its increment
   bool pieces = false;  // a step may be a part of one on the grid
+  int lagged = 0;       // visible variables whose past is read
+  bool constrained = false;
+  bool loops = false;  // some event fires for as long as its condition holds
 
   // Hidden variables follow the visible ones, and are stepped with them: the integrals; MEGNO's
   // clock τ, ∫τ dln|δ| and ∫Y dτ; and the tangent vectors.
@@ -64,7 +67,10 @@ struct Extras {
   ISOFLOW_FUNCTION constexpr int noise_rows() const {
     return pieces ? 12 : areas ? 9 : 5;
   }  // of NoiseRow
-  ISOFLOW_FUNCTION constexpr int modes_at() const { return noise_at() + noise_rows() * noises; }
+  ISOFLOW_FUNCTION constexpr int ring_at() const { return noise_at() + noise_rows() * noises; }
+  ISOFLOW_FUNCTION constexpr int modes_at() const { return ring_at() + (lagged > 0 ? 1 : 0); }
+
+  ISOFLOW_FUNCTION constexpr int remembered() const { return lagged * (1 + tangents()); }
 };
 
 // What a stepper asks of the noise.
@@ -81,6 +87,7 @@ struct EventActions {
   bool logged;
   Choice on_jump = Choice::no;
   Choice at_start = Choice::no;
+  bool loops = false;
 };
 
 }  // namespace isoflow::detail

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <isoflow/kernels/abi/needs.hpp>
+#include <isoflow/kernels/abi/past.hpp>
 #include <isoflow/kernels/abi/projection_plan.hpp>
 #include <isoflow/kernels/abi/records.hpp>
 #include <isoflow/kernels/base/cancellation.hpp>
@@ -111,9 +112,12 @@ enum class Notice {
   no_derivative,
   jumped_over,
   started_on,
-  no_rows
+  no_rows,
+  past_lost,
+  future,
+  start_moved
 };
-inline constexpr int notice_count = 8;
+inline constexpr int notice_count = 11;
 
 // Counts of members.
 struct Diagnostics {
@@ -183,6 +187,7 @@ struct Job {
   EventLog events;
   Clock clock;
   NoiseSource noise;
+  Past past;
   Table<const double> hidden_starts;  // of the tangent vectors
   Table<double> accumulators;
   Table<double>

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <isoflow/kernels/abi/extras.hpp>
+#include <isoflow/kernels/abi/past.hpp>
 #include <isoflow/kernels/base/shape.hpp>
 
 namespace isoflow::detail {
@@ -57,6 +58,8 @@ ISOFLOW_OPTIONAL_CONSTANT(series_order, series_order)
 ISOFLOW_OPTIONAL_CONSTANT(series_width, series_width)
 ISOFLOW_OPTIONAL_CONSTANT(has_split_series, splits_series)
 ISOFLOW_OPTIONAL_CONSTANT(factor_size, factor_size)
+ISOFLOW_OPTIONAL_CONSTANT(has_tabled_factors, tabled_factors)
+ISOFLOW_OPTIONAL_CONSTANT(hidden_constraints, hidden_constraints)
 ISOFLOW_OPTIONAL_CONSTANT(stack_scalars, stack_scalars)
 ISOFLOW_OPTIONAL_CONSTANT(chosen_interleaving, interleaving)
 ISOFLOW_OPTIONAL_CONSTANT(has_half_rates, half_rates)
@@ -143,8 +146,11 @@ template <class System>
 using ObjectOf = typename HostObject<System>::Type;
 
 template <class System>
-ISOFLOW_FUNCTION System bound_system(const void* object, [[maybe_unused]] const double* tables) {
-  if constexpr (provides<TableData, System>) {
+ISOFLOW_FUNCTION System bound_system(const void* object, [[maybe_unused]] const double* tables,
+                                     [[maybe_unused]] const Past& past = {}) {
+  if constexpr (extras_of<System>().lagged > 0) {
+    return {*static_cast<const ObjectOf<System>*>(object), tables, past};
+  } else if constexpr (provides<TableData, System>) {
     return {*static_cast<const ObjectOf<System>*>(object), tables};
   } else {
     return *static_cast<const System*>(object);

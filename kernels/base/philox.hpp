@@ -2,6 +2,7 @@
 // Random123, has no form for SIMD lanes, and would bring standard headers into kernels.
 #pragma once
 
+#include <isoflow/kernels/base/language.hpp>
 #include <isoflow/kernels/base/macros.hpp>
 
 namespace isoflow::detail {

@@ -24,12 +24,15 @@ struct FeatureFacts : ClockFacts<System>,
                       SwitchFacts<System>,
                       TangentFacts<System> {
   static constexpr bool is_narrow = is_narrow_in_step<System> != 0;
+  // These two keep no state in a member.
+  static constexpr bool lags = extras_of<System>().lagged > 0;
+  static constexpr bool constrained = extras_of<System>().constrained;
   static constexpr bool takes_notices =
-      is_narrow || FeatureFacts::observes ||
+      lags || constrained || is_narrow || FeatureFacts::observes ||
       FeatureFacts::interrupts + FeatureFacts::counted + FeatureFacts::timed_switches > 0;
   static constexpr bool searches = FeatureFacts::watched + FeatureFacts::quadratures > 0;
-  static constexpr bool looks_inside =
-      searches || FeatureFacts::observes || (Recipe::needs & (need::outputs | need::orbits)) != 0;
+  static constexpr bool looks_inside = searches || lags || FeatureFacts::observes ||
+                                       (Recipe::needs & (need::outputs | need::orbits)) != 0;
 };
 
 template <class M>

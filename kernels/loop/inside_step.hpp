@@ -3,6 +3,7 @@
 #pragma once
 
 #include <isoflow/kernels/features/data/likelihood.hpp>
+#include <isoflow/kernels/features/delays/delays.hpp>
 #include <isoflow/kernels/features/noise/passages.hpp>
 
 namespace isoflow::detail {
@@ -18,7 +19,8 @@ constexpr int inside_vectors() {
 template <class M>
 ISOFLOW_FUNCTION typename M::Mask wants_a_look(const Member<M>& member, const Step<M>& step,
                                                const typename M::Wide& t_new) {
-  if constexpr (M::quadratures > 0 || (M::noises > 0 && M::watched > 0)) return step.active;
+  if constexpr (M::quadratures > 0 || M::lags || (M::noises > 0 && M::watched > 0))
+    return step.active;
   auto due = convert<typename M::Mask>(member.outputs->next_time <= t_new);
   if constexpr (M::observes)
     due = due || convert<typename M::Mask>(member.data->next_time <= t_new);
@@ -60,6 +62,7 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
         M::interrupts > 0 ? wanted && step.may_cross : wanted && *member.summaries.suspect > T(0);
     if (any(searched)) ending = Search(model, job, member, step, curve, planned).run(searched);
   }
+  if constexpr (M::lags) remember_step(model, job, member, step, curve);
   const T theta = min(ending.stop, ending.cut);
   if constexpr (M::interrupts > 0) t_new = time_within(member, theta, planned);
   if constexpr (M::quadratures > 0) add_quadratures(model, member, step, curve, min(theta, T(1)));
@@ -70,7 +73,10 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
     auto waits = convert<typename M::WideMask>(ending.acts);
     if constexpr (M::timers > 0)
       waits = waits || t_new + time_slack(t_new, member.start(job)) >= member.clock.stops->next;
-    const T doubt = select(ending.acts, T(64 * epsilon<T>()) * abs(step.h), T(0));  // of a root
+    // Any switch may set off an event that loops.
+    if constexpr (M::extras().loops) waits = typename M::WideMask(true);
+    const T doubt = select(M::extras().loops ? ending.cut <= T(1) : ending.acts,
+                           T(64 * epsilon<T>()) * abs(step.h), T(0));  // of a root
     until = select(waits,
                    t_new - time_slack(t_new, member.start(job)) - convert<typename M::Wide>(doubt),
                    t_new);
@@ -88,6 +94,8 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
         count_evaluations(member, early, curve.at(model, select(early, theta, T(0)), state));
         const Mask stopped = ending.stop <= T(1) && !ending.acts;
         if (any(stopped)) Search::project_at(model, job, member, step, theta, stopped, state);
+        if constexpr (M::constrained)
+          meet_constraints(model, step.at(min(theta, T(1))), stopped, state);
         model.copy_where(early, state, y);
       }
       Stepper::Control::cut_short(member, early && convert<Mask>(t_new < planned),

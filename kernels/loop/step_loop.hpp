@@ -18,7 +18,8 @@ constexpr int working_vectors() {
   constexpr int stepping =
       Stepper::attempt_vectors > between_steps ? Stepper::attempt_vectors : between_steps;
   constexpr int afterwards = projection_vectors<M>() + inside_vectors<M>();
-  return Stepper::rows + 1 + (stepping > afterwards ? stepping : afterwards);
+  constexpr int settling = (M::lags ? 2 : 0) + (M::constrained ? constraint_vectors : 0);
+  return Stepper::rows + 1 + (stepping > afterwards ? stepping : afterwards) + settling;
 }
 
 template <class Index, class Mask>
@@ -60,7 +61,18 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, int64_t 
   if constexpr (M::takes_notices) *member.notices = T(0);
   if constexpr (M::indicators > 0) clear_fields(member.tangents);
   if constexpr (M::sensitivities > 0) start_scales(model, t, member, wanted);
+  if constexpr (M::lags) start_past(model, job, member, wanted);
   if constexpr (M::modes > 0) choose_modes(model, job, member, wanted);
+  if constexpr (M::constrained) {
+    poison += select(make_consistent(model, job, member, wanted), T(0), T(1));
+    if constexpr (M::lags)
+      start_past(model, job, member, wanted), choose_modes(model, job, member, wanted);
+  }
+  if constexpr (M::lags) {
+    const auto is_unfit = lacks_its_past(model, job, member, wanted, T(0)) ||
+                          member.template direction<T>(job) < T(0);
+    poison += select(is_unfit, T(1), T(0));
+  }
   if constexpr (M::accumulates && (M::hidden > 0 || !M::timed))
     begin_summaries<false>(model, job, member, wanted);
   model.rhs(t, member.x, member.f);
@@ -87,6 +99,10 @@ ISOFLOW_FUNCTION void start(M model, const Job& job, Member<M>& member, int64_t 
   if constexpr (M::counted > 0) {
     set_status(member.status, halts.stopped, Status::stopped);
     set_status(member.status, halts.non_finite, Status::non_finite);
+    if constexpr (M::constrained)
+      set_status(member.status, halts.inconsistent, Status::invalid_start);
+    if constexpr (M::extras().loops)
+      set_status(member.status, halts.fell_through, Status::chattering);
   }
   set_status(member.status, !valid, Status::invalid_start);
   start_outputs(model, job, member, valid);
@@ -126,7 +142,7 @@ class Attempt {
     Step<M> step = step_to(job, member, t_new, moving);
 
     if constexpr (M::noises > 0) draw_noise(model, job, member, t_new);
-    Trial<T> trial = Stepper::attempt(model, step, k, y);
+    Trial<T> trial = try_step(model, job, member, step, k, y);
     if constexpr (M::is_narrow || M::sensitivities + M::interrupts > 0)
       trial.squared_error +=
           select(is_vetoed(model, job, member, step, k, y, trial), T(1e12), T(0));
@@ -165,6 +181,8 @@ class Attempt {
     }
 
     Halts<Mask> halts = follow_up(model, job, member, step.active, ending, landing);
+    if constexpr (M::lags)
+      halts.non_finite = halts.non_finite || lacks_its_past(model, job, member, moving, length);
     const Mask broken = moving && !is_finite(poison + trial.squared_error);
     if constexpr (has_edges<typename M::System> != 0 && is_adaptive) {
       if (any(broken)) stuck = !move_to_edge(model, job, member, step.h, broken) && stuck;
@@ -198,6 +216,17 @@ class Attempt {
     landing.shortens = convert<Mask>(stop < t_new);
     t_new = select(stop <= t_new + slack, stop, t_new);
     return landing;
+  }
+
+  template <class K>
+  ISOFLOW_FUNCTION static Trial<T> try_step(const M& model, [[maybe_unused]] const Job& job,
+                                            [[maybe_unused]] Member<M>& member, const Step<M>& step,
+                                            K& k, T* y) {
+    if constexpr (M::lags && is_adaptive) {
+      return attempt_with_delays(model, job, member, step, k, y);
+    } else {
+      return Stepper::attempt(model, step, k, y);
+    }
   }
 
   // Whether a step that the error estimate would accept must be taken again, shorter.
@@ -270,8 +299,10 @@ class Attempt {
       if constexpr (M::timed_switches > 0) {
         const WideMask is_due =
             member.t + time_slack(member.t, member.start(job)) >= landing.next_switch;
-        jumps = jumps ||
-                (accepted && !halts.stopped && convert<Mask>(is_due && member.t < member.end(job)));
+        jumps =
+            jumps ||
+            (accepted && !halts.stopped &&
+             convert<Mask>(is_due && (member.t < member.end(job) || WideMask(M::extras().loops))));
       }
       if (any(jumps))
         Jump<M, Job>::make(model, job, member, jumps, ending.fired, ending.cause, halts);
@@ -310,9 +341,12 @@ class Attempt {
     if constexpr (M::may_stall) set_status(status, chatters, Status::chattering);
     set_status(status, arrived, Status::success);
     if constexpr (M::events + M::timers > 0) set_status(status, halts.stopped, Status::stopped);
-    if constexpr (M::acts) {
-      set_status(status, halts.fell_through, Status::chattering);
+    if constexpr (M::acts) set_status(status, halts.fell_through, Status::chattering);
+    if constexpr (M::acts || M::lags || M::constrained)
       set_status(status, halts.non_finite, Status::non_finite);
+    if constexpr (M::constrained) {
+      set_status(status, halts.inconsistent, Status::invalid_start);
+      meet_constraints(model, member.time(job), convert<Mask>(finished && arrived), member.x);
     }
     member.status = select(finished, status, member.status);
     if constexpr (M::observes) observe_now(model, job, member, convert<Mask>(finished));

@@ -24,6 +24,7 @@ struct Dop853 : StepperBase {
   static constexpr bool interpolant_reads(int row) {
     return row == 0 || (row >= 5 && row <= end_row);
   }
+  static constexpr int past_terms = 8;
   static constexpr double stability = 6.3;
   static constexpr bool bounds_steps = true;
 

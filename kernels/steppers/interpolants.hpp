@@ -37,6 +37,10 @@ struct NestedInterpolant {
     });
   }
 
+  ISOFLOW_FUNCTION double nested_term(int i, int which, int at) const {
+    return lane(term[which][i], at);
+  }
+
   ISOFLOW_FUNCTION NoEvaluations at(const M& model, const T& theta, T* state) const {
     const T rest = T(1) - theta;
     model.for_each([&](int i) {

@@ -38,6 +38,7 @@ struct Rk45 : StepperBase {
   static constexpr int evaluations = 6;
   static constexpr int interpolant_vectors = 4;
   static constexpr bool first_same_as_last = true;
+  static constexpr int past_terms = 5;
   static constexpr double stability = 3.3;
 
   template <class M, class K, class T = typename M::Scalar>

@@ -1,13 +1,13 @@
-// Steinebach's Rosenbrock method Rodas5P (2023), for stiff systems: order 5, L-stable, with eight
-// solves of one matrix. The Jacobian and its elimination are generated
-// (src/graph/elimination.hpp).
+// Steinebach's Rosenbrock method Rodas5P (2023), for stiff systems and those with constraints:
+// order 5, L-stable, with eight solves of one matrix.
 #pragma once
 
+#include <isoflow/kernels/steppers/linear_systems.hpp>
 #include <isoflow/kernels/steppers/predictive.hpp>
 
 namespace isoflow::detail {
 
-// Stage s is k[s + 1], and solves (1/(γh) − J)·k = f(t + ch, x + Σ a·k) + Σ C·k/h + h·d·∂f/∂t.
+// Stage s is k[s + 1], and solves (M/(γh) − J)·k = f(t + ch, x + Σ a·k) + M·Σ C·k/h + h·d·∂f/∂t.
 struct RodasPoints {
   static constexpr double c[8] = {
       0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1, 1, 1};
@@ -66,6 +66,14 @@ struct RodasInterpolant {
   const K& k;
   const T* x;
 
+  ISOFLOW_FUNCTION double nested_term(int i, int which, int at) const {
+    const double last = lane(k[3][i], at);
+    return which == 0   ? lane(k[4][i], at)
+           : which == 1 ? lane(k[1][i], at)
+           : which == 2 ? lane(k[2][i], at) + last
+                        : -last;
+  }
+
   ISOFLOW_FUNCTION NoEvaluations at(const M& model, const T& theta, T* state) const {
     model.for_each([&](int i) {
       const T bulge = k[1][i] + theta * (k[2][i] + theta * k[3][i]);
@@ -85,33 +93,31 @@ struct Rodas5p : StepperBase {
   static constexpr int rows = 10;
   static constexpr int end_row = 9;
   static constexpr int evaluations = 9;
-  static constexpr int attempt_vectors = 4;
+  static constexpr int attempt_vectors = 6;
+  static constexpr int past_terms = 5;
   static constexpr int interpolant_vectors = 0;
   static constexpr int most_interleaved = 2;
   static constexpr double gamma = 0.21193756319429014;
 
   template <class M, class K, class T = typename M::Scalar>
   ISOFLOW_FUNCTION static Trial<T> attempt(M model, const Step<M>& step, K& k, Out<M> y) {
-    auto storage = model.template block<T, 1>(Constant<M::System::factor_size>{});
-    T* const matrix = storage[0];  // ∂f/∂t comes first
     const T per_time = T(1) / step.h;
-    model.once(
-        [&] { model.system->factor(step.t, step.x, model.p, T(1 / gamma) * per_time, matrix); });
-    const auto solve = [&](T* b) { model.once([&] { model.system->solve(matrix, b); }); };
-    const auto drift = [&](double weight, int i) { return T(weight) * step.h * matrix[i]; };
+    const LinearSystem<M> matrix(model, step.t, step.x, T(1 / gamma) * per_time);
+    const auto drift = [&](double weight, int i) { return T(weight) * step.h * matrix.drift(i); };
 
-    model.for_each([&](int i) { y[i] = k[1][i] = k[0][i] + drift(gamma, i); });
-    solve(k[1]);
+    if constexpr (M::constrained) residuals(model, step.t, step.x, k[1]);
+    model.for_each([&](int i) { y[i] = k[1][i] = k[M::constrained ? 1 : 0][i] + drift(gamma, i); });
+    matrix.solve(model, k[1]);
     const T pivoting = judge_pivots(model, step, matrix, k[1], y);
     unroll<7>([&](auto done) {
       constexpr int s = decltype(done)::value + 1;
       model.for_each([&](int i) { y[i] = step.x[i] + combine<RodasPoints, s, T>(k, i); });
-      model.rhs(stage_time<RodasPoints, s>(step), y, k[s + 1]);
-      model.for_each([&](int i) {
-        k[s + 1][i] += per_time * combine<RodasCouplings, s, T>(k, i);
-        if constexpr (s < 5 && M::System::drifts) k[s + 1][i] += drift(node<RodasCouplings, s>, i);
-      });
-      solve(k[s + 1]);
+      residuals(model, stage_time<RodasPoints, s>(step), y, k[s + 1]);
+      add_with_mass(
+          model, per_time, [&](int i) { return combine<RodasCouplings, s, T>(k, i); }, k[s + 1]);
+      if constexpr (s < 5 && M::System::drifts)
+        model.for_each([&](int i) { k[s + 1][i] += drift(node<RodasCouplings, s>, i); });
+      matrix.solve(model, k[s + 1]);
     });
     model.for_each([&](int i) {
       const T terms[3] = {combine<RodasDense, 0, T>(k, i), combine<RodasDense, 1, T>(k, i),
@@ -125,9 +131,10 @@ struct Rodas5p : StepperBase {
     // the middle, seen through the same matrix, counts too.
     auto middle = model.vector();
     RodasInterpolant<M, K>{k, step.x}.at(model, T(0.5), middle);
-    model.rhs(step.after(T(0.5) * step.h), middle, k[5]);
-    model.for_each([&](int i) { k[5][i] -= per_time * (k[4][i] + T(0.25) * (k[2][i] + k[3][i])); });
-    solve(k[5]);
+    residuals(model, step.after(T(0.5) * step.h), middle, k[5]);
+    add_with_mass(
+        model, -per_time, [&](int i) { return k[4][i] + T(0.25) * (k[2][i] + k[3][i]); }, k[5]);
+    matrix.solve(model, k[5]);
     const T sum = model.sum([&](int i) {
       const T weight = error_weight(step, y, i) * per_time;
       return square(weight * k[8][i]) + square(weight * k[5][i]);
@@ -147,19 +154,45 @@ struct Rodas5p : StepperBase {
   }
 
  private:
+  // With constraints, rhs is the variables' true rates, and these are the f of M·x′ = f.
+  template <class M>
+  ISOFLOW_FUNCTION static void residuals(const M& model, const typename M::Time& t, In<M> x,
+                                         Out<M> f) {
+    if constexpr (M::constrained) {
+      model.write([&](auto... team) { model.system->residuals(team..., t, x, model.p, f); });
+    } else {
+      model.rhs(t, x, f);
+    }
+  }
+
+  template <class M, class T, class Term>
+  ISOFLOW_FUNCTION static void add_with_mass(M model, const T& factor, Term term, Out<M> sum) {
+    if constexpr (M::constrained) {
+      auto plain = model.vector();
+      auto product = model.vector();
+      model.for_each([&](int i) { plain[i] = term(i); });
+      model.write([&](auto... team) {
+        model.system->times_mass(team..., static_cast<const T*>(plain), static_cast<T*>(product));
+      });
+      model.for_each([&](int i) { sum[i] += factor * product[i]; });
+    } else {
+      model.for_each([&](int i) { sum[i] += factor * term(i); });
+    }
+  }
+
   // The order of elimination is fixed, so a pivot may be bad. That leaves a residual which no
   // change of the solution by a hundredth of the tolerance explains. The step is then rejected, and
   // a shorter one has a stronger diagonal.
   template <class M, class T>
-  ISOFLOW_FUNCTION static T judge_pivots(M model, const Step<M>& step, const T* matrix,
-                                         const T* solution, T* right) {
+  ISOFLOW_FUNCTION static T judge_pivots(M model, const Step<M>& step,
+                                         const LinearSystem<M>& matrix, const T* solution,
+                                         T* right) {
     auto slack = model.vector();
     model.for_each([&](int i) {
       slack[i] = T(0.01) * tolerance_of(*step.settings, i, abs(step.x[i])) +
                  T(64 * epsilon<T>()) * abs(solution[i]);
     });
-    model.once(
-        [&] { model.system->defects(matrix, solution, static_cast<const T*>(slack), right); });
+    matrix.find_defects(model, solution, slack, right);
     const T sum = model.visible().sum([&](int i) { return square(right[i]); });
     return select(sum < T(1), T(0), sum);
   }

@@ -87,7 +87,7 @@ struct StepperBase {
   static constexpr NoiseKind noise = NoiseKind::none;
   static constexpr bool stratonovich = false;  // the calculus of the drift that it takes
   static constexpr bool needs_areas = false;
-  static constexpr bool takes_delays = false;
+  static constexpr int past_terms = 0;  // if it takes delays: the value, and its nested_term()s
   static constexpr bool pools_outputs = false;
   static constexpr bool bounds_steps = false;  // has a ceiling() and a range() of its own
   // The largest h·|λ| at which it is stable, if it is explicit and adaptive.

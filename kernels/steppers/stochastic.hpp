@@ -12,7 +12,7 @@ struct StochasticBase : StepperBase {
   static constexpr int rows = 1;
   static constexpr int end_row = -1;
   static constexpr int interpolant_vectors = 0;
-  static constexpr bool takes_delays = true;
+  static constexpr int past_terms = 2;
 
  protected:
   template <class M, class T>

@@ -62,6 +62,9 @@ struct GpuKernel<System, Real, RecipeType, Body, true, true> {
   }
 };
 
+ISOFLOW_FUNCTION Past past_of(const MemberQueue<double>& body) { return body.job.past; }
+ISOFLOW_FUNCTION Past past_of(const Measurer& /*body*/) { return {}; }
+
 template <class SystemType, class Stepper, class Real, Needs Wanted>
 struct GpuModule {
   using System = SystemType;
@@ -84,11 +87,12 @@ struct GpuModule {
 }  // namespace isoflow::detail
 
 // Without __grid_constant__, each thread would copy the job to its stack.
-#define ISOFLOW_GPU_KERNEL(name, Kernel, Body)                                                \
-  extern "C" __global__ void __launch_bounds__(Module::Kernel::block, Module::Kernel::blocks) \
-      name(const __grid_constant__ ObjectOf<Module::System> object,                           \
-           const __grid_constant__ Body body, const GpuGrid grid) {                           \
-    Module::Kernel::run(bound_system<Module::System>(&object, body.job.tables), body, grid);  \
+#define ISOFLOW_GPU_KERNEL(name, Kernel, Body)                                                 \
+  extern "C" __global__ void __launch_bounds__(Module::Kernel::block, Module::Kernel::blocks)  \
+      name(const __grid_constant__ ObjectOf<Module::System> object,                            \
+           const __grid_constant__ Body body, const GpuGrid grid) {                            \
+    Module::Kernel::run(bound_system<Module::System>(&object, body.job.tables, past_of(body)), \
+                        body, grid);                                                           \
   }
 
 // Takes GpuModule's arguments.

@@ -36,7 +36,7 @@ inline constexpr Needs lean_part = Wanted & ~(need::outputs | need::orbits | nee
 
 template <class System>
 inline constexpr bool has_lean_kernel =
-    !needs_team<System>() && !extras_of<System>().own_spans &&
+    !needs_team<System>() && !extras_of<System>().own_spans && extras_of<System>().lagged == 0 &&
     event_count<System> + switch_count<System> + extras_of<System>().accumulators() == 0;
 
 // How many threads a multiprocessor should hold, which bounds each one's registers. Where the
@@ -45,7 +45,7 @@ template <class M>
 struct Occupancy {
   static constexpr bool single = sizeof(typename M::Scalar) == 4;
   static constexpr bool fits = M::System::variables <= 4 && M::watched + M::timed_switches == 0 &&
-                               !M::is_narrow && !M::accumulates && !M::own_spans &&
+                               !M::is_narrow && !M::lags && !M::accumulates && !M::own_spans &&
                                factor_size<typename M::System> == 0 && M::held <= 1 &&
                                M::Stepper::rows <= 16 && series_order<typename M::System> == 0;
   static constexpr bool lean = !M::looks_inside;

@@ -34,13 +34,18 @@ struct LaneQueue {
   static constexpr int vectors = members* Member<M>::vectors + working_vectors<M>();
 
   template <class M>
-  void operator()(M model, int64_t /*worker*/) const {
+  void operator()(M model, [[maybe_unused]] int64_t worker) const {
     using Wide = typename M::Wide;
     // Members are started a whole pack at a time and wait here, so that no start is scalar work.
     Member<M> waiting(model);
     Member<M> member(model);
     waiting.clear(model);
     member.clear(model);
+    if constexpr (M::lags) {
+      static_assert(2 * Wide::width <= Past::lanes_of_a_worker);
+      lend_rings(model, job, waiting, worker * Past::lanes_of_a_worker);
+      lend_rings(model, job, member, worker * Past::lanes_of_a_worker + Wide::width);
+    }
     OutputPool<M> pool(model);
     uint64_t ready = 0;
     uint64_t turns = 0;
@@ -61,10 +66,12 @@ struct LaneQueue {
 
  private:
   template <class M>
-  ISOFLOW_OUTLINED static void move_lane(const M& model, const Member<M>& source, int from,
+  ISOFLOW_OUTLINED static void move_lane(const M& model, Member<M>& source, int from,
                                          Member<M>& target, int to) {
+    [[maybe_unused]] const auto free_ring = M::lags ? lane(ring_number(model, target), to) : 0;
     Member<M>::for_each_field(model, source, target,
                               [&](const auto& a, auto& b) { set_lane(b, to, lane(a, from)); });
+    if constexpr (M::lags) set_lane(ring_number(model, source), from, free_ring);
   }
 
   // False once the queue is empty.

@@ -36,6 +36,7 @@ struct MemberQueue {
   ISOFLOW_FLATTEN ISOFLOW_FUNCTION void operator()(M model, int64_t worker) const {
     Member<M> member(model);
     member.clear(model);
+    if constexpr (M::lags) lend_rings(model, job, member, worker);
     if (slice.resumes) take_up(model, place<M>(worker), member);
     // One flat loop with one counter: from an inner loop, nvcc would hoist the tolerances into
     // registers that the stages need.
@@ -63,7 +64,7 @@ struct MemberQueue {
                                                  [[maybe_unused]] unsigned left) {
 #ifdef __CUDA_ARCH__
     if constexpr (M::serial && M::needs(need::outputs) && M::Stepper::pools_outputs &&
-                  M::watched + M::quadratures == 0) {
+                  M::watched + M::quadratures == 0 && !M::lags) {
       const bool is_due = member.outputs->next_time <= member.t + member.control.length;
       const unsigned present = __activemask();
       const bool are_few = 3 * __popc(__ballot_sync(present, is_due)) < __popc(present);

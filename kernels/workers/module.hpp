@@ -9,8 +9,8 @@ namespace isoflow::detail {
 template <class System, class Stepper, class Real, Needs Wanted>
 struct CpuModule {
   static void integrate(const WorkerPool& pool, const void* system, const Job<double>& job) {
-    integrate_on_cpu<Real, Recipe<Stepper, Wanted>>(pool, bound_system<System>(system, job.tables),
-                                                    job);
+    integrate_on_cpu<Real, Recipe<Stepper, Wanted>>(
+        pool, bound_system<System>(system, job.tables, job.past), job);
   }
   static void measure(const WorkerPool& pool, const void* system, const MeasureJob& job) {
     measure_on_cpu(pool, bound_system<System>(system, job.tables), job);

@@ -12,7 +12,7 @@ inline constexpr bool is_worth_pooling = ((M::Stepper::pools_outputs && M::needs
                                           (M::peaks > 0 && (M::Stepper::pools_outputs ||
                                                             M::Stepper::bounds_steps))) &&
                                          M::interrupts + M::timers + M::quadratures == 0 &&
-                                         !M::large && !M::observes;
+                                         !M::large && !M::observes && !M::lags;
 
 template <class M, bool Pools = is_worth_pooling<M>>
 class OutputPool {
@@ -26,7 +26,8 @@ class OutputPool {
                        Out<M> y, Wide& t_new) const {
     // Other steppers keep their stages in registers, and a call could change how those round.
     constexpr bool stores_stages = M::Stepper::pools_outputs || M::Stepper::needs_series;
-    if constexpr (stores_stages && !M::searches && !M::observes && !M::needs(need::outputs)) {
+    if constexpr (stores_stages && !M::searches && !M::observes && !M::lags &&
+                  !M::needs(need::outputs)) {
       draw_orbits(model, job, member, step.active, k, y, t_new);
       return {};
     } else {

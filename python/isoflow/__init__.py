@@ -6,7 +6,9 @@ new values again and again.
 """
 
 import importlib
+import os
 from types import ModuleType
+from typing import Any
 
 from . import _loading  # noqa: F401
 from ._core import InputError
@@ -30,11 +32,21 @@ __all__ = [
     "Solver",
     "__version__",
     "each",
+    "from_sbml",
     "load",
     "run",
     "solve_ivp",
     "trace",
 ]
+
+
+def from_sbml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """An SBML model as an experiment, to which only `time` need be added."""
+    try:
+        from ._sbml.experiment import experiment_of
+    except ModuleNotFoundError as error:
+        raise ImportError(f"reading SBML needs pip install 'isoflow[sbml]' ({error})") from None
+    return experiment_of(path)
 
 
 def __getattr__(name: str) -> ModuleType:

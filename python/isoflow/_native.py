@@ -60,6 +60,7 @@ def offer_packages() -> None:
 def run_program() -> None:
     """The `isoflow` command."""
     offer_packages()
+    os.environ.setdefault("ISOFLOW_PYTHON", sys.executable)
     os.execv(PREFIX / "bin/isoflow", sys.argv)
 
 

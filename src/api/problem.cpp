@@ -46,6 +46,12 @@ Trigger Trigger::at(std::vector<Formula> times) {
   return trigger;
 }
 
+Trigger Trigger::as_long_as(Formula condition) {
+  Trigger trigger;
+  trigger.statements_ = {{{"while"}, std::move(condition)}};
+  return trigger;
+}
+
 Trigger Trigger::every(Formula period) {
   Trigger trigger;
   trigger.statements_ = {{{"every"}, std::move(period)}};
@@ -183,6 +189,18 @@ Problem& Problem::sensitivity(std::string name) {
 
 Problem& Problem::noise(std::string name) {
   return add({{"system", "noises"}, Formula(std::move(name)), true});
+}
+
+Problem& Problem::history(std::string variable, Formula formula) {
+  return add({{"system", "history", std::move(variable)}, std::move(formula)});
+}
+
+Problem& Problem::constraint(std::string variable, Formula formula) {
+  return add({{"system", "constraints", std::move(variable)}, std::move(formula)});
+}
+
+Problem& Problem::mass_row(const std::vector<double>& row) {
+  return add({{"system", "mass"}, list_of(row), true});
 }
 
 Problem& Problem::calculus(std::string name) {

@@ -123,6 +123,14 @@ void check_command(const RunOptions& options) {
   if (!system.noises.empty())
     line("noises",
          abridged(system.noises) + (system.formulas.is_stratonovich ? "; Stratonovich" : "; Itô"));
+  Names lagged, algebraic;
+  for (const int i : system.formulas.lagged) lagged.push_back(system.description().variables[i]);
+  for (std::size_t i = 0; i < system.formulas.inertia.size(); ++i) {
+    if (system.formulas.graph.is_constant(system.formulas.inertia[i], 0))
+      algebraic.push_back(system.description().variables[i]);
+  }
+  if (!lagged.empty()) line("delays", "in " + abridged(lagged));
+  if (!algebraic.empty()) line("constraints", "determine " + abridged(algebraic));
   if (!system.events.empty()) line("events", abridged(system.events));
   if (!system.observables.empty()) line("observables", abridged(system.observables));
   if (!system.summaries.empty()) line("summaries", abridged(system.summaries));

@@ -29,6 +29,7 @@ int doctor_command();
 void check_command(const RunOptions& options);
 void list_command(const std::string& name);
 void init_command(const std::string& typed, const fs::path& target);
+void import_command(const fs::path& model);
 void report_command(const fs::path& folder);
 std::string version_text();
 

@@ -67,6 +67,9 @@ void add_commands(CLI::App& app, Arguments& arguments) {
   app.add_subcommand("report", "Redraw report.html")
       ->add_option("DIR", arguments.output, "A results folder")
       ->required();
+  app.add_subcommand("import", "Print an SBML model as an experiment")
+      ->add_option("MODEL", arguments.file, "Its .xml file")
+      ->required();
   app.add_subcommand("doctor", "Describe this machine, and try a small run on each device");
 }
 
@@ -151,6 +154,8 @@ int run_command_line(int count, char** words) {
     init_command(arguments.name, arguments.output);
   } else if (app.got_subcommand("report")) {
     report_command(arguments.output);
+  } else if (app.got_subcommand("import")) {
+    import_command(arguments.file);
   } else if (app.got_subcommand("doctor")) {
     return doctor_command();
   } else {

@@ -134,6 +134,14 @@ class Emitter {
     std::string value;
     if (node.op == Op::input) {
       value = input_name_(node.input());
+    } else if (node.op == Op::past) {
+      value = fmt::format("isoflow::detail::look_back<OwnSystem, {}>(past, {}, {}, {})", node.value,
+                          as(type, a), as(type, b), as(type, c));
+    } else if (is_lookup(node.op) && node.value >= table_slot(past_table, 0)) {
+      value = node.op == Op::locate ? fmt::format("isoflow::detail::locate_in_past(past, {}, {})",
+                                                  as(type, a), as(type, b))
+                                    : fmt::format("isoflow::detail::entry_of_past(past, {}, {})",
+                                                  static_cast<int>(node.value) % 8, as(type, a));
     } else if (is_lookup(node.op)) {
       const auto slot = static_cast<int>(node.value);
       value = fmt::format("isoflow::detail::look_up(tables, {}, {}, {})", slot / 8,

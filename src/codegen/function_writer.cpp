@@ -1,6 +1,7 @@
 #include "codegen/function_writer.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <stdexcept>
 
@@ -39,6 +40,7 @@ Place FunctionWriter::place_of(Input input) const {
     case InputKind::scale: return {"p", system_.parameters + input.index};
     case InputKind::cell: return {"p", system_.parameters + extras_.cells_at() + input.index};
     case InputKind::mode: return {"p", system_.parameters + extras_.modes_at() + input.index};
+    case InputKind::ring: return {"p", system_.parameters + extras_.ring_at()};
     case InputKind::noise: return {"noise", input.index};
     case InputKind::step: return {"h", -1};
     case InputKind::datum: return {"d", input.index};
@@ -56,6 +58,7 @@ Place FunctionWriter::place_of(Input input) const {
     case InputKind::right_side: return {"out", input.index};
     case InputKind::solution: return {"k", input.index};
     case InputKind::slack: return {"s", input.index};
+    case InputKind::lagged:
     case InputKind::accumulator:
     case InputKind::column: break;
   }
@@ -75,6 +78,13 @@ void FunctionWriter::list(const char* declaration, const std::vector<std::string
   for (std::size_t i = 0; i < values.size(); ++i)
     text += fmt::format("    if (which == {}) return {};\n", i, values[i]);
   text += "    return {};\n  }\n";
+}
+
+void FunctionWriter::table(const char* name, const std::vector<int>& numbers) {
+  text += fmt::format(
+      "  ISOFLOW_FUNCTION static const int* {}() {{\n    static constexpr int numbers[] = "
+      "{{{}}};\n    return numbers;\n  }}\n",
+      name, fmt::join(numbers, ","));
 }
 
 bool FunctionWriter::wants_loops(const std::vector<Case>& cases) const {

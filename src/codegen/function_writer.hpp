@@ -31,6 +31,8 @@ class FunctionWriter {
   void function_if_any(const char* name, const Nodes& outputs);
   // A function of `which` that returns one of the values.
   void list(const char* declaration, const std::vector<std::string>& values);
+  // A function that returns the address of these numbers.
+  void table(const char* name, const std::vector<int>& numbers);
   // A large system's takes a team. `out` must lie apart from what it reads. A long one that
   // `is_seldom` called is compiled with less care.
   void shared_function(const std::string& signature, const std::vector<Case>& cases,

@@ -23,10 +23,10 @@ void write_time(StructWriter& out) {
 }
 
 void write_extras(StructWriter& out) {
-  const auto& [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s] = out.extras;
+  const auto& [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v] = out.extras;
   out.text += fmt::format(
       "  ISOFLOW_FUNCTION static constexpr isoflow::detail::Extras extras() {{ return {{{}}}; }}\n",
-      fmt::join(std::tie(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s), ", "));
+      fmt::join(std::tie(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v), ", "));
 }
 
 void write_memory(StructWriter& out) {
@@ -45,10 +45,11 @@ std::string struct_source(const KernelSpec& spec) {
       "namespace {{\nstruct Nothing {{}};\nstruct OwnSystem : {0} {{\n  using Base = {0};\n{1}",
       out.extends_built_in() ? spec.built_in : "Nothing",
       spec.has_tables ? "  const double* tables;\n" : "");
+  if (out.extras.lagged > 0) out.text += "  isoflow::detail::Past past;\n";
   for (const auto write :
        {write_time, write_extras, write_switches, write_equations, write_invariants, write_series,
         write_jacobian, write_enclosures, write_events, write_summaries, write_tangents,
-        write_likelihood, write_noise, write_memory})
+        write_likelihood, write_noise, write_delays, write_constraints, write_memory})
     write(out);
   return out.text + "};\n}  // namespace\n";
 }

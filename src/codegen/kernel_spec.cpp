@@ -59,12 +59,13 @@ class SpecBytes {
   void add(const FormulaRoots& roots) {
     const auto& [variables, parameters, rhs, invariants, observables, events, peaks, integrands,
                  summaries, indicators, sensitivities, density, hamiltonian, spans, transient,
-                 cells, data, log_density, noises, stratonovich, diffusion, driven, substep] =
-        roots;
+                 cells, data, log_density, noises, stratonovich, diffusion, driven, substep, lagged,
+                 residuals, inertia, hidden_constraints] = roots;
     const auto& [vectors, megno, fli] = indicators;
     all(variables, parameters, rhs, invariants, observables, events, peaks, integrands, summaries,
         vectors, megno, fli, sensitivities, density, hamiltonian, spans, transient, cells, data,
-        log_density, noises, stratonovich, diffusion, driven, substep);
+        log_density, noises, stratonovich, diffusion, driven, substep, lagged, residuals, inertia,
+        hidden_constraints);
   }
 
   void add(const FormulaInvariant& invariant) {
@@ -74,9 +75,9 @@ class SpecBytes {
 
   void add(const FormulaEvent& event) {
     const auto& [when, direction, actions, condition, set, at, every, from, until] = event;
-    const auto& [number, stop_after, acts, logged, on_jump, at_start] = actions;
-    all(when, direction, number, stop_after, acts, logged, on_jump, at_start, condition, set, at,
-        every, from, until);
+    const auto& [number, stop_after, acts, logged, on_jump, at_start, loops] = actions;
+    all(when, direction, number, stop_after, acts, logged, on_jump, at_start, loops, condition, set,
+        at, every, from, until);
   }
 
   void add(const Input& input) { all(input.kind, input.index); }
@@ -101,8 +102,8 @@ KernelSpec::KernelSpec(const Problem& problem, const KernelMethod& of, bool is_f
                !problem.summaries.empty() || extras.accumulators() > 0 || extras.own_spans;
   if (!has_struct) return;
   is_large = problem.is_large;
-  is_looped = for_gpu ? problem.is_long() : problem.is_looped();
-  has_tables = !problem.tables.empty();
+  is_looped = for_gpu || of.stepper->info.needs_jacobian ? problem.is_long() : problem.is_looped();
+  has_tables = !problem.tables.empty() || extras.lagged > 0;
   if (problem.is_built_in() && (stepper_needs_rates || ExtendedSystem::needs_rates(extras))) {
     Formulas traced = problem.formulas;
     if (is_large && !stepper_needs_rates) traced.graph.limit = max_looped_nodes;

@@ -33,5 +33,7 @@ void write_summaries(StructWriter& out);
 void write_tangents(StructWriter& out);
 void write_likelihood(StructWriter& out);
 void write_noise(StructWriter& out);
+void write_delays(StructWriter& out);
+void write_constraints(StructWriter& out);
 
 }  // namespace isoflow::host

@@ -155,6 +155,7 @@ NodeId partial_derivative(Graph& graph, NodeId id, int side) {
     case Op::log: return g.power(a, -1);
     case Op::log1p: return g.power(g.make(Op::add, g.constant(1), a), -1);
     case Op::log10: return g.scaled(1 / std::log(10.0), g.power(a, -1));
+    case Op::past: return g.copy_of({node.op, node.kind, {}, node.value + 1}, node.args);
     case Op::abs: return g.make(Op::sign, a);
     case Op::erf:
     case Op::erfc:
@@ -204,6 +205,10 @@ Nodes tangents_of(Graph& g, const Nodes& roots, const std::function<NodeId(Input
                                      : unless_zero(a, slope);
         sum = g.make(Op::add, sum, g.make(Op::multiply, slope, tangent[node.args[side]]));
       }
+    }
+    if (node.op == Op::past) {
+      const NodeId other = seed({InputKind::lagged, static_cast<int>(g[c].value)});
+      if (other != zero) sum = g.make(Op::add, sum, g.copy_of(node, {a, b, other}));
     }
     const bool inverts = node.op == Op::small_power && node.value < 0 && huge.count(a) > 0;
     if (can_overflow(node.op) || (!inverts && huge.count(a) + huge.count(b) > 0)) huge.insert(id);

@@ -8,11 +8,19 @@
 
 #include "graph/branches.hpp"
 #include "graph/derivative.hpp"
+#include "graph/sparse_factors.hpp"
 
 namespace isoflow::host {
 namespace {
 
-using SparseRows = std::vector<std::map<int, NodeId>>;
+// √h has no slope at 0. Any finite one will do there, since the error estimate then decides.
+NodeId unless_infinite(Graph& graph, NodeId slope) {
+  const Nodes parts = graph.reachable({slope});
+  const bool is_steep = std::any_of(parts.begin(), parts.end(), [&](NodeId id) {
+    return has_domain(graph[id]) || graph[id].op == Op::cbrt;
+  });
+  return is_steep ? with_fallback(graph, slope, graph.constant(0)) : slope;
+}
 
 void check_operations(std::size_t count) {
   if (count > max_elimination_operations)
@@ -39,10 +47,12 @@ struct Factors {
     std::size_t operations = 0;
     while (static_cast<int>(order.size()) < n) {
       const auto fill = [&](int i) {
-        return rank[i] < 0 ? below[i].size() * beside[i].size() : SIZE_MAX;
+        // A constraint may get its pivot only from the elimination of others.
+        return rank[i] < 0 && rows[i].count(i) > 0 ? below[i].size() * beside[i].size() : SIZE_MAX;
       };
       int p = 0;
       for (int i = 1; i < n; ++i) p = fill(i) < fill(p) ? i : p;
+      if (fill(p) == SIZE_MAX) throw InputError("the constraints leave a variable undetermined");
       check_operations(operations += fill(p) + 4 * (below[p].size() + beside[p].size() + 1));
       rank[p] = static_cast<int>(order.size());
       order.push_back(p);
@@ -63,21 +73,13 @@ struct Factors {
 
 class Eliminator {
  public:
-  Eliminator(Graph& graph, const Nodes& rhs)
-      : source_(graph), n_(static_cast<int>(rhs.size())), matrix_(n_) {
-    const NodeId shift = graph.input(InputKind::shift);
-    std::size_t entries = 0;
-    for (int i = 0; i < n_; ++i) {
-      SparseGradient slopes = sparse_derivatives(graph, rhs[i]);
-      const auto drift = slopes.extract({InputKind::time});
-      result.stored.push_back(drift ? unless_infinite(drift.mapped()) : graph.constant(0));
-      check_operations(entries += slopes.size());
-      for (const auto& [input, slope] : slopes)
-        matrix_[i][input.index] = graph.scaled(-1, unless_infinite(slope));
-      NodeId& diagonal = matrix_[i].try_emplace(i, graph.constant(0)).first->second;
-      diagonal = graph.make(Op::add, shift, diagonal);
+  Eliminator(Graph& graph, const Nodes& rhs, const Nodes& inertia)
+      : source_(graph),
+        n_(static_cast<int>(rhs.size())),
+        matrix_(shifted_jacobian(graph, rhs, inertia, n_)) {
+    result.stored = time_slopes(graph, rhs);
+    for (int i = 0; i < n_; ++i)
       result.solution.push_back(result.graph.input(InputKind::right_side, i));
-    }
   }
 
   Elimination result;
@@ -124,15 +126,6 @@ class Eliminator {
   }
 
  private:
-  // √h has no slope at 0. Any finite one will do there, since the error estimate then decides.
-  NodeId unless_infinite(NodeId slope) {
-    const Nodes parts = source_.reachable({slope});
-    const bool is_steep = std::any_of(parts.begin(), parts.end(), [&](NodeId id) {
-      return has_domain(source_[id]) || source_[id].op == Op::cbrt;
-    });
-    return is_steep ? with_fallback(source_, slope, source_.constant(0)) : slope;
-  }
-
   NodeId read(NodeId entry) {
     if (source_.is_constant(entry)) return result.graph.constant(source_[entry].value);
     const auto [place, is_new] = slots_.try_emplace(entry, static_cast<int>(result.stored.size()));
@@ -153,10 +146,66 @@ class Eliminator {
 
 }  // namespace
 
-Elimination eliminate(Graph& graph, const Nodes& rhs,
+SparseRows shifted_jacobian(Graph& graph, const Nodes& rhs, const Nodes& inertia, int count) {
+  SparseRows matrix(count);
+  const NodeId shift = graph.input(InputKind::shift);
+  std::size_t entries = 0;
+  for (int i = 0; i < count; ++i) {
+    for (const auto& [input, slope] : sparse_derivatives(graph, rhs[i])) {
+      if (input.kind == InputKind::state)
+        matrix[i][input.index] = graph.scaled(-1, unless_infinite(graph, slope));
+    }
+    for (const auto& [input, mass] : sparse_derivatives(
+             graph, inertia.empty() ? graph.input(InputKind::state, i) : inertia[i])) {
+      NodeId& entry = matrix[i].try_emplace(input.index, graph.constant(0)).first->second;
+      entry = graph.make(Op::add, graph.make(Op::multiply, shift, mass), entry);
+    }
+    if ((entries += matrix[i].size()) > max_filled_entries)
+      throw InputError(
+          fmt::format("these equations' Jacobian has more than {} entries, which is the limit",
+                      max_filled_entries));
+  }
+  return matrix;
+}
+
+Nodes time_slopes(Graph& graph, const Nodes& rhs) {
+  Nodes slopes = tangents_of(graph, rhs, [&](Input input) {
+    return graph.constant(input.kind == InputKind::time ? 1 : 0);
+  });
+  for (NodeId& slope : slopes) slope = unless_infinite(graph, slope);
+  return slopes;
+}
+
+std::vector<std::vector<int>> pattern_of(const SparseRows& matrix) {
+  std::vector<std::vector<int>> pattern;
+  for (const auto& row : matrix) {
+    std::vector<int>& columns = pattern.emplace_back();
+    for (const auto& entry : row) columns.push_back(entry.first);
+  }
+  return pattern;
+}
+
+Nodes solution_of(Graph& graph, SparseRows matrix, Nodes right_side) {
+  const Factors factors(graph, std::move(matrix));
+  Nodes& x = right_side;
+  const auto take_away = [&](int i, bool later) {
+    for (const auto& [j, entry] : factors.rows[i]) {
+      if (j != i && (factors.rank[j] > factors.rank[i]) == later)
+        x[i] = graph.make(Op::subtract, x[i], graph.make(Op::multiply, entry, x[j]));
+    }
+  };
+  for (const int i : factors.order) take_away(i, false);
+  for (auto i = factors.order.rbegin(); i != factors.order.rend(); ++i) {
+    take_away(*i, true);
+    x[*i] = graph.make(Op::multiply, x[*i], factors.rows[*i].at(*i));
+  }
+  return x;
+}
+
+Elimination eliminate(Graph& graph, const Nodes& rhs, const Nodes& inertia,
                       const std::vector<std::pair<int, int>>& blocks) {
   check_operations(8 * rhs.size());
-  Eliminator eliminator(graph, rhs);
+  Eliminator eliminator(graph, rhs, inertia);
   const int size = blocks.front().second;
   const Factors shared = eliminator.factors_of(0, size);
   for (const auto& [first, count] : blocks)

@@ -97,7 +97,7 @@ NodeId Graph::total(const Nodes& terms) {
 NodeId Graph::remade(NodeId id, const std::array<NodeId, 3>& args) {
   const Node node = nodes_[id];
   if (args == node.args) return id;
-  if (is_lookup(node.op)) return lookup(node.op, node.value, args[0]);
+  if (is_lookup(node.op) || node.op == Op::past) return copy_of(node, args);
   if (node.op == Op::divide) return exact_quotient(args[0], args[1]);
   return node.op == Op::small_power ? power(args[0], node.value)
                                     : make(node.op, args[0], args[1], args[2]);

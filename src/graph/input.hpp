@@ -22,8 +22,10 @@ enum class InputKind : std::uint8_t {
   column,       // one of a member's values while they are drawn, or of a file's while it is read
   cell,         // of the row for which an event fires
   noise,
-  step,   // its length, in a stochastic stepper's substep
-  datum,  // of a row of observations
+  ring,    // that holds the member's past
+  lagged,  // only to tangents_of's seed, which gives the number of that variable's tangent, or 0
+  step,    // its length, in a stochastic stepper's substep
+  datum,   // of a row of observations
   // Of enclosures: the state at the end of a step, and its bounds within it.
   end_state,
   low,

@@ -28,6 +28,8 @@ enum class Op : std::uint8_t {
   select,
   locate,  // the piece of a table that holds the argument
   entry,   // a field of that piece; the node's value is table_slot(table, field) for both
+  past,    // of a time, its piece of past_table, and a variable's number; the value is the
+           // derivative's order
   // Conditions: only `select`, `both` and `either` take them as arguments.
   less,
   less_equal,
@@ -43,6 +45,7 @@ enum class Op : std::uint8_t {
 inline bool is_condition(Op op) { return op >= Op::less && op <= Op::either; }
 
 inline bool is_lookup(Op op) { return op == Op::locate || op == Op::entry; }
+inline constexpr int past_table = 64;  // its `locate` also takes the member's ring
 inline double table_slot(int table, int field) { return table * 8 + field; }
 
 // For small_power, b is the exponent.
@@ -51,6 +54,7 @@ ISOFLOW_FUNCTION double apply(Op op, double a, double b, double c) {
     case Op::constant:
     case Op::locate:
     case Op::entry:
+    case Op::past:
     case Op::input: return a;
     case Op::add: return a + b;
     case Op::subtract: return a - b;

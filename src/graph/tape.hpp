@@ -33,9 +33,18 @@ ISOFLOW_FUNCTION void run_tape(const Instruction* first, const Instruction* last
     if (at->op == Op::constant) {
       slots(at->target) = at->value;
     } else if (at->op == Op::input) {
-      slots(at->target) = input(at->kind, static_cast<int>(at->value));
+      slots(at->target) =
+          at->kind == InputKind::ring ? 0 : input(at->kind, static_cast<int>(at->value));
+    } else if (at->op == Op::past) {
+      // A tape is at the start, where all the past is history.
+      slots(at->target) =
+          at->value == 0 ? input(InputKind::state, static_cast<int>(slots(at->args[2]))) : 0;
     } else if (at->op == Op::locate || at->op == Op::entry) {
       const auto slot = static_cast<int>(at->value);
+      if (slot / 8 == past_table) {
+        slots(at->target) = 1;
+        continue;
+      }
       slots(at->target) = detail::look_up(tables, slot / 8, at->op == Op::locate ? -1 : slot % 8,
                                           slots(at->args[0]));
     } else {

@@ -30,8 +30,16 @@ constexpr struct {
      "the start is on the surface of an event that stops or acts, moving in its direction, which "
      "does not fire it; give that event \"at_start\": true to fire it, or false to say that this "
      "is meant"},
-    {"no_rows",
-     "the data have no row with the member's value of `by`, so its log_likelihood is 0"}};
+    {"no_rows", "the data have no row with the member's value of `by`, so its log_likelihood is 0"},
+    {"past_lost",
+     "a delay reached further back than the memory for its steps, so the member failed; use a "
+     "looser tolerance or a longer step"},
+    {"future",
+     "a delayed variable was asked for at a time after t, so the member failed; a delay must not "
+     "be negative"},
+    {"start_moved",
+     "the start, or the state that an event set, was moved by more than 0.1% to meet the "
+     "constraints and their derivatives"}};
 
 std::string about(std::int64_t members, const std::string& text) {
   return members == 0 ? ""

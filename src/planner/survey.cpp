@@ -149,8 +149,8 @@ Survey survey(Probe probe, const std::vector<Point>& starts, const Time& time) {
   if (known.probe.invariants() == 0) return known;
   known.points = generic_points(known.probe, starts, time);
   for (int which = 0; which < known.probe.invariants(); ++which) {
-    const bool excused =
-        known.points.empty() || known.probe.description.invariants[which].approximate;
+    const bool excused = known.points.empty() || known.probe.is_constrained ||
+                         known.probe.description.invariants[which].approximate;
     const std::string problem = excused ? "" : objection(known, which, time);
     known.conserved.push_back(problem.empty());
     if (!problem.empty()) known.warnings.push_back(problem);

@@ -21,6 +21,8 @@ Nodes ExtendedSystem::along_tangent(int which, const Nodes& functions, NodeId of
   return tangents_of(g, functions, [&](Input input) {
     if (input.kind == InputKind::time) return of_time;
     if (input.kind == InputKind::state) return hidden(extras.tangent_at(which) + input.index);
+    if (input.kind == InputKind::lagged)
+      return g.constant(extras.variables + extras.tangent_at(which) + input.index);
     const int varied = which - extras.indicators;
     return varied >= 0 && input == system.sensitivities[varied] ? g.input(InputKind::scale, varied)
                                                                 : g.constant(0);
@@ -39,7 +41,28 @@ void ExtendedSystem::add_hidden_rates() {
     std::copy(tangent.begin(), tangent.end(), rates + extras.tangent_at(which));
   }
   if (extras.noises > 0) add_hidden_noise();
-  if (!extras.megno) return;
+  if (extras.megno) add_megno_rates();
+  if (extras.constrained) add_hidden_residuals();
+}
+
+void ExtendedSystem::add_hidden_residuals() {
+  Graph& g = system.graph;
+  const Nodes residuals = system.residuals, inertia = system.inertia;
+  for (int i = 0; i < extras.tangent_at(0); ++i) {
+    system.residuals.push_back(system.rhs[extras.variables + i]);
+    system.inertia.push_back(hidden(i));
+  }
+  for (int which = 0; which < extras.tangents(); ++which) {
+    for (const NodeId row : along_tangent(which, residuals, g.constant(0)))
+      system.residuals.push_back(row);
+    for (const NodeId row : along_tangent(which, inertia, g.constant(0)))
+      system.inertia.push_back(row);
+  }
+}
+
+void ExtendedSystem::add_megno_rates() {
+  Graph& g = system.graph;
+  NodeId* rates = &system.rhs[extras.variables];
   Nodes products, squares{g.constant(1e-30)};
   for (int i = extras.tangent_at(0); i < extras.tangent_at(1); ++i) {
     products.push_back(g.make(Op::multiply, hidden(i), rates[i]));

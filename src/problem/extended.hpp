@@ -18,6 +18,7 @@ class ExtendedSystem {
   Formulas system;
   Switches switches;
 
+  Nodes along_tangent(int which, const Nodes& functions, NodeId of_time);
   // How fast each changes along the flow.
   Nodes rates_of(const Nodes& functions);
   // How much later an event comes along each tangent. `cause` numbers the events, then the margins
@@ -32,9 +33,10 @@ class ExtendedSystem {
 
  private:
   NodeId hidden(int i) { return system.graph.input(InputKind::state, extras.variables + i); }
-  Nodes along_tangent(int which, const Nodes& functions, NodeId of_time);
   void add_hidden_rates();
   void add_hidden_noise();
+  void add_hidden_residuals();
+  void add_megno_rates();
   NodeId timer_delay(const FormulaEvent& event, int tangent);
 };
 

@@ -8,6 +8,7 @@ detail::Extras FormulaRoots::extras() const {
   for (const FormulaEvent& event : events) {
     ++extras.counted;
     extras.timers += event.when == no_node ? 1 : 0;
+    extras.loops = extras.loops || event.actions.loops;
     extras.acts = extras.acts || event.actions.acts;
     extras.conditions = extras.conditions || event.condition != no_node;
   }
@@ -21,6 +22,8 @@ detail::Extras FormulaRoots::extras() const {
   extras.cells = cells;
   extras.data = data;
   extras.noises = noises;
+  extras.lagged = static_cast<int>(lagged.size());
+  extras.constrained = !residuals.empty();
   extras.transient = has_transient && extras.accumulators() > 0;
   return extras;
 }
@@ -32,7 +35,8 @@ std::vector<NodeId*> FormulaRoots::kernel_roots() {
       for (NodeId& node : *list) roots.push_back(&node);
     }
   };
-  add({&rhs, &observables, &peaks, &integrands, &diffusion, &driven, &substep});
+  add({&rhs, &observables, &peaks, &integrands, &diffusion, &driven, &substep, &residuals,
+       &inertia});
   for (FormulaInvariant& invariant : invariants) {
     roots.insert(roots.end(), {&invariant.value, &invariant.target});
     add({&invariant.map, &invariant.inverse});
@@ -43,6 +47,13 @@ std::vector<NodeId*> FormulaRoots::kernel_roots() {
     add({&event.set, &event.at});
   }
   return roots;
+}
+
+Nodes FormulaRoots::kernel_nodes() const {
+  FormulaRoots copy = *this;
+  Nodes nodes;
+  for (const NodeId* root : copy.kernel_roots()) nodes.push_back(*root);
+  return nodes;
 }
 
 InputValues inputs_at(const detail::Point& point) {

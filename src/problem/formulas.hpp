@@ -56,14 +56,20 @@ struct FormulaRoots {
   // With noise, `rhs` is the drift (problem/noise.hpp).
   int noises = 0;
   bool is_stratonovich = false;
-  Nodes diffusion;  // g·w, where w is the noises
-  Nodes driven;     // driven_rates, for the audit of invariants
-  Nodes substep;    // as the stepper wants it, if it does
+  Nodes diffusion;          // g·w, where w is the noises
+  Nodes driven;             // driven_rates, for the audit of invariants
+  Nodes substep;            // as the stepper wants it, if it does
+  std::vector<int> lagged;  // the variables whose past is read, in ascending order
+  // With constraints, `rhs` is the true rates (problem/constraints.hpp).
+  Nodes residuals;             // the f of M·x′ = f
+  Nodes inertia;               // M·x
+  int hidden_constraints = 0;  // the last so many invariants
 
   // How many of each thing a kernel must provide for.
   detail::Extras extras() const;
   // The roots of all that a kernel computes.
   std::vector<NodeId*> kernel_roots();
+  Nodes kernel_nodes() const;
 };
 
 struct Formulas : FormulaRoots {

@@ -53,6 +53,8 @@ void interpret(Formulas& system, detail::Probe& probe) {
     return (graph[id].op == Op::floor || graph[id].op == Op::locate) &&
            graph.depends_on({id}, InputKind::time);
   });
+  probe.is_constrained = !system.residuals.empty();
+  if (probe.is_constrained) probe.certain = ~0U;
   probe.separable = find_momenta(system).has_value();
   probe.not_second_order = find_second_order_form(system, probe.description.variables).obstacle;
   probe.has_step_density = system.step_density != no_node;

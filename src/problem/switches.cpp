@@ -14,11 +14,23 @@ namespace {
 class Freezer {
  public:
   Freezer(Formulas& system, bool only_in_time) : graph_(system.graph), only_in_time_(only_in_time) {
-    for (Nodes* list :
-         {&system.rhs, &system.peaks, &system.integrands, &system.diffusion, &system.substep}) {
+    for (Nodes* list : {&system.rhs, &system.peaks, &system.integrands, &system.diffusion,
+                        &system.substep, &system.residuals}) {
       for (NodeId& root : *list) places_.push_back(&root);
     }
     for (FormulaInvariant& invariant : system.invariants) places_.push_back(&invariant.value);
+    for (FormulaEvent& event : system.events) {
+      if (!event.actions.loops) continue;
+      places_.push_back(&event.condition);
+      for (NodeId& value : event.set) places_.push_back(&value);
+    }
+    // What only events change is a mode, so that comparing it with the time is a switch in time.
+    if (system.extras().loops && system.extras().tangents() == 0) {
+      for (int i = 0; i < static_cast<int>(system.rhs.size()); ++i) {
+        if (graph_.is_constant(system.rhs[i], 0) && system.residuals.empty() && system.noises == 0)
+          held_.insert(graph_.input(InputKind::state, i));
+      }
+    }
     Nodes roots;
     for (const NodeId* place : places_) roots.push_back(*place);
     for (const FormulaEvent& event : system.events) {
@@ -52,7 +64,9 @@ class Freezer {
     const bool compares = node.op == Op::less || node.op == Op::less_equal;
     const bool jumps = compares || node.op == Op::sign || node.op == Op::abs ||
                        node.op == Op::floor || node.op == Op::locate;
-    if (node.op == Op::entry && !moving) {
+    if (held_.count(id) > 0) {
+      frozen_[id] = add_mode(id);
+    } else if (node.op == Op::entry && !moving) {
       // A piece's numbers are modes, so that the equations need not look them up.
       frozen_[id] = add_mode(id);
       if (piece_of_.count(a) > 0) switches.switches[piece_of_[a]].modes.push_back(last_mode());
@@ -201,7 +215,7 @@ class Freezer {
   bool only_in_time_;
   std::vector<NodeId*> places_;
   NodeMap<NodeId> frozen_{{no_node, no_node}};
-  std::unordered_set<NodeId> moving_;
+  std::unordered_set<NodeId> moving_, held_;
   std::unordered_set<NodeId> linear_;   // in the time, and free of the state
   std::unordered_set<NodeId> fragile_;  // may not be finite
   std::map<std::pair<NodeId, Op>, std::size_t> known_;
@@ -244,7 +258,8 @@ Nodes modes_after_crossing(Graph& graph, const Switches& switches) {
       const NodeId fresh =
           own.kind == Op::locate
               ? graph.lookup(Op::entry, value.value,
-                             graph.lookup(Op::locate, graph[value.args[0]].value, surface.id))
+                             graph.remade(value.args[0],
+                                          {surface.id, graph[value.args[0]].args[1], no_node}))
               : surface.through(own.kind).id;
       modes[mode] = select(is_due, {&graph, fresh}, {&graph, modes[mode]}).id;
     }

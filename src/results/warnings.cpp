@@ -17,7 +17,8 @@ const char* hint_for(Status status, bool adaptive, bool is_noisy) {
            "set move it away";
   switch (status) {
     case Status::invalid_start:
-      return "a starting value, a parameter or the equations there are not finite";
+      return "a starting value, a parameter or the equations there are not finite, or no state "
+             "near it meets the constraints";
     case Status::step_underflow:
       return "the step became too short for the time's precision, as at a collision or a blow-up";
     case Status::max_steps:

@@ -6,6 +6,7 @@
 #include "problem/tables.hpp"
 #include "solver/event_drain.hpp"
 #include "solver/measurement.hpp"
+#include "solver/past_memory.hpp"
 #include "solver/solvers.hpp"
 
 namespace isoflow::host {
@@ -84,7 +85,11 @@ class DeviceSolver {
       job.events = log;
       counters = integrate(method, methods_[method], job, result.seconds);
     };
-    logs ? events_.fill(result.events, state_.batch.place, integrate_into) : integrate_into({});
+    const EventStore no_events = result.events;
+    do {
+      result.events = no_events;
+      logs ? events_.fill(result.events, state_.batch.place, integrate_into) : integrate_into({});
+    } while (must_redo(counters));
     add_up(counters, result);
     const std::int64_t count = state_.batch.count;
     transfer_.bring_home(state_.final.data, count * variables_, rows[saved::final]);
@@ -121,7 +126,7 @@ class DeviceSolver {
     const std::size_t method = experiment_.methods.size();
     const detail::Job<double> job = job_for(method, rows_ - 1, {});
     double seconds = 0;
-    integrate(method, methods_[method], job, seconds);
+    while (must_redo(integrate(method, methods_[method], job, seconds))) continue;
     fill_columns(method, job.samples, 0, reference_buffer_);
     return state_.samples;
   }
@@ -136,7 +141,8 @@ class DeviceSolver {
     detail::Job<double> job = job_for(method, outputs, {});
     job.step_sizes = {steps.data(), outputs, 1};
     double seconds = 0;
-    integrate(method, detail::DeviceMethod<Exec>(exec_, plan), job, seconds);
+    while (must_redo(integrate(method, detail::DeviceMethod<Exec>(exec_, plan), job, seconds)))
+      continue;
     const Table<double> samples = sample_buffer_.table(members, job.samples.length);
     spread(method, job.samples, samples);
     Orbits found{std::vector<double>(members * job.samples.length),
@@ -216,13 +222,20 @@ class DeviceSolver {
   }
 
   detail::Counters integrate(std::size_t method, const detail::DeviceMethod<Exec>& plan,
-                             const detail::Job<double>& job, double& seconds) {
+                             detail::Job<double> job, double& seconds) {
+    job.past =
+        past_.rings(experiment_.problem, experiment_.integration(method), job.members, pool_.size);
     return plan.run(job, [&](const detail::Job<double>& complete) {
       const Stopwatch watch;
       programs_[method].integrate(pool_, complete);
       seconds = watch.seconds();
       throw_if_cancelled(state_.cancellation);
     });
+  }
+
+  bool must_redo(const detail::Counters& counters) {
+    return counters.diagnostics.noted[static_cast<int>(detail::Notice::past_lost)] > 0 &&
+           past_.grow();
   }
 
   void add_up(const detail::Counters& counters, MethodChunk& result) {
@@ -302,6 +315,7 @@ class DeviceSolver {
       origin_buffer_{exec_, "origins"}, step_buffer_{exec_, "steps"},
       slope_buffer_{exec_, "slopes"};
   Buffer<Exec, MemberRecord> record_buffer_{exec_, "records"};
+  PastMemory<Exec> past_{exec_};
   std::vector<double> staged_;
   BatchOnDevice state_;
   Transfer<Exec> transfer_;

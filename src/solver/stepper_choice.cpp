@@ -7,9 +7,10 @@
 #include "codegen/emit_series.hpp"
 #include "graph/exponentials.hpp"
 #include "graph/narrow_features.hpp"
-#include "problem/extended.hpp"
+#include "problem/implicit.hpp"
 #include "problem/noise.hpp"
 #include "solver/stepper_prices.hpp"
+#include "solver/stiffness.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -131,6 +132,23 @@ class Estimate {
   SeriesPlan series_;
 };
 
+// Empty if there is none.
+std::string reason_to_be_implicit(const Experiment& experiment, const MethodSpec& spec) {
+  if (experiment.problem.extras().constrained) return "the system has constraints";
+  const std::optional<Stiffness> found =
+      experiment.problem.is_large ? std::nullopt : find_stiffness(experiment, spec.method);
+  if (!found) return {};
+  try {
+    check_implicit(experiment.problem);
+  } catch (const InputError&) {
+    return {};  // the run will warn that it is stiff
+  }
+  return fmt::format(
+      "the equations are stiff: at t = {:.2g} something decays in a time of {:.2g}, and the "
+      "solution takes {:.2g} to change",
+      found->t, 1 / found->rate, found->time_scale);
+}
+
 void choose_for_noise(const Experiment& experiment, MethodSpec& spec) {
   const char* const reasons[] = {"", "the equations are Langevin's", "the noise is additive",
                                  "the noise depends on the state, and commutes",
@@ -143,12 +161,25 @@ void choose_for_noise(const Experiment& experiment, MethodSpec& spec) {
 
 }  // namespace
 
+void check_implicit(const Problem& system) {
+  Formulas formulas = system.with_equations();
+  // Where tables serve, tangents add nothing to them.
+  if (system.is_long() && !formulas.indicators.megno)
+    formulas.sensitivities.clear(), formulas.indicators = {};
+  formulas.graph.limit *= 16;
+  ExtendedSystem all(std::move(formulas));
+  const ImplicitPlan plan(all);
+}
+
 std::string obstacle_to(const detail::StepperInfo& stepper, const Experiment& experiment) {
   using Kind = detail::NoiseKind;
   const Formulas& system = experiment.problem.formulas;
   if ((stepper.noise == Kind::none) != (system.noises == 0))
     return system.noises == 0 ? "is for equations with noises, and these have none"
                               : "cannot take noise";
+  if (!system.residuals.empty() && !stepper.needs_jacobian) return "cannot take constraints";
+  if (!system.lagged.empty() && stepper.past_terms == 0)
+    return "cannot take delays, as dop853, rk45 and rodas5p can";
   if (stepper.noise == Kind::additive && !is_additive(system))
     return "is for noise that does not depend on the state";
   if (stepper.noise == Kind::commuting &&
@@ -168,6 +199,13 @@ void choose_stepper(const Experiment& experiment, MethodSpec& spec) {
   if (system.description().field_spacing > 0) {
     spec.stepper = &stepper_named("dop853");
     spec.reason = "a field's steps are bounded by stability, so a higher order gains nothing";
+    return;
+  }
+  if (const std::string reason = reason_to_be_implicit(experiment, spec);
+      !reason.empty() || system.extras().lagged > 0) {
+    spec.stepper = &stepper_named(reason.empty() ? "dop853" : "rodas5p");
+    spec.series_order = spec.series_head = 0;
+    spec.reason = reason.empty() ? "delays read the interpolant, and its is the best" : reason;
     return;
   }
   const bool expands = !system.is_large && experiment.variables() + system.extras().hidden() <=

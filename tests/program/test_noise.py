@@ -109,7 +109,7 @@ def test_weak_order(stepper, factors, weak):
     generator[:4, :4] = np.kron(ROTATION, np.eye(2)) + np.kron(np.eye(2), ROTATION)
     generator[:4, :4] += sum(np.kron(b, b) for b in factors)
     generator[3, 4] = 0 if factors else 4
-    steps = [0.5, 0.25] if weak == 2 else [0.1, 0.05]
+    steps = [0.1, 0.05] if weak == 1 else [0.25, 0.125] if stepper == "sra1" else [0.5, 0.25]
     experiment = noisy(
         rates, {"q": 1}, 1, 6_000_000 if weak == 2 else 500_000, {"stepper": stepper, "step": steps}
     )

@@ -27,7 +27,8 @@ struct Probe {
   bool separable = false;
   std::string not_second_order = "this system is not of that form";  // why; empty if it is
   bool has_step_density = false;
-  unsigned certain = 0;  // bit i: every member conserves invariant i, by construction
+  unsigned certain = 0;         // bit i: every member conserves invariant i, by construction
+  bool is_constrained = false;  // so only points on the constraints could test its invariants
   bool keeps_time_wide = false;
   std::function<std::vector<double>(const Point&)> rhs;
   std::function<ValueAndRate(int which, const Point&)> invariant;
@@ -59,16 +60,15 @@ struct StepperInfo {
   NoiseKind noise;
   bool stratonovich;
   bool needs_areas;
-  bool takes_delays;
+  int past_terms;
 };
 
 template <class Stepper>
 constexpr StepperInfo stepper_info() {
-  return {Stepper::name,         Stepper::summary,       Stepper::header,
-          Stepper::order,        Stepper::Control::kind, Stepper::symplectic,
-          Stepper::splits,       Stepper::second_order,  Stepper::needs_jacobian,
-          Stepper::needs_series, &Stepper::slack,        Stepper::noise,
-          Stepper::stratonovich, Stepper::needs_areas,   Stepper::takes_delays};
+  return {Stepper::name,           Stepper::summary,      Stepper::header,    Stepper::order,
+          Stepper::Control::kind,  Stepper::symplectic,   Stepper::splits,    Stepper::second_order,
+          Stepper::needs_jacobian, Stepper::needs_series, &Stepper::slack,    Stepper::noise,
+          Stepper::stratonovich,   Stepper::needs_areas,  Stepper::past_terms};
 }
 
 // Names whatever the system left unnamed; throws if it named too much.

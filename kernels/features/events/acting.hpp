@@ -11,6 +11,7 @@ template <class Mask>
 struct Halts {
   Mask stopped = Mask(false);
   Mask non_finite = Mask(false);    // an event would have made the state NaN
+  Mask inconsistent = Mask(false);  // and that was because no state met the constraints
   Mask fell_through = Mask(false);  // see bounce_marker
 };
 

@@ -1,6 +1,8 @@
 // What happens to a member between two steps: switches flip, and events set variables.
 #pragma once
 
+#include <isoflow/kernels/features/constraints/consistency.hpp>
+#include <isoflow/kernels/features/delays/delays.hpp>
 #include <isoflow/kernels/features/tangents/crossing.hpp>
 
 namespace isoflow::detail {
@@ -47,23 +49,33 @@ class Jump {
   ISOFLOW_FUNCTION void run(const Mask& lanes, [[maybe_unused]] Fired<M> due) {
     [[maybe_unused]] T squared(1);
     if constexpr (M::extras().megno) squared = tangent_product(model_, member_.x, 0, 0);
+    [[maybe_unused]] Modes<M> earlier;
+    if constexpr (M::lags) copy_modes(model_, earlier);
     // Those whose member.f is not yet for this state and these modes.
     Mask stale = lanes;  // NOLINT(performance-*): it changes in some kernels
     if constexpr (M::switches + M::timed_switches > 0) stale = cross_switches(lanes, acting(due));
+    if constexpr (M::constrained && M::modes > 0) restore_constraints(lanes), stale = lanes;
     if constexpr (M::counted > 0) {
       Fired<M> spent;
       Mask active = lanes;
-      for (bool is_first = true; any(active); is_first = false) {
-        stale = cross_events(active, due, spent, is_first, stale);
-        active = Mask(false);
+      for (int round = 0; any(active); ++round) {
+        stale = cross_events(active, due, spent, round == 0, stale);
+        Mask again(false);
         if constexpr (moves_surfaces)
-          active = fire_if_chosen(model_, job_, member_, &EventActions::on_jump,
-                                  Notice::jumped_over, due, halts_);
+          again = fire_if_chosen(model_, job_, member_, &EventActions::on_jump, Notice::jumped_over,
+                                 due, halts_);
+        if constexpr (M::extras().loops) again = again || fire_loops(active && !again, round, due);
+        active = again;
       }
+    }
+    if constexpr (M::lags) {
+      const Mask broken = spread_breakpoints(model_, job_, member_, earlier, lanes, acted_);
+      if (any(broken)) choose_modes(model_, job_, member_, broken), stale = stale || broken;
     }
     if constexpr (M::tangents > 0) {
       tangents_.finish(lanes);
       if constexpr (M::extras().megno) add_jump_to_megno(model_, member_, squared, lanes);
+      if constexpr (M::constrained) restore_constraints(lanes && !halts_.stopped);
       stale = lanes;
     }
     if (M::Stepper::end_row >= 0 && any(stale)) refresh_rates(model_, t_, member_, stale);
@@ -74,6 +86,31 @@ class Jump {
         member_.events.values[j] = select(lanes, fresh[j], member_.events.values[j]);
     }
     if constexpr (M::peaks > 0) note_peaks(model_, job_, member_, lanes);
+  }
+
+  // Marks as due the first of the events that loop whose condition holds. Returns where there is
+  // one.
+  ISOFLOW_FUNCTION Mask fire_loops(Mask open, int round, Fired<M>& due) {
+    constexpr int most_rounds = 10'000;
+    Mask fires(false);
+    open = open && !halts_.stopped && !halts_.non_finite;
+    if (round >= most_rounds) halts_.fell_through = halts_.fell_through || open, open = Mask(false);
+    for (int j = M::events; j < M::counted; ++j) {
+      due[j] = actions_of<M>(j).loops && any(open) ? open && allows(model_, j, t_, member_.x)
+                                                   : Mask(false);
+      if (!any(due[j])) continue;
+      halts_.stopped = halts_.stopped || (due[j] && is_last(member_, j));
+      record_event(model_, job_, member_, j, member_.t, member_.x, due[j]);
+      open = open && !due[j];
+      fires = fires || due[j];
+    }
+    return fires;
+  }
+
+  ISOFLOW_FUNCTION void restore_constraints(const Mask& lanes) {
+    const Mask fails = lanes && !make_consistent(model_, job_, member_, lanes);
+    halts_.inconsistent = halts_.inconsistent || fails;
+    halts_.non_finite = halts_.non_finite || fails;
   }
 
   ISOFLOW_FUNCTION static Mask acting([[maybe_unused]] const Fired<M>& fired) {
@@ -124,6 +161,8 @@ class Jump {
       due = {};
       return stale;
     }
+    acted_ = acted_ || acts;
+    if constexpr (M::constrained) restore_constraints(acts);
     if constexpr (M::acts && M::invariants > 0)
       anchor_invariants<true>(model_.visible(), job_.projection, t_, member_, acts);
     if constexpr (moves_surfaces) settle_surfaces(acts, before, due, spent);
@@ -169,6 +208,7 @@ class Jump {
   typename M::Time t_;
   const T& cause_;
   Halts<Mask>& halts_;
+  Mask acted_ = Mask(false);
   conditional_t<(M::tangents > 0), TangentCrossing<M, Job>, NoTangents> tangents_;
 };
 

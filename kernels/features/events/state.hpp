@@ -13,7 +13,8 @@ struct EventFacts {
   static constexpr int counted = extras_of<System>().counted;
   static constexpr bool acts = extras_of<System>().acts;
   static constexpr bool logs = Steps && events + extras_of<System>().timers > 0;
-  static constexpr bool may_stall = switch_count<System> > 0 || (acts && events > 0);
+  static constexpr bool may_stall = switch_count<System> > 0 ||
+                                    (acts && events > 0) || extras_of<System>().loops;
   // The system's event_values ends with the slopes of the functions whose peaks are wanted.
   static constexpr int watched = interrupts + extras_of<System>().peaks;
 };

@@ -60,6 +60,10 @@ ISOFLOW_OUTLINED void reach_stop(const M& model, const Job& job, Member<M>& memb
       refresh_rates(model, member.time(job), member, convert<Mask>(opens));
   }
 
+  if constexpr (M::extras().loops) {
+    const Mask begins = convert<Mask>(wide && stops.passed < member.start(job));
+    if (any(begins)) Jump<M, Job>::make(model, job, member, begins, {}, T(at_fixed_time), halts);
+  }
   Wide next = select(stops.settled > until, stops.settled, Wide(infinity));
   for (int timer = 0; timer < M::timers; ++timer) {
     T left(0);

@@ -14,6 +14,11 @@ struct BridgeCurve {
   const Step<M>& step;
   const T* y;
 
+  // Of the chord alone.
+  ISOFLOW_FUNCTION double nested_term(int i, int /*which*/, int at) const {
+    return lane(y[i], at) - lane(step.x[i], at);
+  }
+
   // Leaves each noise's height over its chord in NoiseRow::work.
   ISOFLOW_FUNCTION NoEvaluations at(const M& model, const T& theta, T* state) const {
     T* const heights = noise_row(model, member.p + 0, NoiseRow::work);

@@ -117,17 +117,20 @@ void draw_normals(uint64_t key, const simd::Lanes<double, I...>& member,
   const auto widened = [](Word word) {
     return with_bits_of<native::Doubles>(word ^ 0x4180000080000000U) - (0x1p25 + 0x1p4);
   };
+  Int first[sizeof...(I)], second[sizeof...(I)];
   unroll<sizeof...(I)>([&](int part) {
     Word words[4];
     set_counter(member.part[part], block.part[part], tag.part[part], words);
     philox_rounds(words[0], words[1], words[2], words[3], key, VectorNormals{});
-    auto first = with_bits_of<Int>((words[0] & lower) | words[2] << 32U);
-    auto second = with_bits_of<Int>((words[1] & lower) | words[3] << 32U);
-    box_muller<VectorNormals>(first, second);
-    normals[0].part[part] = widened(with_bits_of<Word>(first) & lower);
-    normals[1].part[part] = widened(with_bits_of<Word>(second) & lower);
-    normals[2].part[part] = widened(with_bits_of<Word>(first) >> 32U);
-    normals[3].part[part] = widened(with_bits_of<Word>(second) >> 32U);
+    first[part] = with_bits_of<Int>((words[0] & lower) | words[2] << 32U);
+    second[part] = with_bits_of<Int>((words[1] & lower) | words[3] << 32U);
+  });
+  unroll<sizeof...(I)>([&](int part) {
+    box_muller<VectorNormals>(first[part], second[part]);
+    normals[0].part[part] = widened(with_bits_of<Word>(first[part]) & lower);
+    normals[1].part[part] = widened(with_bits_of<Word>(second[part]) & lower);
+    normals[2].part[part] = widened(with_bits_of<Word>(first[part]) >> 32U);
+    normals[3].part[part] = widened(with_bits_of<Word>(second[part]) >> 32U);
   });
 }
 #endif

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <isoflow/kernels/features/clock/clock.hpp>
+#include <isoflow/kernels/features/constraints/consistency.hpp>
 #include <isoflow/kernels/features/projection/project.hpp>
 #include <isoflow/kernels/features/tangents/scales.hpp>
 
@@ -123,6 +124,8 @@ ISOFLOW_FUNCTION void state_at(const M& model, const Job& job, Member<M>& member
   count_evaluations(member, inside, curve.at(model, theta, state));
   project<false>(model, job.projection, member, step, theta, inside, state);
   model.copy_where(!inside, y, state);
+  if constexpr (M::constrained)
+    meet_constraints(model, step.at(select(inside, theta, T(1))), due, state);
 }
 
 // Writes each member's outputs up to `until`.

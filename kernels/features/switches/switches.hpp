@@ -66,7 +66,9 @@ ISOFLOW_OUTLINED typename M::Wide choose_modes(const M& model, const Job& job, M
     Waits<M> waits;
     // A surface such as t + 1e6 is rounded more coarsely than t is.
     for (int round = 0; round < 64 && any(lanes); ++round, slack *= Wide(4)) {
-      const auto has_room = member.t + slack < member.end(job);
+      // An event that loops may come at the very end.
+      const auto has_room =
+          member.t + slack < member.end(job) || typename M::WideMask(M::extras().loops);
       probe = select(convert<typename M::WideMask>(lanes),
                      select(has_room, member.t + slack, max(member.t - slack, member.start(job))),
                      probe);

@@ -5,6 +5,7 @@
 #include "graph/branches.hpp"
 #include "graph/enclosure.hpp"
 #include "graph/narrow_features.hpp"
+#include "problem/delays.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -53,22 +54,27 @@ bool has_edges(Graph& graph, const Nodes& rates) {
 void write_enclosures(StructWriter& out) {
   if (out.extras.noises > 0) return;  // no smooth curve bounds a noisy step
   const Formulas& system = out.system;
-  const Nodes rates(
-      system.rhs.begin(),
-      system.rhs.begin() +
-          (system.rhs.empty() || system.rhs[0] == no_node ? 0 : out.extras.variables));
+  // The past is taken to be as rough as the present.
+  const auto present = [&](const Nodes& roots) {
+    return out.extras.lagged > 0 ? without_past(out.graph, roots) : roots;
+  };
+  const Nodes rates = present(
+      Nodes(system.rhs.begin(),
+            system.rhs.begin() +
+                (system.rhs.empty() || system.rhs[0] == no_node ? 0 : out.extras.variables)));
   Nodes stepped = out.extends_built_in() ? Nodes{} : rates;
   if (has_edges(out.graph, stepped)) out.constant("has_edges", 1);
   stepped.insert(stepped.end(), system.integrands.begin(), system.integrands.end());
-  write_tests(out, "in_step", test_narrow_features(out.graph, stepped, rates, SampledBy::stepper));
+  write_tests(out, "in_step",
+              test_narrow_features(out.graph, present(stepped), rates, SampledBy::stepper));
 
   Nodes searched = out.switches.crossings;
   for (const Nodes& more : {out.switches.margins, system.peaks})
     searched.insert(searched.end(), more.begin(), more.end());
   if (searched.empty()) return;
   write_tests(out, "in_search",
-              test_narrow_features(out.graph, searched, rates, SampledBy::search));
-  write_ranges(out, searched);
+              test_narrow_features(out.graph, present(searched), rates, SampledBy::search));
+  if (!reads_past(out.graph, searched)) write_ranges(out, searched);
 }
 
 }  // namespace isoflow::host

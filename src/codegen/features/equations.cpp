@@ -58,7 +58,9 @@ void write_equations(StructWriter& out) {
   out.constant("variables", visible.variables);
   out.constant("parameters", visible.parameters);
   out.constant("large", out.spec.is_looped ? 1 : 0);
-  out.constant("vectorise_components", out.spec.is_looped && is_plain_arithmetic(out) ? 1 : 0);
+  out.constant(
+      "vectorise_components",
+      out.spec.is_looped && !out.stepper.needs_jacobian && is_plain_arithmetic(out) ? 1 : 0);
   out.shared_function(signature_of("rhs"), {{no_node, out.rates}});
   if (out.system.step_density != no_node)
     out.function("T step_density(const T* x, const T* p)", {{out.system.step_density, {}}});

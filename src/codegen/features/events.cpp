@@ -64,11 +64,11 @@ void write_actions(StructWriter& out) {
   const bool is_single = out.spec.method.single_precision;
   for (FormulaEvent event : out.system.events) {
     event.set = forgiving_rounded_times(out.graph, event.set, is_single);
-    const auto& [number, stop_after, acts, logged, on_jump, at_start] = event.actions;
+    const auto& [number, stop_after, acts, logged, on_jump, at_start, loops] = event.actions;
     rules.push_back(fmt::format("{{{}}}", event.direction));
     action_flags.push_back(fmt::format(
-        "{{{}, {}, {}, {}, isoflow::detail::Choice({}), isoflow::detail::Choice({})}}", number,
-        stop_after, acts, logged, static_cast<int>(on_jump), static_cast<int>(at_start)));
+        "{{{}, {}, {}, {}, isoflow::detail::Choice({}), isoflow::detail::Choice({}), {}}}", number,
+        stop_after, acts, logged, static_cast<int>(on_jump), static_cast<int>(at_start), loops));
     conditions.push_back({event.condition == no_node
                               ? out.graph.constant(1)
                               : forgiving_rounded_times(out.graph, {event.condition}, is_single)[0],

@@ -3,8 +3,6 @@
 #include <nlohmann/json.hpp>
 
 #include "frontend/experiment/experiment_reader.hpp"
-#include "graph/elimination.hpp"
-#include "problem/extended.hpp"
 #include "solver/stepper_choice.hpp"
 
 namespace isoflow::host {
@@ -106,11 +104,8 @@ void plan(MethodSpec& spec, const Setting& setting, const Experiment& experiment
                     "use auto, or gauss6 for a symplectic map",
                     info.name, info.splits ? "" : " together with megno, integrals or means"));
   replan(experiment, spec);
-  if (!spec.is_implicit()) return;
-  setting.require("stepper").blaming([&] {
-    ExtendedSystem all(system.with_equations());
-    eliminate(all.system.graph, all.system.rhs, all.blocks());
-  });
+  if (spec.is_implicit())
+    setting.find("stepper").value_or(setting).blaming([&] { check_implicit(system); });
 } catch (const detail::SettingError& error) {
   if (error.setting().rfind("system.", 0) == 0) throw;
   const std::string key =
@@ -137,11 +132,12 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
   Names choices = stepper_names();
   choices.emplace_back("auto");
   const bool is_noisy = !experiment.problem.noises.empty();
-  const std::string choice = stepper    ? choices[stepper->one_of(choices, "stepper")]
-                             : is_noisy ? "auto"
-                                        : choices[0];
+  const bool is_special = is_noisy || experiment.problem.extras().constrained;
+  const std::string choice = stepper      ? choices[stepper->one_of(choices, "stepper")]
+                             : is_special ? "auto"
+                                          : choices[0];
   common.stepper = choice == "auto" ? &steppers().front() : &stepper_named(choice);
-  if (choice == "auto" && is_noisy) choose_stepper(experiment, common);
+  if (choice == "auto" && is_special) choose_stepper(experiment, common);
   if (const std::string obstacle = obstacle_to(common.stepper->info, experiment); !obstacle.empty())
     stepper->reject(obstacle + "; use auto");
   const detail::StepperInfo& info = common.stepper->info;
@@ -155,6 +151,8 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
   if (const auto split = setting.find("split")) common.split = split->boolean();
   if (const auto precision = setting.find("precision"))
     common.single_precision = precision->one_of({"double", "single"}, "precision") == 1;
+  if (common.single_precision && experiment.problem.extras().lagged > 0)
+    setting.require("precision").reject("cannot hold the times of a past; delays need double");
   if (const auto projection = setting.find("projection"))
     common.method.projection = read_projection(*projection, experiment.problem);
   // Symmetries are sought around the starts.
@@ -191,7 +189,7 @@ std::vector<MethodSpec> read_methods(const Setting& setting, const std::string& 
       spec.method =
           with_tolerance(spec.method, value, setting, experiment.problem.description().variables);
     spec.method.step = adaptive ? 0 : value;
-    if (choice == "auto" && !is_noisy) choose_stepper(experiment, spec);
+    if (choice == "auto" && !is_special) choose_stepper(experiment, spec);
     if (info.needs_series) stepper->blaming([&] { plan_taylor(experiment, spec); });
     plan(spec, setting, experiment);
   }

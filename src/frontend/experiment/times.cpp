@@ -7,6 +7,7 @@
 
 #include "frontend/experiment/experiment_reader.hpp"
 #include "frontend/formula/parser.hpp"
+#include "problem/delays.hpp"
 
 namespace isoflow::host {
 namespace {
@@ -84,6 +85,34 @@ void check_sensitivities(const Setting& setting, const Problem& system) {
   }
 }
 
+void check_delays(const Setting& setting, const Experiment& experiment) {
+  const Formulas& system = experiment.problem.formulas;
+  const Ensemble& ensemble = experiment.ensemble;
+  if (experiment.time.end < experiment.time.start)
+    setting.require("end").fail(
+        "it is before the start, and equations with delays run only forwards");
+  if (ensemble.continues)
+    throw InputError(
+        "ensemble.from: results do not hold the members' pasts, which delays need; run the whole "
+        "span again");
+  if (ensemble.own_spans || ensemble.given != GivenValues::Role::file) return;
+  FormulaRoots stepped = system;
+  stepped.events.clear(), stepped.log_density = no_node;
+  const Tape tape = make_tape(system.graph, lag_times(system.graph, stepped.kernel_nodes()));
+  double least = detail::infinity;
+  for (detail::Point point : ensemble.sample_starts()) {
+    point.t = experiment.time.start;
+    double latest = -detail::infinity;
+    for (const double time : evaluate(tape, inputs_at(point))) latest = std::max(latest, time);
+    least = std::min(least, latest);
+  }
+  if (least > experiment.time.start + detail::time_slack(least, least))
+    throw InputError(
+        fmt::format("system: at the start, t = {}, a variable is asked for at {}, which is in the "
+                    "future; write a delay as x(t - tau), with tau >= 0",
+                    experiment.time.start, least));
+}
+
 }  // namespace
 
 void read_time(const Setting& setting, Experiment& experiment, Json& resolved) {
@@ -105,6 +134,7 @@ void read_time(const Setting& setting, Experiment& experiment, Json& resolved) {
   if (const auto transient = setting.find("transient"))
     read_transient(*transient, experiment, resolved["transient"]);
   check_sensitivities(setting, experiment.problem);
+  if (!experiment.problem.formulas.lagged.empty()) check_delays(setting, experiment);
 }
 
 void check_tables(const Setting& system, const Experiment& experiment) {

@@ -280,6 +280,9 @@ class Parser {
     }
     if (name.text == "sum") return indexed_sum(name);
     const auto found = formula_functions().find(name.text);
+    if (const auto own = scope_.find(name.text);
+        own && found == formula_functions().end() && has_past(*own))
+      return at_earlier_time(name, *own);
     if (found == formula_functions().end()) fail(name, unknown_function(name.text));
     const bool was_in_floor = std::exchange(
         in_floor_, name.text == "floor" || name.text == "ceil" || name.text == "round");
@@ -298,6 +301,21 @@ class Parser {
     return build(graph_, args);
   }
 
+  bool has_past(NodeId node) const {
+    return scope_.earlier && graph_[node].is_input(InputKind::state);
+  }
+
+  NodeId at_earlier_time(const Token& name, NodeId variable) {
+    const NodeId time = disjunction();
+    if (!take(")")) fail_after_operand("an operator or )");
+    // x(1 - x) is far more often a product that lacks its sign.
+    if (!graph_.is_constant(time) && !graph_.depends_on({time}, InputKind::time))
+      fail(name, in_quotes(name.text) +
+                     " is not a function; write * for a product, or for a delay an earlier time "
+                     "such as t - 1");
+    return scope_.earlier(variable, time);
+  }
+
   std::string unknown_function(std::string_view name) const {
     if (scope_.arrays.count(name) > 0)
       return in_quotes(name) + " is an array; its index goes in square brackets";
@@ -313,7 +331,8 @@ class Parser {
     if (const auto array = scope_.arrays.find(token.text); array != scope_.arrays.end()) {
       if (!take("["))
         fail(token, fmt::format("{0} is an array; write {0}[0], {0}[i] or the like", token.text));
-      return element(token.text, array->second);
+      const NodeId own = element(token.text, array->second);
+      return has_past(own) && take("(") ? at_earlier_time(token, own) : own;
     }
     if (const Index* index = index_named(token.text)) {
       widest_index_ = std::max(widest_index_, index->range);

@@ -25,6 +25,9 @@ class Scope {
   // Of one argument.
   std::map<std::string, std::function<NodeId(Graph&, NodeId)>, std::less<>> functions;
 
+  // A variable at an earlier time. It is empty where there can be no delays.
+  std::function<NodeId(NodeId variable, NodeId time)> earlier;
+
   std::function<void(const std::string&)>
       warn;            // of what is allowed but seldom meant; may be empty
   std::string advice;  // how to add a name, for when one is unknown

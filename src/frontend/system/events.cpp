@@ -9,7 +9,7 @@
 namespace isoflow::host {
 namespace {
 
-constexpr std::size_t max_own_events = 32;
+constexpr std::size_t max_own_events = 256;
 
 void read_crossing(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
   for (const char* key : {"from", "until"}) {
@@ -105,13 +105,25 @@ void read_from_rows(FormulaReader& reader, const Setting& entry, FormulaEvent& e
   reader.model.event_rows[event.actions.number] = source.rows;
 }
 
+// It fires at the start, and after any switch or event, for as long as its condition holds.
+void read_loop(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
+  entry.allow_only({"while", "set", "stop", "log"});
+  read_actions(reader, entry, event, reader.scope);
+  if (!event.actions.acts && event.actions.stop_after == 0)
+    entry.fail("it would fire without end; give it a set that ends its condition, or stop");
+  if (reader.system.noises > 0)
+    entry.fail("with noise no step ends where a condition begins to hold; use when");
+  event.condition = reader.parse(entry.require("while"));
+  event.actions.loops = true;
+}
+
 void read_from_formulas(FormulaReader& reader, const Setting& entry, FormulaEvent& event) {
   for (const char* key : {"by", "where", "origin"}) {
     if (const auto misplaced = entry.find(key)) misplaced->reject("has a meaning only with file");
   }
   if (entry.is_object())
     entry.allow_only({"when", "at", "every", "from", "until", "direction", "only_if", "set", "stop",
-                      "log", "on_jump", "at_start", "file"});
+                      "log", "on_jump", "at_start", "file", "while"});
   const int timers = (entry.find("at") ? 1 : 0) + (entry.find("every") ? 1 : 0);
   if (timers + (entry.find("when") ? 1 : 0) > 1) entry.fail("give only one of when, at and every");
   (timers > 0 ? read_timer : read_crossing)(reader, entry, event);
@@ -125,8 +137,10 @@ void read_events(FormulaReader& reader) {
   for (const auto& [name, entry] : reader.entries_of("events", max_own_events)) {
     FormulaEvent event;
     event.actions = {static_cast<int>(events.size()), 0, false, true};
-    (entry.find("file") || entry.find("columns") ? read_from_rows : read_from_formulas)(
-        reader, entry, event);
+    const bool has_rows = entry.find("file") || entry.find("columns");
+    (has_rows              ? read_from_rows
+     : entry.find("while") ? read_loop
+                           : read_from_formulas)(reader, entry, event);
     reader.model.events.push_back(FormulaReader::label(name, entry));
     events.push_back(std::move(event));
   }

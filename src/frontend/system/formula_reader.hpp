@@ -51,6 +51,12 @@ void read_definitions(FormulaReader& reader);
 // The first follows the equations, and the second all else.
 void read_noise(FormulaReader& reader);
 void check_noise(FormulaReader& reader);
+// Likewise; the first comes before any formula that may have a delay.
+void read_history(FormulaReader& reader);
+void check_delays(FormulaReader& reader);
+// Each variable's equation or constraint, and then what follows from those or from a mass matrix.
+Nodes parse_with_constraints(FormulaReader& reader);
+void read_constraints(FormulaReader& reader);
 void read_events(FormulaReader& reader);
 void read_data(FormulaReader& reader);
 // And the indicators and sensitivities.

@@ -13,7 +13,7 @@ namespace {
 
 bool is_noise(Input input) { return input.kind == InputKind::noise; }
 
-void check_tangents(FormulaReader& reader) {
+void check_tangents_with_noise(FormulaReader& reader) {
   const Formulas& system = reader.system;
   if (system.indicators.megno)
     reader.setting.require("indicators").fail("megno has no meaning with noise; use lyapunov");
@@ -68,12 +68,12 @@ void check_noise(FormulaReader& reader) {
   if (system.noises == 0) return;
   FormulaRoots others = system;
   others.diffusion.clear();
-  Nodes roots = system.summaries;
-  for (const NodeId* root : others.kernel_roots()) roots.push_back(*root);
+  Nodes roots = others.kernel_nodes();
+  roots.insert(roots.end(), system.summaries.begin(), system.summaries.end());
   if (reader.graph.depends_on(roots, InputKind::noise))
     reader.setting.require("noises").fail(
         "white noise has no value at any one time, so only the equations may use it");
-  if (system.extras().tangents() > 0) check_tangents(reader);
+  if (system.extras().tangents() > 0) check_tangents_with_noise(reader);
 }
 
 }  // namespace isoflow::host

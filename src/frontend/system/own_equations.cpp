@@ -14,10 +14,10 @@
 namespace isoflow::host {
 namespace {
 
-constexpr std::size_t max_own_variables = 1000;
-constexpr std::size_t max_own_parameters = 1000;
+constexpr std::size_t max_own_variables = 10'000;
+constexpr std::size_t max_own_parameters = 20'000;
 constexpr std::size_t max_indexed_values = 65'536;
-constexpr std::size_t max_own_observables = 1000;
+constexpr std::size_t max_own_observables = 20'000;
 
 class EquationReader : FormulaReader {
  public:
@@ -49,8 +49,9 @@ class EquationReader : FormulaReader {
   }
 
   void read_system() {
-    Names keys = {"variables",  "equations",  "coordinates",  "momenta", "hamiltonian", "name",
-                  "parameters", "invariants", "step_density", "noises",  "calculus"};
+    Names keys = {"variables", "equations",  "coordinates", "momenta",      "hamiltonian",
+                  "name",      "parameters", "invariants",  "step_density", "noises",
+                  "calculus",  "history",    "constraints", "mass"};
     keys.insert(keys.end(), addition_keys().begin(), addition_keys().end());
     setting.allow_only(keys);
     const auto name = setting.find("name");
@@ -59,10 +60,12 @@ class EquationReader : FormulaReader {
     read_parameters();
     declare_noises();
     read_tables(*this);
+    if (!hamiltonian_) read_history(*this);
     read_definitions(*this);
     read_equations();
     read_noise(*this);
     read_invariants();
+    read_constraints(*this);
     read_observables();
     read_events(*this);
     read_data(*this);
@@ -73,6 +76,7 @@ class EquationReader : FormulaReader {
                     "may use the variables and parameters, but not t");
     }
     check_noise(*this);
+    check_delays(*this);
     setting.blaming([&] { interpret(system, model.probe); });
     const FormulaInvariant* first = system.invariants.data();
     if (energy_ != no_node && first->value == energy_ && first->target == no_node &&
@@ -130,6 +134,7 @@ class EquationReader : FormulaReader {
     if ((listed_ += items.size()) > max_own_variables)
       list.fail(fmt::format("there are {} variables; the limit is {}, unless they are indexed",
                             listed_, max_own_variables));
+    if (listed_ > 64) graph.limit = max_looped_nodes;
     Names& variables = description().variables;
     for (const Setting& item : items) {
       for (std::string& name : declare(item.text(), item, InputKind::state, system.variables))
@@ -143,7 +148,7 @@ class EquationReader : FormulaReader {
     scope.advice = "a new constant goes in system.parameters";
     const bool canonical = hamiltonian_ || setting.find("coordinates") || setting.find("momenta");
     if (!canonical) return add_variables(setting.require("variables"));
-    for (const char* key : {"variables", "equations"}) {
+    for (const char* key : {"variables", "equations", "history", "constraints", "mass"}) {
       if (const auto extra = setting.find(key))
         extra->fail(
             "give either variables and equations, or coordinates, momenta and a hamiltonian");
@@ -221,7 +226,9 @@ class EquationReader : FormulaReader {
 
   void read_equations() {
     if (!hamiltonian_) {
-      system.rhs = parse_per_variable(setting.require("equations"), scope);
+      system.rhs = setting.find("constraints")
+                       ? parse_with_constraints(*this)
+                       : parse_per_variable(setting.require("equations"), scope);
       return;
     }
     const NodeId energy = energy_ = parse(*hamiltonian_);

@@ -1,0 +1,1 @@
+"""SBML models as experiments. libSBML reads and flattens them."""

@@ -1,0 +1,63 @@
+"""Opens a file, and lets libSBML remove what is only notation."""
+
+import os
+from pathlib import Path
+from typing import Any, NoReturn
+
+import libsbml
+
+from .._core import InputError
+
+# These say nothing of what a model computes.
+HARMLESS = {"layout", "render", "groups", "comp", "l3v2extendedmath"}
+
+
+def refuse(what: str) -> NoReturn:
+    raise InputError(f"{what} is not supported")
+
+
+def first_error(document: Any) -> str:
+    errors = (document.getError(i) for i in range(document.getNumErrors()))
+    found = next((e for e in errors if e.getSeverity() >= libsbml.LIBSBML_SEV_ERROR), None)
+    return f"line {found.getLine()}: {' '.join(found.getMessage().split())}" if found else ""
+
+
+def check_packages(document: Any) -> None:
+    names = [document.getUnknownPackagePrefix(i) for i in range(document.getNumUnknownPackages())]
+    names += [document.getPlugin(i).getPackageName() for i in range(document.getNumPlugins())]
+    for name in set(names) - HARMLESS:
+        plugin = document.getModel().getPlugin(name)
+        # Without fluxes to optimise, fbc only notes charges and chemical formulas.
+        if name != "fbc" or plugin is None or plugin.getNumObjectives() + plugin.getNumFluxBounds() > 0:
+            refuse(f"the SBML package {name}")
+
+
+def convert(document: Any, what: str, **options: Any) -> None:
+    properties = libsbml.ConversionProperties()
+    for key, value in {what: True, **options}.items():
+        properties.addOption(key, value)
+    if document.convert(properties) != libsbml.LIBSBML_OPERATION_SUCCESS:
+        raise InputError(f"libSBML could not {what}: {first_error(document) or 'it gave no reason'}")
+
+
+def open_document(path: str | os.PathLike[str]) -> Any:
+    """Its model has no submodels, functions or local parameters. The document owns the model."""
+    file = Path(path).absolute()
+    if not file.is_file():
+        raise InputError("there is no such file")
+    if file.read_bytes()[:2] == b"PK" and file.suffix != ".zip":
+        raise InputError("it is an archive; unpack it, and name the model's .xml file")
+    document = libsbml.readSBMLFromFile(str(file))
+    if document.getModel() is None or first_error(document):
+        raise InputError(first_error(document) or "it has no model")
+    check_packages(document)
+    if document.isPackageEnabled("comp"):
+        convert(document, "flatten comp", basePath=str(file.parent), performValidation=False)
+    if document.getLevel() == 1 and not document.setLevelAndVersion(2, 4, False):
+        refuse("this model of SBML's level 1")
+    # Unless told not to, the converter for functions refuses a model over a mismatch of units.
+    document.setApplicableValidators(0)
+    if document.getModel().getNumFunctionDefinitions() > 0:
+        convert(document, "expandFunctionDefinitions")
+    convert(document, "promoteLocalParameters")
+    return document
