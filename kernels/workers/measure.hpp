@@ -100,7 +100,12 @@ struct Measurer {
 
     if constexpr (mode_count<System> != 0) {
       model.once([&] {
-        model.system->mode_values(t, static_cast<const T*>(x), model.p, p + model.first_mode());
+        T* modes = p + model.first_mode();
+        if constexpr (M::lags) {
+          model.system->modes_at_outputs(t, static_cast<const T*>(x), model.p, modes);
+        } else {
+          model.system->mode_values(t, static_cast<const T*>(x), model.p, modes);
+        }
       });
     }
 

@@ -24,33 +24,45 @@ class RoughRun {
         span_(time.end - time.start),
         floors_(now_.x.size()) {
     now_.t = time.start;
+    f_ = probe_.rhs(now_);
     for (std::size_t i = 0; i < floors_.size(); ++i)
       floors_[i] = std::max(
           method.atol[method.atol.size() == floors_.size() ? i : 0] / method.rtol * 1e-3, 1e-300);
   }
 
+  // It goes on while stability is what holds its steps back, since a start has its own transients.
   std::optional<Stiffness> judge(double needed) {
-    constexpr int attempts = 150, settling = 110;
-    detail::Point earlier = now_;
-    Vector f = probe_.rhs(now_);
-    double h = 1e-6 * span_;
-    for (int attempt = 0; attempt < attempts && (end_ - now_.t) / span_ > 1e-9; ++attempt) {
-      if (attempt == settling) earlier = now_;
-      h = step(std::abs(h) < std::abs(end_ - now_.t) ? h : end_ - now_.t, f);
+    constexpr int rounds = 24, settling = 110, measured = 40;
+    for (int round = 0; round < rounds; ++round) {
+      advance(settling);
+      const detail::Point earlier = now_;
+      advance(measured);
+      const double elapsed = std::abs(now_.t - earlier.t);
+      const Stiffness found{now_.t, fastest_decay(f_),
+                            std::min(elapsed / change_since(earlier), std::abs(span_))};
+      if (!(found.rate * std::abs(span_) > 10 * needed)) break;
+      if (found.rate * found.time_scale > needed) return found;
+      if (!(found.rate * elapsed > measured)) break;
     }
-    double change = 0;
-    for (std::size_t i = 0; i < f.size(); ++i)
-      change = std::max(change,
-                        std::abs(now_.x[i] - earlier.x[i]) /
-                            (std::max(std::abs(now_.x[i]), std::abs(earlier.x[i])) + floors_[i]));
-    const Stiffness found{now_.t, fastest_decay(f),
-                          std::min(std::abs(now_.t - earlier.t) / change, std::abs(span_))};
-    const bool is_stiff =
-        found.rate * found.time_scale > needed && found.rate * std::abs(span_) > 10 * needed;
-    return is_stiff ? std::optional(found) : std::nullopt;
+    return std::nullopt;
   }
 
  private:
+  void advance(int attempts) {
+    for (; attempts > 0 && (end_ - now_.t) / span_ > 1e-9; --attempts)
+      h_ = step(std::abs(h_) < std::abs(end_ - now_.t) ? h_ : end_ - now_.t, f_);
+  }
+
+  // The largest, relative to each variable's size.
+  double change_since(const detail::Point& earlier) const {
+    double change = 0;
+    for (std::size_t i = 0; i < f_.size(); ++i) {
+      const double size = std::max(std::abs(now_.x[i]), std::abs(earlier.x[i])) + floors_[i];
+      change = std::max(change, std::abs(now_.x[i] - earlier.x[i]) / size);
+    }
+    return change;
+  }
+
   template <class Slope>
   detail::Point moved(double h, Slope slope) const {
     detail::Point point = now_;
@@ -101,6 +113,8 @@ class RoughRun {
   const detail::Probe& probe_;
   detail::Point now_;
   double end_, span_;
+  double h_ = 1e-6 * span_;
+  Vector f_;
   Vector floors_;  // the size below which a variable does not matter
 };
 

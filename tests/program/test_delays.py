@@ -51,7 +51,7 @@ def test_order(stepper, order):
 
 def test_a_delay_that_depends_on_the_state():
     """Problem 1.3.4 of Paul's test set (1994), which is due to Neves (1975)."""
-    experiment = delayed({"y": "y*y(log(y) + 0*t)/t"}, {"y": 1}, 10, [1, 2, 5, 10])
+    experiment = delayed({"y": "y*y(log(y))/t"}, {"y": 1}, 10, [1, 2, 5, 10])
     experiment["time"]["start"] = 1
     exact = [1, 2, math.exp(5 / math.e), (math.e / (3 - math.log(10))) ** math.e]
     assert Solver(experiment)().series("y")[0] == pytest.approx(exact, rel=1e-9)

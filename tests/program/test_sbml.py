@@ -54,7 +54,8 @@ class Model:
 
 
 def test_reactions_in_a_growing_compartment_with_ids_that_are_ours(tmp_path):
-    model = Model(tmp_path, half_life=1, sin=0, factor=10)
+    model = Model(tmp_path, half_life=1, sin=0)
+    model.add("Parameter", Id="factor", Value=10, Constant=True)
     model.species("t", 3)
     model.species("gamma", 0, ConversionFactor="factor")
     model.add("FunctionDefinition", Id="law", Math="lambda(a, b, a*b)")

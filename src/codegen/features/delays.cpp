@@ -66,6 +66,12 @@ void write_delays(StructWriter& out) {
   out.constant("highest_breakpoint", highest_breakpoint(out, times.size()));
   // A constraint passes a jump on as it is, and an equation an order smoother.
   out.constant("smoothing", is_neutral ? 0 : 1);
+  // The past is gone when outputs are measured, and nothing that is measured reads it.
+  Nodes modes = out.switches.modes;
+  for (NodeId& mode : modes) {
+    if (g.depends_on({mode}, InputKind::ring) || reads_past(g, {mode})) mode = g.constant(0);
+  }
+  out.function_if_any("modes_at_outputs", modes);
   Term latest{&g, times[0]};
   for (const NodeId time : times) latest = max({&g, time}, latest);
   out.function("T latest_lag(Time<T> t, const T* x, const T* p)", {{latest.id, {}}});

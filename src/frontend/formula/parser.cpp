@@ -309,10 +309,11 @@ class Parser {
     const NodeId time = disjunction();
     if (!take(")")) fail_after_operand("an operator or )");
     // x(1 - x) is far more often a product that lacks its sign.
-    if (!graph_.is_constant(time) && !graph_.depends_on({time}, InputKind::time))
+    const bool is_sum = graph_[time].op == Op::add || graph_[time].op == Op::subtract;
+    if (is_sum && !scope_.has_history && !graph_.depends_on({time}, InputKind::time))
       fail(name, in_quotes(name.text) +
-                     " is not a function; write * for a product, or for a delay an earlier time "
-                     "such as t - 1");
+                     " is not a function; write * for a product, or give the system a history if "
+                     "this is an earlier time");
     return scope_.earlier(variable, time);
   }
 

@@ -27,6 +27,7 @@ class Scope {
 
   // A variable at an earlier time. It is empty where there can be no delays.
   std::function<NodeId(NodeId variable, NodeId time)> earlier;
+  bool has_history = false;
 
   std::function<void(const std::string&)>
       warn;            // of what is allowed but seldom meant; may be empty

@@ -36,6 +36,7 @@ void check_tangents_with_delays(FormulaReader& reader) {
 void read_history(FormulaReader& reader) {
   Nodes history(reader.system.variables, no_node);
   if (const auto given = reader.setting.find("history")) {
+    reader.scope.has_history = true;
     history = reader.parse_by_variable(*given, reader.scope);
     if (reader.graph.depends_on(history, InputKind::state))
       given->reject("may use t and the parameters, but not the variables");
