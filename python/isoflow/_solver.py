@@ -220,9 +220,10 @@ class Solver:
         ensemble = self._document.get("ensemble", ())
         if "file" in ensemble or "from" in ensemble:
             count = self._size
-            if rows not in (None, 1, count // plan.members_per_row):
+            in_file = count // plan.members_per_row
+            if rows not in (None, 1, in_file):
                 raise InputError(
-                    f"values: they have {rows} members, and the ensemble's file has {count // plan.members_per_row} rows"
+                    f"values: they have {rows} members, and the ensemble's file has {in_file} rows"
                 )
         elif plan.members_per_row > 1 or rows not in (None, 1):
             count = (1 if rows is None else rows) * plan.members_per_row

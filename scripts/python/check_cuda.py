@@ -73,7 +73,7 @@ def answers(results: Path, method: dict[str, Any], variables: list[str]) -> list
         found.append(np.load(folder / "final.npy"))
     if (folder / "quantities.npy").exists():
         found.extend(np.array(np.load(folder / "quantities.npy").tolist()).T)
-    for name in ("sensitivities.npy", "observables.npy"):
+    for name in ("sensitivities.npy", "observables.npy", "gradient.npy"):
         if (folder / name).exists():
             found.append(np.load(folder / name))
     if method.get("events"):
@@ -176,7 +176,7 @@ def main() -> None:
         rows += [compare(case, timed=True) for case in TIMED]
     print(f"\n{device}")
     for name, *cells in [["experiment", "members", "difference", "GPU, s", "CPU, s"], *rows]:
-        print(f"{name:26}" + "".join(f"{cell:>12}" for cell in cells))
+        print(f"{name:28}" + "".join(f"{cell:>12}" for cell in cells))
     print("The devices agree." + ("" if IS_FULL_SPEED else " Nothing is timed behind this runner."))
 
 

@@ -6,17 +6,19 @@ import os
 import subprocess
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import compare_stiff
 import matplotlib.pyplot as plt
 import numpy as np
 import rivals
-from experiments import COLOURS, ROOT, Array, Document, Results, cost_at, markdown_table
+from experiments import COLOURS, PROGRAM, ROOT, Array, Document, Results, cost_at, markdown_table
 from workloads import STIFF_WORKLOADS, WORKLOADS
 
 FOLDER = ROOT / "results/compare"
 ERRORS = [1e-6, 1e-8, 1e-10, 1e-12]
-SOLVERS = ["isoflow", "heyoka", "dop853", "odeint", "diffrax", "SciPy", "homproj"]
+OTHER = "the other build"
+SOLVERS = ["isoflow", "heyoka", "dop853", "odeint", "diffrax", "SciPy", "homproj", OTHER]
 STEPPERS = ["dop853", "verner9", "taylor", "rkn8", "rkn12"]
 WITH_EVERY_RIVAL = ["kepler", "pendulum", "lorenz"]
 SECOND_ORDER = ["kepler", "henon_heiles", "pleiades", "solar_system"]
@@ -33,13 +35,15 @@ class Contest:
         end = tight.summary["experiment"]["time"]["end"]
         self.work = rivals.Workload(name, end, tight.array("initial"), tight.array("parameters"))
 
-    def ours(self, stepper: str, tolerance: float) -> Results:
+    def ours(self, stepper: str, tolerance: float, program: Path = PROGRAM) -> Results:
         methods = [{"stepper": stepper, "tolerance": tolerance}]
-        return Results({**self.experiment, "methods": methods}, FOLDER / self.name)
+        return Results({**self.experiment, "methods": methods}, FOLDER / self.name, program=program)
 
-    def run_isoflow(self, stepper: str, work: rivals.Workload, tolerance: float) -> rivals.Timed:
+    def run_isoflow(
+        self, stepper: str, work: rivals.Workload, tolerance: float, program: Path = PROGRAM
+    ) -> rivals.Timed:
         def integrate() -> tuple[float, Array]:
-            results = self.ours(stepper, tolerance)
+            results = self.ours(stepper, tolerance, program)
             seconds = results.methods["default"]["seconds"]
             return seconds / len(work.starts), results.array("default/final")
 
@@ -84,6 +88,8 @@ class Contest:
 
     def all_curves(self, arguments: argparse.Namespace) -> dict[str, Curve]:
         fast: dict[str, Rival] = {"isoflow": partial(self.run_isoflow, "auto")}
+        if arguments.against:
+            fast[OTHER] = partial(self.run_isoflow, "auto", program=arguments.against)
         if arguments.steppers:
             suited = STEPPERS if self.name in SECOND_ORDER else STEPPERS[:3]
             fast |= {stepper: partial(self.run_isoflow, stepper) for stepper in suited}
@@ -141,6 +147,7 @@ def main() -> None:
     parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(known)} [all]")
     parser.add_argument("--heyoka-only", action="store_true", help="skip the slower rivals")
     parser.add_argument("--steppers", action="store_true", help="race auto against our steppers")
+    parser.add_argument("--against", type=Path, help="another build's program, to race too")
     parser.add_argument("--rounds", type=int, default=8, help="each time is the best of these [8]")
     arguments = parser.parse_args()
     if unknown := set(arguments.workloads) - set(known):
@@ -159,7 +166,9 @@ def main() -> None:
     print(f"\nAt errors of {ERRORS}: the time with auto, and how many times as long others take.\n")
     print(table(results))
     (FOLDER / "curves.json").write_text(json.dumps(results))
-    draw(results)
+    draw(
+        {name: {n: c for n, c in curves.items() if n != OTHER} for name, curves in results.items()}
+    )
     print(f"\nThe curves are in {FOLDER / 'cost_error.png'}")
 
 

@@ -133,6 +133,59 @@ def lattice() -> Experiment:
     return {"system": system, "time": {"end": 0.2, "outputs": 3}, "ensemble": ensemble}
 
 
+def ring(size: int, rate: str, method: dict[str, Any], **more: Any) -> Experiment:
+    """Each of its members gets a thread if the size is small, and otherwise a team."""
+    system = {"variables": [f"x[{size}]"], "parameters": {"k": 1}, "equations": {"x[i]": rate}}
+    values = {"x[i]": {"uniform": [0.5, 1]}, "k": {"uniform": [0.5, 1.5]}}
+    return {
+        "system": system | more,
+        "time": {"end": 1, "outputs": 4},
+        "ensemble": {"size": 40 if size < 10 else 2, "values": values},
+        "methods": [method],
+    }
+
+
+def study(size: int) -> Experiment:
+    doses = {"columns": {"when": [0.2, 0.5], "dose": [1, 2]}, "at": "when"}
+    events = {"doses": doses | {"set": {"x[0]": "x[0] + dose"}}}
+    experiment = ring(size, "x[i - 1] - 2*k*x[i]", {}, events=events, sensitivities=["k"])
+    columns = {"at": [0, 0.3, 0.5, 0.9], "y": [1, 1.2, 3, 2], "n": [1, 0, 4, 2]}
+    observed = {"y": {"lognormal": ["log(x[0])", "k/3"]}, "n": {"negative_binomial": ["x[1]", 4]}}
+    return experiment | {"data": {"columns": columns, "time": "at", "observed": observed}}
+
+
+def noisy(size: int, noise: str, **more: Any) -> Experiment:
+    more |= {"noises": [f"xi[{size}]"], "calculus": "ito", "summaries": {"top": {"max": "x[0]"}}}
+    return ring(size, f"x[i - 1] - 2*k*x[i] + {noise}", {"step": 0.125}, **more)
+
+
+def delayed(size: int, **more: Any) -> Experiment:
+    """Some delays are shorter than a step."""
+    rate = "x[i - 1](t - k/3) - 2*x[i]*x[i](t - 0.01*k)"
+    return ring(size, rate, {"tolerance": 1e-7}, history={"x[i]": "1 + t"}, **more)
+
+
+def constrained(size: int) -> Experiment:
+    """A large one's factors follow tables."""
+    system = {"variables": [f"x[{size}]", "z"], "constraints": {"z": "z^3 + z - x[0]"}}
+    rate = "100*k*(x[i - 1] - 2*x[i] + x[i + 1]) - z*x[i]"
+    experiment = ring(size, rate, {"tolerance": 1e-4}, sensitivities=["k"], **system)
+    experiment["ensemble"]["values"]["z"] = 1
+    return experiment | {"time": {"end": 0.02, "outputs": 3}}
+
+
+def rod() -> Experiment:
+    rates = {"x": "u", "y": "v", "u": "-pull*x", "v": "-pull*y - 1"}
+    values = {"x": 1, "y": 0, "u": 0, "v": {"uniform": [0, 1]}, "pull": 0}
+    system = {"variables": list(values), "equations": rates}
+    return {
+        "system": system | {"constraints": {"pull": "x^2 + y^2 - 1"}},
+        "time": {"end": 1, "outputs": 3},
+        "ensemble": {"size": 40, "values": values},
+        "methods": [{"tolerance": 1e-7}],
+    }
+
+
 def lorenz(members: int, precision: str, tolerance: float) -> Experiment:
     return {
         "system": "lorenz",
@@ -143,6 +196,8 @@ def lorenz(members: int, precision: str, tolerance: float) -> Experiment:
 
 
 TANGENT = ["ensemble.size=50", "time.end=5", 'system.indicators=["lyapunov"]']
+RESET = {"low": {"when": "x[0] - 0.45", "direction": -1, "set": {"x[0]": 0.8}}}
+FLOOR = {"low": {"while": "x[0] < 0.45", "set": {"x[0]": "x[0] + 0.2"}}}
 SMALL = [
     Case("Kepler", shipped("kepler.json"), ["ensemble.size=100", "time.end=4*pi"], 1e-8),
     Case("Lorenz, single", lorenz(300, "single", 1e-6), [], 1e-4),
@@ -159,6 +214,16 @@ SMALL = [
     Case("rkn12, with a tangent", from_readme(), TANGENT, 1e-7),
     Case("indexed, with a tangent", lattice()),
     Case("rodas5p, sensitivities", shipped("rates_that_matter.json"), ["ensemble.size=20"], 1e-6),
+    Case("data and doses", study(2), [], 1e-8),
+    Case("the same, for a team", study(40), [], 1e-8),
+    # Normal draws are made in single precision, with each device's own logarithm.
+    Case("noise, with an event", noisy(2, "xi[i]/3", events=RESET), [], 1e-5),
+    Case("general noise, for a team", noisy(66, "x[i + 1]*xi[i]/3"), [], 1e-5),
+    Case("delays, with a condition", delayed(2, events=FLOOR), [], 1e-6),
+    Case("delays, for a team", delayed(66), ["time.end=0.4"], 1e-6),
+    Case("a constraint", constrained(3), [], 1e-6),
+    Case("tabled factors, for a team", constrained(70), [], 1e-6),
+    Case("a pendulum's rod", rod(), [], 1e-7),
 ]
 
 TIMED = [

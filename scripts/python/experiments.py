@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parents[2]
+PROGRAM = ROOT / "build/bin/isoflow"
 Array = NDArray[np.float64]
 Document = dict[str, Any]
 # Okabe and Ito's, as in the reports.
@@ -23,14 +24,16 @@ def load(path: str) -> Document:
 
 
 class Results:
-    def __init__(self, experiment: Path | Document, folder: Path, threads: int = 1) -> None:
+    def __init__(
+        self, experiment: Path | Document, folder: Path, threads: int = 1, program: Path = PROGRAM
+    ) -> None:
         """Runs the experiment into `folder`."""
         if not isinstance(experiment, Path):
             folder.parent.mkdir(parents=True, exist_ok=True)
             path = folder.with_name(f"{folder.name}.json")
             path.write_text(json.dumps(experiment))
             experiment = path
-        command = [ROOT / "build/bin/isoflow", "run", experiment, "-o", folder]
+        command = [program, "run", experiment, "-o", folder]
         options = ["--force", "--quiet", f"--threads={threads}"]
         process = subprocess.run([*map(str, command), *options], capture_output=True, text=True)
         if process.returncode != 0:

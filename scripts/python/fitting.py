@@ -18,7 +18,7 @@ SIGMA = 0.25
 
 @dataclass
 class Study:
-    """The first variables are observed, lognormally. Each member has all the unknowns as its own."""
+    """The first variables are observed, lognormally. Each member has its own unknowns."""
 
     name: str
     variables: list[str]
@@ -55,7 +55,8 @@ def studies() -> list[Study]:
     samples = curve[:, None] * np.random.default_rng(1).lognormal(0, SIGMA, (1000, 10, 1))
     return [
         Study("Lotka–Volterra", ["H", "L"], ["a", "b", "c", "d"], ["(a - b*L)*H", "(d*H - c)*L"],
-              {"a": 0.54, "b": 0.027, "c": 0.8, "d": 0.024, "H": 34, "L": 5.9}, [0, 0], np.arange(21.0), pelts[None]),
+              {"a": 0.54, "b": 0.027, "c": 0.8, "d": 0.024, "H": 34, "L": 5.9},
+              [0, 0], np.arange(21.0), pelts[None]),
         Study("two compartments", ["central", "tissue", "gut"], ["ka", "ke", "k12", "k21"],
               ["ka*gut - (ke + k12)*central + k21*tissue", "k12*central - k21*tissue", "-ka*gut"],
               {"ka": 1.2, "ke": 0.15, "k12": 0.3, "k21": 0.2}, [0, 0, 100], hours, samples),

@@ -21,6 +21,10 @@ FIGURES = {
     "where_is_chaos": ([0], "900,680"),
     "rates_that_matter": ([0, 1], "900,380"),
     "synchrony": ([0], "640,380"),
+    "kramers": ([0, 1], "900,380"),
+    "thermal_spin": ([0, 1], "900,380"),
+    "mackey_glass": ([0], "900,680"),
+    "lynx_hare": ([0, 1], "900,380"),
 }
 ONLY_THESE = """<script>
 const all = [...document.querySelectorAll('figure')];

@@ -58,7 +58,7 @@ def steps_for(error: Callable[[int], float]) -> int:
 def geometric() -> list[list[str]]:
     """x′ = x/10 + x·ξ/2 in Stratonovich's sense, where the path gives the answer."""
     members = 1024
-    system = {"variables": ["x", "W"], "noises": ["xi"], "calculus": "stratonovich"}
+    system: dict[str, Any] = {"variables": ["x", "W"], "noises": ["xi"], "calculus": "stratonovich"}
     system["equations"] = {"x": "x/10 + x*xi/2", "W": "xi"}
 
     def ours(stepper: str, steps: int) -> Callable[[], Any]:

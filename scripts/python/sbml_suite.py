@@ -39,10 +39,12 @@ def outcome_of(folder: Path) -> tuple[str, str, str]:
         start, duration = float(settings["start"]), float(settings["duration"])
         times = start + duration * np.arange(int(settings["steps"]) + 1) / int(settings["steps"])
         experiment["time"] = {"end": times[-1], "outputs": times}
-        # Small models, of which some are stiff. One stepper serves all, so that few kernels are made.
+        # Small models, of which some are stiff. With one stepper, many share a kernel.
         stepper = "auto" if "constraints" in experiment["system"] else "dop853"
         atol = min(1e-6 * float(settings["absolute"]), 1e-12) or 1e-12
-        experiment["methods"] = [{"stepper": stepper, "rtol": 1e-10, "atol": atol, "max_steps": 10**6}]
+        experiment["methods"] = [
+            {"stepper": stepper, "rtol": 1e-10, "atol": atol, "max_steps": 10**6}
+        ]
         result = isoflow.Solver(experiment, "cpu", 1)()
         if result.members["status"][0] == 4:
             experiment["methods"][0]["stepper"] = "rodas5p"
@@ -56,10 +58,16 @@ def outcome_of(folder: Path) -> tuple[str, str, str]:
     for name, expected in zip(listed(settings, "variables"), table.T[1:], strict=True):
         with np.errstate(all="ignore"):
             found = series_of(result, document.getModel(), name, settings)
-        agrees = np.isclose(found, expected, float(settings["relative"]), float(settings["absolute"]), True)
+        agrees = np.isclose(
+            found, expected, float(settings["relative"]), float(settings["absolute"]), True
+        )
         if not agrees.all():
             at = int(np.argmin(agrees))
-            return folder.name, "WRONG", f"{name} is {found[at]} at t = {times[at]}, not {expected[at]}"
+            return (
+                folder.name,
+                "WRONG",
+                f"{name} is {found[at]} at t = {times[at]}, not {expected[at]}",
+            )
     return folder.name, "passed", ""
 
 
@@ -72,7 +80,10 @@ def main(checkout: str, *chosen: str) -> int:
         for case in pool.imap(outcome_of, [c for c in cases if not chosen or c.name in chosen]):
             counts[case[1]] += 1
             print(*case, flush=True)
-    print(f"libSBML {libsbml.getLibSBMLDottedVersion()}:", *(f"{n} {kind}" for kind, n in counts.items()))
+    print(
+        f"libSBML {libsbml.getLibSBMLDottedVersion()}:",
+        *(f"{n} {kind}" for kind, n in counts.items()),
+    )
     return int(counts["WRONG"] > 0)
 
 

@@ -67,8 +67,10 @@ class Estimate {
     if (!wants_series) return;
     series_ = plan_series(formulas.graph, rates, spec.single_precision);
     must_split_ = spec.split.value_or(false);
-    may_split_ = spec.split.value_or(true) && !spec.single_precision && !system.is_large &&
-                 !system.is_long() && !series_.is_tabled() && series_.suits_floats(formulas.graph);
+    // Steps that max_step shortens are better than the tolerance, which floats would spoil.
+    const bool wants_split = spec.split.value_or(spec.method.max_step == 0);
+    may_split_ = wants_split && !spec.single_precision && !system.is_large && !system.is_long() &&
+                 !series_.is_tabled() && series_.suits_floats(formulas.graph);
     // A step that is searched or bounded needs all its terms in double again.
     formulas.graph.limit *= 16;
     if (may_split_ && !must_split_)

@@ -36,11 +36,14 @@ const std::string* nearest_name(std::string_view name, const Names& known) {
   constexpr std::size_t longest_compared = 64;
   const std::string typed = lower_case(name.substr(0, longest_compared));
   const std::string* nearest = nullptr;
-  std::size_t least = std::min<std::size_t>(typed.size(), typed.size() / 3 + 2);
+  const std::size_t too_far = std::min<std::size_t>(typed.size(), typed.size() / 3 + 2);
+  std::size_t least = too_far;
   for (const std::string& candidate : known) {
     const std::string lowered = lower_case(candidate.substr(0, longest_compared));
     const bool abbreviates = typed.size() >= 3 && lowered.rfind(typed, 0) == 0;
-    const std::size_t distance = std::min(edit_distance(typed, lowered), abbreviates ? 2 : least);
+    // An abbreviation counts, but a near spelling comes first.
+    const std::size_t distance =
+        std::min(edit_distance(typed, lowered), abbreviates ? too_far - 1 : too_far);
     if (distance < least) {
       least = distance;
       nearest = &candidate;
@@ -53,7 +56,7 @@ std::string suggestion(std::string_view name, const Names& known) {
   if (const std::string* nearest = nearest_name(name, known))
     return "; did you mean " + in_quotes(*nearest) + "?";
   if (known.empty()) return {};
-  constexpr std::ptrdiff_t listed = 16;
+  constexpr std::ptrdiff_t listed = 24;
   const auto last = known.end() - known.begin() > listed ? known.begin() + listed : known.end();
   return fmt::format("; known: {}{}", fmt::join(known.begin(), last, ", "),
                      last == known.end() ? "" : ", ...");

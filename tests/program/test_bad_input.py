@@ -70,7 +70,7 @@ CASES = [
     (own(equations={"x": "v", "v": "-k*x"}), 'system.equations.v: column 2: unknown name "k"'),
     (own(variables=["x", "t"]), '"t" is taken: it means time'),
     (own(variables=["x", "v; abort()"]), "cannot be used in formulas"),
-    (own(variables=[f"x{i}" for i in range(1001)]), "the limit is 1000"),
+    (own(variables=[f"x{i}" for i in range(10_001)]), "the limit is 10000"),
     (own(observables={"=SUM(A1)": "x"}), "cannot be a name"),
     (own(events={"e": {"when": "x > 1"}}), "an event is where a formula crosses zero"),
     (own(invariants={"E": {"value": "x^2+v^2", "target": "x"}}), "but not the variables"),

@@ -14,7 +14,8 @@ from scipy.special import ellipj, ellipk
 
 def constrained(rates, constraints, starts, end, outputs=2, tolerance=1e-10, **system):
     return {
-        "system": {"variables": list(starts), "equations": rates, "constraints": constraints} | system,
+        "system": {"variables": list(starts), "equations": rates, "constraints": constraints}
+        | system,
         "time": {"end": end, "outputs": outputs},
         "ensemble": {"values": starts},
         "methods": [{"tolerance": tolerance}],
@@ -100,7 +101,9 @@ def test_a_pendulum_as_a_textbook_writes_it():
     assert pull == pytest.approx(u**2 + v**2 - y, abs=1e-12)
 
     def exact(length, t):
-        return length * np.sin(2 * np.arcsin(0.5**0.5 * ellipj(ellipk(0.5) - t / length**0.5, 0.5)[0]))
+        return length * np.sin(
+            2 * np.arcsin(0.5**0.5 * ellipj(ellipk(0.5) - t / length**0.5, 0.5)[0])
+        )
 
     assert x == pytest.approx(exact(1, result.times), abs=1e-6)
     slope = (exact(1 + 1e-6, 50) - exact(1 - 1e-6, 50)) / 2e-6
@@ -115,7 +118,8 @@ def test_the_car_axis():
     rates = {
         "xl": "ul", "yl": "vl", "xr": "ur", "yr": "vr",
         "ul": "(left*xl + a*xb + 2*b*(xl - xr))/k", "vl": "(left*yl + a*yb + 2*b*(yl - yr))/k - 1",
-        "ur": "(right*(xr - xb) - 2*b*(xl - xr))/k", "vr": "(right*(yr - yb) - 2*b*(yl - yr))/k - 1",
+        "ur": "(right*(xr - xb) - 2*b*(xl - xr))/k",
+        "vr": "(right*(yr - yb) - 2*b*(yl - yr))/k - 1",
     }  # fmt: skip
     constraints = {"a": "xb*xl + yb*yl", "b": "(xl - xr)^2 + (yl - yr)^2 - 1"}
     starts = dict(zip([*rates, "a", "b"], [0, 0.5, 1, 0.5, -0.5, 0, -0.5, 0, 0, 0], strict=True))
@@ -129,7 +133,11 @@ def test_the_car_axis():
 @pytest.mark.parametrize(
     ("constraints", "more", "message"),
     [
-        ({"a": "a - x", "b": "a - 1"}, {}, "structurally singular: the constraints of b, a can determine only a"),
+        (
+            {"a": "a - x", "b": "a - 1"},
+            {},
+            "structurally singular: the constraints of b, a can determine only a",
+        ),
         ({"a": "a - x", "b": "x - t"}, {}, "structurally singular: the constraint of b"),
         ({"a": "a", "b": "b", "x": "x"}, {}, "x has an equation too"),
         ({"a": "a"}, {}, "or give it a constraint"),

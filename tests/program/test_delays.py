@@ -105,7 +105,9 @@ def test_a_ring_of_oscillators_with_their_own_delays():
     system = {"variables": ["x[70]"], "parameters": {"tau[70]": "1 + (i % 3)/2"}}
     system["equations"] = {"x[i]": "-x[i](t - tau[i]) + 0*x[i + 1](t - 1)"}
     result = run({"system": system, "time": {"end": 3.2}, "ensemble": {"values": {"x[i]": 1}}})
-    assert result.final[0] == pytest.approx([by_steps(3.2, 1 + i % 3 / 2) for i in range(70)], abs=1e-6)
+    assert result.final[0] == pytest.approx(
+        [by_steps(3.2, 1 + i % 3 / 2) for i in range(70)], abs=1e-6
+    )
 
 
 def test_the_past_grows_and_is_never_lost_in_silence(isoflow, monkeypatch):
@@ -130,7 +132,9 @@ def test_noise_with_a_delay():
     """The stationary variance is that of Küchler and Mensch (1992)."""
     experiment = delayed({"x": "-x(t - 1) + xi"}, {"x": 0}, 30, 2, {"step": 0.02}, noises=["xi"])
     experiment["ensemble"]["size"] = 20_000
-    assert run(experiment)["x"].var() == pytest.approx((1 + math.sin(1)) / (2 * math.cos(1)), rel=0.04)
+    assert run(experiment)["x"].var() == pytest.approx(
+        (1 + math.sin(1)) / (2 * math.cos(1)), rel=0.04
+    )
 
 
 def test_mackey_and_glass_traced_against_scipy_step_by_step():

@@ -31,9 +31,18 @@ def test_the_tutorial_word_for_word(tmp_path):
     assert (tmp_path / "results/sweep/summary.json").exists()
 
 
-@pytest.mark.parametrize("page", ["equations.md", "events.md", "methods.md", "python.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        p
+        for p in ROOT.glob("docs/*.md")
+        if re.search(r"```python\n[^`]*```\n\n```text", p.read_text())
+    ],
+    ids=lambda page: page.name,
+)
 def test_examples_print_what_the_manual_shows(page, tmp_path):
-    found = blocks(ROOT / "docs" / page)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    found = blocks(page)
     code = "\n".join(text for language, text in found if language == "python")
     command = [sys.executable, "-W", "error::UserWarning", "-c", code]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

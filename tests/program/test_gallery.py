@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
-from scipy.integrate import solve_ivp
+from scipy import stats
+from scipy.integrate import dblquad, solve_ivp
 from scipy.linalg import expm
 from scipy.optimize import minimize_scalar
 
@@ -215,3 +216,43 @@ def test_synchrony(isoflow):
     )["r"]
     assert order[0] < 0.1
     assert order[1:] == pytest.approx(np.sqrt([1 / 2, 3 / 4]), abs=0.01)
+
+
+def test_kramers(isoflow):
+    groups = run(isoflow, "kramers", 'ensemble.values.barrier={"list": [1, 5]}').table("groups")
+
+    def mean_first_passage(barrier):
+        def weight(z, y):
+            return 4 * barrier * np.exp(barrier * (y**4 - 2 * y**2 - z**4 + 2 * z**2))
+
+        return dblquad(weight, -1, 1, -4, lambda y: y)[0]
+
+    exact = [mean_first_passage(barrier) for barrier in groups.barrier]
+    assert list(groups["wait.count"]) == [4000, 4000]
+    assert (abs(groups["wait.mean"] - exact) < 4 * groups["wait.standard_error"]).all()
+    assert groups["over_kramers.mean"][1] == pytest.approx(1, abs=0.15)
+
+
+def test_thermal_spin(isoflow):
+    spins = run(isoflow, "thermal_spin", "ensemble.size=20000").array("final")
+    assert (spins**2).sum(1) == pytest.approx(1, abs=1e-14)
+    assert stats.kstest(1 - spins[:, 2], stats.truncexpon(4, scale=0.5).cdf).pvalue > 1e-3
+
+
+def test_mackey_glass(isoflow):
+    events = run(isoflow, "mackey_glass", 'ensemble.values.tau={"list": [7, 20]}').table("events")
+    regular, chaotic = (events.x[events.member == member] for member in (0, 1))
+    assert chaotic.round(4).nunique() > 30
+
+    def earlier(_):
+        return np.array([1.2])
+
+    def growth(t, x, past):
+        return 0.2 * past(t - 7) / (1 + past(t - 7) ** 10) - 0.1 * x
+
+    top = 0
+    for start in range(0, 700, 7):
+        options = {"dense_output": True, "args": (earlier,), **TIGHT}
+        earlier = solve_ivp(growth, (start, start + 7), earlier(start), **options).sol
+        top = max(earlier(np.linspace(start, start + 7, 7000)).max(), top if start > 650 else 0)
+    assert list(regular) == pytest.approx([top] * len(regular), abs=1e-6)

@@ -21,7 +21,12 @@ def test_a_mass_action_network(species):
         for i, row in enumerate(matrix)
     }
     parameters = {f"k{r}": k for r, k in enumerate(constants)}
-    system = {"variables": list(rates), "parameters": parameters, "define": define, "equations": rates}
+    system = {
+        "variables": list(rates),
+        "parameters": parameters,
+        "define": define,
+        "equations": rates,
+    }
     system |= {"sensitivities": ["s0"], "summaries": {"area": {"integral": "s1"}}}
     start = chance.uniform(0.5, 2, species)
     experiment = {"system": system, "time": {"end": 3, "outputs": 2}}
@@ -79,7 +84,13 @@ def test_a_tiny_pivot_gives_no_wrong_answer():
     ],
 )
 def test_auto_sees_stiffness_and_check_says_why(isoflow, rates, end, is_stiff):
-    experiment = {"system": {"variables": ["x", "y", "z"], "equations": rates}, "time": {"end": end}}
-    experiment |= {"ensemble": {"values": {"x": 1, "y": 0, "z": 0}}, "methods": [{"stepper": "auto"}]}
+    experiment = {
+        "system": {"variables": ["x", "y", "z"], "equations": rates},
+        "time": {"end": end},
+    }
+    experiment |= {
+        "ensemble": {"values": {"x": 1, "y": 0, "z": 0}},
+        "methods": [{"stepper": "auto"}],
+    }
     text = isoflow.call("check", isoflow.write(experiment)).stdout
     assert ("auto: rodas5p (the equations are stiff: at t = " in text) == is_stiff

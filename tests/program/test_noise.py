@@ -109,13 +109,15 @@ def test_weak_order(stepper, factors, weak):
     generator[:4, :4] = np.kron(ROTATION, np.eye(2)) + np.kron(np.eye(2), ROTATION)
     generator[:4, :4] += sum(np.kron(b, b) for b in factors)
     generator[3, 4] = 0 if factors else 4
-    steps = [0.1, 0.05] if weak == 1 else [0.25, 0.125] if stepper == "sra1" else [0.5, 0.25]
+    steps = [0.1, 0.05] if weak == 1 else [0.5, 0.25]
     experiment = noisy(
         rates, {"q": 1}, 1, 6_000_000 if weak == 2 else 500_000, {"stepper": stepper, "step": steps}
     )
     experiment["system"] |= {"noises": ["xi[2]"], "calculus": "ito"}
-    experiment["system"]["observables"] = {"square": "v^2" if factors else "q^2"}
-    exact = (expm(generator) @ [1, 0, 0, 0, 1])[3 if factors else 0]
+    # In sra1's error of q², the next order outweighs the leading one at these steps.
+    moment = 3 if factors else 1 if stepper == "sra1" else 0
+    experiment["system"]["observables"] = {"square": ["q^2", "q*v", "v*q", "v^2"][moment]}
+    exact = (expm(generator) @ [1, 0, 0, 0, 1])[moment]
     methods = run(experiment | {"save": []}).summary["methods"]
     errors = [method["final"]["square"]["mean"] - exact for method in methods]
     assert weak - 0.35 < order_of(steps, errors) < weak + 0.6

@@ -21,12 +21,20 @@ class Model:
         element = getattr(parent or self.model, f"create{kind}")()
         for key, value in attributes.items():
             is_math = key == "Math"
-            getattr(element, f"set{key}")(libsbml.parseL3FormulaWithModel(value, self.model) if is_math else value)
+            getattr(element, f"set{key}")(
+                libsbml.parseL3FormulaWithModel(value, self.model) if is_math else value
+            )
         return element
 
     def species(self, name, concentration, **more):
         flags = {"HasOnlySubstanceUnits": False, "BoundaryCondition": False, "Constant": False}
-        self.add("Species", Id=name, Compartment="cell", InitialConcentration=concentration, **flags | more)
+        self.add(
+            "Species",
+            Id=name,
+            Compartment="cell",
+            InitialConcentration=concentration,
+            **flags | more,
+        )
 
     def reaction(self, name, reactant, product, law, count=1, **local):
         reaction = self.add("Reaction", Id=name, Reversible=False)
@@ -75,7 +83,9 @@ def test_rules_and_delays(tmp_path):
     model.add("InitialAssignment", Symbol="x", Math="4 + time")
     model.add("AlgebraicRule", Math="root^2 - x")
     model.add("AssignmentRule", Variable="echo", Math="delay(2*x, 1.5)")
-    model.add("AssignmentRule", Variable="steps", Math="piecewise(1, time < 1, rateOf(x) + rem(-7, 4))")
+    model.add(
+        "AssignmentRule", Variable="steps", Math="piecewise(1, time < 1, rateOf(x) + rem(-7, 4))"
+    )
     result = model.solve(3)
     assert result.series("root")[0] == pytest.approx(np.sqrt([4, 5, 6, 7]))
     assert result.series("echo")[0] == pytest.approx([5, 7, 9, 11])
@@ -95,11 +105,18 @@ def test_triggers_cascades_priorities_and_delays(tmp_path):
     model.event("echo", "clock > 0.5", {"late": "time"}, Delay="2")
     model.event("brief", "clock > 0.5", {"dropped": "1"}, persistent=False, Delay="0.3")
     result = model.solve(4)
-    expected = {"first": [1] * 5, "strict": [0, 0, 1, 1, 1], "a": [1, 1, 4, 4, 4], "dropped": [0] * 5}
+    expected = {
+        "first": [1] * 5,
+        "strict": [0, 0, 1, 1, 1],
+        "a": [1, 1, 4, 4, 4],
+        "dropped": [0] * 5,
+    }
     expected |= {"chain": [0, 0, 3, 3, 3], "late": [0, 0, 0, 0.5, 1.9]}
     for name, values in expected.items():
         assert result.series(name)[0] == pytest.approx(values), name
-    assert result.events["t"][result.events["event"] == "tick"] == pytest.approx(0.7 * np.arange(1, 6))
+    assert result.events["t"][result.events["event"] == "tick"] == pytest.approx(
+        0.7 * np.arange(1, 6)
+    )
 
 
 def test_what_is_not_supported_is_refused_by_name(tmp_path):
@@ -122,5 +139,7 @@ def test_the_command_prints_an_experiment(isoflow, monkeypatch):
     model.add("RateRule", Variable="x", Math="-x")
     monkeypatch.setenv("ISOFLOW_PYTHON", sys.executable)
     experiment = json.loads(isoflow.call("import", model.write()).stdout)
-    assert isoflow.run(experiment, "--set=time.end=1").array("final")[0] == pytest.approx(np.exp([-1]))
+    assert isoflow.run(experiment, "--set=time.end=1").array("final")[0] == pytest.approx(
+        np.exp([-1])
+    )
     assert "no such file" in isoflow.call("import", "other.xml", status=2).stderr

@@ -51,6 +51,8 @@ def test_order(isoflow, stepper, order, step):
 
     def error(h):
         method = methods([stepper], tolerance=0.5, first_step=h, projection="none")
+        if stepper == "taylor":
+            method[0]["split"] = False  # at this tolerance, floats would set the error
         results = isoflow.run(orbit(0, h, methods=method, ensemble={"file": "starts.npy"}))
         assert results.methods[stepper]["steps"]["accepted"] == len(phases)
         return abs(results.array("final", stepper) - ellipse(0.2, phases + h)).mean()

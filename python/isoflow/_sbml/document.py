@@ -28,7 +28,11 @@ def check_packages(document: Any) -> None:
     for name in set(names) - HARMLESS:
         plugin = document.getModel().getPlugin(name)
         # Without fluxes to optimise, fbc only notes charges and chemical formulas.
-        if name != "fbc" or plugin is None or plugin.getNumObjectives() + plugin.getNumFluxBounds() > 0:
+        if (
+            name != "fbc"
+            or plugin is None
+            or plugin.getNumObjectives() + plugin.getNumFluxBounds() > 0
+        ):
             refuse(f"the SBML package {name}")
 
 
@@ -37,7 +41,9 @@ def convert(document: Any, what: str, **options: Any) -> None:
     for key, value in {what: True, **options}.items():
         properties.addOption(key, value)
     if document.convert(properties) != libsbml.LIBSBML_OPERATION_SUCCESS:
-        raise InputError(f"libSBML could not {what}: {first_error(document) or 'it gave no reason'}")
+        raise InputError(
+            f"libSBML could not {what}: {first_error(document) or 'it gave no reason'}"
+        )
 
 
 def open_document(path: str | os.PathLike[str]) -> Any:

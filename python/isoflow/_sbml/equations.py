@@ -88,7 +88,9 @@ class Equations:
         for sign, reference, reaction in species.changes:
             count = self._stoichiometry(reference, context)
             speed = context.value_of(reaction.getId(), context)
-            terms.append(("- " if sign < 0 else "+ ") + (speed if count == "1" else f"{count}*{speed}"))
+            terms.append(
+                ("- " if sign < 0 else "+ ") + (speed if count == "1" else f"{count}*{speed}")
+            )
         if not terms:
             return "0"
         total = f"({' '.join(terms).removeprefix('+ ')})"
@@ -106,7 +108,8 @@ class Equations:
             return f"({self.production(symbol, context)})"
         made = self.production(symbol, context)
         if symbol.amount:
-            made += f" - {context.value_of(key, context)}*{self._rate(symbol.element.getCompartment(), context)}"
+            growth = self._rate(symbol.element.getCompartment(), context)
+            made += f" - {context.value_of(key, context)}*{growth}"
         return f"(({made})/{self._size(symbol, context)})"
 
     def rate_of_variable(self, key: str) -> str:

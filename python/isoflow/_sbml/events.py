@@ -37,17 +37,24 @@ class Event:
         self.was = symbols.fresh(f"{self.name}_was")
         self.starts: dict[str, Any] = {self.was: int(is_early or trigger.getInitialValue())}
         delay, priority = formula_of(element.getDelay()), formula_of(element.getPriority())
-        self.due = "t" if delay is None else f"if({now.text(delay)} >= 0, t + {now.text(delay)}, {FAIL})"
+        self.due = (
+            "t" if delay is None else f"if({now.text(delay)} >= 0, t + {now.text(delay)}, {FAIL})"
+        )
         self.priority = None if priority is None else now.text(priority)
         given = [one for one in element.getListOfEventAssignments() if one.isSetMath()]
         self.targets = [symbols[one.getVariable()] for one in given]
         self.values = [now.text(one.getMath()) for one in given]
-        # With no other event to come between, values are the same when it fires as when it is triggered.
+        # With no other event between, values are the same at the firing as at the trigger.
         is_at_once = delay is None and is_alone
         keeps = element.getUseValuesFromTriggerTime() and not is_at_once
-        count = 1 if is_at_once or not self.persists else 2 if delay is None else PLACES_WITH_A_DELAY
+        count = (
+            1 if is_at_once or not self.persists else 2 if delay is None else PLACES_WITH_A_DELAY
+        )
         self.places = [
-            Place(symbols.fresh(f"{self.name}_due{k}"), [symbols.fresh(f"{self.name}_{one.name}{k}") for one in self.targets if keeps])
+            Place(
+                symbols.fresh(f"{self.name}_due{k}"),
+                [symbols.fresh(f"{self.name}_{one.name}{k}") for one in self.targets if keeps],
+            )
             for k in range(count)
         ]
         for place in self.places:
@@ -72,12 +79,17 @@ class Event:
     def firing(self, equations: Equations) -> dict[str, str]:
         changes, values, earlier = {}, self.values, "1"
         for place in self.places:
-            changes[place.due] = f"if({earlier} && {place.due} == {self.first_due}, {NEVER}, {place.due})"
+            changes[place.due] = (
+                f"if({earlier} && {place.due} == {self.first_due}, {NEVER}, {place.due})"
+            )
             earlier += f" && {place.due} != {self.first_due}"
         for place in reversed(self.places if self.places[0].values else []):
             pairs = zip(place.values, values, strict=True)
             is_last = place is self.places[-1]
-            values = [own if is_last else f"if({place.due} == {self.first_due}, {own}, {other})" for own, other in pairs]
+            values = [
+                own if is_last else f"if({place.due} == {self.first_due}, {own}, {other})"
+                for own, other in pairs
+            ]
         return changes | assignments(list(zip(self.targets, values, strict=True)), equations)
 
 
@@ -98,16 +110,25 @@ def assignments(given: list[tuple[Symbol, str]], equations: Equations) -> dict[s
 
 def events_of(equations: Equations) -> tuple[dict[str, Any], dict[str, Any]]:
     """The system's events, and the starts of the variables that they need."""
-    given = [e for e in equations.symbols.model.getListOfEvents() if formula_of(e.getTrigger()) is not None]
+    given = [
+        e
+        for e in equations.symbols.model.getListOfEvents()
+        if formula_of(e.getTrigger()) is not None
+    ]
     events = [Event(element, equations, len(given) == 1) for element in given]
     if not events:
         return {}, {}
     noting = {name: value for event in events for name, value in event.noting().items()}
     changed = " || ".join(f"{event.trigger} != {event.was}" for event in events)
-    settings = {equations.symbols.fresh("triggers"): {"while": changed, "set": noting, "log": False}}
+    settings = {
+        equations.symbols.fresh("triggers"): {"while": changed, "set": noting, "log": False}
+    }
     for event in sorted(events, key=lambda one: one.priority is None):
         others = [one for one in events if one is not event and one.priority and event.priority]
-        turn = [event.is_ready, *(f"not ({o.is_ready} && {o.priority} > {event.priority})" for o in others)]
+        turn = [
+            event.is_ready,
+            *(f"not ({o.is_ready} && {o.priority} > {event.priority})" for o in others),
+        ]
         firing = event.firing(equations)
         if others:
             tie = " || ".join(f"{o.is_ready} && {o.priority} == {event.priority}" for o in others)

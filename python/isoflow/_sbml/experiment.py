@@ -16,7 +16,11 @@ from .symbols import Symbol, Symbols
 
 def as_number(text: str) -> float | str:
     try:
-        return float(text.removeprefix("(").removesuffix(")")) if text[:2] == "(-" or text[0].isdigit() else text
+        return (
+            float(text.removeprefix("(").removesuffix(")"))
+            if text[:2] == "(-" or text[0].isdigit()
+            else text
+        )
     except ValueError:
         return text
 
@@ -35,8 +39,10 @@ class Translation:
             self._delayed[key] = False
             formula = self.symbols[key].assigned
             self._delayed[key] = formula is not None and any(
-                part.getType() in (libsbml.AST_FUNCTION_DELAY, libsbml.AST_FUNCTION_RATE_OF) and self._reads_past(part)
-                or part.getType() == libsbml.AST_NAME and self._has_delay(part.getName())
+                part.getType() in (libsbml.AST_FUNCTION_DELAY, libsbml.AST_FUNCTION_RATE_OF)
+                and self._reads_past(part)
+                or part.getType() == libsbml.AST_NAME
+                and self._has_delay(part.getName())
                 for part in parts_of(formula)
             )
         return self._delayed[key]
@@ -52,7 +58,9 @@ class Translation:
         # The past is gone once a run is over, so such a value must be kept as a variable.
         if self._has_delay(key):
             self.system["constraints"][symbol.name] = f"{symbol.name} - {formula}"
-            self.starts[symbol.name] = as_number(self.equations.initial(symbol, self.equations.start))
+            self.starts[symbol.name] = as_number(
+                self.equations.initial(symbol, self.equations.start)
+            )
         else:
             self.system["define"][symbol.name] = formula
             self.system["observables"][key] = symbol.name
@@ -86,7 +94,11 @@ class Translation:
                 self._add_defined(key, symbol, equations.now.text(symbol.assigned))
             elif symbol.varies:
                 self._add_variable(key, symbol)
-            elif symbol.value is None and symbol.initial is None and symbol.element.getElementName() != "species":
+            elif (
+                symbol.value is None
+                and symbol.initial is None
+                and symbol.element.getElementName() != "species"
+            ):
                 unvalued.append(key)
             else:
                 self._add_constant(key, symbol)
@@ -100,7 +112,9 @@ class Translation:
         system["equations"] |= dict.fromkeys(own_starts, "0")
         for symbol in (symbols[key] for key in sorted(equations.lagged)):
             if symbol.initial is not None and symbol.algebraic is None:
-                system["history"][symbol.amount or symbol.name] = equations.of_variable(symbol, equations.history)
+                system["history"][symbol.amount or symbol.name] = equations.of_variable(
+                    symbol, equations.history
+                )
         for name in system["constraints"]:
             equations.helpers.pop(name, None)
         variables = [*system["equations"], *system["constraints"]]
@@ -108,7 +122,9 @@ class Translation:
         ensemble = {"define": equations.helpers, "values": self.starts | own_starts}
         return {
             "description": symbols.model.getName(),
-            "system": head | {key: part for key, part in system.items() if part} | {"total_derivatives": True},
+            "system": head
+            | {key: part for key, part in system.items() if part}
+            | {"total_derivatives": True},
             "ensemble": {key: part for key, part in ensemble.items() if part},
             "methods": [{"stepper": "auto"}],
         }

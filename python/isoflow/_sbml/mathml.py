@@ -75,17 +75,23 @@ class Context:
         if kind == libsbml.AST_FUNCTION:
             refuse(f"the undefined function {name}")
         if name in RELATIONS:
-            return f"({' && '.join(self._compared(name, *pair) for pair in pairwise(operands)) or 1})"
+            return (
+                f"({' && '.join(self._compared(name, *pair) for pair in pairwise(operands)) or 1})"
+            )
         if name in JOINED:
             # libSBML nests a long sum as deeply as it has terms.
-            while len(operands) > 1 and operands[0].getType() == kind and operands[0].getNumChildren():
+            while (
+                len(operands) > 1 and operands[0].getType() == kind and operands[0].getNumChildren()
+            ):
                 operands[:1] = children(operands[0])
             return f"({JOINED[name][0].join(map(self.text, operands)) or JOINED[name][1]})"
         return applied(name, [self.text(operand) for operand in operands])
 
     def _compared(self, name: str, left: Any, right: Any) -> str:
         """A trigger that is `t > 5` must not fire at 5 itself, where an output may be."""
-        is_timed = [any(p.getType() == libsbml.AST_NAME_TIME for p in parts_of(n)) for n in (left, right)]
+        is_timed = [
+            any(p.getType() == libsbml.AST_NAME_TIME for p in parts_of(n)) for n in (left, right)
+        ]
         if self.is_trigger and name in ("eq", "neq") and any(is_timed):
             refuse("a trigger that tests the time for equality")
         is_late = is_timed[0] if name in ("gt", "leq") else name in ("lt", "geq") and is_timed[1]
@@ -113,7 +119,9 @@ def applied(name: str, texts: list[str]) -> str:
         is_decimal = len(texts) == 1 or texts[0] == "10"
         return f"log10({texts[-1]})" if is_decimal else f"(log({texts[1]})/log({texts[0]}))"
     if name == "piecewise":
-        pieces = [f"if({test}, {value}, " for value, test in zip(texts[::2], texts[1::2], strict=False)]
+        pieces = [
+            f"if({test}, {value}, " for value, test in zip(texts[::2], texts[1::2], strict=False)
+        ]
         return "".join(pieces) + (texts[-1] if len(texts) % 2 else "0/0") + ")" * len(pieces)
     if name in ("min", "max") and len(texts) == 1:
         return texts[0]

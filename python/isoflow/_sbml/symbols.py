@@ -66,7 +66,9 @@ class Symbols(dict[str, Symbol]):
     def _add(self, element: Any, value: float | None) -> Symbol:
         key = element.getId()
         # With delays, a variable is called as a function is.
-        clashes = key in ("t", "pi", "not") or (self._has_delays and key in (*formula_functions, "sum"))
+        clashes = key in ("t", "pi", "not") or (
+            self._has_delays and key in (*formula_functions, "sum")
+        )
         self[key] = Symbol(self.fresh(key) if clashes or len(key) > 100 else key, element, value)
         return self[key]
 
@@ -77,7 +79,10 @@ class Symbols(dict[str, Symbol]):
             self._add(one, one.getValue() if one.isSetValue() else None)
         for one in self.model.getListOfSpecies():
             symbol, home = self._add(one, None), self[one.getCompartment()]
-            if not one.getHasOnlySubstanceUnits() and home.element.getSpatialDimensionsAsDouble() != 0:
+            if (
+                not one.getHasOnlySubstanceUnits()
+                and home.element.getSpatialDimensionsAsDouble() != 0
+            ):
                 symbol.compartment = home
         for reaction in self.model.getListOfReactions():
             if reaction.isSetFast() and reaction.getFast():
@@ -86,13 +91,18 @@ class Symbols(dict[str, Symbol]):
             if law is None or law.getMath() is None:
                 refuse(f"the reaction {reaction.getId()}, which has no kinetic law,")
             self._add(reaction, None).assigned = law.getMath()
-            for sign, side in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
+            for sign, side in (
+                (-1, reaction.getListOfReactants()),
+                (1, reaction.getListOfProducts()),
+            ):
                 for reference in side:
                     self._add_reference(sign, reference, reaction)
 
     def _add_reference(self, sign: int, reference: Any, reaction: Any) -> None:
         if reference.isSetId() and self.model.getLevel() > 2:
-            self._add(reference, reference.getStoichiometry() if reference.isSetStoichiometry() else None)
+            self._add(
+                reference, reference.getStoichiometry() if reference.isSetStoichiometry() else None
+            )
         species = self[reference.getSpecies()]
         if not species.element.getBoundaryCondition() and not species.element.getConstant():
             species.changes.append((sign, reference, reaction))
@@ -105,7 +115,9 @@ class Symbols(dict[str, Symbol]):
                 continue
             symbol = self[rule.getVariable()]
             if symbol.changes or symbol.is_ruled:
-                raise InputError(f"{symbol.name} has a rule, and another rule or a reaction changes it too")
+                raise InputError(
+                    f"{symbol.name} has a rule, and another rule or a reaction changes it too"
+                )
             setattr(symbol, "rate" if rule.isRate() else "assigned", rule.getMath())
         for event in self.model.getListOfEvents():
             for one in event.getListOfEventAssignments():
@@ -113,7 +125,9 @@ class Symbols(dict[str, Symbol]):
 
     def _match_algebraic_rules(self) -> None:
         """Each determines one of the ids that nothing else does."""
-        rules = [r.getMath() for r in self.model.getListOfRules() if r.isAlgebraic() and r.isSetMath()]
+        rules = [
+            r.getMath() for r in self.model.getListOfRules() if r.isAlgebraic() and r.isSetMath()
+        ]
         free = defaultdict(list)
         for place, rule in enumerate(rules):
             for key in sorted(names_in(rule), key=lambda key: (self[key].is_set, key)):
@@ -132,6 +146,7 @@ class Symbols(dict[str, Symbol]):
 
         for place, rule in enumerate(rules):
             if not assign(place, set()):
-                refuse(f"the algebraic rule {libsbml.formulaToL3String(rule)}, which determines none of its own ids,")
+                text = libsbml.formulaToL3String(rule)
+                refuse(f"the algebraic rule {text}, which determines none of its own ids,")
         for key, place in owners.items():
             self[key].algebraic = rules[place]

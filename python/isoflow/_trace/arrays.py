@@ -133,7 +133,7 @@ class Data(np.ndarray[Any, Any]):
         self.source = parent.source if isinstance(parent, Data) else parent
 
     def dot(self, other: Any, out: Any = None) -> Any:
-        return np.dot(self, other)
+        return traced_function(np.dot, (self, other), {})  # NumPy would ask only this array
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if has_terms([key, value]) and self.dtype.kind in "fc":
