@@ -67,7 +67,11 @@
 #define ISOFLOW_RELOAD
 #else
 #define ISOFLOW_IN_MEMORY(array) asm volatile("" : : "r"(&(array)) : "memory")
+#ifdef __AVX512F__
+#define ISOFLOW_RELOAD  // with twice the registers, the compiler keeps more than was planned
+#else
 #define ISOFLOW_RELOAD asm volatile("" : : : "memory")
+#endif
 #endif
 
 // A function of the C library, without its header.

@@ -95,7 +95,7 @@ struct StepperBase {
   static constexpr int kept_rows = 0;
   static constexpr int attempt_vectors = 0;
   static constexpr int head = 0;  // of a series: the terms in double, if the others are single
-  static constexpr int most_interleaved = 3;  // vectors in a pack
+  static constexpr int most_interleaved = 4;  // vectors in a pack
   template <class M>
   static constexpr int interpolant_evaluations = 0;
 

@@ -11,7 +11,9 @@ namespace isoflow::detail {
 // fill about twelve registers.
 template <class System>
 constexpr int interleaved_vectors() {
-  if constexpr (chosen_interleaving<System> != 0) {
+  if constexpr (chosen_interleaving<System> == 4 && ISOFLOW_VECTOR_BYTES < 64) {
+    return 2;  // with four, the loop outgrows an older processor's decoded instructions
+  } else if constexpr (chosen_interleaving<System> != 0) {
     return chosen_interleaving<System>;
   } else if constexpr (is_large<System>) {
     return vectorises_components<System> ? 1 : 2;
@@ -21,7 +23,7 @@ constexpr int interleaved_vectors() {
   }
 }
 
-template <class Real, class System, int Most = 3>
+template <class Real, class System, int Most = 4>
 using LanesFor =
     simd::Pack<Real, (interleaved_vectors<System>() < Most ? interleaved_vectors<System>() : Most)>;
 

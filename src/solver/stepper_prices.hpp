@@ -45,7 +45,7 @@ inline constexpr double narrow_width = 3, narrow_factor = 0.8;
 
 // An attempt with a split series, against one in double, takes the base and the slope times the
 // share of its terms that are in double. Rounding those for the tail is what costs.
-inline constexpr double split_base = 0.68, split_slope = 0.6, worthwhile_split = 0.95;
+inline constexpr double split_base = 0.74, split_slope = 0.25, worthwhile_split = 0.92;
 inline constexpr double float_rounding = 6e-8;
 
 // Operations in each attempt besides the stepper's, and in a search for events besides its samples.

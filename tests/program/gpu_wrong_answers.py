@@ -6,6 +6,7 @@ import random
 import shlex
 
 import pytest
+import test_mixed_models as mixed
 from pulses_and_switches import CASES as PULSES
 from test_combinations import assert_agree, drawn, is_refused
 from wrong_answers import CASES as WRONG_ANSWERS
@@ -48,3 +49,19 @@ def test_combination_on_a_gpu(isoflow, seed):
     shaped = padded(experiment) if seed % 4 == 3 else experiment
     on_gpu = isoflow.run(shaped, "--device=gpu", launcher=RUNNER)
     assert_agree(on_gpu, isoflow.run(experiment, "--device=cpu"), experiment["methods"][0])
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ISOFLOW_COMBINATIONS", 0))))
+def test_mixed_model_on_a_gpu(isoflow, seed):
+    experiment, _ = mixed.drawn(seed)
+    is_large = "u[90]" in experiment["system"]["variables"]
+    experiment["ensemble"]["size"] = 1 if is_large or seed % 4 == 3 else 20
+    (method,) = experiment["methods"]
+    if "step" in method:
+        method["step"], experiment["system"]["parameters"]["sigma"] = 0.05, 0.2
+    else:
+        method["tolerance"] = 1e-7
+    shaped = padded(experiment) if seed % 4 == 3 else experiment
+    on_gpu = mixed.answers(isoflow.run(shaped, "--device=gpu", launcher=RUNNER))
+    for name, on_cpu in mixed.answers(isoflow.run(experiment, "--device=cpu")).items():
+        assert on_gpu[name] == pytest.approx(on_cpu, abs=1e-5), name

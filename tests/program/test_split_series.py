@@ -88,7 +88,7 @@ def test_it_is_used_where_it_pays(isoflow):
         return isoflow.call("check", isoflow.write(experiment)).stdout
 
     assert "terms in double" in plan(stepper="auto", tolerance=1e-6)
-    assert "terms in double" not in plan(stepper="auto", tolerance=1e-13)
+    assert "terms in double" not in plan(stepper="auto", tolerance=1e-15)
     refused = equations(SPRING, {}, 1) | {"methods": [{"split": True}]}
     assert "only for the steppers taylor and auto" in isoflow.refusal(refused)
 
