@@ -64,6 +64,14 @@ Json kepler_of(std::int64_t members) {
   return experiment;
 }
 
+// One member in 16,000 runs 500 times as long, mostly alone in its vector.
+Json kepler_with_slow_members(std::int64_t members) {
+  Json experiment = kepler_of(members);
+  experiment["ensemble"]["define"]["luck"] = Json::parse(R"({"uniform": [0, 16000]})");
+  experiment["time"]["end"] = "20*pi*if(luck < 1, 500, 1)";
+  return experiment;
+}
+
 host::Names on_ranks(int count) {
   return {"env",    "OMPI_MCA_btl=self,vader", "OMPI_MCA_oob_tcp_if_include=lo",
           "mpirun", "--allow-run-as-root",     "--oversubscribe",
@@ -71,12 +79,13 @@ host::Names on_ranks(int count) {
 }
 
 // A run of one member measures the start, which is left out.
-Counters speedup_on_two(int threads, const host::Names& launcher) {
+Counters speedup_on_two(int threads, const host::Names& launcher,
+                        Json (*experiment_of)(std::int64_t) = kepler_of) {
   const Scratch scratch;
   const auto timed = [&](std::int64_t members, int count, const host::Names& prefix) {
-    return [&scratch, members, count, prefix] {
+    return [&scratch, experiment_of, members, count, prefix] {
       Run run;
-      run.seconds = scratch.run(kepler_of(members), count, prefix).seconds;
+      run.seconds = scratch.run(experiment_of(members), count, prefix).seconds;
       return run;
     };
   };
@@ -192,6 +201,8 @@ Counters first_and_cached_start() {
 void add_program_targets() {
   add_row("program/two_threads", [] { return speedup_on_two(2, {}); });
   add_row("program/two_ranks", [] { return speedup_on_two(1, on_ranks(2)); });
+  add_row("program/two_ranks/slow_members",
+          [] { return speedup_on_two(1, on_ranks(2), kepler_with_slow_members); });
   for (const int ranks : {4, 16, 64})
     add_row(fmt::format("program/traffic/{}", ranks), [ranks] { return traffic(ranks); });
   add_row("program/million_members", []() -> Counters {

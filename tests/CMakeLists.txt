@@ -22,6 +22,9 @@ isoflow_warnings(host_tests)
 isoflow_compile_quickly(host_tests)
 isoflow_add_test(host host_tests)
 
+add_executable(fuzzer EXCLUDE_FROM_ALL fuzz/fuzzer.cpp)
+target_link_libraries(fuzzer PRIVATE isoflow_host -fsanitize=fuzzer)
+
 # For programs that run for far less time than optimising them would take. The kernels that the
 # program's tests use, and those of vector_width, are compiled as users' are.
 function(isoflow_compile_kernels_quickly target)

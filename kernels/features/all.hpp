@@ -27,6 +27,9 @@ struct FeatureFacts : ClockFacts<System>,
   // These two keep no state in a member.
   static constexpr bool lags = extras_of<System>().lagged > 0;
   static constexpr bool constrained = extras_of<System>().constrained;
+  // Whether a switch can move the state: by an event that loops, or through a constraint.
+  static constexpr bool jumps_at_switches =
+      extras_of<System>().loops || (constrained && FeatureFacts::modes > 0);
   static constexpr bool takes_notices =
       lags || constrained || is_narrow || FeatureFacts::observes ||
       FeatureFacts::interrupts + FeatureFacts::counted + FeatureFacts::timed_switches > 0;

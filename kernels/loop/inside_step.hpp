@@ -69,13 +69,12 @@ ISOFLOW_FUNCTION Ending<M> look_inside(M model, const Job& job, Member<M>& membe
 
   // An output at the time of an action has the state after it, so it waits for the next step.
   auto until = t_new;  // NOLINT(performance-*)
-  if constexpr (M::acts) {
+  if constexpr (M::acts || M::jumps_at_switches) {
     auto waits = convert<typename M::WideMask>(ending.acts);
     if constexpr (M::timers > 0)
       waits = waits || t_new + time_slack(t_new, member.start(job)) >= member.clock.stops->next;
-    // Any switch may set off an event that loops.
-    if constexpr (M::extras().loops) waits = typename M::WideMask(true);
-    const T doubt = select(M::extras().loops ? ending.cut <= T(1) : ending.acts,
+    if constexpr (M::jumps_at_switches) waits = typename M::WideMask(true);
+    const T doubt = select(M::jumps_at_switches ? ending.cut <= T(1) : ending.acts,
                            T(64 * epsilon<T>()) * abs(step.h), T(0));  // of a root
     until = select(waits,
                    t_new - time_slack(t_new, member.start(job)) - convert<typename M::Wide>(doubt),

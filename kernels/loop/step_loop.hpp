@@ -299,10 +299,9 @@ class Attempt {
       if constexpr (M::timed_switches > 0) {
         const WideMask is_due =
             member.t + time_slack(member.t, member.start(job)) >= landing.next_switch;
-        jumps =
-            jumps ||
-            (accepted && !halts.stopped &&
-             convert<Mask>(is_due && (member.t < member.end(job) || WideMask(M::extras().loops))));
+        jumps = jumps || (accepted && !halts.stopped &&
+                          convert<Mask>(is_due && (member.t < member.end(job) ||
+                                                   WideMask(M::jumps_at_switches))));
       }
       if (any(jumps))
         Jump<M, Job>::make(model, job, member, jumps, ending.fired, ending.cause, halts);

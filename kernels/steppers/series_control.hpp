@@ -91,11 +91,13 @@ struct SeriesControl {
 
  private:
   // Whether some variable's terms do not fall, as for y′ = t³⁰ near 0. They then say nothing of
-  // what lies ahead, and the steps must start short and grow.
+  // what lies ahead, and the steps must start short and grow. Tangents are left to the other
+  // checks, since most systems have one that stays zero.
   template <class M, class K, class T>
   ISOFLOW_FUNCTION static MaskOf<T> is_blind(const M& model, const K& k, const T& reach) {
     const T to_last = rough_exp2(max(T(Order - 1) * rough_log2(reach), T(-120)));
     return model.sum([&](int i) {
+      if (M::tangents > 0 && i >= M::extras().variables + M::extras().tangent_at(0)) return T(0);
       const T early = abs(k[0][i]) + reach * (abs(k[1][i]) + reach * abs(k[2][i]));
       return select(early <= T(16) * to_last * abs(k[Order - 1][i]), T(1), T(0));
     }) > T(0);

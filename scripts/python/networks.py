@@ -41,7 +41,7 @@ def write_network(species: int, path: Path) -> Path:
         start = chance.uniform(0.5, 2)
         add(model, "Species", Id=f"s{i}", Compartment="cell", InitialConcentration=start, **flags)
     for r in range(species):
-        a, b, c = (r + chance.choice(10, 3, replace=False)) % species
+        c, a, b = (r + np.r_[0, 1 + chance.choice(9, 2, replace=False)]) % species
         hub = species // 4 * int(chance.integers(4))
         a = hub if r % 10 == 9 and hub not in (b, c) else a
         speed = 10 ** chance.uniform(-2, 3)

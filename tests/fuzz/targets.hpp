@@ -2,13 +2,14 @@
 // and past findings, which the ordinary tests replay.
 #pragma once
 
+#include <fstream>
 #include <isoflow/method.hpp>
 #include <nlohmann/json.hpp>
 
 #include "codegen/emit.hpp"
 #include "codegen/emit_loops.hpp"
 #include "data/member_table.hpp"
-#include "frontend/ensemble/ensemble_reader.hpp"
+#include "frontend/experiment/experiment_reader.hpp"
 #include "frontend/formula/parser.hpp"
 #include "frontend/settings/json.hpp"
 #include "graph/derivative.hpp"
@@ -75,20 +76,37 @@ inline void json(std::string_view bytes) {
   static_cast<void>(document.dump());
 }
 
-// A typed-in system and its ensemble. One that names a file is passed over.
+// One that names a file or an earlier run is passed over.
 inline void experiment(std::string_view bytes) {
   const host::Json document = host::parse_json(bytes);
-  const host::Setting root(document, "");
-  root.allow_only({"system", "time", "ensemble"});
-  if (document.dump().find("\"file\"") != std::string::npos ||
-      root.require("ensemble").find("from"))
+  const std::string text = document.dump();
+  if (text.find("\"file\"") != std::string::npos || text.find("\"from\":\"") != std::string::npos)
     return;
-  const host::Problem system = host::read_own_equations(root.require("system"));
-  host::read_ensemble(root.require("ensemble"), root.require("time"), system, ".", {}).values_of(0);
+  host::read_experiment(document, ".").ensemble.values_of(0);
 }
 
+// A study's doses and samples, and a table of its dates.
+inline void rows(std::string_view bytes) {
+  const host::fs::path file =
+      host::temporary_folder() / ("isoflow-" + host::random_name() + ".csv");
+  const std::shared_ptr<void> removal(nullptr, [&](void* /*none*/) { host::fs::remove(file); });
+  std::ofstream(file, std::ios::binary) << bytes;
+  host::Json document = host::parse_json(R"({"time": {"end": 100},
+    "system": {"variables": ["x"], "equations": ["-x"], "events": {"dose":
+      {"at": "TIME", "by": "ID", "where": "AMT > 0", "set": {"x": "x + AMT"}}}},
+    "data": {"time": "TIME", "by": "ID", "where": "AMT == 0", "observed": {"DV": {"poisson": "x"}}},
+    "ensemble": {"values": {"x": 1, "ID": {"list": [1, 2]}}}})");
+  document["data"]["file"] = document["system"]["events"]["dose"]["file"] = file.string();
+  host::read_experiment(document, ".");
+}
+
+using Target = void (*)(std::string_view);
+inline const std::map<std::string, Target> targets = {
+    {"formula", formula},       {"csv", csv},  {"npy", npy}, {"json", json},
+    {"experiment", experiment}, {"rows", rows}};
+
 // Whether the input was accepted.
-inline bool run(void (*target)(std::string_view), std::string_view input) {
+inline bool run(Target target, std::string_view input) {
   try {
     target(input);
     return true;

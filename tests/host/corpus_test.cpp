@@ -6,8 +6,6 @@ namespace isoflow::fuzz {
 namespace {
 
 TEST(Corpus, GoodFilesAreReadAndBadOnesRefused) {
-  const std::map<std::string, void (*)(std::string_view)> targets = {
-      {"formula", formula}, {"csv", csv}, {"npy", npy}, {"json", json}, {"experiment", experiment}};
   for (const auto& [name, target] : targets) {
     int files = 0;
     for (const auto& entry : host::fs::directory_iterator(host::fs::path(__FILE__).parent_path() /

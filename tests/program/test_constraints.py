@@ -56,6 +56,16 @@ def test_constraints_are_matched_to_variables_and_may_switch():
     assert result.final[0] == pytest.approx([2, 1, 4])
 
 
+@pytest.mark.parametrize("level", ["if(t < 1, 1, 2) + (t >= 2)", "1 + floor(t)", "1 + steps(t)"])
+def test_an_output_at_a_switch_meets_the_new_constraint(level):
+    tables = {"steps": {"x": [0, 1, 2], "y": [0, 1, 2], "interpolation": "previous"}}
+    system = {"tables": tables} if "steps" in level else {}
+    result = Solver(
+        constrained({"x": "z"}, {"z": f"z - ({level})"}, {"x": 0, "z": 0}, 2, 3, **system)
+    )()
+    assert result.trajectories[0] == pytest.approx(np.array([[0, 1], [1, 2], [3, 3]]))
+
+
 def test_a_member_with_no_consistent_state_is_an_invalid_start():
     system = {"parameters": {"then": 1}, "events": {"e": {"at": 0.5, "set": {"x": "then"}}}}
     solver = Solver(constrained({"x": "0"}, {"z": "z^2 - x"}, {"x": 1, "z": 1}, 1, **system))

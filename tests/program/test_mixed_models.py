@@ -96,7 +96,9 @@ def drawn(seed):
     if "noise" in kind:
         method = {"stepper": chance.choice(["auto", "ninomiya"]), "step": 0.002}
     plain = model("delay" if "delay" in kind else "plain", set(features) - {"sensitivities"})
-    return model(kind, features) | {"methods": [method]}, plain | {"methods": [{"tolerance": 1e-13}]}
+    return model(kind, features) | {"methods": [method]}, plain | {
+        "methods": [{"tolerance": 1e-13}]
+    }
 
 
 def answers(results):

@@ -92,6 +92,17 @@ def test_rules_and_delays(tmp_path):
     assert list(result.series("steps")[0]) == [1, -2, -2, -2]
 
 
+def test_a_delay_reaches_before_the_start(tmp_path):
+    model = Model(tmp_path, x=3, wave=0, echo=0, pace=0)
+    model.add("RateRule", Variable="x", Math="x")
+    model.add("InitialAssignment", Symbol="wave", Math="2 + sin(time)")
+    model.add("AssignmentRule", Variable="echo", Math="delay(wave, 1.5)")
+    model.add("AssignmentRule", Variable="pace", Math="delay(rateOf(x), 1)")
+    result = model.solve(2)
+    assert result.series("echo")[0] == pytest.approx(2 + np.sin([-1.5, -0.5, 0]))
+    assert result.series("pace")[0] == pytest.approx([0, 3, 3 * np.e])
+
+
 def test_triggers_cascades_priorities_and_delays(tmp_path):
     model = Model(tmp_path, first=0, strict=0, a=1, chain=0, late=0, dropped=0, clock=0)
     model.add("RateRule", Variable="clock", Math="1")
@@ -129,6 +140,14 @@ def test_what_is_not_supported_is_refused_by_name(tmp_path):
     model.add("RateRule", Variable="x", Math="unknown")
     with pytest.raises(InputError, match="unknown has no value"):
         from_sbml(model.write())
+    model = Model(tmp_path, x=1)
+    for name in ("one", "two"):
+        model.event(name, "time > 1", {"x": "2*x"}, Priority="1")
+    with pytest.raises(InputError, match="the random order of one and two"):
+        from_sbml(model.write())
+    model.path.write_text(model.path.read_text().replace("<times/>", "<divide/><cn>3</cn>"))
+    with pytest.raises(InputError, match="eventAssignment has too few operands, or too many"):
+        from_sbml(model.path)
     model.path.write_text("<sbml")
     with pytest.raises(InputError, match="model.xml: line"):
         from_sbml(model.path)

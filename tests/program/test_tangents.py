@@ -107,3 +107,15 @@ def test_nystrom_steppers_carry_the_tangents_of_built_in_systems(isoflow, system
     for name in ("sensitivities", "quantities"):
         usual, ours = (np.array(results.array(name, s).tolist()) for s in ("dop853", "rkn8"))
         assert ours == pytest.approx(usual, abs=1e-7)
+
+
+@pytest.mark.parametrize("forcing", ["sin(t)^30", "(t*(pi - t)/2.4)^24", "max(sin(t) - 0.9, 0)^3"])
+def test_a_series_follows_a_tangent_that_starts_flat(isoflow, forcing):
+    """The state shows nothing of it."""
+    system = {"parameters": {"p": 0}, "sensitivities": ["p"]}
+    experiment = equations({"x": f"1 + p*{forcing}"}, {}, "pi", **system)
+    found = isoflow.run(experiment | {"methods": [{"stepper": "taylor"}]}).array("sensitivities")
+    t = np.linspace(0, np.pi, 100_001)
+    names = {"t": t, "pi": np.pi, "sin": np.sin, "max": np.maximum}
+    exact = eval(forcing.replace("^", "**"), names).sum() * t[1]
+    assert found[0, 0, 0] == pytest.approx(exact, rel=1e-6, abs=1e-9)

@@ -72,7 +72,7 @@ ISOFLOW_FUNCTION void finish_outputs(const M& model, const Job& job, const Membe
   if (status == Status::invalid_start) place = 0;
   for (; place < job.schedule.count; ++place) {
     bool reached = arrived && !M::own_spans;
-    if constexpr (M::own_spans || M::timers > 0 || M::acts) {
+    if constexpr (M::own_spans || M::timers > 0 || M::acts || M::jumps_at_switches) {
       const double start = lane(member.start(job), at);
       reached = reached || (!failed(status) && list.time(place) <= t + time_slack(t, start));
     }

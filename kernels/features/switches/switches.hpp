@@ -69,9 +69,10 @@ ISOFLOW_OUTLINED typename M::Wide choose_modes(const M& model, const Job& job, M
       // An event that loops may come at the very end.
       const auto has_room =
           member.t + slack < member.end(job) || typename M::WideMask(M::extras().loops);
+      // The last state meets the constraints as they are at the end itself.
+      const Wide at_end = M::constrained ? member.t : max(member.t - slack, member.start(job));
       probe = select(convert<typename M::WideMask>(lanes),
-                     select(has_room, member.t + slack, max(member.t - slack, member.start(job))),
-                     probe);
+                     select(has_room, member.t + slack, at_end), probe);
       model.set_modes(member.time(job, probe), member.x, lanes, member.p);
       lanes = lanes && convert<Mask>(has_room) &&
               wait_for_switch(model, job, member, probe, waits) <= typename M::Scalar(0);

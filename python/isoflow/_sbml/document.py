@@ -1,6 +1,7 @@
 """Opens a file, and lets libSBML remove what is only notation."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -36,6 +37,20 @@ def check_packages(document: Any) -> None:
             refuse(f"the SBML package {name}")
 
 
+def validate(document: Any) -> None:
+    """A model that breaks SBML's rules has no meaning, and can crash the converters."""
+    for element in document.getListOfAllElements():  # the validator misses those of submodels
+        formula = element.getMath() if hasattr(element, "getMath") else None
+        if formula is not None and not formula.isWellFormedASTNode():
+            place = f"line {element.getLine()}: an operator in this {element.getElementName()}"
+            raise InputError(f"{place} has too few operands, or too many")
+    for unchecked in ("UNITS_CONSISTENCY", "MODELING_PRACTICE", "SBO_CONSISTENCY"):
+        document.setConsistencyChecks(getattr(libsbml, f"LIBSBML_CAT_{unchecked}"), False)
+    document.checkConsistency()
+    if error := first_error(document):
+        raise InputError(error)
+
+
 def convert(document: Any, what: str, **options: Any) -> None:
     properties = libsbml.ConversionProperties()
     for key, value in {what: True, **options}.items():
@@ -51,12 +66,16 @@ def open_document(path: str | os.PathLike[str]) -> Any:
     file = Path(path).absolute()
     if not file.is_file():
         raise InputError("there is no such file")
-    if file.read_bytes()[:2] == b"PK" and file.suffix != ".zip":
+    content = file.read_bytes()
+    if re.search(rb"<sbml\s[^>]*(?<=\s)version=[\"'](?![1-9][\"'])", content):  # libSBML would abort
+        raise InputError("the version of its sbml element must be a number from 1 to 9")
+    if content[:2] == b"PK" and file.suffix != ".zip":
         raise InputError("it is an archive; unpack it, and name the model's .xml file")
     document = libsbml.readSBMLFromFile(str(file))
     if document.getModel() is None or first_error(document):
         raise InputError(first_error(document) or "it has no model")
     check_packages(document)
+    validate(document)
     if document.isPackageEnabled("comp"):
         convert(document, "flatten comp", basePath=str(file.parent), performValidation=False)
     if document.getLevel() == 1 and not document.setLevelAndVersion(2, 4, False):

@@ -9,6 +9,10 @@ from .mathml import JUST_BEFORE, Context, number
 from .symbols import Symbol, Symbols
 
 
+def is_delayed(context: Context) -> bool:
+    return context.time not in ("t", "0", JUST_BEFORE)
+
+
 class Equations:
     def __init__(self, symbols: Symbols) -> None:
         self.symbols = symbols
@@ -22,13 +26,23 @@ class Equations:
         symbol = self.symbols[key]
         if symbol.assigned is not None and (context.time != "t" or context.is_trigger):
             return context.text(symbol.assigned)
-        if context.time in ("t", JUST_BEFORE) or not symbol.varies:
+        if not is_delayed(context):
             return symbol.name
+        if not symbol.varies:
+            earlier = self._moving_history(key, context)
+            return f"if({context.time} < 0, {earlier}, {symbol.name})" if earlier else symbol.name
         self.lagged.add(key)
         if symbol.amount and symbol.compartment:
             size = self._value(symbol.element.getCompartment(), context)
             return f"({symbol.amount}{context.time}/{size})"
         return symbol.name + context.time
+
+    def _moving_history(self, key: str, context: Context) -> str:
+        """Before the start an initial assignment holds. This is empty unless it uses the time."""
+        if self.symbols[key].initial is None:
+            return ""
+        value = self._history_value(key, replace(self.history, time=context.time))
+        return value if context.time in value else ""
 
     def _start_value(self, key: str, context: Context) -> str:
         symbol = self.symbols[key]
@@ -99,6 +113,13 @@ class Equations:
         return f"{total}*{context.value_of(factor, context)}" if factor else total
 
     def _rate(self, key: str, context: Context) -> str:
+        if not is_delayed(context):
+            return self._running_rate(key, context)
+        if self._moving_history(key, context):
+            refuse(f"a delayed rateOf({key}), whose initial assignment uses the time,")
+        return f"if({context.time} < 0, 0, {self._running_rate(key, context)})"
+
+    def _running_rate(self, key: str, context: Context) -> str:
         symbol = self.symbols[key]
         if symbol.rate is not None:
             return context.text(symbol.rate)

@@ -8,12 +8,14 @@ others each carry out one firing, by priority, so that every assignment is follo
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .document import refuse
 from .equations import Equations
 from .symbols import Symbol
 
 NEVER = "1e300"
 FAIL = "0/0"  # a member fails if more firings wait than there are places, or priorities tie
 PLACES_WITH_A_DELAY = 6
+MOST_PRIORITIES = 32  # each is compared with all the others
 
 
 def formula_of(element: Any) -> Any:
@@ -118,6 +120,8 @@ def events_of(equations: Equations) -> tuple[dict[str, Any], dict[str, Any]]:
     events = [Event(element, equations, len(given) == 1) for element in given]
     if not events:
         return {}, {}
+    if sum(event.priority is not None for event in events) > MOST_PRIORITIES:
+        refuse(f"a model in which more than {MOST_PRIORITIES} events have priorities")
     noting = {name: value for event in events for name, value in event.noting().items()}
     changed = " || ".join(f"{event.trigger} != {event.was}" for event in events)
     settings = {
@@ -130,6 +134,13 @@ def events_of(equations: Equations) -> tuple[dict[str, Any], dict[str, Any]]:
             *(f"not ({o.is_ready} && {o.priority} > {event.priority})" for o in others),
         ]
         firing = event.firing(equations)
+        for other in others:
+            if (other.trigger, other.due, other.priority) == (
+                event.trigger,
+                event.due,
+                event.priority,
+            ):
+                refuse(f"the random order of {event.name} and {other.name}, whose priorities tie,")
         if others:
             tie = " || ".join(f"{o.is_ready} && {o.priority} == {event.priority}" for o in others)
             firing[event.was] = f"if({tie}, {FAIL}, {event.was})"

@@ -79,8 +79,9 @@ class Translation:
 
     def _add_constant(self, key: str, symbol: Symbol) -> None:
         value = as_number(self.equations.initial(symbol, self.equations.start))
-        if value in ("(1/0)", "(-1/0)", "(0/0)"):  # which no parameter may be
-            self.equations.helpers[symbol.name] = str(value)
+        if value in ("(1/0)", "(-1/0)", "(-(1/0))", "(0/0)"):  # which no parameter may be
+            if key in self.symbols.used:
+                self.equations.helpers[symbol.name] = str(value)
             return self._add_defined(key, symbol, str(value))
         self.system["parameters"][symbol.name] = value if isinstance(value, float) else 0
         if isinstance(value, str):
