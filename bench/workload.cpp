@@ -68,7 +68,7 @@ Solver Workload::isoflow(const char* method, bool whole_chunk) const {
                                    result.totals[host::total_rejected]),
                static_cast<double>(result.totals[host::total_slots]),
                std::move(result.records),
-               std::move(result.final)};
+               std::move(result.arrays[host::saved::final])};
   };
 }
 

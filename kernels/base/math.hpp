@@ -16,8 +16,9 @@ namespace isoflow::math {
   X(atanh)                                                                                      \
   X(cbrt)                                                                                       \
   X(cos)                                                                                        \
-  X(cosh) X(erf) X(erfc) X(exp) X(expm1) X(floor) X(fma) X(log) X(log10) X(log1p) X(pow) X(sin) \
-      X(sinh) X(sqrt) X(tan) X(tanh)
+  X(cosh)                                                                                       \
+  X(erf) X(erfc) X(exp) X(expm1) X(floor) X(fma) X(log) X(log10) X(log1p) X(pow) X(sin) X(sinh) \
+      X(sqrt) X(tan) X(tanh)
 
 #ifndef ISOFLOW_STANDALONE_KERNEL
 #define ISOFLOW_TAKE(name) using std::name;

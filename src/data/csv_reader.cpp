@@ -259,8 +259,9 @@ class CsvReader {
       return std::nan("");
     }
     if (!number)
-      throw InputError(
-          fmt::format("{}: {} is not a number, as {} must be", place(i), in_quotes(cell), name));
+      throw InputError(fmt::format("{}: {} is not a number, as {} must be{}", place(i),
+                                   in_quotes(cell), name,
+                                   known_.of_table ? advice_on_date(cell) : ""));
     if (number->decimal_mark != 0) marks_.note(*number, cell, [&] { return place(i); });
     return number->value;
   }

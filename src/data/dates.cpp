@@ -1,5 +1,6 @@
 #include "data/dates.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <ctime>
 
@@ -57,6 +58,15 @@ std::optional<double> seconds_of_date(std::string_view text) {
     if (date.rest == "Z" || date.rest == "UTC") date.rest = {};
   }
   return date.rest.empty() && std::isfinite(seconds) ? std::optional(seconds) : std::nullopt;
+}
+
+const char* advice_on_date(std::string_view text) {
+  const auto separators = std::count_if(text.begin(), text.end(), [](char c) {
+    return std::string_view("/.- ").find(c) != std::string_view::npos;
+  });
+  return separators >= 2 && text.find_first_of("0123456789") != std::string_view::npos
+             ? "; if it is a date, write it as 2024-03-01"
+             : "";
 }
 
 }  // namespace isoflow::host

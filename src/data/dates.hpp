@@ -12,4 +12,7 @@ inline constexpr double seconds_in_a_day = 86'400;
 // and a zone may follow. A time with no zone counts as UTC.
 std::optional<double> seconds_of_date(std::string_view text);
 
+// To end a message about a cell that is no number. It is empty unless the cell looks like a date.
+const char* advice_on_date(std::string_view text);
+
 }  // namespace isoflow::host

@@ -140,6 +140,7 @@ def test_a_study_from_the_command_line(isoflow):
         (",0.9,", ",-0.9,", "line 7: -0.9 must be positive"),
         (",0.9,", ",<0.1,", 'line 7: "<0.1" is not a finite number'),
         ("50,.,60", "50,.,NA", "line 6: the value of WT is missing"),
+        ("B 2,3,", "B 2,27/02/2024,", "if it is a date, write it as 2024-03-01"),
         (",DV,", ",CONC,", 'it has no column "DV"'),
     ],
 )

@@ -77,6 +77,17 @@ def test_reactions_in_a_growing_compartment_with_ids_that_are_ours(tmp_path):
     assert result.series("decay") == pytest.approx(left * np.log(2) / [[1], [2]])
 
 
+def test_a_concentration_is_set_in_the_compartment_as_it_was(tmp_path):
+    model = Model(tmp_path)
+    for name in ("ruled", "free", "left"):
+        model.species(name, 1)
+    for name in ("ruled", "left"):
+        model.add("RateRule", Variable=name, Math="1")
+    model.event("shrink", "time >= 1", {"ruled": "3", "cell": "0.5", "free": "3"})
+    result = model.solve(2)
+    assert [result[name][0] for name in ("ruled", "free", "left")] == pytest.approx([13, 12, 9])
+
+
 def test_rules_and_delays(tmp_path):
     model = Model(tmp_path, x=1, root=1, echo=0, steps=0)
     model.add("RateRule", Variable="x", Math="1")

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <exception>
 #include <functional>
+#include <memory>
 #include <new>
 #include <utility>
 
@@ -54,6 +55,8 @@ class SpareStack {
   SpareStack& operator=(const SpareStack&) = delete;
   ~SpareStack() { munmap(start_, size_); }
 
+  std::size_t room() const { return size_ - moat; }
+
   __attribute__((noinline)) void run(const std::function<void()>& work) {
     ucontext_t caller, callee;
     getcontext(&callee);
@@ -64,11 +67,11 @@ class SpareStack {
     makecontext(&callee, &enter, 0);
     work_ = &work;
     entering() = this;
-    const StackBounds before = std::exchange(
-        current_stack(), {reinterpret_cast<std::uintptr_t>(start_) + moat, size_ - moat});
+    const StackBounds before =
+        std::exchange(current_stack(), {reinterpret_cast<std::uintptr_t>(start_) + moat, room()});
     swapcontext(&caller, &callee);
     current_stack() = before;
-    if (problem_) std::rethrow_exception(problem_);
+    if (problem_) std::rethrow_exception(std::exchange(problem_, nullptr));
   }
 
  private:
@@ -95,6 +98,11 @@ class SpareStack {
   std::exception_ptr problem_;
 };
 
+inline std::unique_ptr<SpareStack>& idle_stack() {
+  thread_local std::unique_ptr<SpareStack> stack;
+  return stack;
+}
+
 // What any code may take beside the arrays that it declares, and all that the host layer takes.
 inline constexpr std::size_t ordinary_stack = 4U << 20U;
 
@@ -102,7 +110,13 @@ inline constexpr std::size_t ordinary_stack = 4U << 20U;
 template <class Work>
 void call_with_stack(std::size_t bytes, Work work) {
   if (stack_left() >= bytes) return work();
-  SpareStack(bytes + ordinary_stack).run(std::ref(work));
+  // Mapping its pages afresh takes longer than a small batch does, so a modest one is kept.
+  constexpr std::size_t largest_kept = 64U << 20U;
+  std::unique_ptr<SpareStack> stack = std::move(idle_stack());
+  if (!stack || stack->room() < bytes + ordinary_stack)
+    stack = std::make_unique<SpareStack>(bytes + ordinary_stack);
+  stack->run(std::ref(work));
+  if (stack->room() <= largest_kept) idle_stack() = std::move(stack);
 }
 
 }  // namespace isoflow::detail

@@ -67,7 +67,9 @@ def open_document(path: str | os.PathLike[str]) -> Any:
     if not file.is_file():
         raise InputError("there is no such file")
     content = file.read_bytes()
-    if re.search(rb"<sbml\s[^>]*(?<=\s)version=[\"'](?![1-9][\"'])", content):  # libSBML would abort
+    if re.search(
+        rb"<sbml\s[^>]*(?<=\s)version=[\"'](?![1-9][\"'])", content
+    ):  # libSBML would abort
         raise InputError("the version of its sbml element must be a number from 1 to 9")
     if content[:2] == b"PK" and file.suffix != ".zip":
         raise InputError("it is an archive; unpack it, and name the model's .xml file")

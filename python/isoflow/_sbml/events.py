@@ -96,17 +96,18 @@ class Event:
 
 
 def assignments(given: list[tuple[Symbol, str]], equations: Equations) -> dict[str, str]:
-    """A compartment that changes keeps its species' amounts."""
+    """A compartment that changes keeps its species' amounts, those that are set with it too."""
     changes = {}
-    for symbol in equations.symbols.values():
-        for target, value in given:
-            if symbol.compartment is target and symbol.rate is not None:
-                changes[symbol.name] = f"{symbol.name}*{target.name}/{value}"
     for target, value in given:
         if target.amount and target.compartment:
             changes[target.amount] = f"{value}*{target.compartment.name}"
         else:
             changes[target.name] = value
+    for symbol in equations.symbols.values():
+        for target, value in given:
+            if symbol.compartment is target and symbol.rate is not None:
+                level = changes.get(symbol.name, symbol.name)
+                changes[symbol.name] = f"{level}*{target.name}/{value}"
     return changes
 
 

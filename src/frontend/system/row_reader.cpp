@@ -155,9 +155,9 @@ double RowReader::number_at(std::int64_t row, int column) const {
   const double value = value_at(row, column);
   const std::string* word = std::isnan(value) ? word_at(row, column) : nullptr;
   if (std::isinf(value) || (word != nullptr && !means_missing(*word)))
-    fail_at(row,
-            fmt::format("{} is not a finite number, as {} must be",
-                        word != nullptr ? in_quotes(*word) : "infinity", known_.names[column]));
+    fail_at(row, fmt::format("{} is not a finite number, as {} must be{}",
+                             word != nullptr ? in_quotes(*word) : "infinity", known_.names[column],
+                             word != nullptr ? advice_on_date(*word) : ""));
   return value;
 }
 
