@@ -1,9 +1,11 @@
 """Prints a line for each case of the SBML Test Suite, and fails if any answer is wrong."""
 
-import multiprocessing
+import os
 import sys
 import warnings
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -76,8 +78,8 @@ def main(checkout: str, *chosen: str) -> int:
     if not cases:
         sys.exit(f"{checkout} is no checkout of sbmlteam/sbml-test-suite")
     counts: Counter[str] = Counter()
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        for case in pool.imap(outcome_of, [c for c in cases if not chosen or c.name in chosen]):
+    with ProcessPoolExecutor(len(os.sched_getaffinity(0)), get_context("spawn")) as pool:
+        for case in pool.map(outcome_of, [c for c in cases if not chosen or c.name in chosen]):
             counts[case[1]] += 1
             print(*case, flush=True)
     print(

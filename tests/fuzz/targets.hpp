@@ -8,6 +8,7 @@
 
 #include "codegen/emit.hpp"
 #include "codegen/emit_loops.hpp"
+#include "codegen/kernel_source.hpp"
 #include "data/member_table.hpp"
 #include "frontend/experiment/experiment_reader.hpp"
 #include "frontend/formula/parser.hpp"
@@ -82,7 +83,9 @@ inline void experiment(std::string_view bytes) {
   const std::string text = document.dump();
   if (text.find("\"file\"") != std::string::npos || text.find("\"from\":\"") != std::string::npos)
     return;
-  host::read_experiment(document, ".").ensemble.values_of(0);
+  const host::Experiment read = host::read_experiment(document, ".");
+  read.ensemble.values_of(0);
+  host::kernel_source(host::KernelSpec(read.problem, read.kernel_methods()[0], false));
 }
 
 // A study's doses and samples, and a table of its dates.

@@ -76,6 +76,24 @@ def test_jumps_spread_from_the_start_from_events_and_from_switches():
     assert (result["area"], result["top"]) == pytest.approx((y, 3), rel=1e-12)
 
 
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "-sign(x(t - tau))",
+        "if(x(t - tau) < 0, 1, -1)",
+        "-1 - 2*floor(x(t - tau)/9)",
+        "relay(x(t - tau))",
+    ],
+)
+def test_a_relay_that_acts_late(rate):
+    """The delay stands only inside a switch. x is a triangular wave whose height is the delay."""
+    tables = {"relay": {"x": [-9, 0, 9], "y": [1, -1, -1], "interpolation": "previous"}}
+    system = {"parameters": {"tau": 1}} | ({"tables": tables} if "relay" in rate else {})
+    taus = np.array([1, 0.37, 0.013])
+    result = Solver(delayed({"x": rate}, {"x": "tau"}, 7, **system))({"tau": taus})
+    assert result["x"] == pytest.approx(abs(7 % (4 * taus) - 2 * taus) - taus, abs=1e-9)
+
+
 def test_an_event_on_a_delayed_value_and_sensitivities():
     system = {"parameters": {"tau": 1, "a": -1}, "sensitivities": ["tau", "a", "x"]}
     system["events"] = {"half": {"when": "x(t - tau) - 0.5"}}

@@ -61,7 +61,11 @@ void write_delays(StructWriter& out) {
       "places_in_past()[variable]; }}\n"
       "  ISOFLOW_FUNCTION static char mode_role(int mode) {{ return \"{}\"[mode]; }}\n",
       mode_roles(out));
-  const Nodes times = lag_times(g, out.system.kernel_nodes());
+  // What stands inside a switch is no longer part of the equations.
+  Nodes roots = out.system.kernel_nodes();
+  for (const Nodes& more : {out.switches.modes, out.switches.margins})
+    roots.insert(roots.end(), more.begin(), more.end());
+  const Nodes times = lag_times(g, roots);
   out.constant("past_terms", out.stepper.past_terms);
   out.constant("highest_breakpoint", highest_breakpoint(out, times.size()));
   // A constraint passes a jump on as it is, and an equation an order smoother.
@@ -72,7 +76,7 @@ void write_delays(StructWriter& out) {
     if (g.depends_on({mode}, InputKind::ring) || reads_past(g, {mode})) mode = g.constant(0);
   }
   out.function_if_any("modes_at_outputs", modes);
-  Term latest{&g, times[0]};
+  Term latest{&g, g.constant(-1e300)};
   for (const NodeId time : times) latest = max({&g, time}, latest);
   out.function("T latest_lag(Time<T> t, const T* x, const T* p)", {{latest.id, {}}});
 }
