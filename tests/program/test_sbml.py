@@ -159,6 +159,9 @@ def test_what_is_not_supported_is_refused_by_name(tmp_path):
     model.path.write_text(model.path.read_text().replace("<times/>", "<divide/><cn>3</cn>"))
     with pytest.raises(InputError, match="eventAssignment has too few operands, or too many"):
         from_sbml(model.path)
+    model.path.write_text(model.path.read_text().replace('version="2"', 'version="-1"'))
+    with pytest.raises(InputError, match="the level and version 3.-1"):
+        from_sbml(model.path)
     model.path.write_text("<sbml")
     with pytest.raises(InputError, match="model.xml: line"):
         from_sbml(model.path)

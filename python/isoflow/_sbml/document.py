@@ -17,10 +17,28 @@ def refuse(what: str) -> NoReturn:
     raise InputError(f"{what} is not supported")
 
 
+def matters(error: Any) -> bool:
+    """Units, annotations and notes change no result."""
+    subject = error.getShortMessage().lower()
+    is_aside = any(word in subject for word in ("unit", "annotation", "notes"))
+    return bool(error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and not is_aside)
+
+
 def first_error(document: Any) -> str:
     errors = (document.getError(i) for i in range(document.getNumErrors()))
-    found = next((e for e in errors if e.getSeverity() >= libsbml.LIBSBML_SEV_ERROR), None)
+    found = next(filter(matters, errors), None)
     return f"line {found.getLine()}: {' '.join(found.getMessage().split())}" if found else ""
+
+
+def check_edition(content: bytes) -> None:
+    """libSBML aborts on a level, a version or a namespace that it does not know."""
+    root = re.search(rb"<sbml\s[^>]*>", content)
+    given = dict(re.findall(rb"\s(level|version)\s*=\s*[\"']([^\"']*)", root[0])) if root else {}
+    edition = b".".join(given.get(key, b"?") for key in (b"level", b"version"))
+    if root and not re.fullmatch(rb"[13]\.[12]|2\.[1-5]", edition):
+        refuse(f"the level and version {edition.decode(errors='replace')} of SBML")
+    if root and b"www.sbml.org/sbml/level" + edition[:1] not in root[0]:
+        raise InputError(f"its sbml element lacks the namespace of level {edition[:1].decode()}")
 
 
 def check_packages(document: Any) -> None:
@@ -67,10 +85,7 @@ def open_document(path: str | os.PathLike[str]) -> Any:
     if not file.is_file():
         raise InputError("there is no such file")
     content = file.read_bytes()
-    if re.search(
-        rb"<sbml\s[^>]*(?<=\s)version=[\"'](?![1-9][\"'])", content
-    ):  # libSBML would abort
-        raise InputError("the version of its sbml element must be a number from 1 to 9")
+    check_edition(content)
     if content[:2] == b"PK" and file.suffix != ".zip":
         raise InputError("it is an archive; unpack it, and name the model's .xml file")
     document = libsbml.readSBMLFromFile(str(file))
