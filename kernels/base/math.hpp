@@ -6,21 +6,21 @@
 
 namespace isoflow::math {
 
-#define ISOFLOW_LIBM_FUNCTIONS(X)                                                               \
-  X(acos)                                                                                       \
-  X(acosh)                                                                                      \
-  X(asin)                                                                                       \
-  X(asinh)                                                                                      \
-  X(atan)                                                                                       \
-  X(atan2)                                                                                      \
-  X(atanh)                                                                                      \
-  X(cbrt)                                                                                       \
-  X(cos)                                                                                        \
-  X(cosh)                                                                                       \
-  X(erf)                                                                                        \
-  X(erfc)                                                                                       \
-  X(exp) X(expm1) X(floor) X(fma) X(log) X(log10) X(log1p) X(pow) X(sin) X(sinh) X(sqrt) X(tan) \
-      X(tanh)
+#define ISOFLOW_LIBM_FUNCTIONS(X) \
+  X(acos)                         \
+  X(acosh)                        \
+  X(asin)                         \
+  X(asinh)                        \
+  X(atan)                         \
+  X(atan2)                        \
+  X(atanh)                        \
+  X(cbrt)                         \
+  X(cos)                          \
+  X(cosh)                         \
+  X(erf)                          \
+  X(erfc)                         \
+  X(exp)                          \
+  X(expm1) X(floor) X(fma) X(log) X(log10) X(log1p) X(pow) X(sin) X(sinh) X(sqrt) X(tan) X(tanh)
 
 #ifndef ISOFLOW_STANDALONE_KERNEL
 #define ISOFLOW_TAKE(name) using std::name;

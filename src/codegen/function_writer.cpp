@@ -101,16 +101,17 @@ bool FunctionWriter::wants_loops(const std::vector<Case>& cases) const {
 }
 
 void FunctionWriter::function(const std::string& signature, const std::vector<Case>& cases) {
-  if (wants_loops(cases)) return looped_function(signature, cases, false);
+  if (wants_loops(cases)) return looped_function(signature, cases, Calls::sometimes);
   plain_function(signature, cases, system_.graph);
 }
 
 void FunctionWriter::shared_function(const std::string& signature, const std::vector<Case>& cases,
                                      bool is_seldom) {
-  if (!loops_ && wants_loops(cases)) return looped_function(signature, cases, false, is_seldom);
+  const Calls calls = is_seldom ? Calls::seldom : Calls::always;
+  if (!loops_ && wants_loops(cases)) return looped_function(signature, cases, calls);
   if (!loops_) return plain_function(signature, cases, system_.graph, true);
   looped_function(std::string(signature).insert(signature.find('(') + 1, "Team team, "), cases,
-                  true, is_seldom);
+                  calls, true);
 }
 
 void FunctionWriter::plain_function(const std::string& signature, const std::vector<Case>& cases,
@@ -140,16 +141,17 @@ void FunctionWriter::plain_function(const std::string& signature, const std::vec
 }
 
 void FunctionWriter::looped_function(const std::string& signature, const std::vector<Case>& cases,
-                                     bool takes_team, bool is_seldom) {
+                                     Calls calls, bool takes_team) {
   std::vector<std::string> bodies;
   int cost = 0;
   for (const Case& entry : cases) {
     std::vector<int> targets;
     const Nodes roots = roots_of(entry, targets);
-    // Without a team the scratch is on the stack, which a GPU has little of.
+    // Without a team the scratch is on the stack, which a GPU has little of. What runs on
+    // every step still stores what it shares, such as a stencil's fluxes.
     const EmittedLoops code = emit_loops(
         system_.graph, roots, targets, [&](Input input) { return place_of(input); },
-        takes_team ? 4 : 200, takes_team ? warps_ : 1);
+        takes_team || calls == Calls::always ? 4 : 200, takes_team ? warps_ : 1);
     cost += code.cost;
     int& most = takes_team ? scratch : stack_scratch;
     most = std::max(most, code.scratch);
@@ -161,7 +163,8 @@ void FunctionWriter::looped_function(const std::string& signature, const std::ve
         code.scratch, code.statements, entry.result == no_node ? "" : "w[0]"));
   }
   define(takes_team ? "class T, class Team" : "class T", signature, bodies,
-         is_seldom && cost > most_straight_instructions ? "ISOFLOW_SELDOM" : "ISOFLOW_OUTLINED");
+         calls == Calls::seldom && cost > most_straight_instructions ? "ISOFLOW_SELDOM"
+                                                                     : "ISOFLOW_OUTLINED");
 }
 
 void FunctionWriter::define(const char* parameters, const std::string& signature,

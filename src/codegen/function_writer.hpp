@@ -44,10 +44,12 @@ class FunctionWriter {
   InputNames input_names() const;
 
  private:
+  enum class Calls { always, sometimes, seldom };
+
   Place place_of(Input input) const;
   bool wants_loops(const std::vector<Case>& cases) const;
-  void looped_function(const std::string& signature, const std::vector<Case>& cases,
-                       bool takes_team, bool is_seldom = false);
+  void looped_function(const std::string& signature, const std::vector<Case>& cases, Calls calls,
+                       bool takes_team = false);
   void define(const char* parameters, const std::string& signature,
               const std::vector<std::string>& bodies, const char* annotation);
 
