@@ -21,7 +21,7 @@ from ._trace.arguments import marked
 from ._trace.checking import Points, compare, compare_widely, near_starts
 from ._trace.formulas import Writer
 from ._trace.system import Events, formulas_of, traced_functions
-from ._trace.tracing import Call, Function, Traced, as_state
+from ._trace.tracing import Call, Function, as_state, count_of
 
 STEPPERS = {
     "RK23": "rk45",
@@ -199,10 +199,8 @@ class Tracing:
 
         def fits(arguments: Sequence[Any]) -> bool:
             state = as_state(first, is_complex)
-            rates = Traced(fun, "fun", True, vectorized).call(
-                fun, np.float64(self.span[0]), state, arguments, is_complex
-            )
-            return bool(len(rates) == n)
+            y = state[:, None] if vectorized else state
+            return count_of(fun(np.float64(self.span[0]), y, *arguments)) == len(state)
 
         arguments, swept = marked(args, len(self.starts), fits) if has_members else (args, [])
         self.members = len(swept[0].values if swept else self.starts)

@@ -5,6 +5,7 @@ import copy
 import dataclasses
 from collections.abc import Callable, Sequence
 from types import SimpleNamespace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -90,12 +91,13 @@ def guessed(
     arrays = {
         i: np.asarray(value, float) for i, value in enumerate(arguments) if is_real_array(value)
     }
-    if not arrays or (members == 1 and fits(arguments)):
+
+    @cache
+    def fit(*own: int) -> bool:
+        return fits([arrays[i][0] if i in own else value for i, value in enumerate(arguments)])
+
+    if not arrays or (members == 1 and fit()):
         return {}
-
-    def fit(chosen: dict[int, Any]) -> bool:
-        return fits([chosen[i][0] if i in chosen else value for i, value in enumerate(arguments)])
-
     if members == 1:
         members = max([len(a) for a in arrays.values() if a.ndim == 1] or map(len, arrays.values()))
     suited = {i: array for i, array in arrays.items() if len(array) == members}
@@ -103,10 +105,10 @@ def guessed(
     if members == 0:
         return chosen
     # A matrix is shared, unless only its rows make sense.
-    if len(suited) > len(chosen) and not fit(chosen) and fit(suited):
+    if len(suited) > len(chosen) and not fit(*chosen) and fit(*suited):
         return suited
     for place in chosen:
-        if members > 1 and fit({i: array for i, array in chosen.items() if i != place}):
+        if members > 1 and fit(*(i for i in chosen if i != place)):
             warn_caller([
                 f"args[{place}] is read as a number for each of the {members} members, but would "
                 "also do as one array for all. Mark what differs between members with isoflow.each"

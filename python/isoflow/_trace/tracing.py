@@ -64,6 +64,11 @@ def flattened(value: Any) -> list[Any]:
     return [value]
 
 
+def count_of(value: Any) -> int:
+    """The length of `flattened(value)`, at once even where it holds a million members."""
+    return sum(map(count_of, value)) if isinstance(value, list | tuple) else int(np.size(value))
+
+
 def explained(error: BaseException, label: str, advice: str = "") -> InputError:
     frames = traceback.extract_tb(error.__traceback__)
     homes = [{"numpy", "scipy"} & set(Path(frame.filename).parts) for frame in frames]
