@@ -1,6 +1,7 @@
 // target/...: ratios between kernels, each beside the figure that it should reach.
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <numeric>
 
 #include "backend/device.hpp"

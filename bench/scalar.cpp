@@ -1,4 +1,5 @@
 // The two measurements that need kernels of their own.
+#include <algorithm>
 #include <isoflow/integrate.hpp>
 #include <isoflow/systems/kepler.hpp>
 

@@ -1,5 +1,6 @@
 #include "workload.hpp"
 
+#include <algorithm>
 #include <nlohmann/json.hpp>
 
 #include "cli/console.hpp"

@@ -2,10 +2,12 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <deque>
 #include <future>
 #include <isoflow/detail/stack.hpp>
 #include <mutex>
+#include <utility>
 
 #include "backend/kernel_cache.hpp"
 #include "codegen/kernel_source.hpp"

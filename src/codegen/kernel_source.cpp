@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <algorithm>
 #include <isoflow/kernels/abi/gpu_module.hpp>
 
 #include "codegen/struct_writer.hpp"

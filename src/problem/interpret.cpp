@@ -1,4 +1,6 @@
 // Examines a typed-in system on the host, so that bad input is found before any compiling.
+#include <algorithm>
+
 #include "graph/derivative.hpp"
 #include "problem/noise.hpp"
 #include "problem/second_order.hpp"

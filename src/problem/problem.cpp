@@ -1,5 +1,7 @@
 #include "problem/problem.hpp"
 
+#include <algorithm>
+
 namespace isoflow::host {
 
 Formulas Problem::with_equations() const {

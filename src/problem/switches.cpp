@@ -1,5 +1,6 @@
 #include "problem/switches.hpp"
 
+#include <algorithm>
 #include <isoflow/kernels/features/tables/tables.hpp>
 #include <optional>
 #include <unordered_set>

@@ -1,5 +1,7 @@
 #include "problem/tables.hpp"
 
+#include <algorithm>
+
 #include "problem/splines.hpp"
 
 namespace isoflow::host {

@@ -2,6 +2,7 @@
 // into arrays that Python has made.
 #include "solver/solver.hpp"
 
+#include <algorithm>
 #include <nlohmann/json.hpp>
 
 #include "frontend/experiment/experiment_reader.hpp"

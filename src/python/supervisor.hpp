@@ -13,6 +13,7 @@
 #include <isoflow/run.hpp>
 #include <mutex>
 #include <optional>
+#include <utility>
 
 #include "backend/device.hpp"
 #include "solver/arrays.hpp"

@@ -1,5 +1,7 @@
 #include "report/fits.hpp"
 
+#include <algorithm>
+
 #include "report/plotted.hpp"
 #include "solver/highlights.hpp"
 

@@ -1,5 +1,7 @@
 #include "report/picks.hpp"
 
+#include <algorithm>
+
 #include "report/plotted.hpp"
 #include "results/summary.hpp"
 

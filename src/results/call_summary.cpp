@@ -1,5 +1,6 @@
 #include "results/call_summary.hpp"
 
+#include <algorithm>
 #include <nlohmann/json.hpp>
 
 #include "results/summary.hpp"

@@ -3,6 +3,7 @@
 
 #include <isoflow/detail/device_method.hpp>
 #include <mutex>
+#include <utility>
 
 #include "solver/event_store.hpp"
 #include "solver/pool_space.hpp"

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 namespace isoflow::host {
 
 std::string MethodSpec::stepper_text() const {

@@ -2,6 +2,7 @@
 // it, and takes microseconds over each launch. This works on the calling thread, or on a pool.
 #pragma once
 
+#include <algorithm>
 #include <cstring>
 #include <isoflow/detail/tasks.hpp>
 #include <memory>

@@ -1,6 +1,7 @@
 // What a method left on the device, reduced to the statistics that the host keeps.
 #pragma once
 
+#include <algorithm>
 #include <isoflow/detail/moment_reducer.hpp>
 
 #include "solver/device_solver.hpp"

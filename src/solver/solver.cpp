@@ -1,7 +1,9 @@
 #include "solver/solver.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <isoflow/detail/stack.hpp>
+#include <utility>
 
 #include "support/log.hpp"
 

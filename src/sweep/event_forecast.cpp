@@ -1,6 +1,8 @@
 #include "sweep/event_forecast.hpp"
 
+#include <algorithm>
 #include <isoflow/kernels/features/clock/clock.hpp>
+#include <utility>
 
 #include "solver/engine.hpp"
 #include "support/log.hpp"

@@ -1,5 +1,6 @@
 #include "sweep/verification.hpp"
 
+#include <algorithm>
 #include <nlohmann/json.hpp>
 #include <numeric>
 

@@ -8,6 +8,7 @@
 #include <isoflow/detail/stack.hpp>
 #include <isoflow/kernels/abi/gpu_module.hpp>
 #include <isoflow/kernels/workers/worker_pool.hpp>
+#include <utility>
 
 namespace isoflow::detail {
 

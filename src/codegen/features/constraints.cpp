@@ -1,6 +1,7 @@
 // M·x′ = f as rodas5p takes it, and the constraints that differentiating has hidden.
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <set>
 
 #include "codegen/struct_writer.hpp"

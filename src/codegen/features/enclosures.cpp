@@ -1,6 +1,8 @@
 // Bounds on formulas over a step: tests for narrow features, and the ranges of what is searched.
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "codegen/struct_writer.hpp"
 #include "graph/branches.hpp"
 #include "graph/enclosure.hpp"

@@ -1,6 +1,8 @@
 // The right-hand side, whole and in the halves that splitting and Nyström steppers take.
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "codegen/struct_writer.hpp"
 #include "problem/second_order.hpp"
 

@@ -1,6 +1,8 @@
 // The functions whose zeros are sought within steps, and what events do.
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "codegen/struct_writer.hpp"
 #include "graph/branches.hpp"
 #include "graph/derivative.hpp"

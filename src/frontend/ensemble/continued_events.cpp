@@ -1,5 +1,6 @@
 #include "frontend/ensemble/continued_events.hpp"
 
+#include <algorithm>
 #include <isoflow/kernels/features/clock/clock.hpp>
 #include <nlohmann/json.hpp>
 

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <isoflow/detail/stack.hpp>
 #include <nlohmann/json.hpp>
 #include <set>

@@ -1,6 +1,8 @@
 // Switches that the kernel cannot deal with.
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "frontend/experiment/experiment_reader.hpp"
 #include "graph/derivative.hpp"
 #include "graph/tape.hpp"

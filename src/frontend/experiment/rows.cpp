@@ -1,6 +1,7 @@
 // Compares a file's rows with the members that are to meet them.
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <isoflow/kernels/features/clock/clock.hpp>
 
 #include "frontend/experiment/experiment_reader.hpp"

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <isoflow/method.hpp>
 #include <nlohmann/json.hpp>
 #include <set>

@@ -1,6 +1,7 @@
 // Reads the formulas that the user typed: a whole system, or additions to a built-in one.
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 #include <isoflow/kernels/abi/projection_plan.hpp>
 #include <nlohmann/json.hpp>
