@@ -102,6 +102,7 @@ adapt_kokkos_to_later_cards() {
 
 # cuda_kokkos [NVCC]: for every card that this nvcc supports, and static, so that it can share a
 # process with the CPU's Kokkos. Its `nvcc-environment` is for building the CUDA engine likewise.
+# shellcheck disable=SC2120  # only scripts/wheel names one
 cuda_kokkos() {
   local nvcc toolkit cards oldest prefix environment
   nvcc=$(realpath "$(command -v "${1:-nvcc}")")

@@ -69,5 +69,5 @@ def test_cpp_snippets_come_from_the_compiled_example():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+    for target in re.findall(r"\]\(([^)#]+)", re.sub(r"`[^`]*`", "", page.read_text())):
         assert (page.parent / target).exists(), target

@@ -83,12 +83,14 @@ def test_outputs_peaks_and_events_see_the_whole_series(isoflow):
 
 
 def test_it_is_used_where_it_pays(isoflow):
-    def plan(**method):
-        experiment = {"system": "lorenz", "time": {"end": 1}, "methods": [method]}
+    def plan(system="lorenz", **method):
+        experiment = {"system": system, "time": {"end": 1}, "methods": [method]}
         return isoflow.call("check", isoflow.write(experiment)).stdout
 
     assert "terms in double" in plan(stepper="auto", tolerance=1e-6)
-    assert "terms in double" not in plan(stepper="auto", tolerance=1e-15)
+    assert "terms in double" not in plan(stepper="taylor", tolerance=1e-6, max_step=0.01)
+    searched = {"name": "lorenz", "events": {"top": "z - 20"}}
+    assert "terms in double" not in plan(searched, stepper="taylor", tolerance=1e-6)
     refused = equations(SPRING, {}, 1) | {"methods": [{"split": True}]}
     assert "only for the steppers taylor and auto" in isoflow.refusal(refused)
 

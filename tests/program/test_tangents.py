@@ -86,9 +86,11 @@ def test_sensitivities_with_projection(isoflow):
     c, s = np.cos(30), np.sin(30)
     exact = np.array([[-10 * s, c, s / 3], [-s - 30 * c, -3 * s, c]])
     assert results.array("sensitivities")[0] == pytest.approx(exact, abs=1e-6)
-    fastest = isoflow.run({**experiment, "methods": [{"stepper": "auto", "tolerance": 1e-11}]})
-    assert fastest.methods["default"]["stepper"] == "rkn12"
-    assert fastest.array("sensitivities")[0] == pytest.approx(exact, abs=1e-7)
+    nystrom = isoflow.run({**experiment, "methods": [{"stepper": "rkn12", "tolerance": 1e-11}]})
+    assert nystrom.array("sensitivities")[0] == pytest.approx(exact, abs=1e-7)
+    orbit = {"system": {"name": "kepler", "sensitivities": ["p2"]}, "time": {"end": 1}}
+    orbit["methods"] = [{"stepper": "auto", "tolerance": 1e-11}]
+    assert "auto: rkn12" in isoflow.call("check", isoflow.write(orbit)).stdout
     system["indicators"] = ["megno"]
     assert "cannot carry" in isoflow.refusal({**experiment, "methods": [{"stepper": "rkn8"}]})
 

@@ -4,8 +4,8 @@ import contextlib
 import copy
 import dataclasses
 from collections.abc import Callable, Sequence
-from types import SimpleNamespace
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np

@@ -123,7 +123,8 @@ void read_from_formulas(FormulaReader& reader, const Setting& entry, FormulaEven
   }
   if (entry.is_object())
     entry.allow_only({"when", "at", "every", "from", "until", "direction", "only_if", "set", "stop",
-                      "log", "on_jump", "at_start", "file", "while"});
+                      "log", "on_jump", "at_start", "while", "file", "columns", "by", "where",
+                      "origin"});
   const int timers = (entry.find("at") ? 1 : 0) + (entry.find("every") ? 1 : 0);
   if (timers + (entry.find("when") ? 1 : 0) > 1) entry.fail("give only one of when, at and every");
   (timers > 0 ? read_timer : read_crossing)(reader, entry, event);

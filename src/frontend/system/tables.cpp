@@ -39,6 +39,7 @@ Knots read_knots(const Setting& entry, FormulaReader& reader) {
       if (items.empty() || !items[0].is_text() || !seconds_of_date(items[0].text()))
         return column.numbers();
       std::vector<double> dates;
+      dates.reserve(items.size());
       for (const Setting& item : items) dates.push_back(read_date(item));
       count_days(reader, entry, dates);
       return dates;
