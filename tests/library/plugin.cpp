@@ -34,8 +34,10 @@ void run_decay(Context context) {
 
 void run_kepler(Context context) {
   context.chunk = 64;
-  context.log = [](isoflow::Severity /*severity*/, std::string_view /*text*/) {
-    require(false, "another run's message reached Kepler's log");
+  // For a GPU, its own kernel is compiled too.
+  context.log = [](isoflow::Severity /*severity*/, std::string_view text) {
+    require(text.find("kernel for kepler") != std::string_view::npos,
+            "another run's message reached Kepler's log");
   };
   const auto experiment = Experiment::from_json(
       R"({"system": "kepler", "time": {"end": "2*pi", "outputs": 2},
