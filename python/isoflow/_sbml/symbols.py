@@ -72,13 +72,19 @@ class Symbols(dict[str, Symbol]):
         self[key] = Symbol(self.fresh(key) if clashes or len(key) > 100 else key, element, value)
         return self[key]
 
+    def _of_kind(self, key: str, kind: str) -> Symbol:
+        """libSBML's validator does not get this far in a model whose units are at fault."""
+        if self[key].element.getElementName() != kind:
+            raise InputError(f"{key} is used as a {kind}, and is none")
+        return self[key]
+
     def _declare(self) -> None:
         for one in self.model.getListOfCompartments():
             self._add(one, one.getSize() if one.isSetSize() else None)
         for one in self.model.getListOfParameters():
             self._add(one, one.getValue() if one.isSetValue() else None)
         for one in self.model.getListOfSpecies():
-            symbol, home = self._add(one, None), self[one.getCompartment()]
+            symbol, home = self._add(one, None), self._of_kind(one.getCompartment(), "compartment")
             if (
                 not one.getHasOnlySubstanceUnits()
                 and home.element.getSpatialDimensionsAsDouble() != 0
@@ -103,7 +109,7 @@ class Symbols(dict[str, Symbol]):
             self._add(
                 reference, reference.getStoichiometry() if reference.isSetStoichiometry() else None
             )
-        species = self[reference.getSpecies()]
+        species = self._of_kind(reference.getSpecies(), "species")
         if not species.element.getBoundaryCondition() and not species.element.getConstant():
             species.changes.append((sign, reference, reaction))
 
