@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from calls import best_seconds
+from experiments import cost_at
 
 # From a tolerance to a call, which returns members × variables.
 Maker = Callable[[float], Callable[[], Any]]
@@ -27,7 +28,6 @@ def seconds_a_member(makers: dict[str, Maker], truth: Any, error: float) -> dict
             raise ValueError(f"{name} does not reach an error of {error}")
     best, seconds = best_seconds(calls, 3, 1), {}
     for name in makers:
-        tight_first = [key for key in calls if key.rpartition(" ")[0] == name][::-1]
-        curve = np.log([[errors[key], best[key]] for key in tight_first]).T
-        seconds[name] = float(np.exp(np.interp(np.log(error), *curve))) / members[name]
+        curve = [(errors[key], best[key]) for key in calls if key.rpartition(" ")[0] == name]
+        seconds[name] = cost_at(curve, error) / members[name]
     return seconds

@@ -33,11 +33,13 @@ def first_error(document: Any) -> str:
 def check_edition(content: bytes) -> None:
     """libSBML aborts on a level, a version or a namespace that it does not know."""
     root = re.search(rb"<sbml\s[^>]*>", content)
-    given = dict(re.findall(rb"\s(level|version)\s*=\s*[\"']([^\"']*)", root[0])) if root else {}
+    if root is None:  # compressed, or for libSBML to refuse
+        return
+    given = dict(re.findall(rb"\s(level|version)\s*=\s*[\"']([^\"']*)", root[0]))
     edition = b".".join(given.get(key, b"?") for key in (b"level", b"version"))
-    if root and not re.fullmatch(rb"[13]\.[12]|2\.[1-5]", edition):
+    if not re.fullmatch(rb"[13]\.[12]|2\.[1-5]", edition):
         refuse(f"the level and version {edition.decode(errors='replace')} of SBML")
-    if root and b"www.sbml.org/sbml/level" + edition[:1] not in root[0]:
+    if b"www.sbml.org/sbml/level" + edition[:1] not in root[0]:
         raise InputError(f"its sbml element lacks the namespace of level {edition[:1].decode()}")
 
 

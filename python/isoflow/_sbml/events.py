@@ -65,6 +65,9 @@ class Event:
         self.first_due = dues[0] if count == 1 else f"min({', '.join(dues)})"
         self.is_ready = f"(t >= {self.first_due})"
 
+    def always_ties_with(self, other: "Event") -> bool:
+        return (self.trigger, self.due, self.priority) == (other.trigger, other.due, other.priority)
+
     def noting(self) -> dict[str, str]:
         """What a change of its trigger sets."""
         rises = f"({self.trigger} && {self.was} == 0)"
@@ -136,11 +139,7 @@ def events_of(equations: Equations) -> tuple[dict[str, Any], dict[str, Any]]:
         ]
         firing = event.firing(equations)
         for other in others:
-            if (other.trigger, other.due, other.priority) == (
-                event.trigger,
-                event.due,
-                event.priority,
-            ):
+            if event.always_ties_with(other):
                 refuse(f"the random order of {event.name} and {other.name}, whose priorities tie,")
         if others:
             tie = " || ".join(f"{o.is_ready} && {o.priority} == {event.priority}" for o in others)
