@@ -94,10 +94,11 @@ bool FunctionWriter::wants_loops(const std::vector<Case>& cases) const {
   for (const Case& entry : cases) {
     for (const NodeId root : roots_of(entry, targets)) roots.push_back(root);
   }
-  const Nodes used = system_.graph.reachable(roots);
+  Graph& graph = system_.graph;
+  if (loops_ && graph.reachable(roots).size() > most_nodes) return true;
   int cost = 0;
-  for (const NodeId id : used) cost += cost_of(system_.graph[id].op);
-  return (loops_ && used.size() > most_nodes) || cost > most_straight_instructions;
+  for (const NodeId id : graph.reachable(graph.lowered(roots))) cost += cost_of(graph[id].op);
+  return cost > most_straight_instructions;
 }
 
 void FunctionWriter::function(const std::string& signature, const std::vector<Case>& cases) {
