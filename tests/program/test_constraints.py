@@ -163,3 +163,24 @@ def test_other_steppers_are_refused():
     experiment = constrained({"x": "-z"}, {"z": "z - x"}, {"x": 1, "z": 0}, 1)
     with pytest.raises(InputError, match="cannot take constraints; use auto"):
         run(experiment | {"methods": [{"stepper": "dop853"}]})
+
+
+RAMP = {"u": {"x": [0, 1, 2], "y": [1, 2, 4]}}
+
+
+@pytest.mark.parametrize(
+    ("rate", "constraints", "event", "final"),
+    [
+        ("z", {"z": "z - u(t)"}, {"while": "x > 2", "set": {"x": "x - 2"}}, [0.5, 4]),
+        ("z", {"z": "z - if(t > 2, 9, 1)"}, {"while": "x > 5", "set": {"x": 0}}, [2, 1]),
+        ("u(t)", {}, {"while": "t >= 2 && x > 3", "set": {"x": "x - 2", "z": "u(t)"}}, [2.5, 4]),
+    ],
+)
+def test_an_event_that_loops_reads_nothing_beyond_the_end(rate, constraints, event, final):
+    rates = {"x": rate} if constraints else {"x": rate, "z": "0"}
+    experiment = constrained(rates, constraints, {"x": 0, "z": 1}, 2, events={"drain": event})
+    if not constraints:
+        del experiment["system"]["constraints"]
+    if "u(t)" in str(experiment):
+        experiment["system"]["tables"] = RAMP
+    assert run(experiment).final[0] == pytest.approx(final, abs=1e-8)

@@ -62,15 +62,18 @@ ISOFLOW_OUTLINED typename M::Wide choose_modes(const M& model, const Job& job, M
   if constexpr (M::timed_switches == 0) {
     model.set_modes(member.time(job), member.x, lanes, member.p);
   } else {
+    // An event that loops may come at the very end. But a table may end there too, and the last
+    // state meets the constraints as they are at the end itself.
+    constexpr bool looks_beyond =
+        M::extras().loops && !M::constrained && !provides<TableData, typename M::System>;
     Wide slack = switch_slack(job, member);
     Waits<M> waits;
     // A surface such as t + 1e6 is rounded more coarsely than t is.
     for (int round = 0; round < 64 && any(lanes); ++round, slack *= Wide(4)) {
-      // An event that loops may come at the very end.
       const auto has_room =
-          member.t + slack < member.end(job) || typename M::WideMask(M::extras().loops);
-      // The last state meets the constraints as they are at the end itself.
-      const Wide at_end = M::constrained ? member.t : max(member.t - slack, member.start(job));
+          member.t + slack < member.end(job) || typename M::WideMask(looks_beyond);
+      const Wide at_end =
+          M::jumps_at_switches ? member.t : max(member.t - slack, member.start(job));
       probe = select(convert<typename M::WideMask>(lanes),
                      select(has_room, member.t + slack, at_end), probe);
       model.set_modes(member.time(job, probe), member.x, lanes, member.p);
