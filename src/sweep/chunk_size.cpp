@@ -15,7 +15,10 @@ std::int64_t power_of_two_within(double limit, std::int64_t least) {
 
 ChunkSize::ChunkSize(const Experiment& experiment, const Layout& layout, const DeviceFacts& device,
                      std::int64_t requested)
-    : members_(experiment.ensemble.size), leaf_(layout.leaf), adapts_(requested == 0) {
+    : members_(experiment.ensemble.size),
+      leaf_(layout.leaf),
+      seconds_to_touch_(device.is_gpu ? 0 : 0.5e-9 * layout.bytes_per_member),
+      adapts_(requested == 0) {
   const double memory =
       static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   // Each halving of the chunk adds a node to those that wait to be merged. So where nodes are
@@ -45,15 +48,28 @@ double ChunkSize::bytes(const Layout& layout) const {
          layout.node_bytes * (2 + std::log2(chunks));
 }
 
-void ChunkSize::observe(std::int64_t size, double seconds, double event_bytes) {
-  if (!adapts_ || size < wanted_) return;
+void ChunkSize::observe(const Timing& chunk, std::int64_t share, bool is_rehearsal) {
+  if (!adapts_ || chunk.size < wanted_) return;
   constexpr double roomy_events = 8e6;
-  if (seconds < 0.5 && event_bytes < roomy_events) wanted_ = std::min(2 * wanted_, largest_);
-  if (event_bytes > 4 * roomy_events) wanted_ = std::max(wanted_ / 2, leaf_);
+  const auto should_double = [&] {
+    const auto size = static_cast<double>(wanted_);
+    const double scale = size / static_cast<double>(chunk.size), seconds = scale * chunk.seconds;
+    // Each chunk that is spared saves its launches, and the wait for its last members.
+    const double saved = (2e-4 + 0.05 * seconds) * static_cast<double>(share) / (2 * size);
+    return seconds < 0.5 && scale * chunk.event_bytes < roomy_events &&
+           saved > 2 * size * seconds_to_touch_;
+  };
+  const std::int64_t most = std::min(chunk.size * (is_rehearsal ? 256 : 2), largest_);
+  while (wanted_ < most && should_double()) wanted_ *= 2;
+  if (chunk.event_bytes > 4 * roomy_events) wanted_ = std::max(wanted_ / 2, leaf_);
 }
 
 Dealer::Dealer(const Tally& earlier, std::int64_t members, std::int64_t leaf, int ranks)
-    : members_(members), left_(members - earlier.members()), leaf_(leaf), ranks_(ranks) {
+    : members_(members),
+      left_(members - earlier.members()),
+      trifle_(left_ / 32 / ranks),
+      leaf_(leaf),
+      ranks_(ranks) {
   std::int64_t end = members;
   for (auto done = earlier.done.rbegin(); done != earlier.done.rend(); end = done++->first) {
     if (done->end() < end) gaps_.push_back({done->end(), end - done->end()});
@@ -67,8 +83,7 @@ Stretch Dealer::deal(std::int64_t wanted) {
   std::int64_t size = wanted;
   const auto is_too_large = [&] {
     // Near the end, smaller chunks keep every rank at work.
-    const bool starves =
-        ranks_ > 1 && (size > wanted / 16 ? 2 * ranks_ : ranks_ - 1) * size >= left_;
+    const bool starves = ranks_ > 1 && ranks_ * size > left_ && size > trifle_;
     return starves || gap.first % size != 0 || (size > gap.count && gap.end() < members_);
   };
   while (size > leaf_ && is_too_large()) size /= 2;

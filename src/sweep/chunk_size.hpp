@@ -10,6 +10,12 @@ namespace isoflow::host {
 // clock: chunks start small and double while they are quick. A size is always a power of two.
 class ChunkSize {
  public:
+  struct Timing {
+    std::int64_t size;
+    double seconds;
+    double event_bytes;
+  };
+
   // `requested` may be 0.
   ChunkSize(const Experiment& experiment, const Layout& layout, const DeviceFacts& device,
             std::int64_t requested);
@@ -18,12 +24,16 @@ class ChunkSize {
   std::int64_t wanted() const { return wanted_; }
   // Of the largest chunk, and of the statistics so far.
   double bytes(const Layout& layout) const;
-  void observe(std::int64_t size, double seconds, double event_bytes);
+  // Chunks must double one by one to stay nodes of the tree, and each small one may have to wait
+  // for a slow member. So a long run first times a chunk that it does not keep.
+  bool wants_rehearsal(std::int64_t share) const { return adapts_ && share >= 256 * wanted_; }
+  // `share` is about how many members this rank has left.
+  void observe(const Timing& chunk, std::int64_t share, bool is_rehearsal);
 
  private:
   std::int64_t members_;
   std::int64_t leaf_;
-
+  double seconds_to_touch_;  // a member's memory for the first time
   std::int64_t largest_;
   std::int64_t wanted_;
   bool adapts_;
@@ -41,6 +51,7 @@ class Dealer {
   std::vector<Stretch> gaps_;  // the next is last
   std::int64_t members_;
   std::int64_t left_;
+  std::int64_t trifle_;  // a chunk that is not worth sharing out
   std::int64_t leaf_;
   int ranks_;
 };

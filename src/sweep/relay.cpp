@@ -63,6 +63,8 @@ void Relay::noting_failure(const std::function<void()>& work) {
 Tally Relay::run() {
   parts_.engine.keep_events(parts_.rows == nullptr ? temporary_folder()
                                                    : parts_.rows->spill_folder());
+  if (parts_.sizes.wants_rehearsal(share()))
+    noting_failure([&] { integrate({0, parts_.sizes.wanted()}, true); });
   for (Stretch node = claim(0); node.count > 0;) {
     std::int64_t finished = 0;
     noting_failure([&] {
@@ -101,7 +103,12 @@ Stretch Relay::answer(const Claim& claim) {
   return halted_ ? Stretch{} : dealer_.deal(claim.wanted);
 }
 
-Chunk Relay::integrate(const Stretch& node) try {
+// Only rank 0 knows how many are done.
+std::int64_t Relay::share() const {
+  return (parts_.experiment.ensemble.size - finished_) / parts_.ranks.count();
+}
+
+Chunk Relay::integrate(const Stretch& node, bool is_rehearsal) try {
   const Stopwatch watch;
   const std::int64_t count = std::min(node.count, parts_.experiment.ensemble.size - node.first);
   const std::function<void()> meanwhile = [this] { serve(); };
@@ -112,7 +119,7 @@ Chunk Relay::integrate(const Stretch& node) try {
     event_bytes += static_cast<double>(sizeof(double) * part.events.width() * part.events.count());
     part.seconds /= parts_.ranks.count();
   }
-  parts_.sizes.observe(node.count, watch.seconds(), event_bytes);
+  parts_.sizes.observe({node.count, watch.seconds(), event_bytes}, share(), is_rehearsal);
   return chunk;
 } catch (const std::bad_alloc& error) {
   throw std::runtime_error(fmt::format(

@@ -48,7 +48,8 @@ class Relay {
   void noting_failure(const std::function<void()>& work);
   Stretch claim(std::int64_t finished);
   Stretch answer(const Claim& claim);
-  Chunk integrate(const Stretch& node);
+  std::int64_t share() const;
+  Chunk integrate(const Stretch& node, bool is_rehearsal = false);
   void keep(Chunk& chunk, std::int64_t span);
   void send(Chunk chunk, std::int64_t span) const;
   std::vector<EventStore>& events_from(int rank);

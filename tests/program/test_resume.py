@@ -142,6 +142,19 @@ def test_ranks_write_one_set_of_the_same_bits(isoflow, uninterrupted, ranks):
     assert results.bits() == uninterrupted
 
 
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=needs_mpi)])
+def test_the_chunk_that_a_long_run_only_times_leaves_no_mark(isoflow, ranks):
+    long_run = {
+        "system": {"name": "lorenz", "events": {"rise": {"when": "z - 1", "direction": 1}}},
+        "time": {"end": 0.3, "outputs": 3},
+        "ensemble": {"size": 140_000, "values": {"rho": {"uniform": [5, 28]}}},
+        "methods": [{"tolerance": 1e-4}],
+    }
+    timed = isoflow.run(long_run, "--threads", 1, launcher=mpirun(ranks) if ranks > 1 else ())
+    assert len(timed.table("events")) > 1000
+    assert timed.bits() == isoflow.run(long_run, "--chunk", 4096).bits()
+
+
 @needs_mpi
 def test_ranks_resume_what_one_process_began(isoflow, uninterrupted):
     leave_unfinished(isoflow)
