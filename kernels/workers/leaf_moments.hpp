@@ -17,8 +17,8 @@ ISOFLOW_FUNCTION double fold_lanes(const T& lanes, Join join, int first = 0) {
 
 // The careful form skips values that are not finite, and works in Moments::unit(). The other costs
 // half as much, and says where that was needed by a count of NaN.
-template <bool Careful, class T, class Stored>
-ISOFLOW_FUNCTION Moments two_passes(const Stored* values, int64_t stride, int size) {
+template <bool Careful, class T, class Stored, class Size>
+ISOFLOW_FUNCTION Moments two_passes(const Stored* values, int64_t stride, Size size) {
   constexpr int width = ScalarTraits<T>::width;
   const auto total = [](const T& lanes) {
     return fold_lanes<width>(lanes, [](double a, double b) { return a + b; });
@@ -27,9 +27,14 @@ ISOFLOW_FUNCTION Moments two_passes(const Stored* values, int64_t stride, int si
     return fold_lanes<width>(lanes, [](double a, double b) { return min(a, b); });
   };
   const auto each = [&](auto visit) {
-    for (int at = 0; at < size; at += width) {
+    const auto take = [&](int at) {
       const T value = load_members<T>(values + at * stride, min(size - at, int{width}));
       visit(value, Careful ? is_finite(value) : MaskOf<T>(true));
+    };
+    if constexpr (is_same_v<Size, int>) {
+      for (int at = 0; at < size; at += width) take(at);
+    } else {
+      unroll<Size::value / width>([&](int done) { take(done * width); });
     }
   };
 
@@ -40,7 +45,7 @@ ISOFLOW_FUNCTION Moments two_passes(const Stored* values, int64_t stride, int si
     least = min(select(valid, value, least), least);
     most = max(select(valid, value, most), most);
   });
-  Moments moments{Careful ? total(count) : size, 0, 0, smallest(least), -smallest(-most)};
+  Moments moments{Careful ? total(count) : int{size}, 0, 0, smallest(least), -smallest(-most)};
   const double unit = moments.unit();
   if (!Careful && !(is_finite(total(sum)) && unit == 1)) return {not_a_number};
   if (moments.count == 0) return moments;
@@ -61,11 +66,11 @@ ISOFLOW_FUNCTION Moments two_passes(const Stored* values, int64_t stride, int si
   return moments;
 }
 
-// The stride is 1 if T is a pack.
-template <class T, class Stored>
-ISOFLOW_FUNCTION Moments leaf_moments(const Stored* values, int64_t stride, int size) {
+// The stride is 1 if T is a pack. A size that is a Constant unrolls the loops.
+template <class T, class Stored, class Size>
+ISOFLOW_FUNCTION Moments leaf_moments(const Stored* values, int64_t stride, Size size) {
   const Moments quick = two_passes<false, T>(values, stride, size);
-  return quick.count > 0 ? quick : two_passes<true, T>(values, stride, size);
+  return quick.count > 0 ? quick : two_passes<true, T>(values, stride, int{size});
 }
 
 }  // namespace isoflow::detail

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <isoflow/kernels/loop/step_loop.hpp>
+#include <isoflow/kernels/workers/warp_pool.hpp>
 
 namespace isoflow::detail {
 
@@ -17,7 +18,8 @@ struct Slice {
 template <class M>
 size_t parking_bytes(const typename M::System& system) {
   const size_t scalars = M::in_arena ? arena_scalars(system, Member<M>::vectors, 1, M::serial) : 0;
-  return (sizeof(Member<M>) + scalars * sizeof(typename M::Scalar) + 7) / 8 * 8;
+  return (sizeof(Member<M>) + scalars * sizeof(typename M::Scalar) + 7) / 8 * 8 +
+         pool_bytes_a_thread<M>;
 }
 
 template <class Stored>
@@ -38,8 +40,20 @@ struct MemberQueue {
     member.clear(model);
     if constexpr (M::lags) lend_rings(model, job, member, worker);
     if (slice.resumes) take_up(model, place<M>(worker), member);
-    // One flat loop with one counter: from an inner loop, nvcc would hoist the tolerances into
-    // registers that the stages need.
+#ifdef __CUDA_ARCH__
+    if constexpr (pools_in_warps<M>) {
+      work_with_warp(model, member, worker);
+    } else
+#endif
+      work_alone(model, member);
+    if (slice.turns > 0) park(model, member, place<M>(worker));
+  }
+
+ private:
+  // One flat loop with one counter: from an inner loop, nvcc would hoist the tolerances into
+  // registers that the stages need.
+  template <class M>
+  ISOFLOW_FUNCTION void work_alone(const M& model, Member<M>& member) const {
     for (unsigned left = slice.turns * attempts_per_turn;; --left) {
       if (left % attempts_per_turn == 0) {
         if (!member.running() && !change_member(model, member)) break;
@@ -51,28 +65,26 @@ struct MemberQueue {
         if (is_requested(job.cancellation)) return;
 #endif
       }
-      if (member.running() && !waits_for_company(member, left)) attempt(model, job, member);
+      if (member.running()) attempt(model, job, member);
     }
-    if (slice.turns > 0) park(model, member, place<M>(worker));
   }
 
- private:
-  // A costly interpolant would serve few of a warp's threads on almost every attempt. So a thread
-  // whose next step holds an output sits out, until a third of the warp does or the turn ends.
-  template <class M>
-  ISOFLOW_FUNCTION static bool waits_for_company([[maybe_unused]] const Member<M>& member,
-                                                 [[maybe_unused]] unsigned left) {
 #ifdef __CUDA_ARCH__
-    if constexpr (M::serial && M::needs(need::outputs) && M::Stepper::pools_outputs &&
-                  M::watched + M::quadratures == 0 && !M::lags) {
-      const bool is_due = member.outputs->next_time <= member.t + member.control.length;
-      const unsigned present = __activemask();
-      const bool are_few = 3 * __popc(__ballot_sync(present, is_due)) < __popc(present);
-      return is_due && are_few && left % attempts_per_turn != 1;
+  // No thread leaves before the others, or before the pool is empty.
+  template <class M>
+  __device__ void work_with_warp(const M& model, Member<M>& member, int64_t worker) const {
+    const WarpPool<M> pool(warp_parking(worker) + threads_in_a_warp * parked_bytes<M>());
+    bool is_ending = false;
+    for (unsigned left = slice.turns * attempts_per_turn;; --left) {
+      if (left % attempts_per_turn == 0 && !is_ending) {
+        const bool has_member = member.running() || change_member(model, member);
+        is_ending = !__any_sync(whole_warp, has_member) || (left == 0 && slice.turns > 0);
+      }
+      if (pool.interpolate(model, job, is_ending) == 0 && is_ending) break;
+      if (member.running() && !is_ending) attempt(model, job, member, pool);
     }
-#endif
-    return false;
   }
+#endif
 
   // One answer for all of a team's threads.
   template <class M>
@@ -93,9 +105,20 @@ struct MemberQueue {
     return true;
   }
 
+  // A warp's share of the parking has its members, and then its pool.
+  ISOFLOW_FUNCTION char* warp_parking(int64_t worker) const {
+    return slice.parking + (worker - worker % threads_in_a_warp) * slice.bytes_each;
+  }
+  template <class M>
+  ISOFLOW_FUNCTION size_t parked_bytes() const {
+    return slice.bytes_each - pool_bytes_a_thread<M>;
+  }
+
   template <class M>
   ISOFLOW_FUNCTION Member<M>& place(int64_t worker) const {
-    auto* own = reinterpret_cast<Member<M>*>(slice.parking + worker * slice.bytes_each);
+    auto* own = reinterpret_cast<Member<M>*>(
+        pools_in_warps<M> ? warp_parking(worker) + worker % threads_in_a_warp * parked_bytes<M>()
+                          : slice.parking + worker * slice.bytes_each);
     // Or nvcc tests for null on the way to each base class, and the lean kernels spill.
     if (own == nullptr) __builtin_unreachable();
     return *own;

@@ -1,18 +1,9 @@
-// Some interpolants cost as much as a step, and on most turns only a few lanes have an
-// output due or a peak to find. Their steps are copied here, and interpolated once they fill a
-// pack.
+// Where a pack of lanes looks inside its steps: at once, or when deferred ones fill a pack.
 #pragma once
 
-#include <isoflow/kernels/loop/inside_step.hpp>
+#include <isoflow/kernels/workers/deferred_step.hpp>
 
 namespace isoflow::detail {
-
-template <class M>
-inline constexpr bool is_worth_pooling = ((M::Stepper::pools_outputs && M::needs(need::outputs)) ||
-                                          (M::peaks > 0 && (M::Stepper::pools_outputs ||
-                                                            M::Stepper::bounds_steps))) &&
-                                         M::interrupts + M::timers + M::quadratures == 0 &&
-                                         !M::large && !M::observes && !M::lags;
 
 template <class M, bool Pools = is_worth_pooling<M>>
 class OutputPool {
@@ -52,13 +43,14 @@ class OutputPool<M, true> {
   using T = typename M::Scalar;
   using Mask = typename M::Mask;
   using Wide = typename M::Wide;
-  using Stages = decltype(work_space(declval<M&>()));
+  using Stages = typename DeferredStep<M>::Stages;
 
  public:
-  explicit OutputPool(M& model) : member_(model) {
-    member_.clear(model);
+  explicit OutputPool(M& model) : steps_(model) {
+    steps_.member.clear(model);
+    steps_.t_new = 0;
     for (int row = 0; row < Stepper::rows; ++row)
-      model.for_each([&](int i) { k_[row][i] = y_[i] = T(0); });
+      model.for_each([&](int i) { steps_.k[row][i] = steps_.y[i] = T(0); });
   }
 
   template <class Job>
@@ -75,7 +67,10 @@ class OutputPool<M, true> {
 
   template <class Job>
   void flush(const M& model, const Job& job) {
-    if (count_ > 0) interpolate(model, job, member_, lane_numbers<T>() < T(count_), k_, y_, t_new_);
+    if (count_ > 0) {
+      interpolate(model, job, steps_.member, lane_numbers<T>() < T(count_), steps_.k, steps_.y,
+                  steps_.t_new);
+    }
     count_ = 0;
   }
 
@@ -84,26 +79,10 @@ class OutputPool<M, true> {
   ISOFLOW_OUTLINED void add(const M& model, const Job& job, Member<M>& member, int at,
                             const Stages& k, const T* y, const Wide& t_new) {
     const int to = count_++;
-    const auto copy = [&](const auto& from, auto& target) { set_lane(target, to, lane(from, at)); };
-    Member<M>::template for_each_field<true>(model, member, member_, copy);
-    copy(t_new, t_new_);
-    model.for_each([&](int i) { copy(y[i], y_[i]); });
-    unroll<Stepper::rows>([&](auto row) {
-      if constexpr (Stepper::interpolant_reads(decltype(row)::value))
-        model.for_each([&](int i) { copy(k[row][i], k_[row][i]); });
+    steps_.for_each_field(model, member, k, y, t_new, [&](const auto& from, auto& target) {
+      set_lane(target, to, lane(from, at));
     });
-    const auto list = outputs_of(job, member, at);
-    int64_t next = whole(member.outputs->next, at);
-    int64_t inside = 0;
-    for (; list.due(next) <= lane(t_new, at); ++next)
-      inside += list.due(next) < lane(t_new, at) ? 1 : 0;
-    // What interpolating will take. Without dense output, that is a step for each output inside.
-    constexpr int fixed = Stepper::template interpolant_evaluations<M>;
-    set_lane(*member.evaluations, at,
-             whole(*member.evaluations, at) +
-                 (fixed > 0 || M::searches ? fixed : inside * (Stepper::evaluations - 1)));
-    set_lane(member.outputs->next, at, next);
-    set_lane(member.outputs->next_time, at, list.due(next));
+    pass_outputs(job, member, at, lane(t_new, at));
     if (count_ == T::width) flush(model, job);
   }
 
@@ -115,10 +94,7 @@ class OutputPool<M, true> {
     look_inside(model, job, member, step_to(job, member, t_new, due), k, y, t_new);
   }
 
-  Member<M> member_;
-  Stages k_;
-  typename Member<M>::Vector y_;
-  Wide t_new_ = 0;
+  DeferredStep<M> steps_;
   int count_ = 0;
 };
 

@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BUDGET = {
     ("lean", "double"): 128,
     ("lean", "float"): 80,
-    ("outputs", "double"): 200,
+    ("outputs", "double"): 232,  # a thread holds its own member while it interpolates another's
     ("outputs", "float"): 128,
 }
 USAGE = re.compile(

@@ -42,7 +42,9 @@ struct SpreadRows {
         static_cast<int>(math::min<std::int64_t>(columns_per_task, rows.length - first));
     const Real* source = rows.of<Real>(member) + first;
     double* target = &table(member, first);
-    for (int i = 0; i < count; ++i, target += table.column_stride) *target = source[i];
+    const auto copy = [&](int i) { *target = source[i], target += table.column_stride; };
+    if (count == columns_per_task) return detail::unroll<columns_per_task>(copy);
+    for (int i = 0; i < count; ++i) copy(i);
   }
 };
 
@@ -212,10 +214,21 @@ struct PickCells {
   const MemberRecord* records;  // or null
   double* rows;
 
+  static constexpr int cells_per_task = 8;
+
+  KOKKOS_INLINE_FUNCTION std::int64_t tasks_per_row() const {
+    return (width + cells_per_task - 1) / cells_per_task;
+  }
+
   KOKKOS_INLINE_FUNCTION void operator()(std::int64_t task) const {
-    const std::int64_t member = members == nullptr ? task / width : members[task / width];
+    const std::int64_t row = task / tasks_per_row();
+    const std::int64_t first = (task - row * tasks_per_row()) * cells_per_task;
+    const std::int64_t member = members == nullptr ? row : members[row];
     const bool is_lost = records != nullptr && failed(records[member].status);
-    rows[task] = is_lost ? detail::not_a_number : columns[task % width].data[member];
+    const auto count = static_cast<int>(math::min<std::int64_t>(cells_per_task, width - first));
+    for (int i = 0; i < count; ++i)
+      rows[row * width + first + i] =
+          is_lost ? detail::not_a_number : columns[first + i].data[member];
   }
 };
 

@@ -59,8 +59,8 @@ class Transfer {
     Column* sources = column_buffer_.reserve(width);
     detail::copy_to_device(exec_, columns.data(), width, sources);
     double* target = place_for(rows, row_buffer_, width * count);
-    detail::launch_tasks("isoflow::pick_cells", exec_, width * count,
-                         PickCells{sources, width, on_device(members, count), records, target});
+    const PickCells kernel{sources, width, on_device(members, count), records, target};
+    detail::launch_tasks("isoflow::pick_cells", exec_, count * kernel.tasks_per_row(), kernel);
     bring_home(target, width * count, rows);
   }
 

@@ -11,6 +11,7 @@
 namespace isoflow::detail {
 
 inline constexpr int usual_leaf = 64;
+inline constexpr int usual_block = 128;  // threads, on a GPU
 
 // The values of `members` members in each column, in leaves of `leaf` members.
 template <class Stored>
@@ -55,7 +56,7 @@ struct LeafMoments {
 template <class Exec, class Stored>
 struct BlockMoments {
   using Team = typename Kokkos::TeamPolicy<Exec>::member_type;
-  static constexpr int width = 32;  // leaves
+  static constexpr int width = 64;  // leaves
   Leaves<Stored> leaves;
   std::int64_t per_column;
   Moments* nodes;
@@ -88,23 +89,26 @@ struct BlockMoments {
     const std::int64_t stride = leaves.table.member_stride;
     const int rank = team.team_rank();
     const int threads = team.team_size();
-    // The usual case goes without dividing, which would cost more than all the sums.
-    if (leaf == usual_leaf && stride == 1 && threads % usual_leaf == 0) {
+    // The usual case has constant bounds, since indices would cost more than all the sums.
+    if (size == width * usual_leaf && stride == 1 && threads == usual_block) {
       double* target = &shared.values[rank / usual_leaf][rank % usual_leaf];
-      const int jump = threads / usual_leaf * (usual_leaf + 1);
-      for (int at = rank; at < size; at += threads, target += jump) *target = source[at];
+      constexpr int jump = usual_block / usual_leaf * (usual_leaf + 1);
+      unroll<width * usual_leaf / usual_block>(
+          [&](int turn) { target[turn * jump] = source[rank + turn * usual_block]; });
+      team.team_barrier();
+      if (rank < width)
+        shared.tree[rank] = leaf_moments<double>(shared.values[rank], 1, Constant<usual_leaf>{});
       team.team_barrier();
     } else {
       together(size, [&](int at) { shared.values[at / leaf][at % leaf] = source[at * stride]; });
-    }
-    together(filled, [&](int at) {
-      shared.tree[at] = leaf_moments<double>(shared.values[at], 1, min(size - at * leaf, leaf));
-    });
-    for (int gap = 1; gap < filled; gap *= 2) {
-      together((filled - gap - 1) / (2 * gap) + 1, [&](int pair) {
-        const int at = 2 * gap * pair;
-        shared.tree[at] = merged(shared.tree[at], shared.tree[at + gap]);
+      together(filled, [&](int at) {
+        shared.tree[at] = leaf_moments<double>(shared.values[at], 1, min(size - at * leaf, leaf));
       });
+    }
+    for (int gap = 1; gap < filled; gap *= 2) {
+      for (int at = 2 * gap * rank; at + gap < filled; at += 2 * gap * threads)
+        shared.tree[at] = merged(shared.tree[at], shared.tree[at + gap]);
+      team.team_barrier();
     }
     if (team.team_rank() == 0) nodes[column * per_column + node] = shared.tree[0];
     team.team_barrier();
@@ -138,7 +142,7 @@ class MomentReducer {
  public:
   // A `block_size` of 0 gives the leaves to tasks and not to blocks. The tree is the same either
   // way.
-  explicit MomentReducer(const Exec& exec, int block_size = runs_on_host<Exec> ? 0 : 128)
+  explicit MomentReducer(const Exec& exec, int block_size = runs_on_host<Exec> ? 0 : usual_block)
       : exec_(exec), block_size_(block_size) {}
 
   // `leaf` is a power of two, up to usual_leaf.

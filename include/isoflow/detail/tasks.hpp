@@ -70,6 +70,15 @@ std::int64_t team_count(const Exec& exec, std::int64_t tasks, [[maybe_unused]] s
   return worker_count(exec, tasks, resident_teams);
 }
 
+// The most workers that a job can use. Each needs a ring of its own if members have pasts.
+// Otherwise threads come in whole warps, since those may share a pool of steps.
+template <class Stored>
+std::int64_t tasks_of(const Job<Stored>& job, bool on_threads) {
+  if (job.past.count > 0) return std::min(job.past.count, job.members);
+  const int together = on_threads ? threads_in_a_warp : 1;
+  return (job.members + together - 1) / together * together;
+}
+
 // A card that drives a display ends a kernel that runs for a few seconds, and no card can be
 // interrupted within one.
 inline double launch_seconds() {

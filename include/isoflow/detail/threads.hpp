@@ -21,7 +21,7 @@ void integrate_on_threads(const Exec& exec, const System& system, const Job<Stor
   static_assert(!is_large<System>, "isoflow: a large system needs a team");
   using M = decltype(serial_model<Real, RecipeType>(system));
   using Worker = ThreadWorker<Real, RecipeType, System, MemberQueue<Stored>>;
-  const std::int64_t workers = worker_count(exec, job.members, Occupancy<M>::threads);
+  const std::int64_t workers = worker_count(exec, tasks_of(job, true), Occupancy<M>::threads);
   using Bounds = Kokkos::LaunchBounds<threads_in_a_block, Occupancy<M>::blocks>;
   drain_queue(exec, job, workers, system.variables + M::hidden, parking_bytes<M>(system),
               [&](const MemberQueue<Stored>& queue) {

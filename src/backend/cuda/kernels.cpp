@@ -83,8 +83,7 @@ class CudaKernels : public Kernels {
     const detail::GpuModuleFacts facts = facts_for(exec, system);
     const bool is_lean = facts.lean.resident > 0 && detail::covers(facts.lean_needs, job.needs);
     const detail::GpuKernelFacts& kernel = is_lean ? facts.lean : facts.full;
-    const Grid grid(exec, kernel, facts.team_size,
-                    job.past.count > 0 ? std::min(job.past.count, job.members) : job.members);
+    const Grid grid(exec, kernel, facts.team_size, detail::tasks_of(job, facts.team_size == 0));
     detail::drain_queue(exec, job, grid.workers(), facts.components, kernel.parking_bytes,
                         [&](const detail::MemberQueue<double>& queue) {
                           launch(exec, is_lean ? "isoflow_lean" : "isoflow_full", grid, system,
