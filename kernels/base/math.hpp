@@ -82,6 +82,19 @@ ISOFLOW_FUNCTION T inverse_sqrt(const T& x) {
 #endif
 }
 
+template <class T>
+ISOFLOW_FUNCTION T inverse_sqrt_cubed(const T& x) {
+  const T root = inverse_sqrt(x);
+  return root * (root * root);
+}
+
+/// For a value that is loaded once and used several times. On lanes, a compiler takes loads to be
+/// free, and would repeat this one for each use.
+template <class T>
+ISOFLOW_FUNCTION T in_registers(T value) {
+  return value;
+}
+
 /// The pair for about the price of one.
 template <class T>
 ISOFLOW_FUNCTION void sin_cos(const T& x, T& sine, T& cosine) {

@@ -8,6 +8,12 @@ namespace isoflow::detail {
 
 using namespace math;  // NOLINT(google-build-using-namespace)
 
+#if defined(__AVX512F__) || defined(__aarch64__)
+inline constexpr int vector_registers = 32;
+#else
+inline constexpr int vector_registers = 16;
+#endif
+
 template <class T>
 struct ScalarTraits {
   using Real = T;

@@ -322,10 +322,16 @@ class Attempt {
     const WideMask arrived = member.t >= member.end(job);
     const Mask chatters =
         M::may_stall ? halts.fell_through || *member.events.stalls > T(most_stalls) : Mask(false);
-    WideMask exhausted = member.attempts >= job.settings.max_steps;
+    const int64_t most = job.settings.max_steps;
+    WideMask exhausted =
+        member.attempts >=
+        (watches_stiffness<M> ? min<int64_t>(most, attempts_between_checks) : most);
     if constexpr (watches_stiffness<M>) {
-      const WideMask due = is_due_for_check(member.attempts) && member.running();
-      if (any(due)) exhausted = exhausted || check_stiffness(model, job, member, length, due);
+      if (any(exhausted)) {
+        const WideMask due = is_due_for_check(member.attempts) && member.running();
+        exhausted = member.attempts >= most;
+        if (any(due)) exhausted = exhausted || check_stiffness(model, job, member, length, due);
+      }
     }
     const WideMask finished =
         member.running() &&

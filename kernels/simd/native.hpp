@@ -99,6 +99,14 @@ inline constexpr bool has_fma = true;
 inline constexpr bool has_fma = false;
 #endif
 
+template <class V>
+inline V in_register(V x) {
+#if defined(__SSE2__)
+  asm("" : "+v"(x));
+#endif
+  return x;
+}
+
 // Subtracting zero spreads a number over the lanes and, unlike adding it, keeps the sign of −0.
 template <class V>
 inline V filled(Element<V> value) {
@@ -138,6 +146,26 @@ inline V select(Mask<V> mask, V a, V b) {
   ISOFLOW_RETURN_X86(blendv, b, a, V(mask))
 #else
   return V((mask & Mask<V>(a)) | (~mask & Mask<V>(b)));
+#endif
+}
+
+// Lanes [first, first + count) of `target` take the numbers at `source`. Written whole, it can be
+// read at once, and otherwise that waits for the stores to reach the cache.
+template <class V>
+inline void replace_lanes(V& target, int first, int count, const void* source) {
+#if defined(__AVX512F__)
+  const auto lanes = Mask<V>(((1U << count) - 1) << first);
+  if constexpr (is_double<V>) {
+    target = _mm512_mask_expandloadu_pd(target, lanes, source);
+  } else {
+    target = _mm512_mask_expandloadu_ps(target, lanes, source);
+  }
+#else
+  constexpr size_t bytes = sizeof(Element<V>);
+  if (count == size<V>) return void(__builtin_memcpy(&target, source, sizeof(V)));
+  for (int i = 0; i < count; ++i)
+    __builtin_memcpy(reinterpret_cast<char*>(&target) + (first + i) * bytes,
+                     static_cast<const char*>(source) + i * bytes, bytes);
 #endif
 }
 
@@ -265,6 +293,23 @@ inline V inverse_sqrt(V x) {
 #endif
 }
 
+// Likewise straight from the estimate, which shortens the wait for a force.
+template <class V>
+inline V inverse_sqrt_cubed(V x) {
+#if defined(__AVX512F__)
+  const V one = filled<V>(1);
+  const V guess = rough_inverse_sqrt(x), square = guess * guess, cube = square * guess;
+  const V residual = min(fma(-x, square, one), one);
+  V series = filled<V>(1.5);
+  if constexpr (is_double<V>)
+    series = fma(fma(residual, filled<V>(2.1875), filled<V>(1.875)), residual, series);
+  return cube * fma(residual, series, one);
+#else
+  const V root = inverse_sqrt(x);
+  return root * (root * root);
+#endif
+}
+
 // Vector `index` of the lanes in `parts`, taken from float to double or back.
 template <class V, class Other>
 inline V converted(const Other* parts, int index) {
@@ -294,3 +339,11 @@ inline V converted(const Other* parts, int index) {
 }
 
 }  // namespace isoflow::detail::native
+
+namespace isoflow::math {
+
+// Generated series work on one vector at a time.
+inline auto in_registers(detail::native::Doubles x) { return detail::native::in_register(x); }
+inline auto in_registers(detail::native::Floats x) { return detail::native::in_register(x); }
+
+}  // namespace isoflow::math

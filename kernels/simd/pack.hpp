@@ -119,6 +119,12 @@ struct Lanes {
     const auto cast = static_cast<Real>(value);
     __builtin_memcpy(reinterpret_cast<char*>(&a) + index * sizeof(Real), &cast, sizeof(Real));
   }
+  // The target's lanes must lie within one vector.
+  friend void copy_lanes(const Lanes& source, unsigned from, Lanes& target, unsigned to,
+                         int count) {
+    native::replace_lanes(target.part[to / native::size<Part>], to % native::size<Part>, count,
+                          reinterpret_cast<const char*>(&source) + from * sizeof(Real));
+  }
 
 // NOLINTBEGIN(bugprone-macro-parentheses)
 #define ISOFLOW_ARITHMETIC(op)                               \
@@ -149,6 +155,7 @@ struct Lanes {
   ISOFLOW_UNARY(sqrt)
   ISOFLOW_UNARY(floor)
   ISOFLOW_UNARY(inverse_sqrt)
+  ISOFLOW_UNARY(inverse_sqrt_cubed)
   ISOFLOW_UNARY(rough_inverse_sqrt)
   ISOFLOW_UNARY(rough_inverse)
   ISOFLOW_UNARY(crude_inverse)
@@ -174,6 +181,9 @@ struct Lanes {
   friend Mask operator>=(const Lanes& a, const Lanes& b) { return b <= a; }
   friend Mask operator!=(const Lanes& a, const Lanes& b) { return !(a == b); }
 
+  friend Lanes in_registers(const Lanes& a) {
+    return {FromParts{}, native::in_register(a.part[I])...};
+  }
   friend Lanes operator-(const Lanes& a) { return {FromParts{}, -a.part[I]...}; }
   friend Lanes fma(const Lanes& a, const Lanes& b, const Lanes& c) {
     return {FromParts{}, native::fma(a.part[I], b.part[I], c.part[I])...};

@@ -1,7 +1,7 @@
 // Sine and cosine together and inline: a library call would spill every vector register.
 #pragma once
 
-#include <isoflow/kernels/simd/native.hpp>
+#include <isoflow/kernels/simd/exp_log.hpp>
 
 namespace isoflow::detail::native {
 
@@ -32,14 +32,6 @@ struct SinCosConstants<float> {
   static constexpr float limit = 1e4F;
 };
 
-template <class V, size_t Count>
-inline V horner(const Element<V> (&coefficients)[Count], V z) {
-  V sum = filled<V>(coefficients[0]);
-#pragma GCC unroll 16
-  for (size_t i = 1; i < Count; ++i) sum = fma(sum, z, filled<V>(coefficients[i]));
-  return sum;
-}
-
 // Within 2 ulp for |x| up to the limit. The reduction is exact only with a fused multiply-add.
 template <class V>
 inline void bounded_sin_cos(V x, V& sine, V& cosine) {
@@ -55,8 +47,8 @@ inline void bounded_sin_cos(V x, V& sine, V& cosine) {
   r = fma(quadrant, filled<V>(-Constants::half_pi[2]), r);
 
   const V z = r * r;
-  const V s = fma(horner(Constants::sine, z), z * r, r);
-  const V c = fma(fma(horner(Constants::cosine, z), z, filled<V>(-0.5)), z, filled<V>(1));
+  const V s = fma(split_horner(Constants::sine, z), z * r, r);
+  const V c = fma(fma(split_horner(Constants::cosine, z), z, filled<V>(-0.5)), z, filled<V>(1));
 
   // Each of the quadrant's two bits, moved to where a sign is.
   const Bits<V> odd = Bits<V>(shifted) << top_bit;

@@ -53,24 +53,24 @@ struct Nystrom : WithoutDenseOutput<Stepper, Stages + 1, Points> {
     constexpr bool narrow = is_same_v<RealOf<T>, float>;
     const T inner = narrow ? step.h : T(1);
     const T outer = narrow ? step.h : square(step.h);
-    const auto evaluate = [&](int row, const T& c, const typename M::Time& t) {
+    const auto evaluate = [&](const T& c, const typename M::Time& t, T* forces) {
       model.template half_rhs<false>(step.t, state, bend);
       model.template for_each_of<false>(
           [&](int i) { state[i] = fma(outer, bend[i], fma(c, glide[i], step.x[i])); });
-      model.template half_rhs<true>(t, state, k[row]);
+      model.template half_rhs<true>(t, state, forces);
     };
     if constexpr (loops_over_stages<M, Stages> && !provides<MomentumTest, typename M::System>) {
-      ISOFLOW_ROLLED for (int row = 1; row < Stages; ++row) {
-        combine_in_blocks<Tableau, 2>(model, row, k,
-                                      [&](int i, const T& sum) { state[i] = inner * sum; });
-        evaluate(row, T(Tableau::c[row]), stage_time<Tableau>(step, row));
-      }
+      loop_over_stages<Tableau, 2>(
+          model, 1, Stages, k, [&](int i, const T& sum) { state[i] = inner * sum; },
+          [&](const M& /*same*/, int row, T* forces) {
+            evaluate(T(Tableau::c[row]), stage_time<Tableau>(step, row), forces);
+          });
     } else {
       unroll<Stages - 1>([&](auto done) {
         constexpr int row = decltype(done)::value + 1;
         model.template for_each_of<true>(
             [&](int i) { state[i] = inner * combine<Tableau, row, T>(k, i); });
-        evaluate(row, T(node<Tableau, row>), stage_time<Tableau, row>(step));
+        evaluate(T(node<Tableau, row>), stage_time<Tableau, row>(step), k[row]);
       });
     }
   }

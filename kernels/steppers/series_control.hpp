@@ -8,6 +8,21 @@ namespace isoflow::detail {
 // Each rejected step adds a doubt, and an accepted one clears them, unless they are this many.
 inline constexpr int lasting_doubts = 1000;
 
+// The logarithm of the step, in the series' unit, at which the last terms meet the tolerance, from
+// their sizes in tolerances.
+template <int Order, class T>
+ISOFLOW_FUNCTION T digits_from(const T& last, const T& before_last) {
+  return min(rough_log2(last) * T(-1.0 / Order), rough_log2(before_last) * T(-1.0 / (Order - 1)));
+}
+
+template <int Order, class M, class K, class T = typename M::Scalar>
+ISOFLOW_FUNCTION T digits_of(const M& model, const K& k, const T* weights) {
+  const auto size_of = [&](int row) {
+    return model.sum([&](int i) { return abs(k[row][i]) * weights[i]; });
+  };
+  return digits_from<Order>(size_of(Order - 1), size_of(Order - 2));
+}
+
 // The last two coefficients choose the step. They can mislead, where they vanish or the equations
 // are not analytic, so a step may still be rejected.
 template <int Order, bool Splits>
@@ -25,20 +40,20 @@ struct SeriesControl {
   ISOFLOW_FUNCTION static int start_evaluations(const StepSettings& /*settings*/) { return 0; }
 
   template <class M, class Job>
-  ISOFLOW_FUNCTION static void start(const M& /*model*/, const Job& job, Member<M>& member) {
+  ISOFLOW_FUNCTION static void start([[maybe_unused]] const M& model, const Job& job,
+                                     Member<M>& member) {
     using T = typename M::Scalar;
     const StepSettings& settings = job.settings;
-    member.control = {
-        settings.first_step_given ? settings.first_step.as<T>() : member.span(job), T(1), {T(0)}};
-  }
-
-  // The logarithm of the step, in the series' unit, at which the last terms meet the tolerance.
-  template <class M, class K, class T = typename M::Scalar>
-  ISOFLOW_FUNCTION static T digits_of(const M& model, const K& k, const T* weights) {
-    const auto size_of = [&](int row) {
-      return rough_log2(model.sum([&](int i) { return abs(k[row][i]) * weights[i]; }));
-    };
-    return min(size_of(Order - 1) * T(-1.0 / Order), size_of(Order - 2) * T(-1.0 / (Order - 1)));
+    const T longest = settings.first_step_given ? settings.first_step.as<T>() : member.span(job);
+    member.control = {longest, T(1), {T(0)}};
+    if constexpr (Splits) {
+      // In a unit of time far longer than the step, floats would overflow.
+      const T pace = settings.rtol.as<T>() * model.sum([&](int i) {
+        return abs(member.f[i]) * crude_inverse(tolerance_of(settings, i, abs(member.x[i])));
+      });
+      member.control.growth = clamped(T(0.125) * pace * longest, T(1), T(1e3));
+      member.control.unit = longest / member.control.growth;
+    }
   }
 
   template <class M, class Job, class K>
@@ -46,7 +61,12 @@ struct SeriesControl {
                                          K& k) {
     using T = typename M::Scalar;
     const State<T>& state = member.control;
-    const T digits = digits_of(model, k, k[Order + 1]);
+    T digits;
+    if constexpr (splits_series<M>) {
+      digits = k.digits;
+    } else {
+      digits = digits_of<Order>(model, k, k[Order + 1]);
+    }
     const T reach = min(rough_exp2(clamped(digits, T(-16), T(2))), state.growth);
     T length = reach * state.unit;
     const auto first = convert<MaskOf<T>>(member.accepted == CountOf<T>(0));
@@ -74,8 +94,15 @@ struct SeriesControl {
   template <class M, class Job, class T>
   ISOFLOW_FUNCTION static MaskOf<T> update(const M& /*model*/, const Job& /*job*/,
                                            Member<M>& member, const Outcome<T>& outcome) {
-    const auto near_miss = outcome.squared_error >= T(1) && outcome.squared_error < T(100);
     State<T>& state = member.control;
+    // Rejections are rare, and without one the next series need not wait for this step's check.
+    if (!any(!outcome.accepted)) {
+      state.unit = outcome.length, state.growth = T(3);
+      if constexpr (Splits)
+        *state.doubts = select(*state.doubts < T(lasting_doubts), T(0), *state.doubts);
+      return MaskOf<T>(false);
+    }
+    const auto near_miss = outcome.squared_error >= T(1) && outcome.squared_error < T(100);
     state.unit =
         outcome.length * select(outcome.accepted, T(1), select(near_miss, T(0.7), T(0.25)));
     state.growth = select(outcome.accepted, T(3), T(1));
@@ -97,9 +124,17 @@ struct SeriesControl {
   ISOFLOW_FUNCTION static MaskOf<T> is_blind(const M& model, const K& k, const T& reach) {
     const T to_last = rough_exp2(max(T(Order - 1) * rough_log2(reach), T(-120)));
     return model.sum([&](int i) {
-      if (M::tangents > 0 && i >= M::extras().variables + M::extras().tangent_at(0)) return T(0);
+      if (M::tangents > 0 && i >= tangent_offset<M>(0)) return T(0);
       const T early = abs(k[0][i]) + reach * (abs(k[1][i]) + reach * abs(k[2][i]));
-      return select(early <= T(16) * to_last * abs(k[Order - 1][i]), T(1), T(0));
+      T last;
+      if constexpr (splits_series<M>) {
+        last = convert<T>(k.tail[Order - 1][i]);
+        // Even for no lane, a load from a page that was never touched is very slow.
+        if (any(k.in_double)) last = select(k.in_double, k[Order - 1][i], last);
+      } else {
+        last = k[Order - 1][i];
+      }
+      return select(early <= T(16) * to_last * abs(last), T(1), T(0));
     }) > T(0);
   }
 };

@@ -1,7 +1,7 @@
 // The stages of explicit Runge–Kutta methods, from a tableau.
 #pragma once
 
-#include <isoflow/kernels/steppers/stepper.hpp>
+#include <isoflow/kernels/steppers/stage_loops.hpp>
 
 namespace isoflow::detail {
 
@@ -76,71 +76,12 @@ ISOFLOW_FUNCTION typename M::Time stage_time(const Step<M>& step) {
   }
 }
 
-// A tableau's nonzero entries, row after row.
-template <class Tableau>
-struct SparseTableau {
-  static constexpr int rows = extent_v<decltype(Tableau::a), 0>;
-  static constexpr int columns = extent_v<decltype(Tableau::a), 1>;
-  int row_start[rows + 1] = {};
-  int column[rows * columns] = {};
-  double weight[rows * columns] = {};
-
-  constexpr SparseTableau() {
-    for (int row = 0, count = 0; row < rows; row_start[++row] = count) {
-      for (int j = 0; j < columns; ++j) {
-        if (Tableau::a[row][j] == 0) continue;
-        column[count] = j;
-        weight[count++] = Tableau::a[row][j];
-      }
-    }
-  }
-};
-
-// On lanes a dozen stages outgrow the registers, and unrolled they outgrow the instruction cache. A
-// loop keeps only the running sums in registers, which leaves room to interleave more vectors.
-template <class M, int Stages>
-inline constexpr bool loops_over_stages = ScalarTraits<typename M::Scalar>::width > 1 &&
-                                          Stages > 7 && !vectorises_components<typename M::System>;
-
-// use(i, Σ_j a[row][j]·k[j][i]) for `Count` components from `first` on.
-template <class Tableau, int Count, class T, class K, class Use>
-void combine_block(int row, const K& k, int first, Use use) {
-  static constexpr SparseTableau<Tableau> sparse;
-  Array<T, Count> sum;
-  int term = sparse.row_start[row];
-  T weight(sparse.weight[term]);
-  const T* stage = k[sparse.column[term]] + first;
-  unroll<Count>([&](int i) { sum[i] = weight * stage[i]; });
-  for (++term; term < sparse.row_start[row + 1]; ++term) {
-    weight = T(sparse.weight[term]);
-    stage = k[sparse.column[term]] + first;
-    unroll<Count>([&](int i) { sum[i] = fma(weight, stage[i], sum[i]); });
-  }
-  unroll<Count>([&](int i) { use(first + i, sum[i]); });
-}
-
-// The same for the last of `Parts` equal parts of the state, in blocks that fill the registers.
-template <class Tableau, int Parts, class M, class K, class Use>
-void combine_in_blocks(const M& model, int row, const K& k, Use use) {
-  using T = typename M::Scalar;
-  constexpr int block = 8;
-  int first = model.size() - model.size() / Parts;
-  for (; first + block <= model.size(); first += block)
-    combine_block<Tableau, block, T>(row, k, first, use);
-  if constexpr (M::in_arena) {
-    for (; first + 3 <= model.size(); first += 3) combine_block<Tableau, 3, T>(row, k, first, use);
-    for (; first < model.size(); ++first) combine_block<Tableau, 1, T>(row, k, first, use);
-  } else if constexpr ((M::System::variables + M::hidden) / Parts % block > 0) {
-    combine_block<Tableau, (M::System::variables + M::hidden) / Parts % block, T>(row, k, first,
-                                                                                  use);
-  }
-}
-
 // use(i, Σ_j a[Row][j]·k[j][i]) for a row that takes in many stages.
 template <class Tableau, int Row, class M, class K, class Use>
 ISOFLOW_FUNCTION void for_each_sum(const M& model, const K& k, Use use) {
   if constexpr (loops_over_stages<M, Row>) {
-    combine_in_blocks<Tableau, 1>(model, Row, k, use);
+    constexpr int last = extent_v<decltype(Tableau::a), 1> - 1;
+    sum_in_blocks<Tableau, 1>(model, Row, last, k, k[last], use);
   } else {
     model.for_each([&](int i) { use(i, combine<Tableau, Row, typename M::Scalar>(k, i)); });
   }
@@ -152,22 +93,18 @@ typename M::Time stage_time(const Step<M>& step, int row) {
                               : step.after(typename M::Scalar(Tableau::c[row]) * step.h);
 }
 
-template <class Tableau, int First, int Last, class M, class K>
-void looped_stages(M model, const Step<M>& step, K& k) {
-  using T = typename M::Scalar;
-  auto state = model.vector();
-  ISOFLOW_ROLLED for (int row = First; row < Last; ++row) {
-    combine_in_blocks<Tableau, 1>(
-        model, row, k, [&](int i, const T& sum) { state[i] = step.x[i] + step.h * sum; });
-    model.rhs(stage_time<Tableau>(step, row), state, k[row]);
-  }
-}
-
 // Stages [First, Last) of an explicit Runge–Kutta method; `state` is work space.
 template <class Tableau, int First, int Last, class M, class K>
 ISOFLOW_FUNCTION void explicit_stages(const M& model, const Step<M>& step, K& k, Out<M> state) {
   if constexpr (loops_over_stages<M, Last>) {
-    looped_stages<Tableau, First, Last>(model, step, k);
+    using T = typename M::Scalar;
+    M scratch = model;
+    auto own = scratch.vector();
+    loop_over_stages<Tableau, 1>(
+        scratch, First, Last, k, [&](int i, const T& sum) { own[i] = step.x[i] + step.h * sum; },
+        [&](const M& inner, int row, T* rate) {
+          inner.rhs(stage_time<Tableau>(step, row), own, rate);
+        });
   } else if constexpr (First < Last) {
     advance<Tableau, First>(model, step, k, state);
     model.rhs(stage_time<Tableau, First>(step), state, k[First]);

@@ -121,9 +121,11 @@ struct StepperBase {
 };
 
 // Rows of a series, with the same again in single precision.
-template <class Rows, class NarrowRows>
+template <class T, class Rows, class NarrowRows>
 struct SplitRows : Rows {
   NarrowRows tail;
+  T digits = T(0);  // of the step that it allows
+  MaskOf<T> in_double = MaskOf<T>(false);
   ISOFLOW_FUNCTION SplitRows() {}  // NOLINT(modernize-use-equals-default): stays uninitialised
 };
 
@@ -137,7 +139,7 @@ ISOFLOW_FUNCTION auto work_space(M& model) {
   constexpr int width = series_width<typename M::System>;
   if constexpr (splits_series<M>) {
     using T = typename M::Scalar;
-    return SplitRows<typename M::template Block<T, M::Stepper::rows, width>,
+    return SplitRows<T, typename M::template Block<T, M::Stepper::rows, width>,
                      typename M::template Block<NarrowOf<T>, M::Stepper::order, width>>();
   } else if constexpr (width > 0) {
     return model.template block<typename M::Scalar, M::Stepper::rows>(Constant<width>{});

@@ -67,7 +67,7 @@ struct Verner9 : WithoutDenseOutput<Verner9, 17, 5> {
   using Control = PredictiveControl<8>;
   static constexpr int end_row = 16;
   static constexpr int evaluations = 16;
-  static constexpr int most_interleaved = 2;
+  static constexpr int most_interleaved = vector_registers > 16 ? 3 : 2;
   static constexpr double slack(double /*digits*/) { return 0.7; }
   static constexpr double stability = 4.4;
   static constexpr bool bounds_steps = true;

@@ -9,23 +9,28 @@ namespace isoflow::detail {
 
 // Interleaved vectors hide latency. A stage's running sums, one per variable and vector, should
 // fill about twelve registers.
-template <class System>
+template <class System, class Stepper>
 constexpr int interleaved_vectors() {
-  if constexpr (chosen_interleaving<System> == 4 && ISOFLOW_VECTOR_BYTES < 64) {
-    return 2;  // with four, the loop outgrows an older processor's decoded instructions
-  } else if constexpr (chosen_interleaving<System> != 0) {
-    return chosen_interleaving<System>;
+  // With four, the loop outgrows an older processor's decoded instructions.
+  constexpr bool has_room = ISOFLOW_VECTOR_BYTES == 64;
+  if constexpr (chosen_interleaving<System> != 0) {
+    return chosen_interleaving<System> == 4 && !has_room ? 2 : chosen_interleaving<System>;
   } else if constexpr (is_large<System>) {
     return vectorises_components<System> ? 1 : 2;
   } else {
     constexpr int size = System::variables + hidden_count<System>;
-    return size > unrolled_components ? 1 : size <= 4 ? 3 : 2;
+    // A Nyström stepper sums only forces. But the more lanes, the more often one must search.
+    constexpr bool searches = extras_of<System>().accumulators() + mode_count < System >> 0;
+    if (size <= 4) return Stepper::second_order && has_room && !searches ? 4 : 3;
+    return size > unrolled_components ? 1 : 2;
   }
 }
 
-template <class Real, class System, int Most = 4>
+template <class Real, class System, class Stepper = StepperBase>
 using LanesFor =
-    simd::Pack<Real, (interleaved_vectors<System>() < Most ? interleaved_vectors<System>() : Most)>;
+    simd::Pack<Real, (interleaved_vectors<System, Stepper>() < Stepper::most_interleaved
+                          ? interleaved_vectors<System, Stepper>()
+                          : Stepper::most_interleaved)>;
 
 template <class Stored>
 struct LaneQueue {
@@ -53,12 +58,14 @@ struct LaneQueue {
     uint64_t turns = 0;
     bool exhausted = false;
     for (;;) {
-      for_each_lane(!member.running(), [&](int at) {
+      for (uint64_t idle = bits(!member.running()); idle != 0;) {
         while (ready == 0 && !exhausted) exhausted = !start_pack(model, waiting, ready);
-        if (ready == 0) return set_lane(member.t, at, job.schedule.end);  // its steps have length 0
-        move_lane(model, waiting, __builtin_ctzll(ready), member, at);
-        ready &= ready - 1;
-      });
+        if (ready == 0) {
+          member.t = select(member.running(), member.t, Wide(job.schedule.end));  // no more steps
+          break;
+        }
+        move_lanes(model, waiting, ready, member, idle);
+      }
       if (!any(member.running()) || is_requested(job.cancellation)) break;
       turns += run_until_one_finishes(model, member, pool);
     }
@@ -67,13 +74,25 @@ struct LaneQueue {
   }
 
  private:
+  // Moves the first few that are ready to the first idle lanes, as far as both lie side by side,
+  // and strikes them off.
   template <class M>
-  ISOFLOW_OUTLINED static void move_lane(const M& model, Member<M>& source, int from,
-                                         Member<M>& target, int to) {
-    [[maybe_unused]] const auto free_ring = M::lags ? lane(ring_number(model, target), to) : 0;
+  ISOFLOW_OUTLINED static void move_lanes(const M& model, Member<M>& source, uint64_t& ready,
+                                          Member<M>& target, uint64_t& idle) {
+    constexpr int vector = native::size<native::Doubles>;
+    const int from = __builtin_ctzll(ready), to = __builtin_ctzll(idle);
+    const uint64_t both = (ready >> from) & (idle >> to) & ((1U << (vector - to % vector)) - 1);
+    const int count = __builtin_ctzll(~both);
+    const uint64_t moved = (uint64_t{1} << count) - 1;
+    ready ^= moved << from, idle ^= moved << to;
+    typename M::Scalar free_rings;
+    if constexpr (M::lags) free_rings = ring_number(model, target);
     Member<M>::for_each_field(model, source, target,
-                              [&](const auto& a, auto& b) { set_lane(b, to, lane(a, from)); });
-    if constexpr (M::lags) set_lane(ring_number(model, source), from, free_ring);
+                              [&](const auto& a, auto& b) { copy_lanes(a, from, b, to, count); });
+    if constexpr (M::lags) {
+      for (int i = 0; i < count; ++i)
+        set_lane(ring_number(model, source), from + i, lane(free_rings, to + i));
+    }
   }
 
   // False once the queue is empty.

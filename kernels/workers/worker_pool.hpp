@@ -78,7 +78,7 @@ void run_on_pool(const WorkerPool& pool, const System& system, int64_t workers, 
 #ifdef ISOFLOW_HAS_LANES
 template <class Real, class RecipeType, class System, class Stored>
 void integrate_on_lanes(const WorkerPool& pool, const System& system, const Job<Stored>& job) {
-  using T = LanesFor<Real, System, RecipeType::Stepper::most_interleaved>;
+  using T = LanesFor<Real, System, typename RecipeType::Stepper>;
   run_on_pool<T, RecipeType>(pool, system, min(pool.size, (job.members + T::width - 1) / T::width),
                              LaneQueue<Stored>{job});
 }

@@ -15,7 +15,7 @@ from workloads import WORKLOADS
 TABLE = ROOT / "src/solver/stepper_prices.hpp"
 ROW = re.compile(r'(\{"(\w+)", +)([\d.]+), ([\d.]+)')
 SERIES_SCALE = re.compile(r"(series_scale = )([\d.]+)")
-SERIES_ORDERS = (8, 12, 16, 20)
+SERIES_ORDERS = (8, 12, 16, 20, 22)
 DIGITS = range(4, 16)
 FITTED_DIGITS = range(6, 13)
 Curve = list[tuple[float, float]]
@@ -93,13 +93,13 @@ def main() -> None:
             exponents = [f"{price[1]:.3f}" for price in (now, prices[name])]
             rows.append([name, *scales, *exponents, str(len(points))])
     offsets = [
-        ratio - digits * (1 / order - prices[usual][1])
+        ratio - digits * (1 / (order + 1) - prices[usual][1])
         for order in SERIES_ORDERS
         for digits, ratio in points_of(f"taylor{order}")
     ]
     scale = f"{10 ** np.mean(offsets):.2f}"
     rows.append(
-        ["taylor", SERIES_SCALE.findall(text)[0][1], scale, "1/order", "", str(len(offsets))]
+        ["taylor", SERIES_SCALE.findall(text)[0][1], scale, "1/(order + 1)", "", str(len(offsets))]
     )
     print(markdown_table(rows))
     if options.write:

@@ -93,10 +93,13 @@ Nodes depth_first(const Graph& graph, const Nodes& roots) {
 
 class Emitter {
  public:
-  Emitter(const Graph& graph, const Nodes& order, const InputNames& input_name,
-          std::set<NodeId> wide)
-      : graph_(graph), input_name_(input_name), wide_(std::move(wide)) {
-    for (const NodeId id : order) by_argument_[{graph[id].op, graph[id].args[0]}] = id;
+  Emitter(const Graph& graph, const Nodes& roots, const Nodes& order, const InputNames& input_name)
+      : graph_(graph), input_name_(input_name), wide_(wide_nodes(graph, order)) {
+    for (const NodeId root : roots) ++uses_[root];
+    for (const NodeId id : order) {
+      by_argument_[{graph[id].op, graph[id].args[0]}] = id;
+      for (const NodeId argument : graph[id].args) ++uses_[argument];
+    }
     for (const NodeId id : order) {
       if (!graph.is_constant(id) && name_.count(id) == 0) emit(id);
       known_at[id] = code.statements.size();
@@ -118,6 +121,16 @@ class Emitter {
   const char* type_of(NodeId id) const { return wide_.count(id) > 0 ? "W" : "T"; }
   std::string declare(NodeId id) { return name_[id] = fmt::format("v{}", name_.size()); }
 
+  // u, if the node is r·r² for r = 1/√u, and nothing else needs r.
+  NodeId base_of_inverse_cube(const Node& node) {
+    if (node.op != Op::multiply) return no_node;
+    const auto [root, square] = std::minmax(node.args[0], node.args[1]);
+    const Node& even = graph_[square];
+    const bool is_cube = graph_[root].op == Op::inverse_sqrt && even.op == Op::multiply &&
+                         even.args[0] == root && even.args[1] == root;
+    return is_cube && uses_[root] == 3 && uses_[square] == 1 ? graph_[root].args[0] : no_node;
+  }
+
   void emit(NodeId id) {
     const Node& node = graph_[id];
     const auto [a, b, c] = node.args;
@@ -135,6 +148,9 @@ class Emitter {
     std::string value;
     if (node.op == Op::input) {
       value = input_name_(node.input());
+      if (node.kind == InputKind::state && uses_[id] > 2) value = "in_registers(" + value + ")";
+    } else if (const NodeId base = base_of_inverse_cube(node); base != no_node) {
+      value = fmt::format("inverse_sqrt_cubed({})", as(type, base));
     } else if (node.op == Op::past) {
       value = fmt::format("isoflow::detail::look_back<OwnSystem, {}>(past, {}, {}, {})", node.value,
                           as(type, a), as(type, b), as(type, c));
@@ -163,6 +179,7 @@ class Emitter {
   const Graph& graph_;
   const InputNames& input_name_;
   std::set<NodeId> wide_;
+  std::map<NodeId, int> uses_;
   std::map<std::pair<Op, NodeId>, NodeId> by_argument_;
   std::map<NodeId, std::string> name_;
 };
@@ -202,7 +219,7 @@ EmittedCode emit_code(Graph& graph, const std::vector<NodeId>& roots,
                       const InputNames& input_name) {
   const Nodes lowered = graph.lowered(roots);
   const Nodes order = depth_first(graph, lowered);
-  Emitter emitter(graph, order, input_name, wide_nodes(graph, order));
+  Emitter emitter(graph, lowered, order, input_name);
   for (const NodeId root : lowered) {
     emitter.code.results.push_back(emitter.as("T", root));
     emitter.code.known_at.push_back(emitter.known_at[root]);

@@ -58,7 +58,7 @@ class SeriesWriter {
     }
     for (int i = 0; i < variables(); ++i) line("V c{0} = in(k[{1}][{0}]);", i, first - 1);
     for (int i = 0; hands_over && i < variables(); ++i) line("in.narrow(k.tail[0][{0}], c{0});", i);
-    line("ISOFLOW_ROLLED for (int n = {}; n < {}; ++n) {{", first, end);
+    line("ISOFLOW_ROLLED for (long n = {}; n < {}; ++n) {{", first, end);
     line("const R share = isoflow::detail::reciprocal_of<R>(n);");
     write_convolutions();
     for (int id = variables(); id < count(); ++id) {
@@ -175,22 +175,36 @@ class SeriesWriter {
   }
 
   // Loads bound a convolution. So an even order also takes the next one's sum, all but its two
-  // ends, from the same loads. The terms with the newest coefficients come last.
+  // ends, from the same loads; and what one turn loads last, the next uses first.
   void convolve_two_orders(const Group& group) {
+    std::set<int> rising, falling, squared;
+    for (const int id : group) {
+      const Series& series = plan_.series[id];
+      (series.kind == Kind::square ? squared : rising).insert(column_[series.a]);
+      if (series.kind != Kind::square) falling.insert(column_[series.b]);
+    }
+    const auto load = [&](const std::set<int>& columns, const char* target, const char* row) {
+      for (const int column : columns)
+        line("{0}{1} = in_registers(in(k[{2}][{1}]));", target, column, row);
+    };
     line("{{");
     for_all(group, "V d{0}{{}};", "V d{0}{{}};");
-    line("ISOFLOW_ROLLED for (int j = 2; j < n; j += 2) {{");
-    line(
-        "const auto *a = k[j - 1], *e = k[j], *b = k[n - j], *g = k[n - j - 1], *h = k[n - j - "
-        "2];");
-    line("const auto *p = k[j / 2], *q = k[n - j / 2 - 1];");
-    for_all(group,
-            "c{0} += in(a[{1}]) * in(g[{2}]), d{0} += in(a[{1}]) * in(b[{2}]);"
-            "c{0} += in(e[{1}]) * in(h[{2}]), d{0} += in(e[{1}]) * in(g[{2}]);",
-            "c{0} += in(k[j / 2 - 1][{1}]) * in(q[{1}]), d{0} += in(p[{1}]) * in(q[{1}]);");
+    load(falling, "V b", "n - 2");
+    load(squared, "V p", "0");
+    line("ISOFLOW_ROLLED for (long j = 1; j < n / 2; ++j) {{");
+    load(rising, "V a", "2 * j - 1");
+    for_all(group, "d{0} += a{1} * b{2};", "");
+    load(falling, "b", "n - 2 * j - 1");
+    load(squared, "const V q", "n - j - 1");
+    for_all(group, "c{0} += a{1} * b{2};", "c{0} += p{1} * q{1};");
+    load(rising, "a", "2 * j");
+    load(squared, "p", "j");
+    for_all(group, "d{0} += a{1} * b{2};", "d{0} += p{1} * q{1};");
+    load(falling, "b", "n - 2 * j - 2");
+    for_all(group, "c{0} += a{1} * b{2};", "");
     line("}}");
     for_all(group, "c{0} += in(k[0][{1}]) * in(k[n - 2][{2}]), next{0} = d{0};",
-            "c{0} += R(0.5) * in(k[n / 2 - 1][{1}]) * in(k[n / 2 - 1][{1}]), next{0} = d{0};");
+            "c{0} += R(0.5) * p{1} * p{1}, next{0} = d{0};");
     line("}}");
   }
 

@@ -107,8 +107,7 @@ void FunctionWriter::function(const std::string& signature, const std::vector<Ca
 }
 
 void FunctionWriter::shared_function(const std::string& signature, const std::vector<Case>& cases,
-                                     bool is_seldom) {
-  const Calls calls = is_seldom ? Calls::seldom : Calls::always;
+                                     Calls calls) {
   if (!loops_ && wants_loops(cases)) return looped_function(signature, cases, calls);
   if (!loops_) return plain_function(signature, cases, system_.graph, true);
   looped_function(std::string(signature).insert(signature.find('(') + 1, "Team team, "), cases,

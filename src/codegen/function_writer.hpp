@@ -17,6 +17,8 @@ std::string signature_of(const char* name);
 
 class FunctionWriter {
  public:
+  enum class Calls { always, sometimes, seldom };
+
   // With `loops`, alike expressions become loops, and the rest are dealt out to a team's `warps`.
   FunctionWriter(Formulas& system, const detail::Extras& extras, bool loops, int warps)
       : system_(system), extras_(extras), loops_(loops), warps_(warps) {}
@@ -33,10 +35,10 @@ class FunctionWriter {
   void list(const char* declaration, const std::vector<std::string>& values);
   // A function that returns the address of these numbers.
   void table(const char* name, const std::vector<int>& numbers);
-  // A large system's takes a team. `out` must lie apart from what it reads. A long one that
-  // `is_seldom` called is compiled with less care.
+  // A large system's takes a team. `out` must lie apart from what it reads. A long one that is
+  // seldom called is compiled with less care.
   void shared_function(const std::string& signature, const std::vector<Case>& cases,
-                       bool is_seldom = false);
+                       Calls calls = Calls::always);
   // Written out, from any graph. If `out` is apart from the inputs, results go there at once.
   void plain_function(const std::string& signature, const std::vector<Case>& cases, Graph& graph,
                       bool is_apart = false);
@@ -44,8 +46,6 @@ class FunctionWriter {
   InputNames input_names() const;
 
  private:
-  enum class Calls { always, sometimes, seldom };
-
   Place place_of(Input input) const;
   bool wants_loops(const std::vector<Case>& cases) const;
   void looped_function(const std::string& signature, const std::vector<Case>& cases, Calls calls,

@@ -113,17 +113,22 @@ class SeriesUnroller {
     return out_.given(fmt::format("R({}) - V{{}}", literal(value)));
   }
 
-  Value times(Value a, Value b) { return out_.sum({{a, b}}, n_); }
+  Value times(Value a, Value b) {
+    const auto [place, is_new] = products_.try_emplace({a, b});
+    if (is_new) place->second = out_.sum({{a, b}}, n_);
+    return place->second;
+  }
 
-  // A chain lacks its 1/n, which joins its factor in the sum that it is part of.
+  // A chain lacks its 1/n, and a square is twice what the plan has. Both join the factor in the
+  // sum that it is part of.
   Value convolution(const Series& series) {
     Products terms;
     for (int j = 1; j < n_; ++j) {
       const Value a = coefficients_[j][series.a], b = coefficients_[n_ - j][series.b];
-      if (series.kind != Kind::square || 2 * j < n_) {
+      if (series.kind != Kind::square || 2 * j == n_) {
         terms.push_back({a, b});
-      } else if (2 * j == n_) {
-        terms.push_back({times(number(0.5), a), b});
+      } else if (2 * j < n_) {
+        terms.push_back({times(number(2), a), b});
       }
     }
     return out_.sum(terms, n_);
@@ -134,7 +139,8 @@ class SeriesUnroller {
   Value sum(const SeriesSum& terms) {
     Products products;
     for (const auto& [node, id] : terms) {
-      const double share = plan_.series[id].kind == Kind::chain ? 1.0 / n_ : 1;
+      const Kind kind = plan_.series[id].kind;
+      const double share = kind == Kind::chain ? 1.0 / n_ : kind == Kind::square ? 0.5 : 1;
       if (!graph_.is_constant(node)) {
         products.push_back({times(input(values_.of.at(node)), number(share)), coefficient(id)});
         continue;
@@ -159,6 +165,7 @@ class SeriesUnroller {
   bool is_tail_;
   std::vector<std::vector<Value>> coefficients_;  // by order, then by series
   SumSchedule out_;
+  std::map<std::pair<Value, Value>, Value> products_;
   std::vector<std::string> inputs_;
   int handed_over_ = 0;
   int n_ = 0;

@@ -357,6 +357,13 @@ double SeriesPlan::operations(int order) const {
   return count;
 }
 
+bool SeriesPlan::is_linear() const {
+  return std::none_of(series.begin(), series.end(), [&](const Series& one) {
+    return one.convolves() &&
+           std::min(series[one.a].degree, series[one.b].degree) == Series::endless;
+  });
+}
+
 bool SeriesPlan::suits_floats(const Graph& graph) const {
   const auto suits = [&](const SeriesSum& sum) {
     return std::all_of(sum.begin(), sum.end(), [&](const SeriesTerm& term) {

@@ -57,8 +57,13 @@ struct SeriesPlan {
   double operations(int order) const;
   // Whether no constant factor is so large that a float's underflow could matter, or is one itself.
   bool suits_floats(const Graph& graph) const;
+  // Whether no product has two factors that go on for ever, so that the series converges
+  // everywhere.
+  bool is_linear() const;
   // Whether code for each series would take too long to compile.
   bool is_tabled() const { return series.size() > 400; }
+  // Whether two vectors of its coefficients would outgrow the first cache.
+  bool is_wide() const { return width() > 14; }
   bool is_small(int order) const { return width() * order <= 256; }
   // A CPU's must then fit its cache of decoded instructions, or loops are faster. Only written out
   // can a GPU's be in registers.

@@ -34,13 +34,15 @@ struct Candidate {
   int head = 0;                     // of a series that is split
 };
 
-// So many that rounding the next to a float errs less than leaving out those beyond the order. The
-// exponential's terms fall the latest, as hʲ/j!, so it sets the bound.
-int terms_in_double(int order, double digits) {
-  const double log_step = (std::lgamma(order + 1) - digits * std::log(10.0)) / order;
-  const auto log_term = [&](int j) { return j * log_step - std::lgamma(j + 1); };
+// So many that rounding the next to a float is within the step's error, and does not shorten the
+// step. The terms of a linear system fall late, as hʲ/j!, and those of others almost evenly.
+int terms_in_double(int order, double digits, bool is_linear) {
+  const double log_last = -(digits - series_leeway) * std::log(10.0);
+  const auto log_factorial = [&](int j) { return (is_linear ? 1 : 0.1) * std::lgamma(j + 1); };
+  const double log_step = (log_factorial(order) + log_last) / order;
+  const auto log_term = [&](int j) { return j * log_step - log_factorial(j); };
   int head = order;
-  while (head > 3 && log_term(head) + std::log(float_rounding) < log_term(order + 1)) --head;
+  while (head > 3 && log_term(head) + std::log(float_rounding) < log_last) --head;
   return head;
 }
 
@@ -71,7 +73,7 @@ class Estimate {
     const bool wants_split = spec.split.value_or(spec.method.max_step == 0);
     may_split_ = wants_split && !spec.single_precision && !system.is_large && !system.is_long() &&
                  !series_.is_tabled() && series_.suits_floats(formulas.graph);
-    // A step that is searched or bounded needs all its terms in double again.
+    // A step that is searched needs all its terms in double again, and floats fail near a pole.
     formulas.graph.limit *= 16;
     if (may_split_ && !must_split_)
       may_split_ =
@@ -98,18 +100,32 @@ class Estimate {
   Candidate taylor(int order) const {
     const double live = order * series_.width();
     const double crowding = series_.is_tabled()               ? tabled_factor
-                            : live > crowded_coefficients     ? crowded_factor
+                            : live > spilled_coefficients     ? spilled_factor
+                            : series_.is_wide()               ? wide_factor
                             : series_.width() <= narrow_width ? narrow_factor
                                                               : 1;
-    const double attempt =
-        crowding * series_.operations(order) + 2.3 * rhs_ + 2.4 * order * n_ + overhead_ + 40;
-    int head = terms_in_double(order, digits_);
-    head +=
-        series_.is_written_out(order, for_gpu_) ? 0 : head % 2;  // loops take two orders at a time
-    const double split = split_base + split_slope * head / order;
-    if (!may_split_ || head + 2 > order || (split > worthwhile_split && !must_split_)) head = 0;
-    return {"taylor", order,      series_scale, 1.0 / order,   attempt * (head > 0 ? split : 1),
-            0,        order * n_, order * n_,   live + 3 * n_, false,
+    int head = terms_in_double(order, digits_, series_.is_linear());
+    head += series_.is_written_out(order, for_gpu_) ? 0 : head % 2;  // loops take two at a time
+    const auto attempt_with = [&](int in_double) {
+      const auto work = [&](int terms) {
+        return crowding * series_.operations(terms) + 2.4 * terms * n_;
+      };
+      const double rounding = in_double < order ? split_rounding * series_.width() * in_double : 0;
+      return work(in_double) + float_share * (work(order) - work(in_double)) + rounding +
+             2.3 * rhs_ + overhead_ + series_overhead;
+    };
+    const bool pays = head < order && attempt_with(head) < worthwhile_split * attempt_with(order);
+    if (!may_split_ || head + 2 > order || !(pays || must_split_)) head = 0;
+    return {"taylor",
+            order,
+            series_scale,
+            1.0 / (order + 1),
+            attempt_with(head > 0 ? head : order),
+            0,
+            order * n_,
+            order * n_,
+            live + 3 * n_,
+            false,
             head};
   }
 

@@ -33,22 +33,25 @@ inline constexpr StepperPrice stepper_prices[] = {
 };
 // clang-format on
 
-// A series has an exponent of 1/order, and its operations are counted from its recurrences.
-inline constexpr double series_scale = 1.30;
-inline constexpr int series_orders[] = {8, 12, 16, 20};
+// A series has an exponent of 1/(order + 1), and its operations are counted from its recurrences.
+inline constexpr double series_scale = 1.12;
+inline constexpr int series_orders[] = {8, 10, 12, 14, 16, 18, 20, 22};
 
-// Its operations are dearer once the coefficients outgrow the first cache, and cheaper where those
-// of one order fit the registers.
-inline constexpr double crowded_coefficients = 500, crowded_factor = 1.35;
+// Its operations are dearer as the coefficients crowd the first cache and then outgrow it, and
+// cheaper where those of one order fit the registers.
+inline constexpr double wide_factor = 1.35, spilled_coefficients = 500, spilled_factor = 1.9;
 inline constexpr double tabled_factor = 3;  // where no loop shares its loads
 inline constexpr double narrow_width = 3, narrow_factor = 0.8;
 
-// An attempt with a split series, against one in double, takes the base and the slope times the
-// share of its terms that are in double. Rounding those for the tail is what costs.
-inline constexpr double split_base = 0.74, split_slope = 0.25, worthwhile_split = 0.92;
-inline constexpr double float_rounding = 6e-8;
+// In a split series, what an operation in single precision costs, and rounding a coefficient for
+// it.
+inline constexpr double float_share = 0.6, split_rounding = 1.5, worthwhile_split = 0.95;
+// A float's rounding, as the kernel weighs it against the tolerance, and the digits by which the
+// last term may exceed that.
+inline constexpr double float_rounding = 4.8e-5, series_leeway = 1.2;
 
 // Operations in each attempt besides the stepper's, and in a search for events besides its samples.
 inline constexpr double loop_operations = 60, projection_operations = 180, search_operations = 200;
+inline constexpr double series_overhead = 120;
 
 }  // namespace isoflow::host

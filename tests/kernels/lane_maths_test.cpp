@@ -134,10 +134,21 @@ TYPED_TEST(LaneMaths, ExponentialsAgreeWithTheLibraryAtTheEdges) {
   }
 }
 
+TYPED_TEST(LaneMaths, TakesAnInverseRootsCubeWithinThriceTheRootsError) {
+  for (int step = 0; step < 9000; ++step) {
+    const auto x = static_cast<TypeParam>(1e-20 * std::pow(1.01, step));
+    const long double exact = std::pow(static_cast<long double>(x), -1.5L);
+    ASSERT_LE(std::abs(lane(inverse_sqrt_cubed(PackOf<TypeParam>(x)), 1) / exact - 1),
+              6 * detail::machine_epsilon<TypeParam>);
+  }
+}
+
 TYPED_TEST(LaneMaths, TreatsSpecialValuesAsScalarsDo) {
   using Pack = PackOf<TypeParam>;
   EXPECT_EQ(lane(inverse_sqrt(Pack(0)), 1), inf);
   EXPECT_EQ(lane(inverse_sqrt(Pack(inf)), 1), 0);
+  EXPECT_EQ(lane(inverse_sqrt_cubed(Pack(0)), 1), inf);
+  EXPECT_EQ(lane(inverse_sqrt_cubed(Pack(inf)), 1), 0);
   EXPECT_TRUE(std::isnan(lane(inverse_sqrt(Pack(-1)), 1)));
   EXPECT_TRUE(std::isnan(lane(sin(Pack(inf)), 1)));
   const Pack missing(not_a_number);

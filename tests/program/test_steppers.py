@@ -2,6 +2,9 @@
 
 import json
 
+import math
+import os
+
 import numpy as np
 import pytest
 from conftest import equations
@@ -42,10 +45,11 @@ def orbit(e, end, outputs=2, system=KEPLER, m=1, **more):
 
 @pytest.mark.parametrize(
     ("stepper", "order", "step"),
-    [("taylor", 12, 0.12), ("rkn8", 8, 0.15), ("rkn12", 12, 0.5), ("verner9", 9, 0.15)],
+    [("taylor", 13, 0.2), ("rkn8", 8, 0.15), ("rkn12", 12, 0.5), ("verner9", 9, 0.15)],
 )
 def test_order(isoflow, stepper, order, step):
-    """One step errs as h^(order + 1). The mean over an orbit evens out the terms' zeros."""
+    """One step errs as h^(order + 1). The mean over an orbit evens out the terms' zeros. A series
+    of 12 terms gains an order from its remainder."""
     phases = np.linspace(0, 2 * np.pi, 64, endpoint=False)
     np.save(isoflow.folder / "starts.npy", ellipse(0.2, phases))
 
@@ -95,6 +99,7 @@ def test_a_tolerance_means_the_same_to_all(isoflow):
     exact = [ellipse(e, 60) for e in eccentricities]
     for tolerance in (1e-6, 1e-9, 1e-12):
         all_five = methods([*FAST, "dop853"], tolerance=tolerance)
+        del all_five[0]["order"]  # at one that is too low, the remainder gains far more
         results = isoflow.run(orbit(0, 60, methods=all_five, ensemble={"file": "starts.npy"}))
         error = {m: np.median(abs(results.array("final", m) - exact)) for m in results.methods}
         for name in FAST:
@@ -127,6 +132,38 @@ def test_built_in_systems(isoflow):
     for name in results.methods:
         final = results.array("final", name)[0, :2]
         assert final == pytest.approx([np.cos(angle), np.sin(angle)], abs=1e-9)
+
+
+def test_a_series_remainder_joins_its_outputs_and_events_to_the_next_step(isoflow):
+    """At so low an order the remainder is large. Without it in the interpolant, a surface just
+    short of a step's end would never be crossed."""
+    method = {"stepper": "taylor", "order": 5, "tolerance": 1e-2, "first_step": 0.25}
+    step_end = sum(0.25**j / math.factorial(j) for j in range(7))
+    growth = equations({"x": "x"}, {"x": 1}, 0.25, [0.25 - 1e-12, 0.25])
+    growth["system"]["events"] = {"near": f"x - {step_end - 1e-9!r}"}
+    results = isoflow.run({**growth, "methods": [method]})
+    assert results.methods["default"]["steps"]["accepted"] == 1
+    assert results.array("trajectories")[0, :, 0] == pytest.approx(step_end, abs=1e-11)
+    assert results.table("events").t.to_numpy() == pytest.approx([0.25], abs=1e-8)
+
+
+def test_a_power_is_priced_as_the_products_that_it_takes(isoflow):
+    """Or the forces of seven stars would seem too long to write out, and run as slower loops."""
+    stars = range(7)
+    rates = {
+        f"{axis}{i}": " + ".join(
+            f"({axis}{j} - {axis}{i})/((x{i} - x{j})^2 + (y{i} - y{j})^2 + 1)^1.5"
+            for j in stars
+            if j != i
+        )
+        for axis in "xy"
+        for i in stars
+    }
+    cache = isoflow.folder / "cache"
+    environment = {**os.environ, "ISOFLOW_CACHE": str(cache)}
+    isoflow.run(equations(rates, {"x0": 1}, 0.1), env=environment)
+    (source,) = cache.rglob("*.cpp")
+    assert source.read_text().count("inverse_sqrt_cubed") >= 21
 
 
 def test_taylor_knows_every_function(isoflow):

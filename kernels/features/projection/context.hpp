@@ -34,6 +34,14 @@ struct Goal {
     }
   }
 
+  // Of the step, squared and in tolerances: four times the estimate, but one at most. The floor
+  // spares the slower way where nothing is at stake.
+  ISOFLOW_FUNCTION T expected_error() const {
+    return M::Stepper::Control::kind == StepKind::adaptive
+               ? min(max(T(16) * squared_error, T(1e-4)), T(1))
+               : T(1);
+  }
+
   // An invariant that is let go has an anchor of NaN, which every projection leaves out.
   ISOFLOW_FUNCTION void release(int j, const typename M::Mask& lanes) const {
     FixedShape<M::held>{}.for_each([&](int slot) {

@@ -10,6 +10,18 @@
 
 namespace isoflow::detail {
 
+// After Newton's step for a residual below this share of the extent, what is left is round-off.
+template <class T>
+ISOFLOW_FUNCTION T small_share() {
+  return T(RealOf<T>(0.25) * sqrt(epsilon<T>()));
+}
+
+// A step has `left` that `share` of the residual. Going on along its line leaves 2·share·left.
+template <class T>
+ISOFLOW_FUNCTION MaskOf<T> extension_suffices(const T& share, const T& left, const T& extent) {
+  return abs(share) < T(1e-3) && abs(share * left) < T(0.25 * epsilon<T>()) * extent;
+}
+
 // Capacity is 1 for one invariant, and otherwise all that the system has.
 template <int Capacity, class M>
 class GradientFlow {
@@ -26,8 +38,9 @@ class GradientFlow {
     for (int iteration = 0; iteration < goal_.stage.iterations; ++iteration) {
       Mask small = first_move(model, x, move, pending);
       if constexpr (M::guarded) {
-        const Mask oversize =
-            goal_.is_guarded() ? pending && !fits(model, x, move, expected_error()) : Mask(false);
+        const Mask oversize = goal_.is_guarded()
+                                  ? pending && !fits(model, x, move, goal_.expected_error())
+                                  : Mask(false);
         if (any(oversize)) rein_in(model, x, move, oversize, small, pending, dropped);
       }
       // A small move is exact to round-off as it stands, and needs neither stages nor a check.
@@ -58,14 +71,6 @@ class GradientFlow {
 
  private:
   ISOFLOW_FUNCTION int count() const { return goal_.template count<Capacity>(); }
-
-  // Squared, in tolerances: four times the estimate, but one at most. The floor spares the slower
-  // way where nothing is at stake.
-  ISOFLOW_FUNCTION T expected_error() const {
-    return M::Stepper::Control::kind == StepKind::adaptive
-               ? min(max(T(16) * goal_.squared_error, T(1e-4)), T(1))
-               : T(1);
-  }
 
   ISOFLOW_FUNCTION Mask fits(const M& model, const T* x, const T* move,
                              const T& squared_error) const {
@@ -141,7 +146,7 @@ class GradientFlow {
   template <bool Reined = false>
   ISOFLOW_FUNCTION Mask first_move(M model, const T* x, T* move, Mask& pending) {
     auto gradient = model.template vectors<Capacity>();
-    const T threshold = T(RealOf<T>(0.25) * sqrt(epsilon<T>()));
+    const T threshold = small_share<T>();
     const bool newton = goal_.stage.kind == ProjectionKind::newton;
     Mask small(true);
     Mask off_target(false);
@@ -199,13 +204,11 @@ class GradientFlow {
     return after <= before && is_finite(model.sum([&](int i) { return candidate[i]; }));
   }
 
-  // Going on along the same line leaves 2·left²/rate. Returns the lanes where that is round-off,
-  // which need no further gradient.
+  // Goes on along the same line. Returns the lanes that then need no further gradient.
   ISOFLOW_FUNCTION Mask extend(const M& model, const T* x, const T& left, const Mask& wanted,
                                T* candidate) const {
     const T share = left / rate_[0];
-    const Mask suffices =
-        wanted && abs(share) < T(1e-3) && abs(share * left) < T(0.25 * epsilon<T>()) * size_[0];
+    const Mask suffices = wanted && extension_suffices(share, left, size_[0]);
     model.for_each(
         [&](int i) { candidate[i] += select(suffices, share * (candidate[i] - x[i]), T(0)); });
     return suffices;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <isoflow/kernels/features/projection/conjugate.hpp>
-#include <isoflow/kernels/features/projection/nonlinear.hpp>
+#include <isoflow/kernels/features/projection/usual.hpp>
 
 namespace isoflow::detail {
 
@@ -62,6 +62,10 @@ ISOFLOW_FUNCTION void project_stage(const M& model, const Goal<M>& goal, typenam
       if (!any(wanted)) return;
       mishaps.fell_back = mishaps.fell_back || wanted;
     }
+  }
+  if constexpr (has_usual_correction<M>) {
+    if (is_usual(goal)) wanted = correct_as_usual(model, goal, wanted, x);
+    if (!any(wanted)) return;
   }
   if constexpr (M::held == 1) {
     wanted = correct_one(model, goal, wanted, x);

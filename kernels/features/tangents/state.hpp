@@ -21,4 +21,9 @@ struct TangentState {
   Array<typename M::Scalar, M::sensitivities> unscaled;  // 1 until a scale has been found
 };
 
+template <class M>
+ISOFLOW_FUNCTION constexpr int tangent_offset(int which) {
+  return M::extras().variables + M::extras().tangent_at(which);
+}
+
 }  // namespace isoflow::detail

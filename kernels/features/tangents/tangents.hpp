@@ -6,11 +6,6 @@
 namespace isoflow::detail {
 
 template <class M>
-ISOFLOW_FUNCTION constexpr int tangent_offset(int which) {
-  return M::extras().variables + M::extras().tangent_at(which);
-}
-
-template <class M>
 ISOFLOW_FUNCTION typename M::Scalar tangent_product(const M& model, In<M> x, int a, int b) {
   model.sync();
   return model.visible().sum(

@@ -44,7 +44,7 @@ void write_hidden_constraints(StructWriter& out) {
   }
   out.constant("hidden_constraints", cases.size());
   out.shared_function("T hidden_constraint(int which, Time<T> t, const T* x, const T* p, T* out)",
-                      cases, true);
+                      cases, StructWriter::Calls::seldom);
 }
 
 }  // namespace

@@ -22,7 +22,7 @@ void write_tests(StructWriter& out, const char* place, const NarrowFeatureTests&
   };
   out.constant(fmt::format("narrow_{}", place).c_str(), 1);
   out.shared_function(signature("suspects"), {{tests.suspected, {}}});
-  out.shared_function(signature("finds"), {{tests.found, {}}}, /*is_seldom=*/true);
+  out.shared_function(signature("finds"), {{tests.found, {}}}, StructWriter::Calls::seldom);
 }
 
 void write_ranges(StructWriter& out, const Nodes& functions) {

@@ -19,7 +19,7 @@ void write_series(StructWriter& out) {
   out.constant("series_width", unrolled ? out.system.variables : plan.width());
   // Vectors take turns at the series, and share the rest of a step. Wide ones would outgrow the
   // first cache.
-  const int vectors = !is_small || plan.width() > 14 ? 1 : unrolled ? 3 : 2;
+  const int vectors = !is_small || plan.is_wide() ? 1 : unrolled ? 3 : 2;
   // Two vectors of doubles make one of floats, and a short tail needs another to hide its latency.
   out.constant("interleaving", head == 0 ? vectors : unrolled ? 4 : 2);
   if (head > 0) out.constant("splits_series", 1);
