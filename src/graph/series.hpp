@@ -62,7 +62,7 @@ struct SeriesPlan {
   bool is_linear() const;
   // Whether code for each series would take too long to compile.
   bool is_tabled() const { return series.size() > 400; }
-  // Whether two vectors of its coefficients would outgrow the first cache.
+  // Whether the sums of one order outgrow a CPU's registers.
   bool is_wide() const { return width() > 14; }
   bool is_small(int order) const { return width() * order <= 256; }
   // A CPU's must then fit its cache of decoded instructions, or loops are faster. Only written out

@@ -37,7 +37,7 @@ inline constexpr StepperPrice stepper_prices[] = {
 inline constexpr double series_scale = 1.12;
 inline constexpr int series_orders[] = {8, 10, 12, 14, 16, 18, 20, 22};
 
-// Its operations are dearer as the coefficients crowd the first cache and then outgrow it, and
+// Its operations are dearer as the coefficients outgrow the registers and then the first cache, and
 // cheaper where those of one order fit the registers.
 inline constexpr double wide_factor = 1.35, spilled_coefficients = 500, spilled_factor = 1.9;
 inline constexpr double tabled_factor = 3;  // where no loop shares its loads

@@ -17,9 +17,9 @@ void write_series(StructWriter& out) {
   const bool unrolled = plan.is_written_out(order, out.spec.for_gpu);
   out.constant("series_order", order);
   out.constant("series_width", unrolled ? out.system.variables : plan.width());
-  // Vectors take turns at the series, and share the rest of a step. Wide ones would outgrow the
+  // Vectors take turns at the series, and share the rest of a step. Large ones would outgrow the
   // first cache.
-  const int vectors = !is_small || plan.is_wide() ? 1 : unrolled ? 3 : 2;
+  const int vectors = !is_small ? 1 : unrolled ? 3 : 2;
   // Two vectors of doubles make one of floats, and a short tail needs another to hide its latency.
   out.constant("interleaving", head == 0 ? vectors : unrolled ? 4 : 2);
   if (head > 0) out.constant("splits_series", 1);
