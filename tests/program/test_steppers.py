@@ -1,7 +1,6 @@
 """The steppers that are made from formulas, and `auto`."""
 
 import json
-
 import math
 import os
 
