@@ -15,7 +15,7 @@ from workloads import WORKLOADS
 TABLE = ROOT / "src/solver/stepper_prices.hpp"
 ROW = re.compile(r'(\{"(\w+)", +)([\d.]+), ([\d.]+)')
 SERIES_SCALE = re.compile(r"(series_scale = )([\d.]+)")
-SERIES_ORDERS = (8, 12, 16, 20, 22)
+SERIES_ORDERS = (8, 12, 16, 20)
 DIGITS = range(4, 16)
 FITTED_DIGITS = range(6, 13)
 Curve = list[tuple[float, float]]

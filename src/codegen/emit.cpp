@@ -100,8 +100,13 @@ class Emitter {
       by_argument_[{graph[id].op, graph[id].args[0]}] = id;
       for (const NodeId argument : graph[id].args) ++uses_[argument];
     }
+    for (const NodeId id : order) note_inverse_cube(id);
     for (const NodeId id : order) {
-      if (!graph.is_constant(id) && name_.count(id) == 0) emit(id);
+      if (folded_.count(id) > 0) {
+        code.cost += cost_of(graph[id].op);
+      } else if (!graph.is_constant(id) && name_.count(id) == 0) {
+        emit(id);
+      }
       known_at[id] = code.statements.size();
     }
   }
@@ -121,14 +126,17 @@ class Emitter {
   const char* type_of(NodeId id) const { return wide_.count(id) > 0 ? "W" : "T"; }
   std::string declare(NodeId id) { return name_[id] = fmt::format("v{}", name_.size()); }
 
-  // u, if the node is r·r² for r = 1/√u, and nothing else needs r.
-  NodeId base_of_inverse_cube(const Node& node) {
-    if (node.op != Op::multiply) return no_node;
+  // r·r² for r = 1/√u is one call, if nothing else needs r.
+  void note_inverse_cube(NodeId id) {
+    const Node& node = graph_[id];
+    if (node.op != Op::multiply) return;
     const auto [root, square] = std::minmax(node.args[0], node.args[1]);
     const Node& even = graph_[square];
     const bool is_cube = graph_[root].op == Op::inverse_sqrt && even.op == Op::multiply &&
                          even.args[0] == root && even.args[1] == root;
-    return is_cube && uses_[root] == 3 && uses_[square] == 1 ? graph_[root].args[0] : no_node;
+    if (!is_cube || uses_[root] != 3 || uses_[square] != 1) return;
+    base_of_cube_[id] = graph_[root].args[0];
+    folded_.insert({root, square});
   }
 
   void emit(NodeId id) {
@@ -149,8 +157,8 @@ class Emitter {
     if (node.op == Op::input) {
       value = input_name_(node.input());
       if (node.kind == InputKind::state && uses_[id] > 2) value = "in_registers(" + value + ")";
-    } else if (const NodeId base = base_of_inverse_cube(node); base != no_node) {
-      value = fmt::format("inverse_sqrt_cubed({})", as(type, base));
+    } else if (base_of_cube_.count(id) > 0) {
+      value = fmt::format("inverse_sqrt_cubed({})", as(type, base_of_cube_[id]));
     } else if (node.op == Op::past) {
       value = fmt::format("isoflow::detail::look_back<OwnSystem, {}>(past, {}, {}, {})", node.value,
                           as(type, a), as(type, b), as(type, c));
@@ -180,6 +188,8 @@ class Emitter {
   const InputNames& input_name_;
   std::set<NodeId> wide_;
   std::map<NodeId, int> uses_;
+  std::map<NodeId, NodeId> base_of_cube_;
+  std::set<NodeId> folded_;  // into those cubes
   std::map<std::pair<Op, NodeId>, NodeId> by_argument_;
   std::map<NodeId, std::string> name_;
 };

@@ -35,7 +35,7 @@ inline constexpr StepperPrice stepper_prices[] = {
 
 // A series has an exponent of 1/(order + 1), and its operations are counted from its recurrences.
 inline constexpr double series_scale = 1.12;
-inline constexpr int series_orders[] = {8, 10, 12, 14, 16, 18, 20, 22};
+inline constexpr int series_orders[] = {8, 10, 12, 14, 16, 18, 20};
 
 // Its operations are dearer as the coefficients outgrow the registers and then the first cache, and
 // cheaper where those of one order fit the registers.
